@@ -12,10 +12,11 @@ EVERY_ROOM = {"theory", "extract", "drivers", "sim", "files", "measure", "report
 MAY_IMPORT = {
     "core": set(),
     "theory": set(),
-    "extract": {"theory"},
+    "fitting": set(),
+    "extract": {"fitting", "theory"},
     "drivers": set(),
     "sim": {"theory"},
-    "files": {"theory", "extract"},
+    "files": {"theory", "fitting", "extract"},
     "measure": {"drivers", "files"},
     "report": set(),
     "workflow": EVERY_ROOM,

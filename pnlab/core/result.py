@@ -2,14 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pnlab.core.errors import suggest
+from pnlab.core.errors import InputError, suggest
+from pnlab.core.notice import code_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,6 +76,8 @@ class Result:
     """Where the data came from: file, columns, instruments, and whether it was simulated."""
     curves: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The readings and the fit, point by point, for plots. Not in the JSON."""
+    function: Callable[..., NDArray[np.float64]] | None = None
+    """What `evaluate` calls."""
 
     def __getitem__(self, name: str) -> Parameter:
         if name not in self.parameters:
@@ -88,6 +91,38 @@ class Result:
         """The parameter's value, or None if it is absent or undetermined."""
         return self.parameters[name].value if name in self.parameters else None
 
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A short, stable code for each of `warnings`, in order."""
+        return tuple(map(code_of, self.warnings))
+
+    def evaluate(self, *x: ArrayLike) -> Any:
+        """The fitted curve at `x`, as a number or an array of that shape.
+
+        Parameters
+        ----------
+        x : for I-V and C-V, the voltage [V], with forward bias positive. For a thermometer, the
+            temperature [K]. For a temperature series, the voltage and the temperature.
+
+        Returns
+        -------
+        The current [A], with the instrument's offset; the capacitance [F]; or a thermometer's
+        voltage [V]. Beyond the readings it is an extrapolation.
+        """
+        if self.function is None:
+            raise InputError(f'no curve was fitted to this data: its model is "{self.model}".')
+        names = {"ivt": ("voltage", "temperature"), "thermometer": ("temperature",)}
+        wanted = names.get(self.kind, ("voltage",))
+        try:
+            if len(x) != len(wanted):
+                raise ValueError
+            arrays = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in x))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"evaluate takes the {' and the '.join(wanted)}, as numbers."
+            ) from None
+        return self.function(*(each.ravel() for each in arrays)).reshape(arrays[0].shape)[()]
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain types, with None in place of NaN and infinity."""
         entries: dict[str, Any] = jsonable(
@@ -98,6 +133,7 @@ class Result:
                 "fit": self.fit,
                 "theory": self.theory,
                 "warnings": self.warnings,
+                "warning_codes": self.warning_codes,
                 "assumptions": self.assumptions,
                 **self.details,
                 **({"source": self.source} if self.source else {}),
@@ -140,17 +176,20 @@ def as_json(results: Result | Iterable[Result]) -> str:
 
 def jsonable(item: Any) -> Any:
     """`item` in the types of strict JSON."""
+    kind = type(item)
+    if kind is float:
+        return item if math.isfinite(item) else None
+    if item is None or kind in (str, int, bool):
+        return item
     if isinstance(item, Parameter | Comparison | Result):
         return item.to_dict()
-    if isinstance(item, Mapping):
+    if kind is dict or isinstance(item, Mapping):
         return {str(key): jsonable(value) for key, value in item.items()}
     if isinstance(item, np.ndarray | np.generic):
         return jsonable(item.tolist())
     if isinstance(item, list | tuple):
         return [jsonable(value) for value in item]
-    if isinstance(item, float) and not math.isfinite(item):
-        return None
-    return item
+    return str(item) if isinstance(item, str) else item
 
 
 def _entries(record: Parameter | Comparison, always: tuple[str, ...]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from typing import Any
 
 from pnlab.core.errors import InputError
 
@@ -17,6 +18,7 @@ _LENGTH_POWERS = {"cm": 1, "cm^2": 2, "cm^-3": -3, "cm^-4": -4}
 _OTHER_SPELLINGS = {
     "s": {"sec": 1.0, "min": 60.0, "h": 3600.0},
     "K/min": {"K/s": 60.0, "K/h": 1 / 60, "C/min": 1.0},
+    "W/cm^2": {"sun": 0.1, "suns": 0.1},
     "": {"%": 0.01, "ppm": 1e-6},
 }
 # As a limit, "100 MA" would allow anything.
@@ -39,11 +41,43 @@ def parse_quantity(typed: object, unit: str) -> float:
     return value
 
 
+def parse_positive(typed: object, unit: str, name: str) -> float | None:
+    """`parse_quantity` of something that must be above zero, if it is given."""
+    if typed is None:
+        return None
+    if (value := parse_quantity(typed, unit)) <= 0:
+        raise InputError(f"the {name} must be above 0 {unit}, but is {value:g} {unit}.")
+    return value
+
+
+def parse_window(typed: Any) -> tuple[float, float] | None:
+    """The (lowest, highest) of two voltages in either order. None leaves that end open."""
+    if typed is None:
+        return None
+    if isinstance(typed, str) or not hasattr(typed, "__len__") or len(typed) != 2:
+        raise InputError(f"the window must be two voltages, (lowest, highest), not {typed!r}.")
+    low, high = sorted(
+        open_end
+        if end is None
+        else end
+        if end in (-math.inf, math.inf)
+        else parse_quantity(end, "V")
+        for end, open_end in zip(typed, (-math.inf, math.inf), strict=True)
+    )
+    if low == high:
+        raise InputError(f"the window's lowest voltage, {low:g} V, is not below its highest.")
+    return low, high
+
+
 def unit_factor(written: str, unit: str) -> float | None:
     """How many `unit` make one `written`, or None if they do not measure the same thing."""
     written = _plain_spelling(written)
     if written in _OTHER_SPELLINGS.get(unit, {}):
         return _OTHER_SPELLINGS[unit][written]
+    if unit == "W/cm^2":
+        power, _, area = written.partition("/")
+        factors = unit_factor(power, "W"), _length_factor(area, 2)
+        return factors[0] / factors[1] if factors[0] and factors[1] else None
     if unit in _LENGTH_POWERS:
         return _length_factor(written, _LENGTH_POWERS[unit])
     # The unit's own letter case is free ("mv"), but the prefix's is not: m is not M.

@@ -11,11 +11,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.core.constants import thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.iv import extract_iv
-from pnlab.extract.iv.curves import device_curve
+from pnlab.extract.iv.fitted_curve import fitted_curve
 
 # Fewer readings do not show the noise well enough to plan on, or a wrong model well enough to stop.
 _FEWEST, _FEWEST_TO_STOP = 22, 42
@@ -55,7 +54,9 @@ def next_levels(
     shortfall = {
         name: (stderr / value / goal) ** 2
         for name, goal in precision.items()
-        if (value := result.value(name)) and (stderr := result[name].stderr)
+        if name in result.fit.get("free", ())
+        and (value := result.value(name))
+        and (stderr := result[name].stderr)
     }
     if not shortfall:
         return sorted(gaps.fill(min(good, _LARGEST_ROUND)))
@@ -120,12 +121,8 @@ class _Design:
         # A long reverse branch must not starve the forward one of candidates.
         ends = np.unique([voltage[0], np.clip(0, voltage[0], top), top])
         candidates = np.interp(np.linspace(0, len(ends) - 1, _CANDIDATES), range(len(ends)), ends)
-        thermal = float(thermal_voltage(result.details["temperature"]))
-        present, coefficients = frozenset(result.fit["terms"]), curves["coefficients"]
-        measured, possible = (
-            device_curve(present, coefficients, volts, thermal, free)
-            for volts in (voltage, candidates)
-        )
+        curve = fitted_curve(result).device
+        measured, possible = (curve.solve(volts, free) for volts in (voltage, candidates))
         taken = measured.jacobian / sigma
         scale = np.linalg.norm(taken, axis=1, keepdims=True) + 1e-300
         self._covariance = np.linalg.pinv((taken / scale) @ (taken / scale).T, hermitian=True)

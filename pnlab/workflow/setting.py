@@ -10,6 +10,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
+from pnlab.core.notice import code_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.sweep import Sweep
 from pnlab.core.units import parse_quantity
@@ -151,13 +152,12 @@ def _per_area(result: Result) -> Result:
             return {key: relabel(value) for key, value in item.items()}
         return [relabel(value) for value in item] if isinstance(item, list) else item
 
-    from pnlab.extract.iv.remarks import for_density
-
     note = "The file holds a density and no area is known, so the results are per cm²."
     return replace(
         result,
         parameters=relabel(result.parameters),
         details=relabel(result.details),
-        warnings=for_density(result.warnings),
+        # The power in the junction is not known without the area.
+        warnings=tuple(each for each in result.warnings if code_of(each) != "high-power"),
         assumptions=(*result.assumptions, note),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnlab.extract.iv.readings import LeftOut, Readings
-from pnlab.extract.iv.survey import middle
+from pnlab.fitting.noise import median
 
 _FEWEST_TO_FIT = 4
 
@@ -42,7 +42,7 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
     before = abs(float(smooth[onset])) + 3 * readings.floor
     scatter = max(
         readings.floor,
-        middle(readings.roughness[count // 2 : count + 1]) if onset > count / 2 else 0.0,
+        median(readings.roughness[count // 2 : count + 1]) if onset > count / 2 else 0.0,
     )
     if top < 15 * scatter or top / before < (bias[-1] / bias[onset]) ** 3:
         return None
@@ -65,6 +65,6 @@ def _first_limited(readings: Readings, last_bias: float, last_current: float) ->
     limited = (readings.reason == LeftOut.COMPLIANCE) | (readings.reason == LeftOut.FLAGGED)
     limited &= readings.all_voltage < -last_bias
     size = np.abs(readings.all_current[limited] - readings.centre)
-    if not len(size) or -middle(-size) < 4 * abs(last_current) + 20 * readings.floor:
+    if not len(size) or -median(-size) < 4 * abs(last_current) + 20 * readings.floor:
         return 0.0
     return -float(readings.all_voltage[limited].max())

@@ -4,7 +4,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
-from pnlab.extract.iv.survey import middle
+from pnlab.fitting.noise import median
 
 _LOWEST_LIMIT = 5e-10  # A
 _EXACT, _NOISY, _SHOULDER = 1e-4, 0.03, 0.3  # fractions below a plateau's level
@@ -88,9 +88,9 @@ def _current_limited(voltage: Array, rise: Array, raw: Array, roughness: Array) 
     end = voltage[-1]
     if len(rise) > 1000:  # the level is then a median, which a rising curve reaches before its end
         last = slice(-(len(rise) // 300), None)
-        third = level = middle(rise[last])
-        end = middle(voltage[last])
-    band = min(max(4 * middle(roughness[-max(15, len(rise) // 20) :]) / level, _EXACT), _NOISY)
+        third = level = median(rise[last])
+        end = median(voltage[last])
+    band = min(max(4 * median(roughness[-max(15, len(rise) // 20) :]) / level, _EXACT), _NOISY)
     if third < (1 - band) * level and not abs(raw[-1] - raw[-2]) < band * level / 4:
         return 0
     forward = int(voltage.searchsorted(0.0))
@@ -103,7 +103,7 @@ def _current_limited(voltage: Array, rise: Array, raw: Array, roughness: Array) 
     if np.interp(edge / 2, voltage, rise) > 0.6 * level:
         return 0  # a current that levels off gently is saturating
     first = min(int(voltage.searchsorted(edge)), len(voltage) - 1)
-    return len(voltage) - first if middle(raw[first:]) > (1 - band) * level else 0
+    return len(voltage) - first if median(raw[first:]) > (1 - band) * level else 0
 
 
 def _repeated_limit(current: Array) -> int:

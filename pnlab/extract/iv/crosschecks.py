@@ -10,7 +10,8 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.matrices import plain_inverse
+from pnlab.extract.iv.fitted_curve import FittedCurve
+from pnlab.extract.iv.fitted_sweep import FittedSweep
 
 Check = dict[str, Parameter]
 
@@ -18,12 +19,24 @@ _MOST_POINTS = 200
 _SEMILOG_SPAN = math.log(30)
 
 
-def forward_branch(voltage: Array, current: Array, noise: Array) -> tuple[Array, Array]:
+def classic_methods(sweep: FittedSweep) -> dict[str, Check]:
+    """The graphical methods on the used readings, and the circuit models of the fit."""
+    readings, used = sweep.task.readings, sweep.inlier
+    zero = readings.centre if sweep.task.is_lit else sweep.curve.offset
+    voltage, floor = readings.voltage[used], 3 * sweep.noise_sigma.min()
+    forward = forward_branch(voltage, readings.current[used] - zero, floor)
+    graphical = graphical_checks(*forward, sweep.curve.thermal)
+    return graphical | circuit_models(
+        sweep.curve.without(["offset", "photocurrent"]), voltage.item(-1)
+    )
+
+
+def forward_branch(voltage: Array, current: Array, noise: float) -> tuple[Array, Array]:
     """V and ln I of the forward readings that are clear of the noise, thinned by averaging."""
     clear = (voltage > 0) & (current > 3 * noise)
     order = voltage[clear].argsort()
     voltage, level = voltage[clear][order], np.log(current[clear][order])
-    if len(voltage) < 2:
+    if len(voltage) < _MOST_POINTS / 2 and (voltage[1:] > voltage[:-1]).all():
         return voltage, level
     # Even steps along the curve on a semilog plot, so that neither of its arms is starved.
     climb = np.maximum.accumulate(level)
@@ -105,7 +118,8 @@ def _cheung(voltage: Array, level: Array, thermal: float) -> Check:
     # Noise grows as the step in ln I shrinks, so the line is weighted by that step.
     weight = rise[rising] / np.abs(slope)
     design = np.array([weight, mean / current[-1] * weight]).T
-    inverse = plain_inverse(design.T @ design)
+    (a, b), (_, d) = (design.T @ design).tolist()
+    inverse = np.array([[d, -b], [-b, a]]) / (a * d - b * b or math.nan)
     solution = inverse @ design.T @ (slope * weight)
     left = slope * weight - design @ solution
     errors = np.sqrt(np.abs(inverse.diagonal()) * (left @ left) / max(len(left) - 2, 1))
@@ -141,8 +155,9 @@ def _norde(voltage: Array, level: Array, thermal: float, n: float | None) -> Che
     }
 
 
-def circuit_models(voltage: Array, current: Array, slope: Array) -> dict[str, Check]:
-    """Cut-in, small-signal and piecewise-linear figures of the fitted forward branch."""
+def circuit_models(curve: FittedCurve, highest: float) -> dict[str, Check]:
+    """Cut-in, small-signal and piecewise-linear figures of the fit, up to the `highest` voltage."""
+    voltage, current, slope = curve.forward(highest)
     top = float(current[-1])
     rising = current > 0
     if top <= 0 or np.count_nonzero(rising) < 2:

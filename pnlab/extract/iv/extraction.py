@@ -1,7 +1,6 @@
 """The entry points: arrays in, results out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,11 @@ from pnlab.core.arrays import Mask, as_columns
 from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
-from pnlab.core.units import parse_quantity
-from pnlab.extract.iv.identify import identify
-from pnlab.extract.iv.lockstep import Task, run_all
+from pnlab.core.units import parse_positive, parse_quantity
+from pnlab.extract.iv.classification import Classifier, Interpretation, fitted
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.iv.results import as_result, unusable
-
-Temperature = float | str | None
+from pnlab.extract.iv.results import Conditions, as_results, unusable
 
 _CURVES_AT_ONCE = 1000
 
@@ -26,80 +22,134 @@ _CURVES_AT_ONCE = 1000
 def extract_iv(
     voltage: ArrayLike | None,
     current: ArrayLike | None,
-    temperature: Temperature = None,
+    temperature: float | str | None = None,
     *,
     model: str | None = None,
     fixed: Mapping[str, float | str] | None = None,
     window: Sequence[float | str | None] | None = None,
     flagged: ArrayLike | None = None,
+    at: str | Sequence[str] | None = None,
+    cells: int | None = None,
+    irradiance: float | str | None = None,
+    area: float | str | None = None,
 ) -> Result:
-    """Fit the diode equation to a whole sweep of `voltage` [V] and `current` [A], in any order.
+    """Fit the diode equation to a whole sweep. The data chooses the terms and the weights.
 
-    The data chooses the terms and the weights. `temperature` [K] is 300 if not given.
+    Parameters
+    ----------
+    voltage, current : the readings [V, A], in any order and with either sign
+    temperature : [K]; 300 if not given
+    model : forces "single-diode", "two-diode", "resistor" or "reverse-only"
+    fixed : parameters to hold, as in {"n": 1, "Rs": "2 ohm"}. Zero rules a term out, or
+        infinity for Rsh, Ikf, Ic and BV
+    window : the two voltages [V] between which to fit, with forward bias positive. None leaves
+        an end open
+    flagged : True for each reading to leave out
+    at : operating points, each with its unit, as in ["10 mA", "-20 V"]. They go to `details["at"]`
+    cells : the number in series in a module. n is then that of one cell
+    irradiance, area : [W/cm², cm²], for a lit cell's efficiency
 
-    `model` forces "single-diode", "two-diode", "resistor" or "reverse-only". `fixed` holds
-    parameters at values, as in {"n": 1, "Rs": "2 ohm"}; zero, or infinity for Rsh, Ikf and BV,
-    rules a term out. `window` is the (lowest, highest) voltage to fit, with forward bias
-    positive. `flagged` marks readings to leave out.
+    Returns
+    -------
+    A `Result` with Is, n, Is1, n1, Rs, Rsh and whatever else the sweep shows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> current = np.logspace(-9, -2, 40)
+    >>> voltage = 1.5 * 0.025852 * np.log1p(current / 1e-12) + 4 * current
+    >>> fit = extract_iv(voltage, current, 300, at="1 mA")
+    >>> round(fit["n"].value, 3), round(fit["Rs"].value, 3)
+    (1.5, 4.0)
+    >>> round(fit.details["at"][0]["voltage"], 4)
+    0.8076
     """
-    options = Options.of(model, fixed, window)
-    return run_all([_extract(voltage, current, temperature, flagged, options)])[0]
+    options = Options.of(model, fixed, window, cells, at, irradiance)
+    (result,) = _extract([((voltage, current), temperature, flagged, area)], options)
+    if isinstance(result, InputError):
+        raise result
+    return result
 
 
 def extract_iv_many(
     curves: Iterable[tuple[ArrayLike | None, ArrayLike | None]],
-    temperature: Temperature | Iterable[Temperature] = None,
+    temperature: float | str | Iterable[float | str | None] | None = None,
     *,
     model: str | None = None,
     fixed: Mapping[str, float | str] | None = None,
     window: Sequence[float | str | None] | None = None,
     flagged: Iterable[ArrayLike | None] | None = None,
+    at: str | Sequence[str] | None = None,
+    cells: int | None = None,
+    irradiance: float | str | None = None,
+    area: float | str | Iterable[float | str | None] | None = None,
 ) -> list[Result]:
-    """`extract_iv` of each (voltage, current) pair, with the same results, several times as fast.
+    """`extract_iv` of many sweeps, with the same results and several times as fast.
 
-    `temperature` is one value or one for each curve, and `flagged` a mask or None for each.
-    A curve that `extract_iv` would refuse gets the model "unusable", and a warning that says why.
+    Parameters
+    ----------
+    curves : a (voltage [V], current [A]) pair for each sweep
+    temperature, area : [K, cm²]; one value, or one for each sweep
+    flagged : a mask, or None, for each sweep
+    model, fixed, window, at, cells, irradiance : as for `extract_iv`
+
+    Returns
+    -------
+    A `Result` for each sweep. One that `extract_iv` would refuse has the model "unusable", and
+    a warning that says why.
     """
-    options = Options.of(model, fixed, window)
-    pairs = list(curves)
-    if (
-        isinstance(temperature, str)
-        or not isinstance(temperature, Iterable)
-        or _is_scalar(temperature)
-    ):
-        temperatures: Iterable[Any] = repeat(_kelvin(temperature))
-    else:
-        temperatures = _one_each(temperature, len(pairs), "temperatures")
-    masks = repeat(None) if flagged is None else _one_each(flagged, len(pairs), "masks in flagged")
-    tasks = map(_extract_or_explain, pairs, temperatures, masks, repeat(options))
-    results: list[Result] = []
-    while chunk := list(islice(tasks, _CURVES_AT_ONCE)):
-        results += run_all(chunk)
-    return results
+    options, pairs = Options.of(model, fixed, window, cells, at, irradiance), list(curves)
+    kelvins = _one_each(temperature, len(pairs), "temperatures", _kelvin)
+    areas = _one_each(area, len(pairs), "areas", _area)
+    masks = _one_each(flagged, len(pairs), "masks in flagged", lambda mask: mask)
+    sweeps = list(zip(pairs, kelvins, masks, areas, strict=True))
+    return [
+        unusable(str(result)) if isinstance(result, InputError) else result
+        for first in range(0, len(sweeps), _CURVES_AT_ONCE)
+        for result in _extract(sweeps[first : first + _CURVES_AT_ONCE], options)
+    ]
 
 
-def _extract(
-    voltage: Any, current: Any, temperature: Any, flagged: Any, options: Options
-) -> Task[Result]:
-    kelvin = _kelvin(temperature)
-    voltage, current = as_columns(voltage=voltage, current=current)
-    readings = Readings.of(voltage, current, _mask(flagged, len(voltage)))
-    thermal = float(thermal_voltage(kelvin or ROOM_TEMPERATURE))
-    finding = yield from identify(readings, thermal, options, flagged is not None)
-    return as_result(finding, kelvin, options)
+def _extract(sweeps: Sequence[tuple[Any, ...]], options: Options) -> list[Result | InputError]:
+    outcomes: dict[int, Result | InputError] = {}
+    prepared: dict[int, tuple[Conditions, Classifier, list[Interpretation]]] = {}
+    with np.errstate(all="ignore"):  # whatever overflows is judged by its result
+        for place, (pair, temperature, flagged, area) in enumerate(sweeps):
+            try:
+                given, readings = (
+                    Conditions(_kelvin(temperature), _area(area)),
+                    _readings(pair, flagged),
+                )
+                thermal = thermal_voltage(given.temperature or ROOM_TEMPERATURE) * options.cells
+                classifier = Classifier(thermal, options)
+                ways = classifier.interpretations(readings, flagged is not None)
+                prepared[place] = given, classifier, ways
+            except InputError as error:
+                outcomes[place] = error
+        fits = iter(fitted([way for *_, ways in prepared.values() for way in ways]))
+        chosen = {}
+        for place, (_, classifier, ways) in prepared.items():
+            try:
+                chosen[place] = classifier.reviewed([next(fits) for _ in ways])
+            except InputError as error:
+                outcomes[place] = error
+        results = as_results(list(chosen.values()), [prepared[p][0] for p in chosen], options)
+    outcomes.update(zip(chosen, results, strict=True))
+    return [outcomes[place] for place in range(len(sweeps))]
 
 
-def _extract_or_explain(
-    pair: Any, temperature: Any, flagged: Any, options: Options
-) -> Task[Result]:
+def _readings(pair: Any, flagged: ArrayLike | None) -> Readings:
     try:
         voltage, current = pair
     except (TypeError, ValueError):
-        return unusable("each curve must be a pair, (voltage, current).")
-    try:
-        return (yield from _extract(voltage, current, temperature, flagged, options))
-    except InputError as error:
-        return unusable(str(error))
+        raise InputError("each curve must be a pair, (voltage, current).") from None
+    voltage, current = as_columns(voltage=voltage, current=current)
+    mask: Mask | None = None if flagged is None else np.asarray(flagged, dtype=bool)
+    if mask is not None and mask.shape != voltage.shape:
+        raise InputError(
+            f"flagged needs an entry for each of the {len(voltage)} readings, not {mask.size}."
+        )
+    return Readings.of(voltage, current, mask)
 
 
 def _kelvin(temperature: object) -> float | None:
@@ -114,23 +164,18 @@ def _kelvin(temperature: object) -> float | None:
     return kelvin
 
 
-def _mask(flagged: Any, count: int) -> Mask | None:
-    if flagged is None:
-        return None
-    mask = np.asarray(flagged, dtype=bool)
-    if mask.shape != (count,):
-        raise InputError(
-            f"flagged needs an entry for each of the {count} readings, not {mask.size}."
-        )
-    return mask
+def _area(area: object) -> float | None:
+    return parse_positive(area, "cm^2", "area")
 
 
-def _is_scalar(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 0
-
-
-def _one_each(values: Iterable[Any], count: int, what: str) -> list[Any]:
-    listed = list(values)
-    if len(listed) != count:
+def _one_each(values: Any, count: int, what: str, check: Any) -> list[Any]:
+    """One value, checked and repeated, or a list of `count`."""
+    if (
+        isinstance(values, str)
+        or not isinstance(values, Iterable)
+        or getattr(values, "ndim", 1) == 0
+    ):
+        return [check(values)] * count
+    if len(listed := list(values)) != count:
         raise InputError(f"there are {count} curves, but {len(listed)} {what}.")
     return listed

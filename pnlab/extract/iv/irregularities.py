@@ -1,65 +1,65 @@
 """What no steady curve can do: jump in mid-sweep, or differ between the way up and the way down."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.extract.iv.readings import FEWEST, Readings
-from pnlab.extract.iv.survey import middle, running_median
+from pnlab.core.notice import Notice
+from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
+from pnlab.fitting.noise import median, running_median
 
-_LEAST_JUMP = 0.15  # in ln I
+_LEAST_JUMP = 0.05  # in ln I
 _FEWEST_AROUND_JUMP = 12
 _MOST_TURNS = 8
 
 
-@dataclass(frozen=True)
-class Jump:
-    voltage: float
-    ratio: float
-    certain: bool
-    """Too large to be anything else."""
-    beyond: Mask
-    """The kept readings on the side that is not to be fitted."""
+def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Readings, bool] | None:
+    """One side of a step in ln I that neither the slopes beside it nor kT/q explain, if any.
 
-
-def find_jump(readings: Readings) -> Jump | None:
-    """A step in ln I that the slopes on both sides of it do not explain."""
+    Also returns whether the step is too large to be anything else.
+    """
     rise = readings.current - readings.centre
-    clear = np.flatnonzero((readings.voltage > 0) & (rise > 20 * readings.floor))
-    if len(clear) < _FEWEST_AROUND_JUMP:
-        return None
-    # Readings that are close together have no slope between them, only noise.
-    voltage = readings.voltage[clear]
-    spacing = (voltage[-1] - voltage[0]) / 500 or 1.0
-    clear = clear[np.diff(np.floor(voltage / spacing), prepend=-1.0) > 0]
-    clear = clear[np.diff(readings.voltage[clear], prepend=-1.0) > spacing / 2]
+    clear = np.flatnonzero(
+        (readings.voltage > 0) & (rise > 20 * readings.floor) & inlier & readings.trusted
+    )
+    if len(clear) >= _FEWEST_AROUND_JUMP:
+        # Readings that are close together have no slope between them, only noise.
+        spacing = np.ptp(readings.voltage[clear]) / 100 or 1.0
+        clear = clear[np.diff(np.floor(readings.voltage[clear] / spacing), prepend=-1.0) > 0]
+        clear = clear[np.diff(readings.voltage[clear], prepend=-1.0) > spacing / 2]
     if len(clear) < _FEWEST_AROUND_JUMP:
         return None
     voltage, level = readings.voltage[clear], np.log(rise[clear])
-    gaps, steps = np.diff(voltage), np.diff(level)
-    excess = steps - running_median(steps / gaps) * gaps
-    # An outlier steps out and back, and cancels in the sum. A jump may take two steps.
-    lasting = np.convolve(excess, np.ones(5), mode="same")
-    size = np.minimum(np.abs(lasting), 2 * np.abs(excess))
-    size[:5] = size[-3:] = 0
-    at = int(size.argmax())
-    scatter = max(
-        middle(np.abs(excess[max(at - 10, 0) : at + 11])), readings.floor / rise[clear[at]]
+    # A jump may take two steps, and is set against the three steps on either side.
+    slopes = sliding_window_view(np.diff(level) / np.diff(voltage), 8)
+    sides = np.median(slopes[:, :3], axis=1), np.median(slopes[:, 5:], axis=1)
+    gap, step = (x[5:-3] - x[3:-5] for x in (voltage, level))
+    up, down = (
+        step - gap * np.maximum(np.maximum(*sides), 1 / thermal),
+        gap * np.minimum(*sides) - step,
     )
-    expected = abs(steps[at] - excess[at])
-    if size[at] < max(_LEAST_JUMP, 12 * scatter, 0.2 * expected):
+    at = int(np.maximum(up, down).argmax())
+    size, around = max(up[at], down[at]), slice(max(at - 8, 0), at + 14)
+    if size < max(_LEAST_JUMP, 4 * median(np.abs(np.diff(level[around], 2)))):
         return None
+    factor, at = math.exp(step[at] - gap[at] * (sides[0][at] + sides[1][at]) / 2), at + 4
     # The side before the event is the likelier to be the diode, if there is enough of it.
     keep_lower = at >= min(_FEWEST_AROUND_JUMP, len(voltage) - at) and level[at - 1] - level[0] > 1
     beyond = (
-        readings.voltage > voltage[at - 1] if keep_lower else readings.voltage < voltage[at + 2]
+        readings.voltage > voltage[at - 2] if keep_lower else readings.voltage < voltage[at + 2]
     )
     if np.count_nonzero(~beyond) < 2 * FEWEST:
         return None
-    certain = bool(size[at] > 0.5 + 2 * expected and rise[clear[at - 3]] > 50 * readings.floor)
-    return Jump(float(voltage[at : at + 2].mean()), math.exp(lasting[at]), certain, beyond)
+    notice = Notice(
+        "current-jumps",
+        f"The current jumps by a factor of {factor:.3g} at "
+        f"{voltage[at]:.3g} V, which no diode does: suspect a contact, a range "
+        f"change or damage. Only the readings {'below' if keep_lower else 'above'} it are "
+        "fitted; set a window to choose.",
+    )
+    return readings.leaving_out(beyond, LeftOut.JUMP).warning(notice), bool(size > 1)
 
 
 def hysteresis(
@@ -88,7 +88,7 @@ def hysteresis(
         return None
     sigmas = np.interp(voltage[up], voltage[down], residual[down]) - residual[up]
     gap = running_median(sigmas) * sigma[up]
-    sigmas = np.clip(sigmas, -4 * middle(np.abs(sigmas)), 4 * middle(np.abs(sigmas)))
+    sigmas = np.clip(sigmas, -4 * median(np.abs(sigmas)), 4 * median(np.abs(sigmas)))
     steadiness = sigmas[1:] @ sigmas[:-1] / (sigmas @ sigmas + 1e-3 * len(up))
     # Where both directions share their voltages, neighbouring gaps are independent.
     shared = np.abs(np.interp(voltage[up], voltage[down], np.arange(len(down))) % 1 - 0.5) > 0.45

@@ -1,35 +1,31 @@
 """Sweeps that a straight line describes: a resistor, a short, an open circuit, or noise."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
-from pnlab.extract.iv import orientation
-from pnlab.extract.iv.finding import LARGEST_OFFSET, Finding, as_points, first_noise
-from pnlab.extract.iv.fit import fit_model
-from pnlab.extract.iv.lockstep import Task
-from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.iv.survey import middle
-from pnlab.extract.iv.terms import INDEX, Model, coefficients
+from pnlab.fitting.noise import median
 
+LARGEST_OFFSET = 2e-6
+"""[A] A steady current beyond this is not an instrument's."""
 _SHORT, _OPEN = 1.0, 1e11  # ohm
 _NEARLY = 0.03  # rms departure from the line, of the current's span
 
 
+def line(readings: Readings) -> tuple[float, float]:
+    """The conductance [S] and the current at zero bias [A] of the least-squares line."""
+    count = len(readings)
+    mean = float(readings.voltage.sum()) / count
+    spread = readings.voltage - mean
+    conductance = float(spread @ readings.smooth / (spread @ spread))
+    return conductance, float(readings.smooth.sum()) / count - conductance * mean
+
+
 def is_straight(readings: Readings) -> bool:
     """Whether a line through the origin, or a level one, leaves only noise."""
-    count, smooth = len(readings), readings.smooth
-    low, inner, high = (readings.voltage.item(place) for place in (0, count // 2, -1))
-    rise = smooth.item(-1) - smooth.item(0)
-    sag = smooth.item(0) + rise * (inner - low) / (high - low) - smooth.item(count // 2)
-    if abs(sag) > 0.2 * abs(rise) > 200 * readings.floor:
-        return False  # the usual case, told cheaply
-    conductance, intercept = _line(readings)
+    conductance, intercept = line(readings)
     stray = float(np.abs(readings.smooth - conductance * readings.voltage - intercept).max())
     span = float(readings.smooth.max() - readings.smooth.min())
-    scatter = middle(readings.roughness)
+    scatter = median(readings.roughness)
     # A few readings that rise steadily are rough because they curve, not because they are noisy.
     steps = np.diff(readings.current) if len(readings) < 16 else None
     steady = steps is not None and np.count_nonzero(steps * conductance <= 0) < len(steps) / 4
@@ -42,64 +38,42 @@ def is_straight(readings: Readings) -> bool:
     return not (turn_on > 0.1 and abs(intercept) > 5 * scatter + 0.002 * span + LARGEST_OFFSET)
 
 
-def fit_line(readings: Readings, thermal: float, options: Options) -> Task[Finding]:
-    conductance, intercept = _line(readings)
-    if conductance < 0:
-        falling = replace(readings, all_current=0.0 - readings.all_current)
-        line = yield from fit_line(falling, thermal, options)
-        if line.kind in ("resistor", "short"):
-            return line._replace(readings=falling.warning(orientation.NEGATED))
-    points = as_points(readings, thermal)
-    sources, trusted = first_noise(readings)
-    sources[2] = 0.0  # on a line, voltage noise is the same as a floor
-    start = coefficients({"offset": intercept})
-    start[INDEX["Rsh"]] = max(conductance, 0.0)
-    fit = yield from fit_model(points, Model(frozenset({"Rsh", "offset"})), start, sources, trusted)
-    resistance = fit.value("Rsh")
-    slope_seen = 1 / resistance > 5 * fit.error("Rsh") * math.sqrt(fit.correlation_length)
-    if options.model == "resistor":
-        kind = "resistor"
-    elif slope_seen and resistance < _OPEN:
-        kind = "short" if resistance < _SHORT else "resistor"
-    elif slope_seen or (fit.rms < 1e-8 or fit.rms < 0.2 * abs(intercept) < 0.2 * LARGEST_OFFSET):
-        kind = "open"
-    else:
-        kind = "noise"
-    return Finding(kind, readings, fit, cost=fit.cost)
-
-
-def is_leakage(line: Finding) -> bool:
-    """A small, steady current at negative bias only is a diode's reverse branch."""
-    readings = line.readings
-    if line.fit is None or readings.voltage[-1] > -0.02 * readings.voltage[0]:
-        return False
-    level = abs(middle(readings.smooth))
-    flows = level > 3 * line.fit.rms and (
-        readings.smooth[0] < 0 or line.fit.value("Rsh") < math.inf
-    )
-    return bool(flows) and line.fit.value("Rsh") > 1e6
+def _departure(readings: Readings) -> float:
+    """The rms distance from the line, as a share of the current's span."""
+    conductance, intercept = line(readings)
+    stray = readings.smooth - conductance * readings.voltage - intercept
+    return float(stray.std() / (np.ptp(readings.smooth) + 1e-300))
 
 
 def is_nearly_straight(readings: Readings) -> bool:
     """Whether a sweep through zero bias departs from a line by only a few percent."""
-    if not readings.voltage[0] < -0.2 * readings.voltage[-1] < 0:
+    through_zero = readings.voltage[0] < -0.2 * readings.voltage[-1] < 0
+    return bool(through_zero and _departure(readings) < _NEARLY)
+
+
+def name_of(readings: Readings, forced: bool = False) -> str:
+    """What a sweep with no diode in it is: "resistor", "short", "open", "noise" or "not-a-diode"."""
+    conductance, intercept = line(readings)
+    left = readings.current - conductance * readings.voltage - intercept
+    scatter = max(1.5 * median(np.abs(left)), 1e-30)
+    sloped = abs(conductance) * np.std(readings.voltage) * len(readings) ** 0.5 > 5 * scatter
+    if forced:
+        return "resistor"
+    if not sloped or abs(conductance) < 1 / _OPEN:
+        if sloped or scatter < 1e-8 or scatter < 0.2 * abs(intercept) < 0.2 * LARGEST_OFFSET:
+            return "open"
+    if scatter > 3 * median(readings.roughness) and _departure(readings) > 2 * _NEARLY:
+        return "not-a-diode"
+    if not sloped:
+        return "noise"
+    return "short" if abs(conductance) > 1 / _SHORT else "resistor"
+
+
+def is_leakage(readings: Readings) -> bool:
+    """A small, steady current at negative bias only is a diode's reverse branch."""
+    if readings.voltage[-1] > -0.02 * readings.voltage[0]:
         return False
-    conductance, intercept = _line(readings)
-    stray = readings.smooth - conductance * readings.voltage - intercept
-    return bool(stray.std() < _NEARLY * np.ptp(readings.smooth))
-
-
-def explains(line: Finding) -> bool:
-    """Whether a line will do for a sweep that is no diode's."""
-    if line.fit is None or line.kind == "open" or not line.fit.misfit:
-        return True
-    return line.fit.rms < 2 * _NEARLY * float(np.ptp(line.readings.smooth))
-
-
-def _line(readings: Readings) -> tuple[float, float]:
-    """The conductance [S] and the current at zero bias [A] of the least-squares line."""
-    count = len(readings)
-    mean = float(readings.voltage.sum()) / count
-    spread = readings.voltage - mean
-    conductance = float(spread @ readings.smooth / (spread @ spread))
-    return conductance, float(readings.smooth.sum()) / count - conductance * mean
+    conductance = abs(line(readings)[0])
+    flows = abs(median(readings.smooth)) > 3 * median(readings.roughness)
+    sloped = conductance * -readings.voltage[0] > 3 * median(readings.roughness)
+    return bool(flows and (readings.smooth[0] < 0 or sloped) and conductance < 1e-6)

@@ -1,94 +1,102 @@
-"""What the user may impose on a fit, checked once."""
+"""What the user may impose on a fit, or ask of it, checked once."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from numbers import Integral
 
-from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError, suggest
-from pnlab.core.units import parse_quantity
-from pnlab.extract.iv.terms import INDEX, TERMS, Model, coefficients
+from pnlab.core.units import parse_positive, parse_quantity, parse_window
+from pnlab.extract.iv.terms import COEFFICIENTS, TERMS
+from pnlab.fitting.problem import Model
+
+Typed = float | str
 
 MODELS = ("single-diode", "two-diode", "resistor", "reverse-only")
-_USUALLY_HELD = frozenset({"n1"})
-_FIXABLE = ("Is", "n", "Is1", "n1", "Rs", "Rsh", "Ikf", "BV", "Rz", "Iph", "offset")
-_NOTHING = {"Is1": 0.0, "Rs": 0.0, "Iph": 0.0, "offset": 0.0} | dict.fromkeys(
-    ("Rsh", "Ikf", "BV"), math.inf
-)
+_ZERO_RULES_OUT = ("Is1", "Iph", "offset", "Igen", "Ipl", "nc", "Is2", "Itunnel", "forward_only")
+_NOTHING = dict.fromkeys(_ZERO_RULES_OUT, 0.0) | dict.fromkeys(("Rsh", "Ikf", "BV", "Ic"), math.inf)
+_BRIGHTEST = 10.0  # W/cm², a hundred suns: a bare number above it is in another unit
 
 
 @dataclass(frozen=True)
 class Options:
     model: str | None
-    values: Mapping[str, float]
-    """Terms that are held at a value."""
-    absent: frozenset[str]
-    """Terms that are ruled out."""
+    held: Mapping[str, float]
+    required: Model
+    """Terms that the user has put in, by a value or by the model."""
+    excluded: Model
     window: tuple[float, float] | None
+    cells: int
+    at: tuple[tuple[str, float], ...]
+    """("voltage" or "current", its value) for each operating point that is asked for."""
+    irradiance: float | None
 
     @classmethod
     def of(
         cls,
         model: str | None,
-        fixed: Mapping[str, float | str] | None,
-        window: Sequence[float | str | None] | None,
+        fixed: Mapping[str, Typed] | None,
+        window: Sequence[Typed | None] | None,
+        cells: int | None,
+        at: str | Sequence[str] | None,
+        irradiance: Typed | None,
     ) -> "Options":
         if model is not None and model not in MODELS:
             raise InputError(f'there is no I-V model "{model}". {suggest(str(model), MODELS)}')
+        if cells is not None and (not isinstance(cells, Integral) or cells < 1):
+            raise InputError(f"cells must be a whole number, 1 or more, but is {cells!r}.")
         typed = {name: _fixed_value(name, value) for name, value in (fixed or {}).items()}
-        absent = {name for name, value in typed.items() if value == _NOTHING.get(name)}
-        values = {name: value for name, value in typed.items() if name not in absent}
+        held = {name: value for name, value in typed.items() if value != _NOTHING.get(name)}
+        # A value for n1 holds it wherever recombination shows, and does not put that term in.
+        excluded = _terms_with(typed.keys() - held.keys() | ({"n1"} & held.keys()))
+        required = _terms_with(held.keys() - {"n1"})
         if model == "single-diode":
-            absent.add("Is1")
-        if "Is1" in absent and ("Is1" in values or model == "two-diode"):
-            raise InputError(f"the fixed Is1 contradicts the model {model}. Give one or the other.")
-        return cls(model, values, frozenset(absent), _window(window))
-
-    @cached_property
-    def settled(self) -> frozenset[str]:
-        """Terms whose presence the data does not decide."""
-        forced = {"Is1"} if self.model == "two-diode" else set()
-        light = {"offset"} if "Iph" in self.values else set()
-        return self.absent.union(self.values, forced, light)
-
-    def impose(self, terms: frozenset[str], start: Array) -> tuple[Model, Array]:
-        """A diode model with `terms`, and its start, both with the user's word on top."""
-        if not self.settled:
-            return Model(terms, _USUALLY_HELD), start
-        values = dict(self.values)
-        if "BV" not in terms:
-            values = {name: value for name, value in values.items() if name not in ("BV", "Rz")}
-        present = terms.union(values.keys() - {"n1"}) - self.absent
-        light = -float(start[INDEX["offset"]])
-        if "offset" in terms & self.absent and light > 0 and "Iph" not in self.settled:
-            present, start = present | {"Iph"}, coefficients({"Iph": light}, start)
-        if "Iph" in values and "offset" not in values:
-            present -= {"offset"}
-        return Model(present, _USUALLY_HELD.union(values)), coefficients(values, start)
+            excluded |= {"recombination", "second diode"}
+        elif model == "two-diode":
+            required |= {"recombination"}
+        if both := required & excluded:
+            raise InputError(
+                f'the options contradict each other: they put the term "{min(both)}" in, and '
+                "rule it out. Check the model and the fixed values."
+            )
+        points = tuple(map(_operating_point, [at] if isinstance(at, str) else at or ()))
+        limits, light = parse_window(window), _irradiance(irradiance)
+        return cls(model, held, required, excluded, limits, int(cells or 1), points, light)
 
 
-def _fixed_value(name: str, typed: float | str) -> float:
-    if name not in _FIXABLE:
-        raise InputError(f'"{name}" cannot be fixed. {suggest(str(name), _FIXABLE)}')
+def _terms_with(names: set[str]) -> Model:
+    return frozenset(name for name, term in TERMS.items() if names.intersection(term.coefficients))
+
+
+def _fixed_value(name: str, typed: Typed) -> float:
+    if name not in COEFFICIENTS:
+        raise InputError(f'"{name}" cannot be fixed. {suggest(str(name), COEFFICIENTS)}')
+    unit = COEFFICIENTS[name].unit
     try:
-        value = math.inf if typed in (math.inf, "inf") else parse_quantity(typed, TERMS[name].unit)
+        value = math.inf if typed in (math.inf, "inf") else parse_quantity(typed, unit)
     except InputError as error:
         raise InputError(f"the fixed {name}: {error}") from None
-    if value != _NOTHING.get(name) and (value == math.inf or (value <= 0 and name != "offset")):
+    usable = 0 < value < math.inf or (name, value) == ("Rs", 0) or value == _NOTHING.get(name)
+    if not usable and not (name == "offset" and value < 0):
         raise InputError(f"{name} cannot be fixed at {typed}: it must be positive and finite.")
     return value
 
 
-def _window(window: Sequence[float | str | None] | None) -> tuple[float, float] | None:
-    if window is None:
-        return None
-    if isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2:
-        raise InputError(f"the window must be two voltages, (lowest, highest), not {window!r}.")
-    low, high = (
-        open_end if end is None or end == open_end else parse_quantity(end, "V")
-        for end, open_end in zip(window, (-math.inf, math.inf), strict=True)
+def _operating_point(typed: object) -> tuple[str, float]:
+    for name, unit in (("voltage", "V"), ("current", "A")):
+        if isinstance(typed, str) and typed.rstrip().upper().endswith(unit):
+            return name, parse_quantity(typed, unit)
+    raise InputError(
+        f'the operating point {typed!r} needs its unit: a voltage like "-20 V", or a current '
+        'like "10 mA".'
     )
-    if low >= high:
-        raise InputError(f"the window's lowest voltage, {low:g} V, is not below its highest.")
-    return low, high
+
+
+def _irradiance(typed: Typed | None) -> float | None:
+    value = parse_positive(typed, "W/cm^2", "irradiance")
+    if value and value > _BRIGHTEST and "/" not in str(typed):
+        raise InputError(
+            f"an irradiance of {value:g} W/cm² is {10 * value:g} suns. Give its unit, as in "
+            '"1000 W/m^2" or "100 mW/cm^2".'
+        )
+    return value

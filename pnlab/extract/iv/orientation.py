@@ -5,18 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from pnlab.core.arrays import Array
+from pnlab.core.notice import Notice
 from pnlab.extract.iv.readings import Readings
 
 HIGHEST_TURN_ON = 4.5
 """[V] A junction that conducts no sooner than this is breaking down."""
 
-_TURNED = (
+TURNED = Notice(
+    "leads-reversed",
     "Forward bias is negative in the data (reversed leads, or the cathode was swept), "
-    "so the sweep was turned round."
+    "so the sweep was turned round.",
 )
-REVERSE_POSITIVE = "Reverse bias is positive in the data, so the sweep was turned round."
-NEGATED = "The current falls as the voltage rises, as a generator's does, so its sign was changed."
-_UNSIGNED = "The current was logged without its sign, and was given the sign of the voltage."
+REVERSE_POSITIVE = Notice(
+    "reverse-positive", "Reverse bias is positive in the data, so the sweep was turned round."
+)
+_NEGATED = Notice(
+    "current-negated",
+    "The current falls as the voltage rises, as a generator's does, so its sign was changed.",
+)
+_UNSIGNED = Notice(
+    "current-unsigned",
+    "The current was logged without its sign, and was given the sign of the voltage.",
+)
 
 
 def sign_readings(readings: Readings) -> list[Readings]:
@@ -48,7 +58,46 @@ def rising(readings: Readings) -> Readings:
         return readings
     if reverse_only and readings.smooth[0] <= 0:
         return readings
-    return replace(readings, all_current=0.0 - readings.all_current).warning(NEGATED)
+    return negated(readings)
+
+
+def negated(readings: Readings) -> Readings:
+    return replace(readings, all_current=0.0 - readings.all_current).warning(_NEGATED)
+
+
+def current_peak(readings: Readings) -> tuple[float, float] | None:
+    """The voltage and current of a tunnel diode's peak: one past which the current falls steadily."""
+    first = int(readings.voltage.searchsorted(0.0, "right"))
+    rise = readings.rise[first:]
+    if len(rise) < 8:
+        return None
+    highest = np.maximum.accumulate(rise)
+    fallen = (rise < 0.8 * highest - 20 * readings.floor) & (rise > 0)
+    if np.count_nonzero(fallen) < 3:
+        return None
+    peak = int(rise[: int(fallen.argmax())].argmax())
+    # A jump down takes one step, and the current then climbs again.
+    steady = np.count_nonzero(np.diff(rise[peak : peak + 5]) < 0) >= 3 or (
+        len(rise) > 100 > 0 and rise[peak + 1] > 0.97 * rise[peak]
+    )
+    voltage = readings.voltage.item(first + peak)
+    return (
+        (voltage, rise.item(peak))
+        if steady and voltage < 1.0 and rise[peak] > 100 * readings.floor
+        else None
+    )
+
+
+def as_tunnel_diode(readings: Readings) -> Readings | None:
+    """The sweep with its peak in forward bias, if it has one. Such a diode conducts both ways."""
+    if current_peak(readings):
+        return readings
+    if (
+        readings.rise[0] > -100 * readings.floor
+        or not (np.diff(readings.rise[readings.voltage < 0]) < -20 * readings.floor).any()
+    ):
+        return None
+    return turned.warning(TURNED) if current_peak(turned := readings.turned()) else None
 
 
 def forward_positive(readings: Readings) -> tuple[Readings, bool]:
@@ -79,29 +128,42 @@ def forward_positive(readings: Readings) -> tuple[Readings, bool]:
             side, has_forward = -larger, False
     if side == 1:
         return readings, has_forward
-    return readings.turned().warning(_TURNED if has_forward else REVERSE_POSITIVE), has_forward
+    return readings.turned().warning(TURNED if has_forward else REVERSE_POSITIVE), has_forward
 
 
 def as_reverse(readings: Readings) -> Readings:
     """The sweep with its longer side as reverse bias."""
     if -readings.voltage[0] >= readings.voltage[-1]:
         return readings
-    return _turned_again(readings, _TURNED, REVERSE_POSITIVE)
+    return _turned_again(readings, TURNED, REVERSE_POSITIVE)
 
 
 def as_forward(readings: Readings) -> Readings:
     """A sweep that was taken for reverse bias, as forward bias after all."""
-    return _turned_again(readings, REVERSE_POSITIVE, _TURNED)
+    return _turned_again(readings, REVERSE_POSITIVE, TURNED)
 
 
-def _turned_again(readings: Readings, undone: str, said: str) -> Readings:
-    others = tuple(sentence for sentence in readings.warnings if sentence != undone)
+def as_zener(readings: Readings) -> Readings | None:
+    """A sweep that was taken for forward bias, turned round, if its other side begins to conduct."""
+    end = readings.voltage.item(0)
+    last, halfway = (
+        -readings.rise.item(0),
+        -float(np.interp(end / 2, readings.voltage, readings.rise)),
+    )
+    if end > -0.2 or last < max(8 * readings.floor, 4 * halfway):
+        return None
+    return _turned_again(readings, TURNED, TURNED)
+
+
+def as_logged(readings: Readings) -> Readings:
+    """A sweep that is no diode's has no forward direction."""
+    return _turned_again(readings, TURNED, TURNED) if TURNED in readings.warnings else readings
+
+
+def _turned_again(readings: Readings, undone: Notice, said: Notice) -> Readings:
+    others = tuple(notice for notice in readings.warnings if notice != undone)
     turned = replace(readings.turned(), warnings=others)
     return turned if undone in readings.warnings else turned.warning(said)
-
-
-def was_turned(readings: Readings) -> bool:
-    return _TURNED in readings.warnings
 
 
 def _conducts_sooner(voltage: Array, rise: Array, floor: float) -> bool:

@@ -1,4 +1,4 @@
-"""Using a finished fit again: its current at other voltages, and the same fit of other readings."""
+"""The same fit again, of other readings."""
 
 import math
 from dataclasses import replace
@@ -6,24 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnlab.core.arrays import Array, as_columns
+from pnlab.core.arrays import as_columns
 from pnlab.core.constants import thermal_voltage
-from pnlab.core.errors import InputError
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.iv.curves import device_curve, with_model
+from pnlab.extract.iv.curves import with_model
 from pnlab.extract.iv.deferred import Deferred
-from pnlab.extract.iv.solver import Weights, centre_of, fit_weighted
-from pnlab.extract.iv.terms import INDEX, TERMS, Model
-
-
-def model_current(result: Result, voltage: ArrayLike) -> Array:
-    """The fitted device's current [A] at `voltage` [V, forward positive], without the offset."""
-    if "terms" not in result.fit:
-        raise InputError(f'no curve was fitted to this sweep: its model is "{result.model}".')
-    volts = np.asarray(voltage, dtype=float)
-    present, coefficients = frozenset(result.fit["terms"]), result.curves["coefficients"]
-    at = device_curve(present, coefficients, volts.ravel(), _thermal(result))
-    return at.current.reshape(volts.shape)
+from pnlab.extract.iv.fitted_curve import FittedCurve, fitted_curve
+from pnlab.extract.iv.problem import Sweeps, Task
+from pnlab.extract.iv.readings import Readings
+from pnlab.extract.iv.terms import INDEX, LEAST, MOST
+from pnlab.fitting.regression import fit_weighted
 
 
 def refit_iv(
@@ -35,58 +27,52 @@ def refit_iv(
     Only values change: each error keeps its relative size, and a term that falls to nothing
     has no value.
     """
-    if "terms" not in result.fit:
+    if result.function is None:
         return result
-    old = result.curves
+    old, before = result.curves, fitted_curve(result)
     voltage, current, _ = as_columns(
         voltage=old["voltage"] if voltage is None else voltage,
         current=old["current"] if current is None else current,
         result=old["used"],
     )
-    used = old["used"] & np.isfinite(voltage) & np.isfinite(current)
-    present = frozenset(result.fit["terms"])
-    model = Model(present, present.difference(result.fit["free"]))
-    start = old["coefficients"][None].copy()
-    start[0, INDEX["offset"]] = 0.0  # the curves are without it
-    weights = Weights(centre_of(start), old["log_scale"][None, used], old["sigma"][None, used])
-    weights = weights._replace(factor=weights.span(old["fitted"][None, used]) / weights.factor)
-    thermal = _thermal(result)
+    readings = Readings.of(voltage, current + before.offset, ~old["used"])
+    held = {name: v for name, v in before.values.items() if name not in result.fit["free"]}
+    thermal = thermal_voltage(result.details["temperature"]) * result.details.get("cells", 1)
+    task = Task(readings, thermal, before.model, before.model, held, {})
+    # The weights are those of the first fit, so that the other readings' roughness changes nothing.
+    vars(readings).update(centre=before(np.zeros(1)).item())
+    vars(task).update(scale=30 * old["sigma"][readings.kept].min(), limits=(LEAST, MOST))
     with np.errstate(all="ignore"):
-        readings = voltage[None, used], current[None, used], np.array([thermal])
-        coefficients = fit_weighted(model, start, *readings, weights)[0]
-    current = current - coefficients[INDEX["offset"]]
-    coefficients[INDEX["offset"]] += old["coefficients"][INDEX["offset"]]
-    kept = {name: old[name] for name in ("residual", "sigma", "log_scale")}
-    curves = {**kept, "voltage": voltage, "current": current, "used": used}
+        rows = Sweeps([task]).bind([0], [before.model])
+        span = np.hypot(old["fitted"] + before.offset - readings.centre, task.scale)
+        weight = np.zeros(rows.usable.shape)
+        weight[rows.usable] = (span / old["sigma"])[readings.kept]
+        coefficients = fit_weighted(rows, before.coefficients[None], weight, tolerance=1e-9)[0][0]
+    after = FittedCurve(before.model, coefficients, thermal)
+    curves = {name: old[name] for name in ("residual", "sigma", "noise", "left_out")}
+    curves |= {"voltage": voltage, "current": readings.all_current - after.offset}
     return replace(
         result,
-        parameters={name: _moved(result, name, coefficients) for name in result.parameters},
-        curves=Deferred(with_model, curves, present, coefficients, thermal),
+        parameters={name: _moved(result, name, before, after) for name in result.parameters},
+        curves=Deferred(with_model, curves | {"used": readings.reason == 0}, after.device),
+        function=after,
     )
 
 
-def _thermal(result: Result) -> float:
-    return float(thermal_voltage(result.details["temperature"]))
-
-
-def _moved(result: Result, name: str, coefficients: Array) -> Parameter:
-    parameter = result[name]
-    term = "Rsh" if name == "R" else name
-    if not parameter.value or (term not in result.fit["free"] and name != "Ileak"):
+def _moved(result: Result, name: str, before: FittedCurve, after: FittedCurve) -> Parameter:
+    parameter, own = result[name], "Rsh" if name == "R" else name
+    if not parameter.value or parameter.fixed:
         return parameter
-    if name == "Ileak":
-        present, bias = frozenset(result.fit["terms"]), np.array([result["Vleak"].value])
-        now, before = (
-            float(device_curve(present, row, bias, _thermal(result)).current[0])
-            + float(row[INDEX["offset"]])
-            for row in (coefficients, result.curves["coefficients"])
-        )
-        value = parameter.value * now / before
+    if own in result.fit["free"]:
+        # BV may have been read off the curve, and then moves with the fitted one.
+        ratio = after.values[own] / before.values[own]
+    elif name in ("Ileak", "Isc"):
+        bias = np.array([result.value("Vleak") or 0.0])
+        ratio = after(bias).item() / before(bias).item()
     else:
-        value = TERMS[term].value(float(coefficients[INDEX[term]]))
-    if not 0 < abs(value) < math.inf:
+        return parameter
+    if not 0 < abs(ratio) < math.inf or (name == "Is1" and after.coefficients[INDEX[name]] < -680):
         return Parameter(None, None, parameter.unit)
-    ratio = value / parameter.value
     low, high = sorted(end * ratio for end in parameter.interval or (parameter.value,) * 2)
     stderr = parameter.stderr and parameter.stderr * abs(ratio)
-    return replace(parameter, value=value, stderr=stderr, interval=(low, high))
+    return replace(parameter, value=parameter.value * ratio, stderr=stderr, interval=(low, high))

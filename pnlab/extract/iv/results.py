@@ -1,69 +1,52 @@
-"""A finding, as the Result that users see."""
+"""Fitted sweeps as the results that users see."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
+from pnlab.core.constants import ROOM_TEMPERATURE
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.iv import remarks, reverse
-from pnlab.extract.iv.curves import all_curves, cross_checks, reading_curves
+from pnlab.extract.iv import figures, notices
+from pnlab.extract.iv.classification import Interpretation
+from pnlab.extract.iv.crosschecks import classic_methods
+from pnlab.extract.iv.curves import all_curves, reading_curves
 from pnlab.extract.iv.deferred import Deferred
-from pnlab.extract.iv.estimates import UNDETERMINED, Spread, correlations, estimates
-from pnlab.extract.iv.finding import Finding
-from pnlab.extract.iv.fit import Fit
+from pnlab.extract.iv.equation import coefficient_names
+from pnlab.extract.iv.estimates import UNDETERMINED, correlations, estimates, free_names
+from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.irregularities import hysteresis
-from pnlab.extract.iv.noise import SOURCES
+from pnlab.extract.iv.measured_curve import MeasuredCurve
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.readings import LeftOut, Readings
+from pnlab.extract.iv.residuals import NOISE
+from pnlab.extract.iv.single_diode import Check, single_diodes
+
+_NO_TEMPERATURE = "No temperature was given, so 300 K is assumed. n depends on it."
+_HIGHEST_ZENER = 200.0  # V: no regulator diode is made for more
+_ZENER_CURRENT = 1e-4  # A: nor specified at less
 
 
-def as_result(finding: Finding, temperature: float | None, options: Options) -> Result:
-    readings, fit = finding.readings, finding.fit
-    kelvin = temperature or ROOM_TEMPERATURE
-    thermal = float(thermal_voltage(kelvin))
-    left_out = _left_out(readings, fit)
-    points = len(readings.reason)
-    summary: dict[str, Any] = {"points": points, "used": points - sum(left_out.values())}
-    summary |= {"rms_relative": None, "left_out": left_out}
-    details: dict[str, Any] = {"temperature": kelvin, "correlations": {}, "cross_checks": {}}
-    details |= {"noise": {}, "hysteresis": None}
-    warnings = [remarks.NO_DIODE[finding.kind]] if finding.kind != "diode" else []
-    warnings += [*readings.warnings, *remarks.about_left_out(left_out, points)]
-    curves = Deferred(all_curves, readings, fit, thermal, finding.kind in ("open", "noise"))
-    model, parameters, assumptions = finding.kind, dict(UNDETERMINED), []
-    if fit is not None:
-        spread = Spread.of(fit)
-        parameters |= _parameters(finding, fit, spread, options, thermal)
-        summary |= _goodness(fit, spread)
-        details["correlations"] = Deferred(correlations, fit)
-        details["noise"] = dict(zip(SOURCES, map(math.sqrt, fit.sources.tolist()), strict=False))
-        details["hysteresis"] = gap = _hysteresis(readings, fit)
-        if gap and gap["significant"]:
-            warnings.append(remarks.about_hysteresis(gap))
-        elif fit.misfit and finding.kind not in ("open", "noise"):
-            warnings.append(remarks.about_misfit(readings, fit, spread.widening))
-        if finding.kind == "diode":
-            warnings += remarks.about_scatter(fit)
-            model = "two-diode" if "Is1" in fit.model.present else "single-diode"
-            details["cross_checks"] = Deferred(cross_checks, readings, fit, thermal)
-            warnings += remarks.about_diode(parameters, readings, temperature is None)
-            if temperature is None:
-                assumptions.append(
-                    "No temperature was given, so 300 K is assumed. n depends on it."
-                )
-    return Result(
-        kind="iv",
-        model=model,
-        parameters=parameters,
-        fit=summary,
-        warnings=tuple(warnings),
-        assumptions=tuple(assumptions),
-        details=details,
-        curves=curves,
-    )
+class Conditions(NamedTuple):
+    temperature: float | None
+    area: float | None
+
+
+def as_results(
+    found: Sequence[Interpretation], conditions: Sequence[Conditions], options: Options
+) -> list[Result]:
+    sweeps = [
+        FittedSweep.of(f.task, f.selection) if f.task and f.selection else None for f in found
+    ]
+    diodes = [sweep for sweep in sweeps if sweep and "diode" in sweep.curve.model]
+    textbook = dict(zip(diodes, single_diodes(diodes), strict=True))
+    return [
+        _result(each, sweep, sweep and textbook.get(sweep), given, options)
+        for each, sweep, given in zip(found, sweeps, conditions, strict=True)
+    ]
 
 
 def unusable(reason: str) -> Result:
@@ -73,53 +56,131 @@ def unusable(reason: str) -> Result:
         model="unusable",
         parameters=dict(UNDETERMINED),
         fit={"points": 0, "used": 0, "rms_relative": None, "left_out": {}},
-        warnings=(reason[:1].upper() + reason[1:],),
+        warnings=(Notice("unusable", reason[:1].upper() + reason[1:]),),
     )
 
 
-def _left_out(readings: Readings, fit: Fit | None) -> dict[str, int]:
-    if fit and fit.inliers == len(readings.reason):
-        return {}
+def _result(
+    found: Interpretation,
+    sweep: FittedSweep | None,
+    textbook: Check | None,
+    given: Conditions,
+    options: Options,
+) -> Result:
+    readings, points = found.readings, len(found.readings.reason)
+    left_out = _left_out(readings, sweep)
+    summary: dict[str, Any] = {"points": points, "used": points - sum(left_out.values())}
+    summary |= {"rms_relative": None, "left_out": left_out}
+    details: dict[str, Any] = {"temperature": given.temperature or ROOM_TEMPERATURE}
+    details |= {"correlations": {}, "cross_checks": {}, "noise": {}, "hysteresis": None}
+    warnings = [*notices.about_kind(found.kind), *readings.warnings]
+    warnings += notices.about_left_out(left_out, points)
+    model, parameters, has_current = (
+        found.kind,
+        dict(UNDETERMINED),
+        found.kind not in ("open", "noise"),
+    )
+    if sweep:
+        parameters |= _parameters(found, sweep, options.irradiance, given.area)
+        summary |= _goodness(sweep)
+        details["correlations"] = correlations(sweep)
+        details["noise"] = dict(zip(NOISE, sweep.noise.tolist(), strict=True))
+        details["hysteresis"] = gap = _hysteresis(readings, sweep)
+        if gap and gap["significant"]:
+            warnings.append(notices.about_hysteresis(gap))
+        elif has_current:
+            warnings += notices.about_residuals(sweep, summary["rms_relative"])
+        if recognised := _recognised(sweep, parameters):
+            details["recognised"] = recognised
+    if sweep and textbook:
+        model = _model(sweep)
+        details["cross_checks"] = {"single_diode": textbook, **classic_methods(sweep)}
+        warnings += notices.about_diode(parameters, sweep, given.temperature is None)
+    if sweep and not sweep.random and (peak := parameters.get("Vmp")) and peak.value:
+        warnings += notices.about_kink(MeasuredCurve(sweep), peak.value)
+    if options.cells > 1:
+        details["cells"] = options.cells
+    if options.at:
+        details["at"] = figures.operating_points(sweep and MeasuredCurve(sweep), options.at)
+        warnings += notices.about_operating_points(details["at"])
+    return Result(
+        kind="iv",
+        model=model,
+        parameters=parameters,
+        fit=summary,
+        warnings=tuple(warnings),
+        assumptions=(_NO_TEMPERATURE,) if textbook and given.temperature is None else (),
+        details=details,
+        curves=Deferred(all_curves, readings, sweep, not has_current),
+        function=sweep and sweep.curve,
+    )
+
+
+def _model(sweep: FittedSweep) -> str:
+    if "tunnelling" in sweep.curve.model:
+        return "tunnel"
+    return "two-diode" if sweep.curve.model & {"recombination", "second diode"} else "single-diode"
+
+
+def _recognised(sweep: FittedSweep, parameters: dict[str, Parameter]) -> str | None:
+    """The kind of device, where the curve shows that it is more than a rectifier."""
+    if "tunnelling" in sweep.curve.model:
+        return "tunnel diode"
+    if "Geiger discharge" in sweep.curve.model:
+        return "SiPM or Geiger-mode diode"
+    if sweep.task.is_lit:
+        return "lit cell"
+    low = (parameters["BV"].value or math.inf) < _HIGHEST_ZENER
+    return "Zener diode" if low and sweep.fitted[0] < -_ZENER_CURRENT else None
+
+
+def _left_out(readings: Readings, sweep: FittedSweep | None) -> dict[str, int]:
     counts = np.bincount(readings.reason, minlength=len(LeftOut) + 1).tolist()
-    counts[LeftOut.OUTLIER] = len(readings) - int(fit.inliers) if fit else 0
-    return {reason.name.lower(): counts[reason] for reason in LeftOut if counts[reason]}
+    counts[LeftOut.OUTLIER] = len(readings) - int(sweep.inlier.sum()) if sweep else 0
+    return {LeftOut(reason).name.lower(): n for reason, n in enumerate(counts) if reason and n}
 
 
-def _goodness(fit: Fit, spread: Spread) -> dict[str, Any]:
+def _goodness(sweep: FittedSweep) -> dict[str, Any]:
+    error = sweep.error[sweep.inlier]
     return {
-        "rms_relative": fit.rms_relative if math.isfinite(fit.rms_relative) else None,
-        "rms": fit.rms,
-        "residuals_random": not fit.misfit,
-        "widening": spread.widening,
-        "terms": sorted(fit.model.present),
-        "free": list(fit.model.free),
+        "rms_relative": sweep.rms_relative(sweep.error),
+        "rms": math.sqrt(error @ error / len(error)),
+        "residuals_random": sweep.random,
+        "widening": sweep.errors.widening,
+        "terms": sorted(coefficient_names(sweep.curve.model)),
+        "free": free_names(sweep),
     }
 
 
 def _parameters(
-    finding: Finding, fit: Fit, spread: Spread, options: Options, thermal: float
+    found: Interpretation, sweep: FittedSweep, irradiance: float | None, area: float | None
 ) -> dict[str, Parameter]:
-    if finding.kind == "noise":
+    assert found.selection
+    if found.kind == "noise":
         return {}
-    if finding.kind not in ("diode", "reverse-only"):
-        resistance = estimates(fit, spread, {}, thermal)["Rsh"]
-        if finding.kind == "open" and resistance.interval:
+    parameters = estimates(sweep, found.selection)
+    if found.kind not in ("diode", "reverse-only"):
+        resistance = parameters["Rsh"]
+        if found.kind == "open" and resistance.interval:
             resistance = Parameter(None, None, "ohm", lower_bound=resistance.interval[0])
         return {"R": resistance}
-    found = estimates(fit, spread, options.values if finding.kind == "diode" else {}, thermal)
-    if fit.misfit and "Rsh" in fit.model.free and found["Rsh"].value:
+    if not sweep.random and (shunt := parameters.get("Rsh")) and shunt.stderr:
         note = "effective: it includes any generation current that grows with reverse bias"
-        found["Rsh"] = replace(found["Rsh"], note=note)
-    found |= reverse.breakdown_parameters(finding, fit, thermal)
-    if finding.kind == "reverse-only":
-        found |= reverse.leakage(finding, fit, spread, found, thermal)
-    return found
+        parameters["Rsh"] = replace(shunt, note=note)
+    parameters |= figures.breakdown_figures(sweep, found.breakdown)
+    if found.kind == "reverse-only":
+        voltage = parameters["BV"].value if "BV" in parameters else None
+        parameters |= figures.leakage_figures(sweep, found.breakdown, voltage)
+    if sweep.task.is_lit:
+        parameters |= figures.cell_figures(MeasuredCurve(sweep), irradiance, area)
+    if "tunnelling" in sweep.curve.model:
+        parameters |= figures.tunnel_figures(MeasuredCurve(sweep), sweep.task.guesses["Vtunnel"])
+    return parameters
 
 
-def _hysteresis(readings: Readings, fit: Fit) -> dict[str, float | bool] | None:
+def _hysteresis(readings: Readings, sweep: FittedSweep) -> dict[str, float | bool] | None:
     if np.count_nonzero(readings.kept[1:] > readings.kept[:-1]) in (0, len(readings) - 1):
         return None  # one direction only
-    curves = reading_curves(readings, fit, fit.value("offset"))
-    return hysteresis(
-        *(curves[name][curves["used"]] for name in ("voltage", "current", "residual", "sigma"))
-    )
+    curves = reading_curves(readings, sweep, sweep.curve.offset)
+    names = ("voltage", "current", "residual", "noise")
+    return hysteresis(*(curves[name][curves["used"]] for name in names))

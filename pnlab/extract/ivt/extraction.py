@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from statistics import mode
 from typing import Any
 
@@ -17,7 +18,7 @@ from pnlab.core.units import parse_quantity
 from pnlab.extract.iv.rounding import rounding_variance
 from pnlab.extract.ivt import summary
 from pnlab.extract.ivt.checks import check_not_celsius, doubts
-from pnlab.extract.ivt.joint import Points, descend
+from pnlab.extract.ivt.joint import Joint, Points, descend
 from pnlab.extract.ivt.leakage import leakage_energy
 from pnlab.extract.ivt.selection import as_thermionic, choose
 from pnlab.extract.ivt.summary import Plan, SeriesResult
@@ -99,13 +100,13 @@ def refit_ivt(
 
 
 def model_current(result: Result, voltage: ArrayLike, temperature: ArrayLike) -> Array:
-    """The joint model's current [A] at `voltage` [V, forward positive] and `temperature` [K]."""
-    if not isinstance(result, SeriesResult):
-        raise InputError(f'no joint model was fitted to this series: it is "{result.model}".')
-    volts, kelvin = np.broadcast_arrays(np.asarray(voltage, float), np.asarray(temperature, float))
-    joint = result.plan.joint
+    """`result.evaluate(voltage, temperature)`."""
+    return np.asarray(result.evaluate(voltage, temperature))
+
+
+def _current(joint: Joint, voltage: Array, temperature: Array) -> Array:
     with np.errstate(all="ignore"):
-        return joint.laws.current(joint.values, volts.ravel(), kelvin.ravel()).reshape(volts.shape)
+        return joint.laws.current(joint.values, voltage, temperature)
 
 
 def _positive(typed: float | str | None, name: str, unit: str) -> float | None:
@@ -211,6 +212,7 @@ def _result(plan: Plan, readings: Curves) -> SeriesResult:
         assumptions=tuple(summary.assumptions(plan)),
         details=summary.details(plan, found),
         curves=curves,
+        function=partial(_current, plan.joint),
     )
 
 

@@ -1,7 +1,7 @@
 """One least-squares fit to the readings at every temperature.
 
-Residuals and noise are those of the I-V fit: differences of asinh(I/scale), and sources learnt
-from them. Beside the laws' parameters, each sweep may have an error in its temperature, which is
+Residuals are differences of asinh(I/scale), and the noise is learnt from them.
+Beside the laws' parameters, each sweep may have an error in its temperature, which is
 what usually limits a real series.
 """
 
@@ -12,10 +12,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.extract.iv import noise
-from pnlab.extract.iv.equation import Evaluation
-from pnlab.extract.iv.solver import Weights, inverse
+from pnlab.extract.ivt import joint_noise
+from pnlab.extract.ivt.joint_noise import Weights
 from pnlab.extract.ivt.laws import Laws
+from pnlab.fitting import noise
+from pnlab.fitting.solver import inverse
 
 LOOSE_KELVIN = 1.0
 """The prior on each sweep's temperature error while its size is being found."""
@@ -84,15 +85,13 @@ def fit_and_learn(joint: Joint, points: Points) -> Joint:
         joint = descend(joint, points, steps=12)
         if lap > 2 and _alike(before, joint, points):
             break
-    pulled = joint.residual * np.sqrt(noise.robust_weight(joint.residual)) * joint.inlier
+    pulled = joint.residual * np.sqrt(joint_noise.robust_weight(joint.residual)) * joint.inlier
     return descend(replace(joint, repeats=_repeats(pulled, points)), points, steps=5)
 
 
 def _shapes(joint: Joint, points: Points) -> tuple[Array, Array]:
     at = joint.laws.at(joint.values, points.voltage, joint.temperature(points))
-    row = Evaluation(at.current.T, at.slope.T, at.jacobian, at.junction_voltage.T)
-    stack = noise.shapes(joint.sources.shape[1], points.voltage[None], row, row.current)
-    return stack, row.current[0]
+    return joint_noise.shapes(joint.sources.shape[1], points.voltage, at), at.current
 
 
 def _alike(sources: Array, joint: Joint, points: Points) -> bool:
@@ -104,12 +103,12 @@ def _alike(sources: Array, joint: Joint, points: Points) -> bool:
 def _learn(joint: Joint, points: Points, updates: int, seek_outliers: bool) -> Joint:
     stack, fitted = _shapes(joint, points)
     sources, inlier, rounding = joint.sources, joint.inlier, points.rounding[None]
-    limits = noise.LIMITS[None, :, : sources.shape[1]]
+    least, most = (limit[: sources.shape[1]] for limit in (joint_noise.LEAST, joint_noise.MOST))
     # The fit is drawn to a reading, by its leverage, and leaves that much less of its noise.
     freedom = (np.maximum(1 - joint.leverage, 0.02) * inlier)[None]
 
     def weights() -> Weights:
-        unit = Weights(np.zeros(1), noise.log_scale(sources, stack, rounding)[0], np.ones(1))
+        unit = Weights(joint_noise.log_scale(sources, stack, rounding)[0], np.ones(1))
         return unit._replace(
             factor=unit.span(fitted) / np.sqrt(noise.variance(sources, stack, rounding)[0])
         )
@@ -117,13 +116,16 @@ def _learn(joint: Joint, points: Points, updates: int, seek_outliers: bool) -> J
     for _ in range(updates):
         now = weights()
         error = (now.stretch(points.current) - now.stretch(fitted)) * now.span(fitted)
-        sources = noise.learn(sources, limits, stack, rounding, error[None], freedom)
+        sources = np.minimum(
+            noise.learn(sources, least, stack, rounding, error[None], freedom), most
+        )
     now = weights()
     residual = (now.stretch(points.current) - now.stretch(fitted)) * now.factor
     if seek_outliers:
-        inlier = ~noise.outliers(residual[None], noise.outlier_limit(np.array([len(fitted)])))[0]
-    now = now._replace(factor=now.factor * np.sqrt(noise.robust_weight(residual)) * inlier)
-    cost = np.where(inlier, noise.loss(residual), 25.0)
+        count, unit = np.array([len(fitted)]), np.ones((1, len(fitted)))
+        inlier = ~noise.outliers(residual[None], unit, 0 * unit, count, count)[0]
+    now = now._replace(factor=now.factor * np.sqrt(joint_noise.robust_weight(residual)) * inlier)
+    cost = np.where(inlier, joint_noise.loss(residual), 25.0)
     deviance = float(np.sum(cost - 2 * np.log(weights().factor / now.span(points.current))))
     joint = replace(joint, sources=sources, inlier=inlier, weights=now, deviance=deviance)
     return _with_follows(joint, points, fitted) if updates and points.wander.any() else joint
@@ -143,8 +145,7 @@ def _with_follows(joint: Joint, points: Points, fitted: Array) -> Joint:
 
 
 def _repeats(residual: Array, points: Points) -> float:
-    padded = np.pad(residual, (0, -len(residual) % 32))[None]
-    length = noise.correlation_length(padded, np.array([np.count_nonzero(residual)]))[0]
+    length = joint_noise.correlation_length(residual)
     # What the equation misses at one temperature, it misses at the others too.
     return float(length * (points.sweeps if length > 3 else 1) ** 0.5)
 
@@ -195,7 +196,7 @@ def descend(joint: Joint, points: Points, steps: int) -> Joint:
         rows = _jacobian(joint, points, fitted)
         gram, downhill = rows.T @ rows, rows.T @ residual
         for attempt in range(12):
-            change = inverse(gram[None], damping)[0] @ downhill
+            change = inverse(gram, damping=damping) @ downhill
             moved = _unknowns(joint) + change * 0.6**attempt
             errors = moved[count:] if joint.scatter else joint.errors
             trial = replace(joint, values=moved[:count], errors=errors)
@@ -207,7 +208,7 @@ def descend(joint: Joint, points: Points, steps: int) -> Joint:
         if change @ downhill < 1e-4:
             break
     readings = residual[: len(fitted)] * np.sqrt(joint.repeats)
-    covariance = inverse(gram[None], 1e-14)[0]
+    covariance = inverse(gram, damping=1e-14)
     leverage = np.vecdot(rows @ covariance, rows)[: len(fitted)]
     return replace(joint, residual=readings, covariance=covariance, leverage=leverage)
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
-from pnlab.extract.iv.equation import Evaluation, evaluate
-from pnlab.extract.iv.terms import INDEX, TERMS, coefficients
+from pnlab.extract.iv.equation import Solution, columns, model_of, solve
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, coefficients
 
 ACTIVATED = ("Is1", "Rs", "Rsh", "Ikf", "Iph")
 """Each has the parameters NAME (its logarithm at T0; Rsh as a conductance), NAME.y and NAME.x."""
@@ -43,6 +43,10 @@ class Laws:
             names += [term, f"{term}.y", f"{term}.x"] * (term in self.terms)
         return (*names, *["n1"] * ("n1" in self.terms))
 
+    @cached_property
+    def model(self) -> frozenset[str]:
+        return model_of(self.terms)
+
     def named(self, values: Array) -> dict[str, float]:
         return dict(zip(self.names, values.tolist(), strict=True))
 
@@ -59,7 +63,9 @@ class Laws:
         y = 1 / thermal_voltage(self.reference) - 1 / thermal_voltage(temperature)
         t, one = temperature / self.reference - 1, np.ones_like(x)
         rows = np.tile(coefficients({}), (len(temperature), 1))
-        rows[:, INDEX["n"]] = rate = np.maximum(p["n"] + p.get("n.T", 0.0) * t, TERMS["n"].least)
+        rows[:, INDEX["n"]] = rate = np.maximum(
+            p["n"] + p.get("n.T", 0.0) * t, COEFFICIENTS["n"].least
+        )
         rows[:, INDEX["n1"]] = p.get("n1", 0.5)
         moves = {"Is": ("Is", one), "n": ("n", one), "n.T": ("n", t), "n1": ("n1", one)}
         if self.thermionic:
@@ -79,13 +85,12 @@ class Laws:
             moves[f"{term}.x"] = (term, gain * x)
         return rows, [moves[name] for name in self.names]
 
-    def at(self, values: Array, voltage: Array, temperature: Array) -> Evaluation:
-        """Each reading is a curve of its own, so the arrays are (readings, 1)."""
+    def at(self, values: Array, voltage: Array, temperature: Array) -> Solution:
         rows, _ = self.coefficients(values, temperature)
-        return evaluate(self.terms, rows, voltage[:, None], thermal_voltage(temperature))
+        return solve(self.model, columns(rows, thermal_voltage(temperature)), voltage)
 
     def current(self, values: Array, voltage: Array, temperature: Array) -> Array:
-        return self.at(values, voltage, temperature).current[:, 0]
+        return self.at(values, voltage, temperature).current
 
     def by_temperature(self, values: Array, voltage: Array, temperature: Array) -> Array:
         """dI/dT [A/K] at constant voltage."""
@@ -98,25 +103,25 @@ class Laws:
         rows, moves = self.coefficients(values, temperature)
         wanted = tuple(dict.fromkeys(term for term, _ in moves))
         thermal = thermal_voltage(temperature)
-        by_term = evaluate(self.terms, rows, voltage[:, None], thermal, wanted).jacobian[:, :, 0]
-        columns = np.column_stack([by_term[:, wanted.index(term)] * gain for term, gain in moves])
+        by_term = solve(self.model, columns(rows, thermal), voltage, wanted).jacobian.T
+        jacobian = np.column_stack([by_term[:, wanted.index(term)] * gain for term, gain in moves])
         if not self.thermionic:
             # SPICE's law has n in it, so n moves Is too.
             p, by_is = self.named(values), by_term[:, wanted.index("Is")]
             power = p["XTI"] * np.log(temperature / self.reference) - p["Eg"] / thermal
-            columns[:, 1] += by_is * (power + p["Eg"] / thermal_voltage(self.reference))
+            jacobian[:, 1] += by_is * (power + p["Eg"] / thermal_voltage(self.reference))
             if self.drifting_n:
                 drift = temperature / self.reference - 1
-                columns[:, self.names.index("n.T")] += by_is * power * drift
-        return columns
+                jacobian[:, self.names.index("n.T")] += by_is * power * drift
+        return jacobian
 
     def voltage(self, values: Array, current: float, temperature: Array, guess: Array) -> Array:
         """At which the forward `current` flows: Newton's method on ln I, from `guess` [V]."""
         voltage = guess
         for _ in range(60):
             at = self.at(values, voltage, temperature)
-            flowing = np.maximum(at.current[:, 0], 1e-3 * current)
-            step = np.log(current / flowing) * flowing / np.maximum(at.slope[:, 0], 1e-300)
+            flowing = np.maximum(at.current, 1e-3 * current)
+            step = np.log(current / flowing) * flowing / np.maximum(at.slope, 1e-300)
             voltage = voltage + np.clip(step, -voltage / 2, voltage / 2 + 0.05)
             if np.abs(step).max() < 1e-13:
                 break

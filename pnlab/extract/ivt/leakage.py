@@ -4,8 +4,8 @@ import numpy as np
 
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.estimates import student_95
 from pnlab.extract.ivt.sweeps import Sweep
+from pnlab.fitting.intervals import student_95
 
 
 def leakage_energy(sweeps: list[Sweep]) -> Parameter:

@@ -9,9 +9,9 @@ from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.numbers import quantity_text
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.estimates import student_95
-from pnlab.extract.iv.terms import INDEX, TERMS
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.extract.ivt.joint import Joint, Points
+from pnlab.fitting.intervals import student_95
 
 _LOOSEST_ENERGY = 0.15
 """eV. An energy with a larger standard error is undetermined."""
@@ -70,18 +70,18 @@ class Quantities:
     def at_reference(self) -> dict[str, Parameter]:
         """The I-V equation's parameters at the reference temperature."""
         found = {}
-        for name in (name for name in self.joint.laws.names if name in TERMS):
-            fitted, unit = self.named(name, ""), TERMS[name].unit
+        for name in (name for name in self.joint.laws.names if name in COEFFICIENTS):
+            fitted, unit = self.named(name, ""), COEFFICIENTS[name].unit
             if fitted.value is None or fitted.stderr is None or fitted.interval is None:
                 continue
             if fitted.stderr > 1:  # a logarithm: the term is not known to a factor of e
                 continue
             held = np.array([fitted.value, *fitted.interval])
             if name in ("n", "n1"):
-                value, *ends = (1 / np.maximum(held, TERMS[name].least)).tolist()
+                value, *ends = (1 / np.maximum(held, COEFFICIENTS[name].least)).tolist()
                 stderr = fitted.stderr * value**2
             else:
-                sign = -1 if TERMS[name].scale == "inverse" else 1
+                sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
                 value, *ends = np.exp(np.clip(sign * held, -690, 690)).tolist()
                 stderr = fitted.stderr * value
             found[name] = Parameter(value, stderr, unit, (min(ends), max(ends)))
@@ -95,7 +95,7 @@ class Quantities:
 
         def slope(values: Array) -> float:
             column = self.joint.laws.coefficients(values, ends)[0][:, INDEX[term]]
-            logarithm = column if TERMS[term].scale == "log" else np.log(column)
+            logarithm = column if COEFFICIENTS[term].scale == "log" else np.log(column)
             return float(np.diff(logarithm)[0] / -np.diff(1 / thermal_voltage(ends))[0])
 
         found = self.of(slope, "eV") if term in self.joint.laws.terms else None
@@ -135,7 +135,7 @@ class Quantities:
         """
         joint, points = self.joint, self.points
         at = joint.laws.at(joint.values, points.voltage, joint.temperature(points))
-        fitted, slope = at.current[:, 0], at.slope[:, 0]
+        fitted, slope = at.current, at.slope
         near = joint.inlier & (fitted > 0) & (points.current > 0)
         kelvins, gaps = [], []
         for sweep in np.unique(points.sweep[near]):

@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 
 from pnlab.core.constants import thermal_voltage
-from pnlab.extract.iv.noise import SOURCES
-from pnlab.extract.iv.terms import TERMS
+from pnlab.extract.iv.terms import COEFFICIENTS
 from pnlab.extract.ivt.joint import LOOSE_KELVIN, Joint, Points, fit_and_learn, temperature_scatter
+from pnlab.extract.ivt.joint_noise import MOST
 from pnlab.extract.ivt.laws import ACTIVATED, Laws
 from pnlab.extract.ivt.sweeps import Sweep, common_currents
 
@@ -124,7 +124,7 @@ def _with_laws(joint: Joint, laws: Laws) -> Joint:
 
 def _fitted(start: Joint, points: Points) -> Joint:
     joint = fit_and_learn(start, points)
-    if joint.repeats == 1 or joint.sources.shape[1] == len(SOURCES):
+    if joint.repeats == 1 or joint.sources.shape[1] == len(MOST):
         return joint
     # As in a single sweep: misfit in the leakage or the resistance must not bend the rest.
     sources = np.append(joint.sources, np.array([1.0, 0.1]) * max(joint.sources[0, 1], 1e-6))
@@ -142,7 +142,7 @@ def _start(laws: Laws, diodes: list[Sweep], points: Points, usual_xti: float) ->
         usual = energy / 2 if term == "Is1" else 0.0
         line = _arrhenius(diodes, term, laws.reference, usual, trust=term != "Ikf")
         values[term], values[f"{term}.y"] = line
-    floor = np.median([sweep.result.details["noise"][SOURCES[0]] for sweep in diodes])
+    floor = np.median([sweep.result.details["noise"]["floor"] for sweep in diodes])
     return Joint(
         laws,
         laws.ordered(values),
@@ -175,7 +175,7 @@ def _arrhenius(
     trust, shown = trust and bool(shown), shown or hidden
     kelvin, values = np.array(shown).T
     y = 1 / thermal_voltage(reference) - 1 / thermal_voltage(kelvin)
-    logarithm = np.log(values) * (-1 if TERMS[term].scale == "inverse" else 1)
+    logarithm = np.log(values) * (-1 if COEFFICIENTS[term].scale == "inverse" else 1)
     energy = usual
     if trust and len(shown) > 2:
         first, second = np.triu_indices(len(y), 1)

@@ -1,0 +1,253 @@
+"""What a sweep is taken for, and so which terms may be fitted to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnlab.core.errors import InputError
+from pnlab.extract.iv import lines, orientation
+from pnlab.extract.iv.breakdown import Breakdown, find_breakdown
+from pnlab.extract.iv.compliance import stuck_at_limit, without_plateaus
+from pnlab.extract.iv.irregularities import without_jump
+from pnlab.extract.iv.options import Options
+from pnlab.extract.iv.problem import Task, fit_tasks
+from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, TERMS
+from pnlab.fitting.selection import Selection
+
+HIGHEST_USUAL_N = 4.0
+_GENTLE_N, _HIGHEST_N = 3.0, 40.0
+_SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials are spent
+_FEWEST_FORWARD = 2
+_BY_CHOICE = frozenset(name for name, term in TERMS.items() if term.trials)
+_REVERSE = frozenset({"reverse leakage", "forward only"})
+_BREAKDOWN = frozenset({"breakdown", "Geiger discharge"})
+
+
+@dataclass(frozen=True, eq=False)
+class Interpretation:
+    """One way to read a sweep, and its fit once that is made."""
+
+    kind: str
+    """ "diode", "reverse-only", or one of the things that are no diode."""
+    readings: Readings
+    task: Task | None = None
+    breakdown: Breakdown | None = None
+    selection: Selection | None = None
+
+    @property
+    def cost(self) -> float:
+        """The criterion for each reading, for a choice between two ways to read one sweep."""
+        if not self.selection or not self.task:
+            return np.inf
+        # The deviance is of asinh(I/scale), and the two have different scales.
+        span = np.hypot(self.readings.current - self.readings.centre, self.task.scale)
+        return self.selection.cost(self.selection.best.model) / len(span) + 2 * float(
+            np.log(span).mean()
+        )
+
+    def value(self, name: str) -> float:
+        assert self.selection
+        return COEFFICIENTS[name].value(self.selection.best.coefficients.item(INDEX[name]))
+
+
+def fitted(interpretations: list[Interpretation]) -> list[Interpretation]:
+    """Each with its fit. One that no model can be fitted to is "not-a-diode"."""
+    selections = iter(fit_tasks([each.task for each in interpretations if each.task]))
+
+    def completed(each: Interpretation) -> Interpretation:
+        if not (selection := next(selections)).fits:
+            return Interpretation("not-a-diode", each.readings)
+        return Interpretation(each.kind, each.readings, each.task, each.breakdown, selection)
+
+    return [completed(each) if each.task else each for each in interpretations]
+
+
+@dataclass(frozen=True)
+class Classifier:
+    thermal: float
+    """kT/q [V], times the cells in series."""
+    options: Options
+
+    def interpretations(self, readings: Readings, flags_known: bool) -> list[Interpretation]:
+        """One, or two where only a fit can tell whether the current was logged with its sign."""
+        whole = readings
+        if flags_known:
+            whole = Readings.of(readings.all_voltage, readings.all_current, None)
+        whole.require_enough("")
+        if self.options.model is None and (stuck := stuck_at_limit(whole.voltage, whole.current)):
+            return [Interpretation(stuck, readings)]
+        _require_sweep(readings, " that the instrument did not flag")
+        readings = without_plateaus(readings, flags_known)
+        return [self._signed(signed) for signed in orientation.sign_readings(readings)]
+
+    def reviewed(self, found: list[Interpretation]) -> Interpretation:
+        """The likelier of the fitted interpretations, or another that their fit calls for."""
+        first = min(found, key=lambda each: each.cost) if len(found) > 1 else found[0]
+        if first.kind != "diode" or not first.selection or not first.task:
+            return first
+        readings, options, random = first.readings, self.options, first.selection.best.random
+        if first.selection.widened and (
+            part := without_jump(
+                readings, first.selection.best.inlier[: len(readings)], self.thermal
+            )
+        ):
+            (other,) = fitted([self._forward(part[0])])
+            # A small step must explain the misfit, and not merely cut it off.
+            if other.selection and (part[1] or (other.selection.best.random and not random)):
+                return other
+        if options.model or options.held or options.excluded or first.task.is_lit:
+            return first  # a high n or a misfit may be the user's doing, or cells in series
+        straight = not random and lines.is_nearly_straight(readings)
+        if (first.value("n") < _HIGHEST_N or first.breakdown) and not straight:
+            return first
+        return fitted([self._no_diode(readings)])[0]
+
+    def _signed(self, given: Readings) -> Interpretation:
+        model = self.options.model
+        if model == "resistor" or (model is None and lines.is_straight(given)):
+            if model == "resistor" or not lines.is_leakage(given):
+                return self._line(self._windowed(given))
+            model = "reverse-only"
+        if model != "reverse-only" and (tunnel := orientation.as_tunnel_diode(given)):
+            return self._forward(self._windowed(tunnel))
+        readings, has_forward = orientation.forward_positive(orientation.rising(given))
+        if model == "reverse-only":
+            return self._reverse(self._windowed(orientation.as_reverse(readings)))
+        if has_forward or model:
+            readings = readings if has_forward else orientation.as_forward(readings)
+            found = self._forward(self._windowed(readings))
+            if not model and (zener := self._as_zener(found)):
+                return zener
+            return found
+        found = self._reverse(self._windowed(orientation.as_reverse(readings)))
+        # Much current at a low positive voltage, levelling off, is a transistor or a lamp.
+        strong = found.readings.smooth[0] < -1e-4 and found.readings.voltage[0] >= -10
+        if strong and orientation.REVERSE_POSITIVE in readings.warnings and not found.breakdown:
+            return Interpretation("not-a-diode", given)
+        return found
+
+    def _as_zener(self, found: Interpretation) -> Interpretation | None:
+        """The sweep turned round, if it rises too gently for a junction and that shows breakdown."""
+        task = found.task
+        if (
+            found.kind != "diode"
+            or not task
+            or task.is_lit
+            or found.breakdown
+            or self.options.window
+        ):
+            return None
+        if task.branch.least_n > _GENTLE_N and (turned := orientation.as_zener(found.readings)):
+            other = self._forward(turned)
+            return other if other.breakdown else None
+        return None
+
+    def _windowed(self, readings: Readings) -> Readings:
+        if self.options.window is None:
+            return readings
+        low, high = self.options.window
+        outside = (readings.voltage < low) | (readings.voltage > high)
+        inside = readings.leaving_out(outside, LeftOut.WINDOW)
+        _require_sweep(
+            inside, f" in the window from {low:g} to {high:g} V (forward bias is positive)"
+        )
+        return inside
+
+    def _forward(self, whole: Readings) -> Interpretation:
+        readings, breakdown = self._with_breakdown(whole)
+        required, allowed = {"diode", "resistance"}, set(_BY_CHOICE)
+        if self._is_lit(readings):
+            required.add("photocurrent")
+            allowed.remove("offset")
+        if readings.voltage[0] > -2 * self.thermal:
+            allowed -= _REVERSE
+        guesses = {}
+        if peak := orientation.current_peak(readings):
+            required.add("tunnelling")
+            allowed.discard("offset")  # it would take up the excess current
+            guesses = {"Vtunnel": peak[0], "Itunnel": peak[1]}
+        task = self._task(readings, required, allowed, breakdown, guesses)
+        if len(task.branch.level) >= _FEWEST_FORWARD:
+            return Interpretation("diode", readings, task, breakdown)
+        reverse = breakdown or readings.voltage[-1] <= 0
+        return self._reverse(whole) if reverse else self._no_diode(whole)
+
+    def _is_lit(self, readings: Readings) -> bool:
+        """An offset and a photocurrent have one shape, and only their size tells them apart."""
+        size, excluded = -readings.centre, self.options.excluded
+        if "photocurrent" in excluded or "offset" in self.options.held:
+            return False
+        if "photocurrent" in self.options.required or size < 5 * readings.floor:
+            return "photocurrent" in self.options.required
+        large = size > max(lines.LARGEST_OFFSET, 100 * readings.floor)
+        return large or size > 0.01 * np.abs(readings.rise[[0, -1]]).max() or "offset" in excluded
+
+    def _reverse(self, readings: Readings) -> Interpretation:
+        shallow = readings.voltage > -_SATURATED
+        if np.count_nonzero(~shallow) < FEWEST:
+            shallow = readings.voltage >= 0
+        readings = readings.leaving_out(shallow, LeftOut.NOT_REVERSE)
+        _require_sweep(readings, " in reverse bias")
+        readings, breakdown = self._with_breakdown(readings)
+        allowed = {"shunt", "reverse leakage", "leakage"} | ({"offset"} if breakdown else set())
+        task = self._task(readings, set(), allowed, breakdown, {})
+        return Interpretation("reverse-only", readings, task, breakdown)
+
+    def _no_diode(self, readings: Readings) -> Interpretation:
+        low, high = readings.voltage[0], readings.voltage[-1]
+        far = high > 2 * orientation.HIGHEST_TURN_ON
+        if low > -0.02 * high and (far or orientation.TURNED in readings.warnings):
+            return self._reverse(orientation.as_reverse(readings))
+        return self._line(orientation.as_logged(readings))
+
+    def _line(self, readings: Readings) -> Interpretation:
+        kind = lines.name_of(readings, forced=self.options.model == "resistor")
+        if kind == "not-a-diode":
+            return Interpretation(kind, readings)
+        if kind in ("resistor", "short") and lines.line(readings)[0] < 0:
+            readings = orientation.negated(readings)
+        conductance, intercept = lines.line(readings)
+        guesses = {"Rsh": 1 / max(conductance, 1e-300), "offset": intercept}
+        terms = frozenset({"shunt", "offset"})
+        return Interpretation(
+            kind, readings, Task(readings, self.thermal, terms, terms, {}, guesses)
+        )
+
+    def _with_breakdown(self, readings: Readings) -> tuple[Readings, Breakdown | None]:
+        breakdown = None if "breakdown" in self.options.excluded else find_breakdown(readings)
+        if breakdown and not breakdown.start and len(readings) - breakdown.count >= FEWEST:
+            inside = np.arange(len(readings)) < breakdown.count
+            readings = readings.leaving_out(inside, LeftOut.BREAKDOWN)
+        return readings, breakdown
+
+    def _task(
+        self,
+        readings: Readings,
+        required: set[str],
+        allowed: set[str],
+        breakdown: Breakdown | None,
+        guesses: dict[str, float],
+    ) -> Task:
+        """The terms that suit the sweep, with the user's word on top."""
+        options = self.options
+        required = required | (
+            options.required - _BREAKDOWN if required else options.required & allowed
+        )
+        if breakdown and breakdown.start:
+            allowed, guesses = allowed | _BREAKDOWN, guesses | breakdown.start
+            required |= options.required & {"breakdown"}
+        terms = frozenset(required) - options.excluded
+        allowed_terms = frozenset(allowed | required) - options.excluded
+        if "breakdown" in terms:
+            allowed_terms -= {"Geiger discharge"}
+        return Task(readings, self.thermal, terms, allowed_terms, options.held, guesses)
+
+
+def _require_sweep(readings: Readings, which: str) -> None:
+    readings.require_enough(which)
+    if readings.voltage[0] == readings.voltage[-1]:
+        raise InputError(
+            f"every reading is at {readings.voltage[0]:g} V, so this is not an I-V sweep. "
+            "Check which column is the voltage."
+        )

@@ -1,0 +1,96 @@
+"""The textbook's circuit alone: one diode, Rs, Rsh and a photocurrent.
+
+It is what labs publish and what pvlib takes. It is fitted as they fit it, with equal weights on
+ln I, or on I for a lit cell.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pnlab.core.arrays import Array
+from pnlab.core.result import Parameter
+from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.problem import Sweeps, padded_length
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
+from pnlab.fitting.intervals import parameter, student_95
+from pnlab.fitting.regression import fit_weighted
+
+_TEXTBOOK = frozenset({"diode", "resistance", "shunt"})
+_KEPT = frozenset({"photocurrent", "offset"})
+_NAMES = ("Is", "n", "Rs", "Rsh", "Iph")
+_AT_ONCE = 100
+
+Check = dict[str, Parameter | float | None]
+
+
+def single_diodes(sweeps: Sequence[FittedSweep]) -> list[Check]:
+    found: dict[FittedSweep, Check] = {}
+    groups: dict[int, list[FittedSweep]] = {}
+    for sweep in sweeps:
+        if sweep.curve.model <= _TEXTBOOK | {"offset"}:  # the fit itself is this circuit
+            found[sweep] = _check(sweep, sweep.curve.coefficients, sweep.errors.stderr, sweep.error)
+        else:
+            groups.setdefault(padded_length(len(sweep.fitted)), []).append(sweep)
+    for group in groups.values():
+        for chunk in (group[first : first + _AT_ONCE] for first in range(0, len(group), _AT_ONCE)):
+            found.update(zip(chunk, _fit(chunk), strict=True))
+    return [found[sweep] for sweep in sweeps]
+
+
+def _fit(sweeps: list[FittedSweep]) -> list[Check]:
+    tasks, starts = [], []
+    for sweep in sweeps:
+        model, branch = _TEXTBOOK | (sweep.curve.model & _KEPT), sweep.task.branch
+        held = {"offset": sweep.curve.offset} if "offset" in model else {}
+        task = replace(sweep.task, required=model, allowed=model, held=held)
+        vars(task).update(branch=branch, scale=sweep.task.scale, limits=sweep.task.limits)
+        start = sweep.curve.coefficients.copy()
+        if not sweep.curve.model <= model:
+            n, resistance = branch.regression(0)
+            main = branch.log_saturation(branch.at(0.6), n, resistance)
+            start[[INDEX["Is"], INDEX["n"], INDEX["Rs"]]] = main, 1 / n, resistance
+        tasks.append(task)
+        starts.append(task.imposed(model, start))
+    problem = Sweeps(tasks)
+    rows = problem.bind(range(len(tasks)), [model for model, _ in starts])
+    weight = np.zeros(rows.usable.shape)
+    for row, sweep in enumerate(sweeps):
+        used = sweep.inlier & (
+            sweep.task.readings.voltage > -0.5 * sweep.task.guesses.get("BV", math.inf)
+        )
+        weight[row, : len(used)] = used * (
+            rows.curves.span[row, : len(used)] if sweep.task.is_lit else 1.0
+        )
+    fits = fit_weighted(rows, np.array([start for _, start in starts]), weight, tolerance=1e-3)
+    checks = []
+    for row, (sweep, coefficients, residual, variances) in enumerate(
+        zip(sweeps, *fits, strict=True)
+    ):
+        level = (rows.curves.target[row] - residual)[: len(sweep.fitted)]
+        readings = sweep.task.readings
+        error = (
+            readings.current
+            - readings.centre
+            - sweep.task.scale * np.sinh(np.minimum(level, 200.0))
+        )
+        stderr = dict(zip(rows.columns.tolist(), np.sqrt(np.abs(variances)).tolist(), strict=True))
+        checks.append(_check(sweep, coefficients, stderr, error * (weight[row, : len(error)] > 0)))
+    return checks
+
+
+def _check(
+    sweep: FittedSweep, coefficients: Array, stderr: dict[int, float], error: Array
+) -> Check:
+    found: Check = {}
+    reach = student_95(max(len(error) - len(_NAMES), 1))
+    for name in _NAMES:
+        kind, coefficient = COEFFICIENTS[name], coefficients.item(INDEX[name])
+        if INDEX[name] in stderr and coefficient:
+            found[name] = parameter(kind, coefficient, stderr[INDEX[name]], reach)
+        else:
+            value = kind.value(coefficient)
+            found[name] = Parameter(value if value < math.inf else None, None, kind.unit)
+    return found | {"rms_relative": sweep.rms_relative(error)}

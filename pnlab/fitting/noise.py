@@ -1,0 +1,170 @@
+"""The variance of the readings, learnt from the residuals of a fit, and the outliers.
+
+A reading's variance is a known part plus a sum of sources, each a learnt variance times a shape.
+Residuals that are random are all noise. Of others, the rough part is noise and the smooth part
+is misfit, which has sources of its own.
+"""
+
+import numpy as np
+
+from pnlab.core.arrays import Array, Mask
+from pnlab.fitting.solver import identity
+
+_LARGEST_SIGMAS = 3.5  # a residual counts as no more than this while the variance is learnt
+NOT_RANDOM = 3.0
+"""The `smoothness` that noise passes in about one sweep of 500."""
+PIECES = 30
+"""The misfit along one curve counts as this many independent readings."""
+_ABSORBED = 3.0
+_BLOCKS = 16
+_REVIVED = 0.1
+_FEWEST_FOR_OUTLIERS = 10
+
+
+def variance(sources: Array, shapes: Array, known: Array | float = 0.0) -> Array:
+    total: Array = (sources[:, None] @ shapes)[:, 0]
+    total += known
+    return total
+
+
+def learn(
+    sources: Array,
+    least: Array | float,
+    shapes: Array,
+    known: Array,
+    residual: Array,
+    freedom: Array,
+    steps: int = 3,
+) -> Array:
+    """`sources`, some steps nearer to their restricted maximum likelihood.
+
+    `freedom` is the part of a reading's variance that the fit leaves in its residual: one less
+    its leverage, and zero if it is left out.
+    """
+    count, square = sources.shape[1], residual * residual
+    rows = np.empty((len(shapes), count + 2, shapes.shape[2]))
+    rows[:, -1], largest = freedom, _LARGEST_SIGMAS**2 * freedom
+    # The steps multiply, so a source that has died away must be given a share to grow from.
+    reach = (shapes * ((freedom > 0) / variance(sources, shapes, known))[:, None]).max(axis=2)
+    sources = np.maximum(sources, np.where(reach > 0, _REVIVED / reach, 0.0))
+    for _ in range(steps):
+        precision = 1.0 / variance(sources, shapes, known)
+        shares = np.multiply(shapes, precision[:, None], out=rows[:, :count])
+        shares *= sources[:, :, None]
+        np.minimum(square * precision, largest, out=rows[:, count])
+        sums = shares @ rows.mT + 1e-100
+        seen, expected = sums[:, :, count], sums[:, :, -1]
+        # Newton's method on ln(seen/expected): exact for a source that has its readings to
+        # itself, and Fisher's scoring near the answer, where sources that look alike are traded.
+        damping = 0.3 + 0.03 * expected
+        information = sums[:, :, :count] + damping[:, None] * identity(count)
+        pull = (expected + damping) * np.log(seen / expected)
+        growth = np.linalg.solve(information, pull[..., None])[..., 0]
+        sources = np.fmax(sources * np.exp(np.minimum(growth, 3.0)), least)
+    return sources
+
+
+def repeats(position: Array) -> Array:
+    """For each reading, how many share its misfit. `position` runs from 0 to 1, or is infinite."""
+    usable = position <= 1
+    place = (
+        np.where(usable, position, 0.0) * (PIECES - 1.001)
+        + PIECES * np.arange(len(position))[:, None]
+    )
+    below = place.astype(np.intp)
+    upper = place - below
+    counts = np.bincount(below.ravel(), ((1 - upper) * usable).ravel(), PIECES * len(position))
+    counts[1:] += np.bincount(below.ravel(), (upper * usable).ravel(), len(counts))[:-1]
+    shared: Array = np.maximum(counts[below] * (1 - upper) + counts[below + 1] * upper, 1.0)
+    return shared
+
+
+def allowance(misfit: Array, shapes: Array, tolerance: Array) -> Array:
+    """The least variance to allow each source of misfit, up to its `tolerance`.
+
+    A fit's terms absorb most of what the equation misses, so there is more than the residuals show.
+    """
+    seen = ((misfit * (tolerance > 0))[..., None, :] @ shapes).max(axis=-1)
+    least: Array = np.minimum(_ABSORBED**2 * seen, tolerance)
+    return least
+
+
+def rough_part(standardised: Array) -> Array:
+    """Each residual less the mean of its neighbours, scaled so that noise keeps its variance."""
+    rough = np.empty_like(standardised)
+    rough[:, 1:-1] = standardised[:, 1:-1] - (standardised[:, :-2] + standardised[:, 2:]) / 2
+    rough[:, 0], rough[:, -1] = rough[:, 1], rough[:, -2]
+    return rough / 1.5**0.5
+
+
+def smoothness(standardised: Array, judged: Mask, fitted: Array) -> Array:
+    """By how many standard deviations the `judged` residuals are smoother than noise would be.
+
+    Neighbours show misfit that exceeds the noise, and sums over blocks show what hides under it.
+    The residuals are in order along the curve, and of a fit of `fitted` coefficients.
+    """
+    clipped = np.minimum(np.maximum(standardised, -_LARGEST_SIGMAS), _LARGEST_SIGMAS) * judged
+    rank = judged.cumsum(axis=1)
+    count = np.maximum(rank[:, -1], 1)
+    total = np.maximum(np.vecdot(clipped, clipped), 0.01 * count)
+    # Each coefficient takes one smooth shape out of the residuals.
+    correlation = np.vecdot(clipped[:, 1:], clipped[:, :-1]) / total + np.minimum(
+        fitted / count, 0.4
+    )
+    block = (rank - 1).clip(0) * _BLOCKS // count[:, None] + _BLOCKS * np.arange(len(rank))[:, None]
+    sums = np.bincount(block.ravel(), clipped.ravel(), _BLOCKS * len(rank)).reshape(-1, _BLOCKS)
+    by_blocks = np.vecdot(sums, sums) / total
+    # The cube root of a mean of squares is nearly normal (Wilson and Hilferty).
+    by_blocks = (np.cbrt(by_blocks * 1.2) - 1) / (2 / (9 * _BLOCKS)) ** 0.5 + 0.1
+    return np.maximum(correlation * np.sqrt(count), by_blocks)
+
+
+def outlier_limit(count: Array, freedom: Array) -> Array:
+    """The sigmas that noise passes in about one sweep of a thousand with `count` readings.
+
+    It is wider where the noise itself is learnt from few degrees of `freedom`.
+    """
+    normal = 2 * np.log(count) + 10.5
+    freedom = np.maximum(freedom, 4.0)
+    limit: Array = np.sqrt(freedom * np.expm1(normal / freedom))
+    return np.where(count < _FEWEST_FOR_OUTLIERS, 1e9, limit)
+
+
+def outliers(residual: Array, noise: Array, misfit: Array, count: Array, freedom: Array) -> Mask:
+    """Readings that stray from the fit, and from their neighbours, by `limit` times the noise.
+
+    `noise` and `misfit` are variances. Three in a row are the curve's shape, and no outliers.
+    """
+    square, limit = residual * residual, outlier_limit(count, freedom)
+    far: Mask = (square > limit[:, None] ** 2 * noise) & (square > 2 * misfit)
+    for row in np.flatnonzero(far.any(axis=1)).tolist():
+        own = residual[row, : count[row]]
+        smooth = running_median(own)
+        for values, level in ((own, smooth), (own[::-1], smooth[::-1])):
+            # An end has neighbours on one side only, and a smooth misfit may grow quickly there.
+            reach = 4 * np.abs(np.diff(level[2:6])).max()
+            if abs(values[1] - level[2]) > 4 * reach:
+                level[:2] = level[2]
+            elif abs(values[0] - values[1]) > reach + 4 * abs(values[1] - level[2]):
+                level[0] = values[1]
+        far[row, : len(own)] &= (own - smooth) ** 2 > 0.5 * np.maximum(
+            limit[row] ** 2 * noise[row, : len(own)], own**2
+        )
+    return far
+
+
+def median(values: Array) -> float:
+    """The median, or the value just above it, at a tenth of NumPy's cost."""
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered.item(len(values) // 2))
+
+
+def running_median(values: Array) -> Array:
+    """The median of five, of three next to the ends, and the ends as they are."""
+    smooth, before, after = values.copy(), values[:-1], values[1:]
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    a, b = np.maximum(low[:-3], low[3:]), np.minimum(high[:-3], high[3:])
+    np.minimum(np.maximum(values[2:-2], np.minimum(a, b)), np.maximum(a, b), out=smooth[2:-2])
+    smooth[1], smooth[-2] = sorted(values[:3].tolist())[1], sorted(values[-3:].tolist())[1]
+    return smooth

@@ -1,0 +1,160 @@
+"""Fits of given models: least squares and the learning of the weights, in turn."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pnlab.core.arrays import Array, Mask
+from pnlab.fitting import noise
+from pnlab.fitting.problem import Candidate, Evaluation, Fit, Problem, Rows
+from pnlab.fitting.solver import inverse, least_squares
+
+_MOST_LAPS, _STEPS_IN_LAP = 4, 7
+_SETTLED = 0.3  # the rms change in the logarithm of the readings' variances
+_FIRST_MISFIT, _LEAST_MISFIT = 1e-4, 1e-14
+_MOST_MISFIT = 0.2**2  # so that no part of a curve is written off
+_READINGS_AT_ONCE = 12_000  # with more, the working arrays fall out of the processor's cache
+
+
+class _Weights(NamedTuple):
+    """`Fit` describes each."""
+
+    noise: Array
+    misfit: Array
+    inlier: Mask
+    smoothness: Array
+    noise_variance: Array
+    misfit_variance: Array
+    precision: Array
+
+
+def fit_all(problem: Problem, candidates: Sequence[Candidate]) -> list[Fit]:
+    """The fit of each candidate, in no set order. One that overflows is left out."""
+    # Like models side by side, so that few terms are evaluated for rows that lack them.
+    ordered = sorted(candidates, key=lambda candidate: sorted(candidate.model))
+    size = max(1, _READINGS_AT_ONCE // len(ordered[0].inlier)) if ordered else 1
+    chunks = (ordered[first : first + size] for first in range(0, len(ordered), size))
+    return [fit for chunk in chunks for fit in _fit(problem, chunk)]
+
+
+def fit_weighted(
+    rows: Rows, coefficients: Array, weight: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """Plain least squares with given weights: the coefficients, residuals and variances.
+
+    It stops where a step promises less than `tolerance` times the sum of squares.
+    """
+    at = rows.evaluate(coefficients, np.zeros_like(weight))
+    limits = np.full(len(weight), tolerance)
+    coefficients, at, _ = least_squares(rows, coefficients, at, weight, limits, steps=150)
+    freedom = np.count_nonzero(weight, axis=1) - rows.limits.free.sum(axis=1)
+    scatter = np.vecdot(at.residual * weight, at.residual * weight) / np.maximum(freedom, 1)
+    precision = weight * weight / (scatter[:, None] + 1e-300)
+    return coefficients, at.residual, _inverse(rows, at, precision).diagonal(0, 1, 2)
+
+
+def deviance(residual: Array, variance: Array, inlier: Mask) -> Array:
+    """Each reading's part of -2 ln(likelihood). An outlier costs as much as five sigmas."""
+    square = residual * residual / variance
+    parts: Array = np.where(inlier, square, np.minimum(square, 25.0)) + np.log(variance)
+    return parts
+
+
+def _fit(problem: Problem, candidates: Sequence[Candidate]) -> Iterator[Fit]:
+    curves, models, *arrays = zip(*candidates, strict=True)
+    coefficients, sources, misfit, inlier, near, precision = map(np.array, arrays)
+    rows, place = problem.bind(curves, models), list(range(len(curves)))
+    at = rows.evaluate(coefficients, near)
+    if not precision.any(axis=1).all():
+        known, shapes = rows.noise_shapes(at)
+        first = inlier / noise.variance(sources, shapes, known)
+        precision = np.where(precision.any(axis=1, keepdims=True), precision, first)
+    blank = np.zeros_like(near)
+    weights = _Weights(sources, misfit, inlier, blank[:, 0], blank, blank, precision)
+    for lap in range(_MOST_LAPS):
+        # Misfit makes the errors wide, so such a fit need not be as near its minimum.
+        count = rows.usable.sum(axis=1)
+        tolerance = np.where(weights.misfit.any(axis=1), 0.005, 0.2 / count)
+        coefficients, at, done = least_squares(
+            rows, coefficients, at, np.sqrt(weights.precision), tolerance, _STEPS_IN_LAP
+        )
+        before, weights = weights, _reweighed(rows, at, weights, count)
+        change = np.log(
+            (weights.precision + ~rows.usable + 1e-300) / (before.precision + ~rows.usable + 1e-300)
+        )
+        done &= ~(np.vecdot(change, change) > _SETTLED**2 * count)
+        if not (finished := np.flatnonzero(done | (lap == _MOST_LAPS - 1)).tolist()):
+            continue
+        covariance, total = _inverse(rows, at, weights.precision), sum(weights[4:6], np.zeros(1))
+        deviances = np.vecdot(deviance(at.residual, total, weights.inlier), rows.usable).tolist()
+        shapes = rows.misfit_shapes(at) if weights.misfit.any() else None
+        for row in (row for row in finished if abs(deviances[row]) < np.inf):
+            own = np.flatnonzero(rows.limits.free[row])
+            yield Fit(
+                curves[place[row]],
+                models[place[row]],
+                coefficients[row],
+                *(array[row] for array in weights),
+                free=rows.columns[own],
+                residual=at.residual[row],
+                jacobian=at.jacobian[row, own],
+                inverse=covariance[row, own[:, None], own],
+                misfit_shapes=None
+                if shapes is None or not weights.misfit[row].any()
+                else shapes[row],
+                usable=rows.usable[row],
+                deviance=deviances[row],
+            )
+        if len(finished) == len(place):
+            return
+        going = np.flatnonzero(~done)
+        rows, place, coefficients = (
+            rows.subset(going),
+            [place[k] for k in going],
+            coefficients[going],
+        )
+        at = Evaluation(*(array[going] for array in at))
+        weights = _Weights(*(array[going] for array in weights))
+
+
+def _inverse(rows: Rows, at: Evaluation, precision: Array) -> Array:
+    normal = (at.jacobian * precision[:, None]) @ at.jacobian.mT
+    return inverse(normal, rows.limits.free, rows.limits.stride**-2.0)
+
+
+def _reweighed(rows: Rows, at: Evaluation, weights: _Weights, count: Array) -> _Weights:
+    """The weights that the residuals call for."""
+    (known, shapes), least = rows.noise_shapes(at), rows.least_noise
+    residual, inlier, fitted = at.residual, weights.inlier, rows.limits.free.sum(axis=1)
+    doubt = ((_inverse(rows, at, weights.precision) @ at.jacobian) * at.jacobian).sum(axis=1)
+    freedom = np.maximum(1.0 - doubt * weights.precision, 0.02) * inlier
+
+    sources = noise.learn(weights.noise, least, shapes, known, residual, freedom)
+    noise_variance = effective = noise.variance(sources, shapes, known)
+    standardised = residual * inlier / np.sqrt(noise_variance)
+    smoothness = noise.smoothness(standardised, rows.signal & inlier, fitted)
+    misfit, misfit_variance = np.zeros_like(weights.misfit), np.zeros_like(residual)
+    if len(some := np.flatnonzero(smoothness >= noise.NOT_RANDOM)):
+        rough = noise.rough_part(standardised[some]) * np.sqrt(noise_variance[some])
+        given = least[some], shapes[some], known[some]
+        sources[some] = noise.learn(sources[some], *given, rough, 1.0 * inlier[some])
+        noise_variance = noise.variance(sources, shapes, known)
+        shapes, repeats = rows.misfit_shapes(at)[some], noise.repeats(rows.position[some])
+        start = np.where(weights.misfit[some] > 0, weights.misfit[some], _FIRST_MISFIT)
+        given = _LEAST_MISFIT, shapes, noise_variance[some]
+        misfit[some] = np.minimum(
+            noise.learn(start, *given, residual[some], freedom[some]), _MOST_MISFIT
+        )
+        misfit_variance[some] = noise.variance(misfit[some], shapes)
+        allowed = np.maximum(misfit[some], noise.allowance(misfit[some], shapes, rows.tolerance))
+        effective = noise_variance.copy()
+        effective[some] += repeats * noise.variance(allowed, shapes)
+
+    # The fit is drawn to a reading that is in it, and is itself unsure at one that is not.
+    spread = np.where(inlier, noise_variance * freedom, noise_variance + doubt)
+    far = noise.outliers(residual * rows.usable, spread, misfit_variance, count, count - fitted)
+    inlier = rows.usable & ~far
+    return _Weights(
+        sources, misfit, inlier, smoothness, noise_variance, misfit_variance, inlier / effective
+    )
