@@ -9,15 +9,16 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Result
-from pnlab.extract.iv.equation import evaluate
-from pnlab.extract.iv.terms import INDEX, TERMS, coefficients
+from pnlab.extract.iv.equation import columns, model_of, solve
+from pnlab.extract.iv.fitted_curve import fitted_curve
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, coefficients
 from pnlab.extract.ivt.summary import SeriesResult
+from pnlab.fitting.problem import Model
 
 SILICON_GAP, USUAL_XTI = 1.11, 3.0
 """SPICE's defaults."""
 
 SCALED = ("Is", "Is1", "Ikf", "Rs", "Rsh", "Iph")
-_BRANCHES = {"BV": "BV", "Rz": "BV", "Vknee": "BV", "Igen": "Igen", "power": "Igen"}
 
 
 @dataclass(frozen=True)
@@ -42,29 +43,40 @@ class Conduction:
     """For those of SCALED that the diode has."""
     n: float = 1.0
     n1: float = 2.0
+    """Both of the whole module: those of one cell, times `cells`."""
+    cells: int = 1
     drift: float = 0.0
     """n(T) = n/(1 + drift·(T/T0 - 1)), and the exponent of Is follows 1/n."""
     constants: Mapping[str, float] = field(default_factory=dict)
-    """The terms of breakdown, and of leakage where there is no forward branch."""
+    """The parameters of every other term. Those terms do not change with temperature."""
     span: tuple[float, float] | None = None
     """The temperatures [K] over which the laws were measured."""
 
+    @property
+    def model(self) -> Model:
+        return model_of([*self.laws, *self.constants, "n", "n1"])
+
+    @property
+    def thermal(self) -> float:
+        """kT0/q [V], times the cells."""
+        return self.cells * float(thermal_voltage(self.reference))
+
     def current(self, voltage: Array, temperature: Array) -> tuple[Array, Array]:
         """I [A] and dI/dV at each pair of a voltage [V] and a temperature [K]."""
-        rows = np.tile(coefficients({"n1": self.n1, **self.constants}), (len(voltage), 1))
+        rows = np.tile(coefficients(self.constants), (len(voltage), 1))
         change = self.drift * (temperature / self.reference - 1)
-        rows[:, INDEX["n"]] = (1 + change) / self.n
+        # Vt stays that of T0, for the constant terms, so n and n1 carry the temperature.
+        ratio = self.thermal / thermal_voltage(temperature)
+        rows[:, INDEX["n"]], rows[:, INDEX["n1"]] = ratio * (1 + change) / self.n, ratio / self.n1
         for name, law in self.laws.items():
             logarithm = law.logarithm(temperature, self.reference)
             if name == "Is":
                 logarithm += change * law.exponent * np.log(temperature / self.reference)
-            sign = -1 if TERMS[name].scale == "inverse" else 1
-            linear = TERMS[name].scale != "log"
+            sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
+            linear = COEFFICIENTS[name].scale != "log"
             rows[:, INDEX[name]] = np.exp(sign * logarithm) if linear else logarithm
-        present = frozenset([*self.laws, *self.constants, "n", "n1"])
-        with np.errstate(all="ignore"):
-            at = evaluate(present, rows, voltage[:, None], thermal_voltage(temperature))
-        return at.current[:, 0], at.slope[:, 0]
+        at = solve(self.model, columns(rows, self.thermal), voltage)
+        return at.current, at.slope
 
     def with_gap(self, energy: float, exponent: float) -> "Conduction":
         """With `energy` added to SPICE's EG and `exponent` to its XTI, for both currents."""
@@ -77,18 +89,16 @@ class Conduction:
 
 def from_iv(result: Result) -> Conduction:
     """At one temperature, so the laws are flat."""
-    row, terms = result.curves["coefficients"], result.fit["terms"]
-    values = {name: TERMS[name].value(float(row[INDEX[name]])) for name in TERMS}
+    values, cells = fitted_curve(result).device.values, result.details.get("cells", 1)
+    n, n1 = values.pop("n", 1.0), values.pop("n1", 2.0)
+    scaled = {name: values.pop(name) for name in SCALED if name in values}
     return Conduction(
         reference=result.details["temperature"],
-        laws={
-            name: Law(values[name])
-            for name in SCALED
-            if name in terms and 0 < values[name] < math.inf
-        },
-        n=values["n"],
-        n1=values["n1"],
-        constants={name: values[name] for name, branch in _BRANCHES.items() if branch in terms},
+        laws={name: Law(value) for name, value in scaled.items() if 0 < value < math.inf},
+        n=n * cells,
+        n1=n1 * cells,
+        cells=cells,
+        constants=values,
     )
 
 
@@ -100,7 +110,7 @@ def from_series(result: SeriesResult) -> Conduction:
     laws = {"Is": Law(math.exp(p["Is"]), p["Eg"] * (1 - drift) / n, p["XTI"] / n)}
     for name in SCALED[1:]:
         if name in p:
-            sign = -1 if TERMS[name].scale == "inverse" else 1
+            sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
             logarithm, energy, exponent = (sign * p[name + part] for part in ("", ".y", ".x"))
             laws[name] = Law(math.exp(logarithm), energy, exponent)
     return Conduction(
@@ -114,8 +124,9 @@ def from_series(result: SeriesResult) -> Conduction:
 
 
 def guessed_gap(conduction: Conduction) -> float:
-    """The EG [eV] that gives -2 mV/K at 1 mA, as most diodes have; SPICE's own if that is near."""
+    """A cell's EG [eV] for -2 mV/K at 1 mA, as most diodes have; SPICE's own if that is near."""
     thermal = float(thermal_voltage(conduction.reference))
-    voltage = conduction.n * thermal * math.log(1e-3 / conduction.laws["Is"].value)
+    n = conduction.n / conduction.cells
+    voltage = n * thermal * math.log(1e-3 / conduction.laws["Is"].value)
     gap = max(voltage, 0.0) + 2e-3 * conduction.reference - USUAL_XTI * thermal
     return SILICON_GAP if 0.95 < gap < 1.35 else round(gap, 2)

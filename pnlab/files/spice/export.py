@@ -28,8 +28,9 @@ from pnlab.files.spice.conduction import (
     from_series,
     guessed_gap,
 )
+from pnlab.files.spice.elements import Card
 from pnlab.files.spice.gmin import RESOLVED, bearable_gmin
-from pnlab.files.spice.netlist import NAME, Card, is_one_diode, one_card, subcircuit, tabulated
+from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
 from pnlab.files.spice.series import departure_from, with_laws_of
 
@@ -87,7 +88,7 @@ def _choose(path: PathLike, results: list[Result], warnings: list[str]) -> dict[
 
 def _is_a_diode(result: Result) -> bool:
     if result.kind == "iv":
-        return result.model in ("single-diode", "two-diode", "reverse-only")
+        return result.model in ("single-diode", "two-diode", "tunnel", "reverse-only")
     if result.kind == "cv":
         voltage = result.curves["voltage"]
         return len(np.unique(voltage[(voltage <= 0) | result.curves["used"]])) > 2
@@ -127,11 +128,13 @@ def _conduction(chosen: dict[str, Result], warnings: list[str]) -> Conduction | 
     if series and "iv" in chosen:
         conduction = with_laws_of(conduction, series, chosen["ivt"])
     elif not series:
-        conduction = conduction.with_gap(gap := guessed_gap(conduction), USUAL_XTI)
+        gap, cells = guessed_gap(conduction), conduction.cells
+        conduction = conduction.with_gap(cells * gap, cells * USUAL_XTI)
         if not target:
             warnings.append(
                 f"The model is measured at {conduction.reference:.5g} K alone. For other "
-                f"temperatures it guesses EG = {gap:g} eV and XTI = {USUAL_XTI:g}."
+                f"temperatures it guesses EG = {gap:g} eV and XTI = {USUAL_XTI:g}"
+                + (f" for each of the {cells} cells." if cells > 1 else ".")
             )
     return thermometry.following(conduction, target) if target else conduction
 
