@@ -24,7 +24,8 @@ class Readings:
     voltage: Array
     capacitance: Array
     usable: Mask
-    left_out: dict[str, int] = field(default_factory=dict)
+    left_out: dict[str, Mask] = field(default_factory=dict)
+    """The readings that each reason has removed."""
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     frequency: float | None = None
@@ -32,8 +33,8 @@ class Readings:
     turned: bool = False
 
     def leave_out(self, which: Mask, reason: str) -> None:
-        if count := int(np.sum(which & self.usable)):
-            self.left_out[reason] = self.left_out.get(reason, 0) + count
+        if (removed := which & self.usable).any():
+            self.left_out[reason] = self.left_out.get(reason, False) | removed
             self.usable = self.usable & ~which
 
     def in_order(self) -> np.ndarray:
@@ -109,7 +110,7 @@ def _check_magnitude(readings: Readings) -> None:
 def _check_count(readings: Readings) -> None:
     count = len(np.unique(readings.voltage[readings.usable]))
     if count < FEWEST_VOLTAGES:
-        causes = ", ".join(f"{number} {reason}" for reason, number in readings.left_out.items())
+        causes = ", ".join(f"{mask.sum()} {reason}" for reason, mask in readings.left_out.items())
         raise InputError(
             f"a C-V sweep needs readings at {FEWEST_VOLTAGES} voltages or more, and this has "
             f"{count}{f' (left out: {causes})' if causes else ''}."

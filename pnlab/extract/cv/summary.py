@@ -1,14 +1,15 @@
 """A planned C-V fit, written out as a result with its curves and its warnings."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pnlab.core.arrays import Array
+from pnlab.core.arrays import Array, Mask
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.cv.grading import Grading
-from pnlab.extract.cv.laws import STRAY, Curve, Fit, M
+from pnlab.extract.cv.laws import STRAY, V0, Curve, Fit, M
 from pnlab.extract.cv.parameters import Findings, junction_parameters, nothing_found, straight_line
 from pnlab.extract.cv.profile import doping_profile, falls_steeply, full_depletion
 from pnlab.extract.cv.readings import FEWEST_VOLTAGES, Readings
@@ -56,11 +57,11 @@ def summarise(plan: Plan) -> Result:
     sample, readings = plan.sample, plan.readings
     found = _findings(plan)
     profile = _profile(plan, found)
-    curves = _curves(plan)
+    left_out = readings.left_out | _outside_region(plan)
+    curves = _curves(plan, left_out)
     used = curves["used"]
     misfit = curves["fitted"][used] / readings.capacitance[used] - 1
     rms = float(np.sqrt(np.mean(misfit**2))) if used.any() else None
-    left_out = readings.left_out | _outside_region(plan)
     return CvResult(
         plan=plan,
         kind="cv",
@@ -70,7 +71,7 @@ def summarise(plan: Plan) -> Result:
             "points": len(used),
             "used": int(used.sum()),
             "rms_relative": rms,
-            "left_out": left_out,
+            "left_out": {reason: int(which.sum()) for reason, which in left_out.items()},
             "window": _span(readings.voltage[used]),
             "reversed": readings.turned,
         },
@@ -78,7 +79,13 @@ def summarise(plan: Plan) -> Result:
         assumptions=(*sample.assumptions, *readings.assumptions, *found.assumptions),
         details=_details(plan, found, profile),
         curves=curves,
+        function=None if plan.best is None else partial(_capacitance, plan.best),
     )
+
+
+def _capacitance(fit: Fit, voltage: Array) -> Array:
+    """C [F] with the stray. It is NaN from V0 up, where the law has no depletion layer."""
+    return np.where(voltage < fit.parameters[V0], fit.capacitance(voltage), np.nan)
 
 
 def _model(plan: Plan, found: Findings, profile: dict[str, Any]) -> str:
@@ -141,7 +148,7 @@ def _span(voltage: Array) -> list[float] | None:
     return [float(voltage.min()), float(voltage.max())] if len(voltage) else None
 
 
-def _outside_region(plan: Plan) -> dict[str, int]:
+def _outside_region(plan: Plan) -> dict[str, Mask]:
     place = np.arange(len(plan.order))
     outside = (place < plan.region.start) | (place >= plan.region.stop)
     forward = outside & (plan.curve.voltage > 0.01)
@@ -151,7 +158,8 @@ def _outside_region(plan: Plan) -> dict[str, int]:
         "fully depleted": depleted,
         "off the line" if plan.grading else "no law fits": outside & ~forward & ~depleted,
     }
-    return {reason: int(which.sum()) for reason, which in reasons.items() if which.any()}
+    every = np.arange(len(plan.readings.voltage))
+    return {why: np.isin(every, plan.order[which]) for why, which in reasons.items() if which.any()}
 
 
 def _doubts(plan: Plan, rms: float | None) -> list[str]:
@@ -173,7 +181,7 @@ def _doubts(plan: Plan, rms: float | None) -> list[str]:
             f"The readings wander from the fitted law by {rms:.2%} rms, more than their noise: "
             "the doping is not quite as the law has it. The uncertainties are widened for this."
         )
-    off_line = _outside_region(plan).get("off the line", 0)
+    off_line = int(np.sum(_outside_region(plan).get("off the line", 0)))
     if off_line > 0.15 * len(plan.order):
         voltage = plan.curve.voltage[plan.region]
         doubts.append(
@@ -184,7 +192,7 @@ def _doubts(plan: Plan, rms: float | None) -> list[str]:
     return doubts
 
 
-def _curves(plan: Plan) -> dict[str, Any]:
+def _curves(plan: Plan, left_out: dict[str, Mask]) -> dict[str, Any]:
     voltage, capacitance = plan.readings.voltage, plan.readings.capacitance
     used = np.zeros(len(voltage), dtype=bool)
     fitted, residual = np.full((2, len(voltage)), np.nan)
@@ -199,10 +207,14 @@ def _curves(plan: Plan) -> dict[str, Any]:
         # As a meter would read it, so that it runs through the readings even with a stray.
         elastance = (intercept - line_voltage) ** best.parameters[M] * np.exp(-log_factor)
         line = (elastance / (1 + best.parameters[STRAY] * elastance)) ** 2
+    reasons = np.full(len(voltage), "", dtype=object)
+    for reason, which in left_out.items():
+        reasons[which] = reason
     return {
         "voltage": voltage,
         "capacitance": capacitance,
         "used": used,
+        "left_out": reasons.astype(str),
         "fitted": fitted,
         "residual": residual,
         "line_voltage": line_voltage,

@@ -10,6 +10,7 @@ from pnlab.core.arrays import Array, Mask, as_columns
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.checks import constant_current
+from pnlab.extract.thermometer.fitted_voltage import FittedVoltage, RefittedVoltage
 from pnlab.extract.thermometer.points import means
 from pnlab.extract.thermometer.readings import prepare
 from pnlab.extract.thermometer.slope import Window, choose_window, tangent
@@ -42,7 +43,10 @@ def extract_thermometer(
     window = choose_window(levels, means(readings.voltage[used], point[used]), reference)
 
     curves = readings.curves(readings.smoothed.spline)
-    curves |= {"point": point, "lag_shift": readings.lag_shift}
+    reasons = np.full(len(used), "", dtype=object)
+    for reason, which in readings.left_out.items():
+        reasons[which] = reason
+    curves |= {"point": point, "lag_shift": readings.lag_shift, "left_out": reasons.astype(str)}
     warnings = list(readings.warnings)
     if len(levels) == 2:
         warnings.append(
@@ -67,6 +71,7 @@ def extract_thermometer(
                 "sensitivity": landmarks(curves),
             },
             curves=curves,
+            function=FittedVoltage.of(readings),
         )
     )
 
@@ -74,11 +79,14 @@ def extract_thermometer(
 def refit_thermometer(result: Result, **arrays: ArrayLike) -> Result:
     """The parameters again, from the same points and degree, with new `voltage` or `temperature`.
 
-    The smooth curve is not drawn again.
+    `evaluate` follows the new readings. The smooth curve in `curves` is not drawn again.
     """
     given = {name: arrays.get(name, result.curves[name]) for name in ("temperature", "voltage")}
     columns = dict(zip(given, as_columns(**given), strict=True))
-    return _with_parameters(replace(result, curves={**result.curves, **columns}, theory={}))
+    curves = {**result.curves, **columns}
+    settled = curves["temperature"] - curves["lag_shift"]
+    function = RefittedVoltage(settled, curves["voltage"], curves["used"])
+    return _with_parameters(replace(result, curves=curves, theory={}, function=function))
 
 
 def landmarks(curves: dict[str, Any]) -> list[dict[str, float]]:
