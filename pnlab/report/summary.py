@@ -1,12 +1,13 @@
 """A result in words and table rows: the content that the terminal and the page share."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
 from pnlab.core.numbers import error_text, parameter_text, quantity_text
 from pnlab.core.result import Comparison, Parameter, Result
+from pnlab.report import data_sheet
 
 TITLES = {
     "iv": "I-V",
@@ -18,7 +19,45 @@ TITLES = {
 }
 SIMULATED = "Simulated: these readings come from the simulated bench, not from a real diode."
 
+# What only some devices have. If the sweep is of such a device, these come first.
+_CELL = {
+    "Voc": "open-circuit voltage",
+    "Isc": "short-circuit current",
+    "Vmp": "voltage at maximum power",
+    "Imp": "current at maximum power",
+    "Pmax": "maximum power",
+    "FF": "fill factor",
+    "efficiency": "Pmax over the light's power",
+}
+_TUNNEL = {
+    "Vpeak": "peak voltage",
+    "Ipeak": "peak current",
+    "Vvalley": "valley voltage",
+    "Ivalley": "valley current",
+}
+_REVERSE = ("BV", "Ileak", "Vleak")
+# Names that no textbook explains, so that even a narrow terminal gives their meaning.
+_UNFAMILIAR = {
+    "Ipl": "power-law leakage at 1 V",
+    "mpl": "exponent of that leakage",
+    "Igen": "reverse-only leakage at 1 V",
+    "power": "exponent of the reverse leakage",
+    "Ic": "contact barrier's saturation current",
+    "nc": "contact barrier's ideality factor",
+    "Is2": "second diode's saturation current",
+    "n2": "second diode's ideality factor",
+    "Rs2": "second diode's series resistance",
+    "forward_only": "share of Is1 absent in reverse",
+    "Igeiger": "Geiger current 1 V past BV",
+    "mgeiger": "exponent of the Geiger current",
+    "Itunnel": "peak of the tunnelling term",
+    "Vtunnel": "junction voltage at that peak",
+    "Vknee": "softness of the breakdown",
+}
 _MEANINGS = {
+    **_CELL,
+    **_TUNNEL,
+    **_UNFAMILIAR,
     "Is": "saturation current",
     "n": "ideality factor",
     "Is1": "recombination current",
@@ -43,7 +82,6 @@ _MEANINGS = {
     "richardson": "Richardson constant",
     "d2VdT2": "change of the sensitivity",
     "offset": "the meter's current offset",
-    "Vknee": "softness of the breakdown",
     "Ileak": "leakage current",
     "Vleak": "bias of that leakage",
     "R": "resistance",
@@ -91,16 +129,44 @@ class Row:
     meaning: str
     qualifier: str
     measured: str
-    systematic: str
-    predicted: str
-    textbook: str
-    ratio: str
-    verdict: str
-    remark: str
+    systematic: str = ""
+    predicted: str = ""
+    textbook: str = ""
+    ratio: str = ""
+    verdict: str = ""
+    remark: str = ""
 
 
 def rows(result: Result) -> list[Row]:
-    return [_row(result, name) for name in result if name not in _unseen(result)]
+    """A special device's own figures come first, and its empty rows are left out."""
+    own, unseen = _own_figures(result), _unseen(result)
+    others = [name for name in result if name not in own and name not in unseen]
+    if own:
+        others = [name for name in others if _is_informative(result, name)]
+    return [_row(result, name) for name in (*own, *others)]
+
+
+def ordered_names(result: Result) -> list[str]:
+    return list(dict.fromkeys((*_own_figures(result), *result)))
+
+
+def value_text(result: Result, name: str) -> str:
+    parameter = result[name]
+    if name == "efficiency" and parameter.value is not None:
+        stderr = parameter.stderr and 100 * parameter.stderr
+        parameter = replace(parameter, value=100 * parameter.value, stderr=stderr, unit="%")
+    return parameter_text(parameter)
+
+
+def data_sheet_rows(result: Result) -> list[Row]:
+    """The figures at the operating points that were asked for."""
+    return [Row(name, meaning, "", value) for name, value, meaning in data_sheet.lines(result)]
+
+
+def glossary(table: Iterable[Row]) -> str:
+    """The meanings of the less usual names, for a table that has no room for them."""
+    meanings = _CELL | _TUNNEL | _UNFAMILIAR
+    return "; ".join(f"{row.name}: {meanings[row.name]}" for row in table if row.name in meanings)
 
 
 def headline(results: Sequence[Result]) -> list[Row]:
@@ -159,7 +225,10 @@ def heading(result: Result) -> str:
         if result.details.get(name) is not None
     ]
     at = f" at {', '.join(conditions)}" if conditions else ""
-    return f"{TITLES[result.kind]}{at}: {result.model}"
+    cells = result.details.get("cells")
+    device = [result.details.get("recognised"), cells and f"{cells} cells in series"]
+    known = f" ({', '.join(filter(None, device))})" if any(device) else ""
+    return f"{TITLES[result.kind]}{at}: {result.model}{known}"
 
 
 def fit_sentence(result: Result) -> str:
@@ -178,6 +247,14 @@ def fit_sentence(result: Result) -> str:
     return sentence + "."
 
 
+def single_diode_sentence(result: Result) -> str:
+    """The textbook's circuit alone, where the fit needed more than that."""
+    check = result.details.get("cross_checks", {}).get("single_diode")
+    if not check or {*check, "offset"}.issuperset(result.fit.get("terms", ())):
+        return ""
+    return f"A single diode alone gives {_figures_line(check)}."
+
+
 def columns_sentence(result: Result) -> str:
     taken = result.source.get("columns", {})
     return "; ".join(f"{quantity}: {origin}" for quantity, origin in taken.items())
@@ -194,15 +271,36 @@ def _unseen(result: Result) -> list[str]:
     return [name for name in _ONLY_WHERE_SEEN if name in result and result.value(name) is None]
 
 
-def _groups(entries: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def _own_figures(result: Result) -> list[str]:
+    if result.kind != "iv":
+        return []
+    names = (*_CELL, *_TUNNEL, "R", *(_REVERSE if result.model == "reverse-only" else ()))
+    return [name for name in names if name in result.parameters]
+
+
+def _is_informative(result: Result, name: str) -> bool:
+    parameter, theory = result[name], result.theory.get(name)
+    known = (parameter.value, parameter.lower_bound, parameter.upper_bound)
+    return any(each is not None for each in known) or bool(theory and theory.verdict == "differs")
+
+
+def _figures_line(entries: Mapping[str, Any]) -> str:
     figures = [
         f"{name.replace('_', ' ')} = {parameter_text(entry)}"
         for name, entry in entries.items()
-        if isinstance(entry, Parameter) and entry.value is not None
+        if isinstance(entry, Parameter)
+        and entry.value is not None
+        and (name != "Iph" or entry.value)
     ]
-    if figures:
+    if figures and (rms := entries.get("rms_relative")) is not None:
+        figures.append(f"rms deviation {quantity_text(100 * rms, '', digits=2)}%")
+    return ", ".join(figures)
+
+
+def _groups(entries: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    if line := _figures_line(entries):
         title = ": ".join(path).replace("_", " ").replace("cross checks", "cross-check")
-        yield title or "also", ", ".join(figures)
+        yield title or "also", line
     for name, entry in entries.items():
         if isinstance(entry, Mapping):
             yield from _groups(entry, (*path, name))
@@ -211,7 +309,9 @@ def _groups(entries: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple
 def _row(result: Result, name: str) -> Row:
     parameter = result[name]
     systematic, value = parameter.systematic, parameter.value or 0.0
-    note = parameter.note or ""
+    note, unit = parameter.note or "", parameter.unit
+    if name == "efficiency" and systematic:
+        systematic, value, unit = 100 * systematic, 100 * value, "%"
     qualifier = note if parameter.value is not None and len(note) <= _LONGEST_QUALIFIER else ""
     theory = result.theory.get(name, Comparison(None, None, None, "undetermined"))
 
@@ -222,8 +322,8 @@ def _row(result: Result, name: str) -> Row:
         name="dV/dT" if name == "dVdT" else name,
         meaning=", ".join(filter(None, (_MEANINGS.get(name), qualifier))),
         qualifier=qualifier,
-        measured=parameter_text(parameter),
-        systematic=error_text(systematic, value, parameter.unit) if systematic else "",
+        measured=value_text(result, name),
+        systematic=error_text(systematic, value, unit) if systematic else "",
         predicted=text(theory.predicted, theory.uncertainty),
         textbook=text(theory.textbook, digits=3),
         ratio="" if theory.ratio is None else f"{theory.ratio:#.3g}".removesuffix("."),

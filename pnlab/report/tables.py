@@ -6,7 +6,7 @@ from typing import Any
 
 from pnlab.core.numbers import parameter_text, quantity_text
 from pnlab.core.result import Parameter, Result
-from pnlab.report import summary
+from pnlab.report import data_sheet, summary
 
 
 @dataclass(frozen=True)
@@ -49,17 +49,19 @@ def tables(result: Result) -> dict[str, TextTable]:
 
 def side_by_side(results: Sequence[Result]) -> TextTable:
     """A row for each of several results of one kind."""
-    known = (name for result in results for name in result if result.value(name) is not None)
-    names = list(dict.fromkeys(known))
+    texts = [
+        {line.name: line.value for line in data_sheet.lines(result)}
+        | {
+            name: summary.value_text(result, name)
+            for name in summary.ordered_names(result)
+            if result.value(name) is not None
+        }
+        for result in results
+    ]
+    names = list(dict.fromkeys(name for known in texts for name in known))
     rows = [
-        [
-            label,
-            *(
-                "–" if result.value(name) is None else parameter_text(result[name])
-                for name in names
-            ),
-        ]
-        for label, result in zip(summary.labels(results), results, strict=True)
+        [label, *(known.get(name, "–") for name in names)]
+        for label, known in zip(summary.labels(results), texts, strict=True)
     ]
     return TextTable(f"{summary.TITLES[results[0].kind]}, side by side", ["", *names], rows)
 

@@ -50,13 +50,18 @@ def _show_result(console: Console, result: Result) -> None:
         note("", summary.SIMULATED, "cyan")
     table = summary.rows(result)
     columns = _show_table(console, table, summary.value_title(result))
+    if points := summary.data_sheet_rows(result):
+        console.print()
+        _show_table(console, points, "measured")
     if budget := tables(result).get("budget"):
         note("", budget.title, "bold")
         console.print(_table(console, budget.header, budget.rows))
     note("", summary.fit_sentence(result))
+    note("", summary.single_diode_sentence(result))
     for warning in result.warnings:
         note("Warning: ", warning, "yellow")
     if "meaning" not in columns:
+        note("", summary.glossary(table))
         for qualifier, names in summary.grouped(table, "qualifier").items():
             note(f"{names}: ", qualifier)
     for remark, names in summary.grouped(table, "remark").items():

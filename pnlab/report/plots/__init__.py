@@ -1,7 +1,7 @@
 """Which plots each kind of result has."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -100,8 +100,17 @@ _PLOTS = {
         ),
     },
 }
+# A result with one of these figures is read on a linear scale.
+_LINEAR_FIRST = {
+    "Pmax": "The lit I-V curve, with its maximum-power point. The shaded area is Pmax.",
+    "Ipeak": "The I-V curve, with the tunnel diode's peak and valley.",
+}
 
 
 def plots_of(result: Result) -> dict[str, Plot]:
     """The plots that this result has the data for, by name, the main one first."""
-    return {name: plot for name, plot in _PLOTS[result.kind].items() if plot.possible(result)}
+    plots = {name: plot for name, plot in _PLOTS[result.kind].items() if plot.possible(result)}
+    for figure, caption in _LINEAR_FIRST.items():
+        if figure in result.parameters and "linear" in plots:
+            plots = {"linear": replace(plots.pop("linear"), caption=caption), **plots}
+    return plots

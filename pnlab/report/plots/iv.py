@@ -5,9 +5,16 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
-from pnlab.core.numbers import unit_text
+from pnlab.core.numbers import quantity_text, unit_text
 from pnlab.core.result import Result
 from pnlab.report.plots import style
+
+# The points that are marked on the linear plot: voltage, current, its sign, marker and colour.
+_LANDMARKS = {
+    "maximum power": ("Vmp", "Imp", -1, "D", style.VERMILION),
+    "peak": ("Vpeak", "Ipeak", 1, "^", style.VERMILION),
+    "valley": ("Vvalley", "Ivalley", 1, "v", style.GREEN),
+}
 
 
 def current_unit(result: Result) -> str:
@@ -41,7 +48,30 @@ def linear(ax: Axes, result: Result) -> None:
     ax.set_ylim(ax.get_ylim())
     if "model_voltage" in curves:
         style.line(ax, curves["model_voltage"], curves["model_current"] / divisor, "fit")
+    _mark_landmarks(ax, result, divisor)
     style.finish(ax, "Voltage (V)", f"Current ({unit})")
+
+
+def _mark_landmarks(ax: Axes, result: Result, divisor: float) -> None:
+    for label, (volts, amperes, sign, marker, colour) in _LANDMARKS.items():
+        voltage, current = result.value(volts), result.value(amperes)
+        if voltage is None or current is None:
+            continue
+        x, y = np.array([voltage]), np.array([sign * current / divisor])
+        where = (
+            quantity_text(voltage, "V", digits=3),
+            quantity_text(current, result[amperes].unit, digits=3),
+        )
+        look = {"marker": marker, "color": colour, "markersize": 7, "zorder": 3}
+        style.points(ax, x, y, f"{label}: {', '.join(where)}", **look)
+        if volts == "Vmp":
+            ax.fill_between([0, voltage], y[0], 0, color=style.ORANGE, alpha=0.15, linewidth=0)
+    if size := result.value("Isc") or result.value("Ipeak"):
+        style.guide(ax, 0)
+        # Far into forward bias the current would flatten the part that matters.
+        (low, high), reach = ax.get_ylim(), 2.5 * size / divisor
+        bottom = min(0.0, float(np.nanmin(result.curves["current"])) / divisor)
+        ax.set_ylim(max(low, max(bottom, -reach) - 0.04 * reach), min(high, reach))
 
 
 def residuals(ax: Axes, result: Result) -> None:

@@ -1,0 +1,69 @@
+"""The operating points of `--at`, under the names that data sheets give them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pnlab.core.numbers import quantity_text
+from pnlab.core.result import Result
+
+_NOT_REACHED = "outside the sweep"
+_MEANINGS = {
+    "Vf": "forward voltage",
+    "If": "forward current",
+    "Vr": "reverse voltage",
+    "Ir": "reverse current",
+    "Vz": "voltage in breakdown",
+    "Zz": "dynamic resistance in breakdown",
+    "rd": "dynamic resistance",
+    "V": "voltage",
+    "I": "current",
+}
+
+
+class Line(NamedTuple):
+    name: str
+    """Like "Vf at 10 mA"."""
+    value: str
+    meaning: str
+
+
+def lines(result: Result) -> list[Line]:
+    """Reverse figures are magnitudes. A lit cell's keep their signs, with forward positive."""
+    return [line for point in result.details.get("at", ()) for line in _lines(result, point)]
+
+
+def _lines(result: Result, point: Mapping[str, Any]) -> Iterator[Line]:
+    units = {"voltage": "V", "current": "A", "resistance": "ohm", **point.get("units", {})}
+    given = _given(point)
+    found = "current" if given == "voltage" else "voltage"
+    symbol = _symbol(result, given, point[given])
+    where = quantity_text(point[given], units[given], digits=6).replace("-", "−")
+    if point[found] is None:
+        yield Line(f"{symbol} at {where}", _NOT_REACHED, _MEANINGS[symbol])
+        return
+    value = -point[found] if symbol in ("Vr", "Vz", "Ir") else point[found]
+    text = quantity_text(value, units[found], point.get("stderr"))
+    yield Line(f"{symbol} at {where}", text, _MEANINGS[symbol])
+    if symbol not in ("Vr", "Ir"):
+        slope = "Zz" if symbol == "Vz" else "rd"
+        text = quantity_text(point["resistance"], units["resistance"], digits=3)
+        yield Line(f"{slope} at {where}", text, _MEANINGS[slope])
+
+
+def _given(point: Mapping[str, Any]) -> str:
+    """Which of the two was asked for. A typed value has few digits, and a measured one has all."""
+    if "given" in point:
+        return str(point["given"])
+    voltage = point["voltage"]
+    typed = voltage is not None and math.isclose(voltage, float(f"{voltage:.8g}"), rel_tol=1e-14)
+    return "voltage" if typed or point["current"] is None else "current"
+
+
+def _symbol(result: Result, given: str, value: float) -> str:
+    letter = "I" if given == "voltage" else "V"
+    if "Isc" in result.parameters or not value:
+        return letter
+    if value > 0:
+        return f"{letter}f"
+    return "Vz" if letter == "V" and result.value("BV") else f"{letter}r"
