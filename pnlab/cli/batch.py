@@ -17,6 +17,9 @@ from pnlab.core.errors import PnlabError
 @options.device
 @options.columns
 @options.units
+@options.at
+@options.cells
+@options.irradiance
 def batch(kind: str, paths: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """Extract from many files at once, into one table.
 

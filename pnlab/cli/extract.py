@@ -36,6 +36,9 @@ def _fixed_values(
     "--fix", "fixed", metavar="NAME=VALUE", multiple=True, callback=_fixed_values,
     help="iv: hold a parameter at this value.",
 )  # fmt: skip
+@options.at
+@options.cells
+@options.irradiance
 @click.option("--material", help="cv: the semiconductor, if it is not silicon.")
 @click.option(
     "--series-resistance", type=options.Quantity("ohm"), metavar="R", help="cv: correct for this."
@@ -46,6 +49,10 @@ def _fixed_values(
 )  # fmt: skip
 @options.as_json
 @options.report
+@click.option(
+    "--curves", type=options.PATH, metavar="FILE.csv",
+    help="Write each reading with the fit, its terms and the residual.",
+)  # fmt: skip
 @click.option("--spice", type=options.Output("a SPICE model", b"*"), help="Write a SPICE model.")
 @click.option("--figures", type=options.PATH, help="Save each plot in this folder.")
 @click.option(
@@ -71,6 +78,8 @@ def extract(
     output.refuse_to_overwrite([*files, choices["device"]], [report, spice])
     results = analyse(kind, *files, **choices)
     output.present(results, as_json, report)
+    if choices["curves"]:
+        click.echo(f"Curves: {choices['curves']}", err=as_json)
     if spice:
         from pnlab.files.spice import write_spice
 

@@ -60,6 +60,17 @@ area = click.option(
 temperature = click.option(
     "--temperature", type=Quantity("K"), metavar="T", help='Temperature: kelvin, or like "25 C".'
 )
+at = click.option(
+    "--at", metavar="QUANTITY", multiple=True, callback=lambda ctx, param, typed: typed or None,
+    help='iv: give the figures at a current or a voltage, like "10 mA" or -20V. Repeat for more.',
+)  # fmt: skip
+cells = click.option(
+    "--cells", type=click.IntRange(min=1), metavar="N", help="iv: a module's cells in series."
+)
+# Left as text: the fit tells a bare 1000 from "1000 W/m^2".
+irradiance = click.option(
+    "--irradiance", metavar="E", help='iv: for the efficiency. W/cm², or like "1000 W/m^2".'
+)
 columns = click.option(
     "--columns", metavar="A,B", help="The columns to take, by name or by number from 1."
 )

@@ -31,18 +31,32 @@ def analyse(
     device: "Device | PathLike | None" = None,
     columns: str | Sequence[str] | None = None,
     units: str | Sequence[str] | None = None,
+    curves: PathLike | None = None,
     **options: Any,
 ) -> list[Result]:
     """What `pnlab extract` does: a result for each sweep of each file or run folder.
 
-    `kind` is "iv", "cv", "ivt" (all the sweeps give one result), "thermometer", or "auto",
-    which goes by what each file holds. `temperature` is one value, or one for each sweep.
-    `options` go to the extraction.
+    Parameters
+    ----------
+    kind : "iv", "cv", "ivt" (all the sweeps give one result), "thermometer", or "auto", which
+        goes by what each file holds
+    temperature : [K]; one value, or one for each sweep
+    area : [cm²]
+    device : a device, or its file, to compare with
+    columns, units : as for `read`
+    curves : a CSV file to write, with each reading, its fit, the terms and the residual
+    options : for I-V, `model`, `fixed`, `window`, `at`, `cells` and `irradiance`, as for
+        `extract_iv`. For C-V, `material`, `series_resistance` and `window`. For a series or a
+        thermometer, `current` [A]
     """
     if kind != "auto" and kind not in EXTRACTIONS:
         raise InputError(f'unknown kind "{kind}". {suggest(kind, [*EXTRACTIONS, "auto"])}')
     if not paths:
         raise InputError("no file was given.")
+    if curves:
+        from pnlab.files.curves import check_curves_path, write_curves
+
+        check_curves_path(curves, _with_runs_inside(paths))
     if isinstance(device, str | OsPathLike):
         from pnlab.theory import load_device
 
@@ -63,6 +77,10 @@ def analyse(
     for found, sweeps in by_kind.items():
         own = {name: options[name] for name in EXTRACTIONS[found].options if name in options}
         results += analyse_sweeps(found, sweeps, temperature, area, device, **own)
+    if curves:
+        from pnlab.report.summary import labels
+
+        write_curves(curves, results, labels(results))
     return results
 
 

@@ -28,8 +28,8 @@ def _iv(settings: Sequence[Setting], **options: Any) -> Extracted:
         (setting,) = settings
         with setting.named_in_errors():
             voltage, current = _readings(setting.sweep, "voltage", "current")
-            flagged = setting.sweep.flagged
-            result = extract_iv(voltage, current, setting.temperature, flagged=flagged, **options)
+            options |= {"flagged": setting.sweep.flagged, "area": setting.area_of_readings}
+            result = extract_iv(voltage, current, setting.temperature, **options)
         yield setting, result
         return
     curves = []
@@ -39,7 +39,8 @@ def _iv(settings: Sequence[Setting], **options: Any) -> Extracted:
         curves.append((voltage, current))
     temperatures = [setting.temperature for setting in settings]
     flags = [setting.sweep.flagged for setting in settings]
-    results = extract_iv_many(curves, temperatures, flagged=flags, **options)
+    areas = [setting.area_of_readings for setting in settings]
+    results = extract_iv_many(curves, temperatures, flagged=flags, area=areas, **options)
     yield from zip(settings, results, strict=True)
 
 
@@ -53,7 +54,7 @@ def _cv(settings: Sequence[Setting], **options: Any) -> Extracted:
             result = extract_cv(
                 voltage,
                 capacitance,
-                1.0 if sweep.per_area else setting.area,
+                setting.area_of_readings,
                 setting.temperature,
                 device=setting.device,
                 frequency=typical(sweep.frequency),
@@ -79,7 +80,7 @@ def _ivt(settings: Sequence[Setting], current: float | None = None) -> Extracted
             volts,
             amperes,
             at_current=current,
-            area=1.0 if sweep.per_area else series.area,
+            area=series.area_of_readings,
             junction=device.junction if device else None,
             flagged=sweep.flagged,
         )
@@ -140,7 +141,7 @@ def _joined(settings: Sequence[Setting]) -> Setting:
 
 
 EXTRACTIONS = {
-    "iv": Extraction(_iv, ("model", "fixed", "window")),
+    "iv": Extraction(_iv, ("model", "fixed", "window", "at", "cells", "irradiance")),
     "cv": Extraction(_cv, ("material", "series_resistance", "window")),
     "ivt": Extraction(_ivt, ("current",)),
     "thermometer": Extraction(_thermometer, ("current",)),

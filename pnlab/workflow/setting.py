@@ -24,7 +24,7 @@ Temperatures = Typed | Sequence[Typed] | None
 
 _SAME_TEMPERATURE_KELVIN = 1.0
 _SAME_AREA_FRACTION = 0.01
-_PER_AREA_UNITS = {"A": "A/cm^2", "F": "F/cm^2", "S": "S/cm^2", "ohm": "ohm*cm^2"}
+_PER_AREA_UNITS = {unit: f"{unit}/cm^2" for unit in "AFSW"} | {"ohm": "ohm*cm^2"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,11 @@ class Setting:
     @property
     def place(self) -> str:
         return ", ".join(part for part in (self.sweep.path, self.sweep.name) if part)
+
+    @property
+    def area_of_readings(self) -> float | None:
+        """[cm²]. A density is the reading of 1 cm²."""
+        return 1.0 if self.sweep.per_area else self.area
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
@@ -152,11 +157,15 @@ def _per_area(result: Result) -> Result:
             return {key: relabel(value) for key, value in item.items()}
         return [relabel(value) for value in item] if isinstance(item, list) else item
 
+    details = relabel(result.details)
+    if "at" in details:
+        units = {"current": _PER_AREA_UNITS["A"], "resistance": _PER_AREA_UNITS["ohm"]}
+        details["at"] = [{**point, "units": units} for point in details["at"]]
     note = "The file holds a density and no area is known, so the results are per cm²."
     return replace(
         result,
         parameters=relabel(result.parameters),
-        details=relabel(result.details),
+        details=details,
         # The power in the junction is not known without the area.
         warnings=tuple(each for each in result.warnings if code_of(each) != "high-power"),
         assumptions=(*result.assumptions, note),

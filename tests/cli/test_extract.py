@@ -54,6 +54,12 @@ def test_a_value_can_be_fixed_and_a_window_set(cli, curve):
         (["iv", "d.csv", "--report", "d.csv"], "would be overwritten"),
         (["iv", "other.csv", "--report", "d.csv"], "d.csv is not a report"),
         (["iv", "other.csv", "--spice", "d.csv"], "d.csv is not a SPICE model"),
+        (["iv", "d.csv", "--curves", "d.csv"], "this is an input"),
+        (["iv", "other.csv", "--curves", "d.csv"], "d.csv is not a file of curves"),
+        (["iv", "d.csv", "--curves", "fit.xlsx"], "ends in .csv"),
+        (["iv", "d.csv", "--at", "10"], "needs its unit"),
+        (["iv", "d.csv", "--cells", "0"], "--cells"),
+        (["iv", "d.csv", "--irradiance", "1000"], "Give its unit"),
         (["cv", "d.csv"], "d.csv"),
     ],
 )
@@ -62,3 +68,34 @@ def test_bad_input_gets_its_cause_and_status_2(cli, curve, arguments, cause):
     assert (done.exit_code, done.stdout) == (2, "")
     assert cause in done.stderr
     assert Path(curve).read_text(encoding="utf-8").startswith("V (V)")
+
+
+def test_operating_points_parse_with_a_leading_minus(cli, curve):
+    points = ["--at", "1 mA", "--at", "-20V", "--at", "-5 mA"]
+    forward, reverse, zener = strict_json(cli("extract", "iv", curve, *points, "--json").stdout)[
+        "at"
+    ]
+    assert forward["voltage"] == pytest.approx(0.038778 * np.log(1e9) + 0.01, rel=1e-4, abs=0)
+    assert forward["resistance"] == pytest.approx(48.778, rel=2e-3, abs=0)
+    assert (reverse["voltage"], reverse["current"]) == (-20, None)
+    assert (zener["voltage"], zener["current"]) == (None, -5e-3)
+
+
+def test_cells_divide_the_ideality_factor(cli, curve):
+    done = cli("extract", "iv", curve, "--cells", "2", "--temperature", "150", "--json")
+    assert strict_json(done.stdout)["parameters"]["n"]["value"] == pytest.approx(
+        1.5, rel=1e-3, abs=0
+    )
+
+
+def test_curves_replace_only_earlier_curves(cli, curve):
+    for _ in range(2):
+        done = cli("extract", "iv", curve, "--curves", "fit.csv", "--json")
+        assert strict_json(done.stdout)["kind"] == "iv"
+    assert len(Path("fit.csv").read_text(encoding="utf-8").splitlines()) == 41
+    assert "this is an input" in cli("extract", "iv", "fit.csv", "--curves", "fit.csv").stderr
+
+
+def test_a_batch_takes_operating_points(cli, curve):
+    done = cli("batch", "iv", curve, "--at", "-20V", "--at", "1 mA", "--cells", "1")
+    assert done.stdout.splitlines()[0].endswith(",V_at_1mA,V_at_1mA_stderr,rd_at_1mA")

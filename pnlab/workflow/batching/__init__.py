@@ -6,12 +6,12 @@ import os
 import signal
 import tempfile
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pnlab.core.disk import PathLike, replacing
 from pnlab.core.errors import InputError, PnlabError, suggest
@@ -44,6 +44,9 @@ def batch(
     device: "Device | PathLike | None" = None,
     columns: Names = None,
     units: Names = None,
+    at: str | Sequence[str] | None = None,
+    cells: int | None = None,
+    irradiance: Typed | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     on_progress: Callable[[int, int], None] | None = None,
@@ -53,6 +56,7 @@ def batch(
     The table has a row for each sweep, and for each bad file with its reason. It is written to
     `out` as CSV, or else kept in memory. The work runs in `jobs` processes (one a core), or on
     `executor`, which is left open. `on_progress` is told the files done and their total.
+    `at`, `cells` and `irradiance` are as for `extract_iv`; each of `at` adds its columns.
     """
     if kind not in PARAMETERS:
         raise InputError(f'a batch cannot be of the kind "{kind}". {suggest(kind, PARAMETERS)}')
@@ -65,13 +69,16 @@ def batch(
     # A wrong option is one error, and not a row for every file.
     make_request(kind, columns, units)
     settings_of([], temperature, area, device)
+    options = {"at": at, "cells": cells, "irradiance": irradiance}
+    options = {name: value for name, value in options.items() if value is not None}
+    job = Job(kind, temperature, area, device, columns, units, options, _points(kind, options))
     files = _inputs(paths, out)
-    work = partial(rows_of, Job(kind, temperature, area, device, columns, units))
+    work = partial(rows_of, job)
 
     stopped: BaseException | None = None
     with ExitStack() as stack:
         stream = stack.enter_context(replacing(out)) if out else io.StringIO()
-        table = Table(kind, stack.enter_context(tempfile.TemporaryFile()))
+        table = Table(job, stack.enter_context(tempfile.TemporaryFile()))
         tasks = _run(work, files, _FILES_PER_TASK[kind], jobs, executor)
         try:
             for count, rows in stack.enter_context(closing(tasks)):
@@ -92,6 +99,18 @@ def batch(
         stopped.add_note(f"The rows of the first {table.files} files are in {out}.")
         raise stopped
     return table.tally.batch(Path(out) if out else None, text)
+
+
+def _points(kind: str, options: dict[str, Any]) -> tuple[tuple[str, float], ...]:
+    """Checks the I-V fit's options, and returns the operating points among them."""
+    if not options:
+        return ()
+    if kind != "iv":
+        raise InputError(f'"{next(iter(options))}" is not an option for {kind} data.')
+    from pnlab.extract.iv.options import Options
+
+    unset = dict.fromkeys(("model", "fixed", "window", "at", "cells", "irradiance"))
+    return Options.of(**unset | options).at
 
 
 def _inputs(paths: Iterable[PathLike | Iterable[PathLike]], out: PathLike | None) -> list[str]:

@@ -1,10 +1,13 @@
 """The work of one task: from a few files to their rows of the table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError, PnlabError
+from pnlab.core.numbers import quantity_text
 from pnlab.core.result import Result
 from pnlab.core.sweep import Sweep
 from pnlab.files.reading import read_all
@@ -28,6 +31,17 @@ PARAMETERS = {
         "gradient": "cm^-4", "Vdep": "V",
     },
 }  # fmt: skip
+# These follow the columns of text, so that a script that counts columns finds the others in place.
+_FURTHER = {
+    "iv": {
+        "Voc": "V", "Isc": "A", "Vmp": "V", "Imp": "A", "Pmax": "W", "FF": "", "efficiency": "",
+        "Ileak": "A", "Vleak": "V", "Vpeak": "V", "Ipeak": "A", "Vvalley": "V", "Ivalley": "A",
+        "Ipl": "A", "mpl": "", "Igen": "A", "power": "", "Ic": "A", "nc": "",
+        "Is2": "A", "n2": "", "Rs2": "ohm", "forward_only": "", "Vknee": "V",
+        "Igeiger": "A", "mgeiger": "", "Itunnel": "A", "Vtunnel": "V",
+    },
+    "cv": {},
+}  # fmt: skip
 _LEADING = ("file", "sweep", "status", "model", "temperature", "points", "used", "rms_relative")
 _TRAILING = ("per_area", "outlier", "differs", "columns", "assumptions", "warnings", "error")
 _MOST_READINGS_AT_ONCE = 200_000
@@ -41,11 +55,37 @@ class Job:
     device: "Device | None"
     columns: Names
     units: Names
+    options: Mapping[str, Any]
+    """For the extraction."""
+    points: tuple[tuple[str, float], ...]
+    """("voltage" or "current", its value) for each of the option `at`."""
+
+    @property
+    def figures(self) -> dict[str, str]:
+        """The unit of each column that holds a parameter or a figure."""
+        at = {name: unit for point in self.points for name, _, unit in _point_columns(*point)}
+        return PARAMETERS[self.kind] | _FURTHER[self.kind] | at
+
+    @property
+    def headings(self) -> list[str]:
+        def with_errors(names: Mapping[str, str]) -> list[str]:
+            return [heading for name in names for heading in (name, f"{name}_stderr")]
+
+        headings = [*_LEADING, *with_errors(PARAMETERS[self.kind]), *_TRAILING]
+        headings += ["recognised"] * (self.kind == "iv") + with_errors(_FURTHER[self.kind])
+        for point in self.points:
+            (found, _, _), (slope, _, _) = _point_columns(*point)
+            headings += [found, f"{found}_stderr", slope]
+        return list(dict.fromkeys(headings))
 
 
-def headings(kind: str) -> list[str]:
-    values = [heading for name in PARAMETERS[kind] for heading in (name, f"{name}_stderr")]
-    return [*_LEADING, *values, *_TRAILING]
+@cache
+def _point_columns(given: str, value: float) -> tuple[tuple[str, str, str], ...]:
+    """The heading, the key in `details["at"]` and the unit of an operating point's two figures."""
+    where = quantity_text(value, "V" if given == "voltage" else "A", digits=9)
+    where = where.replace(" ", "").replace("µ", "u")
+    symbol, key, unit = ("I", "current", "A") if given == "voltage" else ("V", "voltage", "V")
+    return (f"{symbol}_at_{where}", key, unit), (f"rd_at_{where}", "resistance", "ohm")
 
 
 def is_table(path: PathLike) -> bool:
@@ -87,7 +127,9 @@ def _fill(job: Job, waiting: list[tuple[Row, Sweep]]) -> None:
         return
     sweeps = [sweep for _, sweep in waiting]
     try:
-        results = analyse_sweeps(job.kind, sweeps, job.temperature, job.area, job.device)
+        results = analyse_sweeps(
+            job.kind, sweeps, job.temperature, job.area, job.device, **job.options
+        )
     except Exception as error:
         if len(waiting) == 1:
             waiting[0][0].update(_failure(error, sweeps[0].path))
@@ -96,7 +138,7 @@ def _fill(job: Job, waiting: list[tuple[Row, Sweep]]) -> None:
             _fill(job, waiting[len(waiting) // 2 :])
         return
     for (row, _), result in zip(waiting, results, strict=True):
-        row.update(_entries(result))
+        row.update(_entries(result, job))
 
 
 def _failure(error: Exception, file: str) -> Row:
@@ -104,13 +146,14 @@ def _failure(error: Exception, file: str) -> Row:
     return {"status": "failed", "error": reason.removeprefix(file).lstrip(":, ")}
 
 
-def _entries(result: Result) -> Row:
+def _entries(result: Result, job: Job) -> Row:
     if result.model == "unusable":
         return {"status": "failed", "error": result.warnings[-1]}
     columns = result.source.get("columns", {})
     row: Row = {
         "status": "ok",
         "model": result.model,
+        "recognised": result.details.get("recognised"),
         "temperature": result.details.get("temperature"),
         **{key: result.fit.get(key) for key in ("points", "used", "rms_relative")},
         "per_area": "yes" if result.source.get("per_area") else "",
@@ -119,8 +162,11 @@ def _entries(result: Result) -> Row:
         "assumptions": " ".join(result.assumptions),
         "warnings": " ".join(result.warnings),
     }
-    for name in PARAMETERS[result.kind]:
-        if (parameter := result.parameters.get(name)) and parameter.value is not None:
+    for name, parameter in result.parameters.items():
+        if parameter.value is not None:
             row[name] = float(parameter.value)
             row[f"{name}_stderr"] = None if parameter.stderr is None else float(parameter.stderr)
+    for point, found in zip(job.points, result.details.get("at", ()), strict=True):
+        (name, key, _), (slope, _, _) = _point_columns(*point)
+        row |= {name: found[key], f"{name}_stderr": found.get("stderr"), slope: found["resistance"]}
     return row

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pnlab.core.arrays import MAD_TO_SIGMA
-from pnlab.workflow.batching.rows import PARAMETERS, Row
+from pnlab.workflow.batching.rows import Row
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,7 +31,10 @@ _OUTLIER_SIGMAS = 5.0
 # So that identical devices do not turn the last digit into an outlier.
 _LEAST_SPREAD = 0.002
 # These spread by factors from one device to the next.
-_LOGARITHMIC = ("Is", "Is1", "Rs", "Rsh", "Rz", "Ikf", "ND", "gradient")
+_LOGARITHMIC = (
+    "Is", "Is1", "Rs", "Rsh", "Rz", "Ikf", "ND", "gradient",
+    "Ileak", "Ipl", "Igen", "Ic", "Is2", "Rs2", "Igeiger", "I", "rd",
+)  # fmt: skip
 
 # Where a row comes from, and each determined parameter's name, value and standard error.
 Figures = tuple[str, list[tuple[str, float, float]]]
@@ -86,7 +89,7 @@ class Batch:
 
 class _Values:
     def __init__(self, name: str) -> None:
-        self._logarithmic = name in _LOGARITHMIC
+        self._logarithmic = name.partition("_at_")[0] in _LOGARITHMIC
         self._sample = array("d")
         self._random = random.Random(0)
         self.count, self._least, self._most = 0, math.inf, -math.inf
@@ -126,10 +129,10 @@ class _Values:
 class Tally:
     """Sees every row twice: `add` learns the distributions, then `judge` marks the outliers."""
 
-    def __init__(self, kind: str) -> None:
-        self.kind = kind
+    def __init__(self, kind: str, units: Mapping[str, str]) -> None:
+        self.kind, self._units = kind, units
         self.files = self._failed = self._outlying = 0
-        self._values = {name: _Values(name) for name in PARAMETERS[kind]}
+        self._values = {name: _Values(name) for name in units}
         self._models: Counter[str] = Counter()
         self._failures: list[tuple[str, str]] = []
         self._outliers: list[Outlier] = []
@@ -166,7 +169,7 @@ class Tally:
         return " ".join(outlier.parameter for outlier in found)
 
     def batch(self, out: Path | None, csv: str | None) -> Batch:
-        units = PARAMETERS[self.kind]
+        units = self._units
         return Batch(
             kind=self.kind,
             files=self.files,
@@ -188,10 +191,10 @@ class Tally:
         """Densities do not belong among currents."""
         return [
             (name, value, float(row.get(f"{name}_stderr") or 0))
-            for name, unit in PARAMETERS[self.kind].items()
+            for name, unit in self._units.items()
             if isinstance(value := row.get(name), float)
             and math.isfinite(value)
-            and not (row["per_area"] and unit in ("A", "ohm", "F"))
+            and not (row["per_area"] and unit in ("A", "ohm", "F", "W"))
         ]
 
     def _count_remarks(self, text: str) -> None:

@@ -6,17 +6,17 @@ from types import SimpleNamespace
 from typing import IO, TextIO
 
 from pnlab.core.disk import spreadsheet_text
-from pnlab.workflow.batching.rows import Row, headings
+from pnlab.workflow.batching.rows import Job, Row
 from pnlab.workflow.batching.summary import Tally
 
 
 class Table:
     """Rows become text as they arrive, so that little is left to do once the workers are idle."""
 
-    def __init__(self, kind: str, spool: IO[bytes]) -> None:
-        self.tally, self.files = Tally(kind), 0
+    def __init__(self, job: Job, spool: IO[bytes]) -> None:
+        self.tally, self.files = Tally(job.kind, job.figures), 0
         self._spool, self._tasks = spool, 0
-        self._headings = headings(kind)
+        self._headings = job.headings
         # A writer returns what its stream's `write` does.
         self._as_text = csv.writer(SimpleNamespace(write=str), lineterminator="").writerow
 

@@ -130,7 +130,7 @@ def test_a_batch_that_is_stopped_keeps_its_rows(wafer, tmp_path, error, raised):
 
 def test_quantiles_hold_past_the_sample_that_is_kept(monkeypatch):
     monkeypatch.setattr(summary, "_SAMPLE", 500)
-    tally = summary.Tally("iv")
+    tally = summary.Tally("iv", rows.PARAMETERS["iv"])
     base = {"status": "ok", "model": "m", "assumptions": "", "warnings": "", "per_area": ""}
     tally.add(5000, [{**base, "n": n} for n in np.linspace(1, 2, 5000).tolist()])
     found = tally.batch(None, "").distributions["n"]

@@ -1,0 +1,129 @@
+"""The readings beside their fit, as CSV: what `--curves` writes."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnlab.core.arrays import Array
+from pnlab.core.disk import PathLike, replacing, spreadsheet_text
+from pnlab.core.errors import InputError
+from pnlab.core.result import Result
+from pnlab.extract.iv.equation import acting, columns, total
+from pnlab.extract.iv.fitted_curve import FittedCurve
+from pnlab.extract.iv.terms import TERMS
+
+Columns = dict[str, NDArray[Any]]
+
+_MARK = b",used,left out,fit ("  # in the headings of every such file, and of no measurement
+_LONGEST_HEADINGS = 1000
+_OFFSET_KEPT = ("open", "noise")  # the offset is all that these hold, so `curves` still has it
+_DROPS = {"resistance": "Rs"}
+
+
+def check_curves_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise InputError unless `path` is new, empty, or an earlier file of curves and no input."""
+    target = Path(path)
+    kept = {Path(each).resolve() for each in inputs}
+    kept |= {folder / name for folder in kept for name in ("data.csv", "run.json")}
+    if target.resolve() in kept:
+        raise InputError(f"{path}: this is an input, and would be overwritten. Name another.")
+    if target.is_dir() or target.suffix.lower() in (".xls", ".xlsx"):
+        raise InputError(f"{path}: the curves are a CSV file. Give it a name that ends in .csv.")
+    if not target.is_file():
+        return
+    try:
+        with target.open("rb") as existing:
+            headings = existing.readline(_LONGEST_HEADINGS)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    if headings and _MARK not in headings:
+        raise InputError(f"{path} is not a file of curves, and would be overwritten. Name another.")
+
+
+def write_curves(path: PathLike, results: Sequence[Result], names: Sequence[str]) -> None:
+    """Write a row for each reading, in the order taken, with its fit and its residual.
+
+    Parameters
+    ----------
+    path : the CSV file. It replaces only an earlier one of its kind
+    results : of any kinds. A cell is empty where its column does not apply to the result
+    names : one for each result, for the column "sweep". A single result has no such column
+    """
+    check_curves_path(path)
+    tables = [_columns(result) for result in results]
+    headings = sorted(dict.fromkeys(name for table in tables for name in table), key=_place)
+    several = len(results) > 1
+    with replacing(path) as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(["sweep"] * several + headings)
+        for name, table in zip(names, tables, strict=True):
+            count = len(table["used"])
+            cells = [_cells(table[each]) if each in table else [""] * count for each in headings]
+            lead = [spreadsheet_text(name)] * several
+            writer.writerows([*lead, *row] for row in zip(*cells, strict=True))
+
+
+def _place(heading: str) -> int:
+    """Like columns stay together when results have different ones. The terms follow the fit."""
+    name = heading.partition(" (")[0]
+    order = ["temperature", "voltage", "current", "capacitance", "used", "left out", "fit"]
+    order += ["term", "offset", "junction voltage", "drop", "residual"]
+    return order.index("drop" if name.endswith(" drop") else name if name in order else "term")
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind == "U":
+        return [text.replace("_", " ") for text in values.tolist()]
+    return [f"{value + 0.0:.12g}" if math.isfinite(value) else "" for value in values.tolist()]
+
+
+def _columns(result: Result) -> Columns:
+    quantity = {"cv": "capacitance", "thermometer": "voltage"}.get(result.kind, "current")
+    unit = {"capacitance": "F", "voltage": "V", "current": "A"}[quantity]
+    if result.source.get("per_area") and unit != "V":
+        unit += "/cm^2"
+    nothing = np.empty(0)
+    curves = result.curves or {"voltage": nothing, quantity: nothing}
+    voltage, measured = curves["voltage"], curves[quantity]
+    used = curves.get("used", np.zeros(len(voltage), dtype=bool))
+    fitted = curves.get("fitted", np.full(len(voltage), np.nan))
+    table: Columns = {}
+    if isinstance(curve := result.function, FittedCurve):
+        measured = measured + (0.0 if result.model in _OFFSET_KEPT else curve.offset)
+        fitted, table = curve(voltage), _terms(curve, voltage, unit)
+    elif result.kind == "cv" and result.function:
+        fitted = result.evaluate(voltage)
+    if "temperature" in curves:
+        table["temperature (K)"] = curves["temperature"]
+    reason = np.where(np.isfinite(voltage + measured), "not in the joint fit", "overflow")
+    table |= {
+        "voltage (V)": voltage,
+        f"{quantity} ({unit})": measured,
+        "used": used,
+        "left out": curves.get("left_out", np.where(used, "", reason)),
+        f"fit ({unit})": fitted,
+        f"residual ({unit})": measured - fitted,
+    }
+    if "residual_kelvin" in curves:
+        table["residual (K)"] = curves["residual_kelvin"]
+    return table
+
+
+def _terms(curve: FittedCurve, voltage: Array, unit: str) -> Columns:
+    """Currents that add up to the fit, and voltages that add up to the one applied."""
+    table = {f"{name} ({unit})": current for name, current in curve.branches(voltage).items()}
+    if "offset" in curve.model:
+        table[f"offset ({unit})"] = np.full(len(voltage), curve.offset)
+    if in_series := acting(curve.model, "series"):
+        c = columns(curve.coefficients, curve.thermal)
+        table["junction voltage (V)"] = junction = curve.solve(voltage).junction_voltage
+        with np.errstate(all="ignore"):
+            current = total(curve.model, "junction", c, junction)[0]
+            for name in in_series:
+                table[f"{_DROPS.get(name, name)} drop (V)"] = TERMS[name].function(c, current)[0]
+    return table
