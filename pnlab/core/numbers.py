@@ -7,7 +7,21 @@ import numpy as np
 from pnlab.core.result import Parameter
 
 PREFIX_OF_POWER = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_TAKES_PREFIX = {"A", "V", "F", "ohm", "S", "s", "Hz", "W", "V/K", "V/K^2", "A/cm^2", "F/cm^2"}
+_TAKES_PREFIX = {
+    "A",
+    "V",
+    "F",
+    "ohm",
+    "S",
+    "s",
+    "Hz",
+    "W",
+    "V/K",
+    "V/K^2",
+    "A/cm^2",
+    "F/cm^2",
+    "W/cm^2",
+}
 _MOST_DIGITS = 7
 
 

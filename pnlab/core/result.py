@@ -37,7 +37,21 @@ class Parameter:
     note: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return _entries(self, always=("value", "stderr", "unit"))
+        entries: dict[str, Any] = {
+            "value": _finite(self.value),
+            "stderr": _finite(self.stderr),
+            "unit": self.unit,
+        }
+        if self.interval is not None:
+            entries["interval"] = [_finite(self.interval[0]), _finite(self.interval[1])]
+        for key in ("lower_bound", "upper_bound", "systematic"):
+            if (number := getattr(self, key)) is not None:
+                entries[key] = _finite(number)
+        if self.fixed:
+            entries["fixed"] = True
+        if self.note is not None:
+            entries["note"] = self.note
+        return entries
 
 
 @dataclass(frozen=True)
@@ -56,7 +70,8 @@ class Comparison:
     """Values, by their key in the device file, of which each would explain a mismatch."""
 
     def to_dict(self) -> dict[str, Any]:
-        return _entries(self, always=("predicted", "textbook", "ratio", "verdict"))
+        always = ("predicted", "textbook", "ratio", "verdict")
+        return {k: jsonable(v) for k, v in vars(self).items() if k in always or v is not None}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -181,7 +196,7 @@ def jsonable(item: Any) -> Any:
         return item if math.isfinite(item) else None
     if item is None or kind in (str, int, bool):
         return item
-    if isinstance(item, Parameter | Comparison | Result):
+    if kind is Parameter or (kind is not dict and isinstance(item, Comparison | Result)):
         return item.to_dict()
     if kind is dict or isinstance(item, Mapping):
         return {str(key): jsonable(value) for key, value in item.items()}
@@ -192,9 +207,5 @@ def jsonable(item: Any) -> Any:
     return str(item) if isinstance(item, str) else item
 
 
-def _entries(record: Parameter | Comparison, always: tuple[str, ...]) -> dict[str, Any]:
-    return {
-        key: jsonable(value)
-        for key, value in vars(record).items()
-        if key in always or (value is not None and value is not False)
-    }
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None

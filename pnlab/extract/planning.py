@@ -51,12 +51,12 @@ def next_levels(
         result = extract_iv(voltage, current, flagged=flagged)
     except InputError:
         return sorted(gaps.fill(min(good, _LARGEST_ROUND)))
+    # More readings lessen the errors of the fitted model, but not the doubt about that model.
+    errors = fitted_curve(result).errors if result.function else {}
     shortfall = {
-        name: (stderr / value / goal) ** 2
+        name: (errors[name] / goal) ** 2
         for name, goal in precision.items()
-        if name in result.fit.get("free", ())
-        and (value := result.value(name))
-        and (stderr := result[name].stderr)
+        if name in errors and result.value(name)
     }
     if not shortfall:
         return sorted(gaps.fill(min(good, _LARGEST_ROUND)))

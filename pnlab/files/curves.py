@@ -13,9 +13,8 @@ from pnlab.core.arrays import Array
 from pnlab.core.disk import PathLike, replacing, spreadsheet_text
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
-from pnlab.extract.iv.equation import acting, columns, total
+from pnlab.extract.iv.equation import acting
 from pnlab.extract.iv.fitted_curve import FittedCurve
-from pnlab.extract.iv.terms import TERMS
 
 Columns = dict[str, NDArray[Any]]
 
@@ -120,10 +119,9 @@ def _terms(curve: FittedCurve, voltage: Array, unit: str) -> Columns:
     if "offset" in curve.model:
         table[f"offset ({unit})"] = np.full(len(voltage), curve.offset)
     if in_series := acting(curve.model, "series"):
-        c = columns(curve.coefficients, curve.thermal)
-        table["junction voltage (V)"] = junction = curve.solve(voltage).junction_voltage
-        with np.errstate(all="ignore"):
-            current = total(curve.model, "junction", c, junction)[0]
-            for name in in_series:
-                table[f"{_DROPS.get(name, name)} drop (V)"] = TERMS[name].function(c, current)[0]
+        table["junction voltage (V)"], parts = (
+            curve.solve(voltage).junction_voltage,
+            curve.parts(voltage),
+        )
+        table |= {f"{_DROPS.get(name, name)} drop (V)": parts[name] for name in in_series}
     return table

@@ -80,7 +80,9 @@ def _inflation(fit: Fit) -> float:
 def _weight(selection: Selection, excess: float, fit: Fit) -> float:
     best = selection.best
     added = len(fit.model - best.model)
-    penalty = PENALTY * (len(fit.free) - len(best.free)) + min(selection.priors[fit.model], 100)
+    penalty = PENALTY * (len(fit.free) - len(best.free))
+    if selection.problem.is_patched(fit):  # it cannot be true, but shows how the best may be wrong
+        penalty += min(selection.priors[fit.model], 5 * PENALTY)
     if added and penalty - excess > SUGGESTIVE * added:
         return 1.0
     return math.exp(-excess / (2 * _TEMPERATURE))

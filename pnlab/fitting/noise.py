@@ -94,7 +94,8 @@ def rough_part(standardised: Array) -> Array:
     rough = np.empty_like(standardised)
     rough[:, 1:-1] = standardised[:, 1:-1] - (standardised[:, :-2] + standardised[:, 2:]) / 2
     rough[:, 0], rough[:, -1] = rough[:, 1], rough[:, -2]
-    return rough / 1.5**0.5
+    rough /= 1.5**0.5
+    return rough
 
 
 def smoothness(standardised: Array, judged: Mask, fitted: Array) -> Array:
@@ -116,41 +117,41 @@ def smoothness(standardised: Array, judged: Mask, fitted: Array) -> Array:
     by_blocks = np.vecdot(sums, sums) / total
     # The cube root of a mean of squares is nearly normal (Wilson and Hilferty).
     by_blocks = (np.cbrt(by_blocks * 1.2) - 1) / (2 / (9 * _BLOCKS)) ** 0.5 + 0.1
-    return np.maximum(correlation * np.sqrt(count), by_blocks)
-
-
-def outlier_limit(count: Array, freedom: Array) -> Array:
-    """The sigmas that noise passes in about one sweep of a thousand with `count` readings.
-
-    It is wider where the noise itself is learnt from few degrees of `freedom`.
-    """
-    normal = 2 * np.log(count) + 10.5
-    freedom = np.maximum(freedom, 4.0)
-    limit: Array = np.sqrt(freedom * np.expm1(normal / freedom))
-    return np.where(count < _FEWEST_FOR_OUTLIERS, 1e9, limit)
+    sigmas: Array = np.maximum(correlation * np.sqrt(count), by_blocks)
+    return sigmas
 
 
 def outliers(residual: Array, noise: Array, misfit: Array, count: Array, freedom: Array) -> Mask:
-    """Readings that stray from the fit, and from their neighbours, by `limit` times the noise.
+    """The readings that stray far from the fit, and as far from their neighbours' residuals.
 
-    `noise` and `misfit` are variances. Three in a row are the curve's shape, and no outliers.
+    `noise` and `misfit` are variances, and each row has `count` readings. The limit is what noise
+    passes in one sweep of a thousand: wider where it is learnt from few degrees of `freedom`.
     """
-    square, limit = residual * residual, outlier_limit(count, freedom)
-    far: Mask = (square > limit[:, None] ** 2 * noise) & (square > 2 * misfit)
+    freedom = np.maximum(freedom, 4.0)
+    limit = freedom * np.expm1((2 * np.log(count) + 10.5) / freedom)
+    limit = np.where(count < _FEWEST_FOR_OUTLIERS, np.inf, limit)[:, None] * noise
+    square = residual * residual
+    far: Mask = (square > limit) & (square > 2 * misfit)
     for row in np.flatnonzero(far.any(axis=1)).tolist():
-        own = residual[row, : count[row]]
+        own, marks = residual[row, : count[row]], far[row, : count[row]]
         smooth = running_median(own)
-        for values, level in ((own, smooth), (own[::-1], smooth[::-1])):
-            # An end has neighbours on one side only, and a smooth misfit may grow quickly there.
-            reach = 4 * np.abs(np.diff(level[2:6])).max()
-            if abs(values[1] - level[2]) > 4 * reach:
-                level[:2] = level[2]
-            elif abs(values[0] - values[1]) > reach + 4 * abs(values[1] - level[2]):
-                level[0] = values[1]
-        far[row, : len(own)] &= (own - smooth) ** 2 > 0.5 * np.maximum(
-            limit[row] ** 2 * noise[row, : len(own)], own**2
-        )
+        for way in (1, -1):
+            _judge_end(own[::way], smooth[::way], marks[::way])
+        marks &= 2 * (own - smooth) ** 2 > np.maximum(limit[row, : len(own)], own * own)
     return far
+
+
+def _judge_end(residual: Array, smooth: Array, far: Mask) -> None:
+    """Set `smooth` at its start, where a reading has neighbours on one side only.
+
+    A misfit may grow quickly there, but not by many times the steps before it.
+    """
+    reach = 4 * np.abs(np.diff(smooth[2:6])).max()
+    second = abs(residual[1] - smooth[2])
+    if far[0] and far[1] and second > 4 * reach:
+        smooth[:2] = smooth[2]
+    elif abs(residual[0] - residual[1]) > reach + 4 * second:
+        smooth[0] = residual[1]
 
 
 def median(values: Array) -> float:

@@ -7,7 +7,7 @@ so any number of models and curves of one length can be fitted side by side.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,15 @@ from pnlab.core.arrays import Array, Mask
 Index = NDArray[np.intp]
 Model = frozenset[str]
 """The names of the terms that are in the equation."""
+
+_Arrays = TypeVar("_Arrays", bound=tuple[NDArray[Any], ...])
+
+
+def take(arrays: _Arrays, rows: Index) -> _Arrays:
+    """A named tuple of arrays, with only those rows of each."""
+    kind: Any = type(arrays)
+    some: _Arrays = kind(*[array.take(rows, axis=0) for array in arrays])
+    return some
 
 
 class Coefficient(NamedTuple):
@@ -95,7 +104,7 @@ class Rows(Protocol):
 
     @property
     def tolerance(self) -> Array:
-        """For each source of misfit, the variance that is too small to be worth another term."""
+        """For each row and source of misfit, the variance that is not worth another term."""
 
     def noise_shapes(self, at: Evaluation) -> tuple[Array, Array]:
         """The variance that is known, and what each source adds for a variance of one.
@@ -120,6 +129,7 @@ class Candidate(NamedTuple):
     """The variance of each source of misfit."""
     inlier: Mask
     residual: Array
+    """Of a like fit, or zero."""
     precision: Array
     """All zero to take it from `noise`."""
 
@@ -145,15 +155,15 @@ class Fit:
     jacobian: Array
     inverse: Array
     """Of the weighted normal matrix."""
-    misfit_shapes: Array | None
-    """None if the residuals are random."""
+    misfit_shapes: Array
+    """Empty if the residuals are random."""
     usable: Mask
     deviance: float
     """-2 ln(likelihood), were all the errors independent."""
 
     @property
     def random(self) -> bool:
-        return self.misfit_shapes is None
+        return not len(self.misfit_shapes)
 
     def restart(self, model: Model, coefficients: Array) -> Candidate:
         """Another model of this curve, which begins with this fit's weights."""
@@ -210,13 +220,16 @@ class Problem(Protocol):
         """A start with `term`, `size` times as large as in `coefficients`. See `Trial`."""
 
     def optional(self, fit: Fit) -> dict[str, tuple[int, float]]:
-        """For each term that may go, the place of what sets its size, and how far that is from none."""
+        """For each term that may go: the place of its size, and how far that is from none."""
 
     def without(self, fit: Fit, terms: Sequence[str], shift: Array | float) -> tuple[Model, Array]:
         """A start without `terms`, and with `shift` added to the free coefficients."""
 
     def implausibility(self, fit: Fit) -> float:
         """-2 ln(prior probability) of the fitted values: zero unless physics speaks against."""
+
+    def is_patched(self, fit: Fit) -> bool:
+        """Whether a term has values that it cannot really have, and only mends the shape."""
 
     def unseen(self, fit: Fit) -> Mapping[str, float]:
         """The prior probability of each term that may be there, and too weak to be chosen."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.fitting import noise
-from pnlab.fitting.problem import Candidate, Evaluation, Fit, Problem, Rows
+from pnlab.fitting.problem import Candidate, Evaluation, Fit, Problem, Rows, take
 from pnlab.fitting.solver import inverse, least_squares
 
 _MOST_LAPS, _STEPS_IN_LAP = 4, 7
 _SETTLED = 0.3  # the rms change in the logarithm of the readings' variances
 _FIRST_MISFIT, _LEAST_MISFIT = 1e-4, 1e-14
 _MOST_MISFIT = 0.2**2  # so that no part of a curve is written off
+_NO_SHAPES = np.empty((0, 0))
 _READINGS_AT_ONCE = 12_000  # with more, the working arrays fall out of the processor's cache
 
 
@@ -64,15 +65,14 @@ def deviance(residual: Array, variance: Array, inlier: Mask) -> Array:
 def _fit(problem: Problem, candidates: Sequence[Candidate]) -> Iterator[Fit]:
     curves, models, *arrays = zip(*candidates, strict=True)
     coefficients, sources, misfit, inlier, near, precision = map(np.array, arrays)
-    rows, place = problem.bind(curves, models), list(range(len(curves)))
+    rows, left = problem.bind(curves, models), list(candidates)
     at = rows.evaluate(coefficients, near)
-    if not precision.any(axis=1).all():
+    if not (given := precision.any(axis=1, keepdims=True)).all():
         known, shapes = rows.noise_shapes(at)
-        first = inlier / noise.variance(sources, shapes, known)
-        precision = np.where(precision.any(axis=1, keepdims=True), precision, first)
+        precision = np.where(given, precision, inlier / noise.variance(sources, shapes, known))
     blank = np.zeros_like(near)
     weights = _Weights(sources, misfit, inlier, blank[:, 0], blank, blank, precision)
-    for lap in range(_MOST_LAPS):
+    for laps_left in reversed(range(_MOST_LAPS)):
         # Misfit makes the errors wide, so such a fit need not be as near its minimum.
         count = rows.usable.sum(axis=1)
         tolerance = np.where(weights.misfit.any(axis=1), 0.005, 0.2 / count)
@@ -80,42 +80,44 @@ def _fit(problem: Problem, candidates: Sequence[Candidate]) -> Iterator[Fit]:
             rows, coefficients, at, np.sqrt(weights.precision), tolerance, _STEPS_IN_LAP
         )
         before, weights = weights, _reweighed(rows, at, weights, count)
-        change = np.log(
-            (weights.precision + ~rows.usable + 1e-300) / (before.precision + ~rows.usable + 1e-300)
-        )
+        change = np.log((weights.precision + 1e-300) / (before.precision + 1e-300))
         done &= ~(np.vecdot(change, change) > _SETTLED**2 * count)
-        if not (finished := np.flatnonzero(done | (lap == _MOST_LAPS - 1)).tolist()):
-            continue
-        covariance, total = _inverse(rows, at, weights.precision), sum(weights[4:6], np.zeros(1))
-        deviances = np.vecdot(deviance(at.residual, total, weights.inlier), rows.usable).tolist()
-        shapes = rows.misfit_shapes(at) if weights.misfit.any() else None
-        for row in (row for row in finished if abs(deviances[row]) < np.inf):
-            own = np.flatnonzero(rows.limits.free[row])
-            yield Fit(
-                curves[place[row]],
-                models[place[row]],
-                coefficients[row],
-                *(array[row] for array in weights),
-                free=rows.columns[own],
-                residual=at.residual[row],
-                jacobian=at.jacobian[row, own],
-                inverse=covariance[row, own[:, None], own],
-                misfit_shapes=None
-                if shapes is None or not weights.misfit[row].any()
-                else shapes[row],
-                usable=rows.usable[row],
-                deviance=deviances[row],
-            )
-        if len(finished) == len(place):
-            return
-        going = np.flatnonzero(~done)
-        rows, place, coefficients = (
-            rows.subset(going),
-            [place[k] for k in going],
-            coefficients[going],
+        done |= not laps_left
+        if done.any():
+            yield from _finished(left, rows, coefficients, at, weights, done)
+            if not len(going := np.flatnonzero(~done)):
+                return
+            rows, left = rows.subset(going), [left[row] for row in going]
+            coefficients, at, weights = coefficients[going], take(at, going), take(weights, going)
+
+
+def _finished(
+    candidates: Sequence[Candidate],
+    rows: Rows,
+    coefficients: Array,
+    at: Evaluation,
+    weights: _Weights,
+    done: Mask,
+) -> Iterator[Fit]:
+    covariance = _inverse(rows, at, weights.precision)
+    parts = deviance(at.residual, weights.noise_variance + weights.misfit_variance, weights.inlier)
+    deviances, has_misfit = np.vecdot(parts, rows.usable), weights.misfit.any(axis=1)
+    shapes = rows.misfit_shapes(at) if has_misfit.any() else _NO_SHAPES
+    for row in np.flatnonzero(done & np.isfinite(deviances)).tolist():
+        own = np.flatnonzero(rows.limits.free[row])
+        yield Fit(
+            curve=candidates[row].curve,
+            model=candidates[row].model,
+            coefficients=coefficients[row],
+            free=rows.columns[own],
+            residual=at.residual[row],
+            jacobian=at.jacobian[row, own],
+            inverse=covariance[row, own[:, None], own],
+            misfit_shapes=shapes[row] if has_misfit[row] else _NO_SHAPES,
+            usable=rows.usable[row],
+            deviance=deviances.item(row),
+            **{name: array[row] for name, array in weights._asdict().items()},
         )
-        at = Evaluation(*(array[going] for array in at))
-        weights = _Weights(*(array[going] for array in weights))
 
 
 def _inverse(rows: Rows, at: Evaluation, precision: Array) -> Array:
@@ -137,17 +139,20 @@ def _reweighed(rows: Rows, at: Evaluation, weights: _Weights, count: Array) -> _
     misfit, misfit_variance = np.zeros_like(weights.misfit), np.zeros_like(residual)
     if len(some := np.flatnonzero(smoothness >= noise.NOT_RANDOM)):
         rough = noise.rough_part(standardised[some]) * np.sqrt(noise_variance[some])
-        given = least[some], shapes[some], known[some]
-        sources[some] = noise.learn(sources[some], *given, rough, 1.0 * inlier[some])
+        sources[some] = noise.learn(
+            sources[some], least[some], shapes[some], known[some], rough, inlier[some].astype(float)
+        )
         noise_variance = noise.variance(sources, shapes, known)
         shapes, repeats = rows.misfit_shapes(at)[some], noise.repeats(rows.position[some])
         start = np.where(weights.misfit[some] > 0, weights.misfit[some], _FIRST_MISFIT)
-        given = _LEAST_MISFIT, shapes, noise_variance[some]
-        misfit[some] = np.minimum(
-            noise.learn(start, *given, residual[some], freedom[some]), _MOST_MISFIT
+        learnt = noise.learn(
+            start, _LEAST_MISFIT, shapes, noise_variance[some], residual[some], freedom[some]
         )
+        misfit[some] = np.minimum(learnt, _MOST_MISFIT)
         misfit_variance[some] = noise.variance(misfit[some], shapes)
-        allowed = np.maximum(misfit[some], noise.allowance(misfit[some], shapes, rows.tolerance))
+        allowed = np.maximum(
+            misfit[some], noise.allowance(misfit[some], shapes, rows.tolerance[some])
+        )
         effective = noise_variance.copy()
         effective[some] += repeats * noise.variance(allowed, shapes)
 

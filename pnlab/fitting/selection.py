@@ -65,30 +65,43 @@ class Selection:
             self.fits[fit.model], self.priors[fit.model] = fit, prior
 
     def rank(self) -> None:
-        fits, closest = list(self.fits.values()), self.closest
-        deviances = self._deviances(fits, closest) if len(fits) > 1 else np.zeros(1)
+        fits = list(self.fits.values())
+        deviances = self._deviances(fits) if len(fits) > 1 else np.zeros(1)
         penalties = [PENALTY * len(fit.free) + self.priors[fit.model] for fit in fits]
         scores = (deviances + penalties).tolist()
         order, least = sorted(range(len(fits)), key=scores.__getitem__), min(scores)
         self.ranking = [(scores[place] - least, fits[place]) for place in order]
 
-    def _deviances(self, fits: list[Fit], closest: Fit) -> Array:
+    def _deviances(self, fits: list[Fit]) -> Array:
         residual, inlier = np.array([f.residual for f in fits]), np.array([f.inlier for f in fits])
-        if closest.random:
+        closest, patches = self.closest, [fit for fit in fits if self.problem.is_patched(fit)]
+        rough = min(
+            (fit for fit in fits if not fit.random), key=lambda fit: fit.deviance, default=None
+        )
+        # If a fit that cannot be true is the closest, then the equation lacks something.
+        patched = any(
+            fit is closest or fit.deviance < closest.deviance - 2 * SUGGESTIVE for fit in patches
+        )
+        if rough is None or (closest.random and not patched):
             # Each fit has learnt its own weights, and those of the closest may suit it better.
             shared = deviance(residual, closest.noise_variance, inlier) @ closest.usable
             return np.minimum(shared, [fit.deviance for fit in fits])
-        rows, shapes = self.problem.bind([self.curve], [closest.model]), closest.misfit_shapes
-        least = noise.allowance(closest.misfit, shapes, rows.tolerance)
-        smooth = np.maximum(closest.misfit, least) @ shapes
-        others = noise.repeats(rows.position)[0] - 1
-        counts = closest.usable / (1 + others * smooth / (smooth + closest.noise_variance))
-        variance = [
-            fit.noise_variance
-            + np.maximum(fit.misfit, least) @ (shapes if fit.random else fit.misfit_shapes)
-            for fit in fits
-        ]
-        return deviance(residual, np.array(variance), inlier) @ counts
+        rows = self.problem.bind([self.curve], [closest.model])
+        shapes = (rough if closest.random else closest).misfit_shapes
+        least = (
+            rows.tolerance[0]
+            if patched
+            else noise.allowance(closest.misfit, shapes, rows.tolerance[0])
+        )
+
+        def misfit(fit: Fit) -> Array:
+            return np.maximum(fit.misfit, least) @ (shapes if fit.random else fit.misfit_shapes)
+
+        share = misfit(closest) / (misfit(closest) + closest.noise_variance)
+        counts = closest.usable / (1 + (noise.repeats(rows.position)[0] - 1) * share)
+        variance = np.array([fit.noise_variance + misfit(fit) for fit in fits])
+        tempered: Array = deviance(residual, variance, inlier) @ counts
+        return tempered
 
 
 def select(problem: Problem, curves: int, thorough: bool = True) -> list[Selection]:
@@ -150,7 +163,8 @@ def _is_new(selection: Selection, model: Model, deviance: float) -> bool:
 
 def _smaller(selection: Selection) -> list[Candidate]:
     """The good fits, without the terms that seem not to gain their penalty."""
-    problem, found = selection.problem, {}
+    problem = selection.problem
+    found: dict[Model, tuple[float, Candidate]] = {}
     while True:
         best, closest = selection.best, selection.closest
         good = [
@@ -163,13 +177,15 @@ def _smaller(selection: Selection) -> list[Candidate]:
         selection.pruned.update(fresh)
         for fit in fresh:
             reduction = wald_tests(fit, problem.optional(fit), 1.5 * PENALTY if fit.random else 1.0)
-            choices = (
-                [(reduction.terms, reduction.loss, reduction.shift)] if reduction.terms else []
-            )
+            choices: list[tuple[list[str], float, Array | float]] = []
+            if reduction.terms:
+                choices.append((reduction.terms, reduction.loss, reduction.shift))
             if choices and (reduced := _reduced(problem, fit, reduction)):
                 selection.include(reduced)
                 selection.rank()
                 continue
+            if len(reduction.terms) > 1 and selection.widened:
+                choices.append((reduction.terms[:1], 0.0, 0.0))
             if not choices and fit in (best, closest):
                 # The test is exact only where the equation is linear.
                 others = reduction.others.items()

@@ -5,12 +5,11 @@ from functools import cache
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.fitting.problem import Evaluation, Limits, Rows
+from pnlab.fitting.problem import Evaluation, Limits, Rows, take
 
 LEAST_DAMPING = 1e-12
 SMALL_STEP = 0.02  # of a coefficient's stride: the equation is linear over so little
-_IDLE_READINGS = 500
-_UP, _DOWN, _D0 = 10, 10, 1e-4
+_IDLE_READINGS = 500  # fewer cost less to carry along than to take out
 _VANISHED = 1e-4  # what is kept of an amplitude that a step takes to zero
 
 
@@ -76,10 +75,10 @@ def least_squares(
             same = np.flatnonzero(~better)
             for new, old in zip((trial, *there), (coefficients, *at), strict=True):
                 new[same] = old[same]
-            raised = np.where(going, np.maximum(damping * _UP, _D0), damping)
-            damping = np.where(better, damping / _DOWN, raised)
+            raised = np.where(going, np.maximum(damping * 10, 1e-4), damping)
+            damping = np.where(better, damping / 10, raised)
         else:
-            damping = damping / _DOWN
+            damping = damping / 10
         coefficients, at = trial, there
     # The last step needs no evaluation if it is small.
     step *= ((np.abs(step) <= SMALL_STEP * limits.stride).all(axis=1) & ~going)[:, None]
@@ -89,7 +88,7 @@ def least_squares(
     converged = ~going
     if moving and left:  # the rest go on by themselves, so that the finished cost nothing more
         rest = np.flatnonzero(going)
-        state = coefficients[rest], Evaluation(*(array[rest] for array in at)), weight[rest]
+        state = coefficients[rest], take(at, rest), weight[rest]
         found = least_squares(rows.subset(rest), *state, tolerance[rest], left, damping[rest])
         for whole, part in zip(
             (coefficients, *at, converged), (found[0], *found[1], found[2]), strict=True

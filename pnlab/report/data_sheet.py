@@ -1,6 +1,5 @@
 """The operating points of `--at`, under the names that data sheets give them."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -35,7 +34,7 @@ def lines(result: Result) -> list[Line]:
 
 def _lines(result: Result, point: Mapping[str, Any]) -> Iterator[Line]:
     units = {"voltage": "V", "current": "A", "resistance": "ohm", **point.get("units", {})}
-    given = _given(point)
+    given = point["given"]
     found = "current" if given == "voltage" else "voltage"
     symbol = _symbol(result, given, point[given])
     where = quantity_text(point[given], units[given], digits=6).replace("-", "−")
@@ -49,15 +48,6 @@ def _lines(result: Result, point: Mapping[str, Any]) -> Iterator[Line]:
         slope = "Zz" if symbol == "Vz" else "rd"
         text = quantity_text(point["resistance"], units["resistance"], digits=3)
         yield Line(f"{slope} at {where}", text, _MEANINGS[slope])
-
-
-def _given(point: Mapping[str, Any]) -> str:
-    """Which of the two was asked for. A typed value has few digits, and a measured one has all."""
-    if "given" in point:
-        return str(point["given"])
-    voltage = point["voltage"]
-    typed = voltage is not None and math.isclose(voltage, float(f"{voltage:.8g}"), rel_tol=1e-14)
-    return "voltage" if typed or point["current"] is None else "current"
 
 
 def _symbol(result: Result, given: str, value: float) -> str:

@@ -21,7 +21,7 @@ def compare(result: Result, device: "Device | None" = None) -> Result:
     """
     if result.kind not in ("iv", "cv", "ivt", "thermometer"):
         return result
-    if device is None:
+    if device is None or "cells" in result.details:  # a device file describes one junction
         return replace(result, theory=against_physics(result))
     # Loaded here, so that an extraction with no device file does not wait for the theory.
     from pnlab.extract.comparison.device import against_device

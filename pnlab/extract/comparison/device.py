@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pnlab.core.numbers import quantity_text
-from pnlab.core.result import Comparison, Result
+from pnlab.core.result import Comparison, Parameter, Result
 from pnlab.extract.comparison.causes import Explanation, explain
 from pnlab.extract.comparison.partial import against_part
 from pnlab.extract.comparison.physics import frozen_out
@@ -19,6 +19,8 @@ from pnlab.extract.comparison.textbook import closed_forms
 from pnlab.extract.comparison.trials import Trials
 from pnlab.extract.comparison.unseen import against_bound
 from pnlab.extract.comparison.verdicts import FIGURES, HEADLINE, TOO_WIDE, ratio
+from pnlab.extract.iv.fitted_curve import fitted_curve
+from pnlab.extract.iv.terms import TERMS
 from pnlab.theory import limits
 from pnlab.theory.needs import MissingKeysError, current_keys, require
 
@@ -103,12 +105,18 @@ def _comparisons(trials: Trials) -> dict[str, Comparison]:
             predicted = textbook
         if measured.fixed or (measured.value is None and result.model == "reverse-only"):
             continue
+        if name == "Ikf" and "contact" in trials.added:
+            continue  # the two share one bend between them
         if name == "Rs" and _resistance_is_unknown(device):
             theory[name] = _unknown_resistance(measured.value)
         elif measured.value is not None and predicted is not None:
             figure, doubt = FIGURES[name], trials.doubt(name, predicted)
             allowances[name] = figure.allowance(measured, predicted, doubt)
             verdict = figure.verdict(measured.value, predicted, allowances[name])
+            if verdict == "undetermined" and (narrow := _within_model(result, name)):
+                within = figure.allowance(narrow, predicted, doubt)
+                agrees = figure.verdict(measured.value, predicted, within) == "agrees"
+                verdict = "agrees" if agrees else verdict
             theory[name] = Comparison(
                 predicted,
                 textbook,
@@ -119,7 +127,28 @@ def _comparisons(trials: Trials) -> dict[str, Comparison]:
             )
         elif name in HEADLINE:
             theory[name] = against_bound(result, device, name, textbook)
-    return _explained(trials, theory, allowances)
+    return _explained(trials, theory, allowances) | _outside_theory(trials)
+
+
+def _within_model(result: Result, name: str) -> Parameter | None:
+    """The parameter without the doubt about its model, which the prediction went through too."""
+    relative = fitted_curve(result).errors.get(name) if result.kind == "iv" else None
+    stderr = relative and relative * (result.value(name) or 0.0)
+    return replace(result[name], stderr=stderr, interval=None) if stderr else None
+
+
+def _outside_theory(trials: Trials) -> dict[str, Comparison]:
+    """An entry for each fitted term that a device file has no key for."""
+    found = {}
+    for term, share in trials.added.items():
+        name = TERMS[term].coefficients[0]
+        if term != "shunt" and name in trials.result:
+            said = (
+                f"The device's own curve accounts for {100 * (1 - share):.0f}% of the {term}. "
+                "The rest is outside the theory, and was added to that curve for the comparison."
+            )
+            found[name] = Comparison(None, None, None, "undetermined", explanation=said)
+    return found
 
 
 def _unknown_resistance(measured: float | None) -> Comparison:

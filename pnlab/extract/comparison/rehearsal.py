@@ -9,9 +9,11 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Result
+from pnlab.extract.iv.fitted_curve import fitted_curve
+from pnlab.extract.iv.terms import TERMS
 from pnlab.extract.refitting import refit
 from pnlab.theory import curves
-from pnlab.theory.breakdown import breakdown_current, breakdown_voltage
+from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.textbook import Textbook
 
 if TYPE_CHECKING:
@@ -25,6 +27,12 @@ _BULK_ERROR, _INJECTION_ERROR = 0.2, 0.5
 _CAPACITANCE_ERROR = 0.01
 _MOST_HIDDEN_STRAY = 1e-12  # F: that of a usual fixture.
 
+_IN_THEORY = {"diode", "knee", "recombination", "resistance", "photocurrent", "offset"}
+OUTSIDE_THEORY = (
+    frozenset(name for name, term in TERMS.items() if term.needs != "recombination") - _IN_THEORY
+)
+_NEVER_PREDICTED = [name for name in sorted(OUTSIDE_THEORY) if not TERMS[name].size]
+
 
 @dataclass(frozen=True)
 class Rehearsal:
@@ -37,6 +45,8 @@ class Rehearsal:
     """Figures that need no fit."""
     borrowed: float = 0.0
     """ohm: the series resistance that the readings have beyond the device's own."""
+    added: Mapping[str, float] = field(default_factory=dict)
+    """For each term of OUTSIDE_THEORY, the share of it that the device does not account for."""
 
     def values(self) -> dict[str, float | None]:
         """What the fit finds. None where it finds no such term."""
@@ -100,18 +110,38 @@ def _iv(result: Result, device: "Device", kelvin: Array) -> Rehearsal:
             direct["Ileak"] = -float(curves.current(device, bias, kelvin[0]))
         return Rehearsal(result, {}, direct=direct)
 
-    contacts = _contacts(result, device, kelvin, result.value("Rs"))
-    current, error = _currents(result, device.model_copy(update={"Rs": contacts}), kelvin)
-    voltage = result.curves["voltage"]
-    if "BV" in result.fit["terms"]:
-        BV, Rz, knee = (result.value(name) or 1.0 for name in ("BV", "Rz", "Vknee"))
-        current += breakdown_current(np.nan_to_num(voltage), BV, Rz, knee)
-    if shunt := result.value("Rsh"):
-        # Leakage round the junction hides the same stretch of both curves.
-        own = refit(result, current=current).value("Rsh") or np.inf
-        junction = voltage - np.nan_to_num(current) * contacts
-        current += max(1 / shunt - 1 / own, 0) * junction
-    return Rehearsal(result, {"current": current}, {"voltage": error}, direct, contacts - device.Rs)
+    alone = _junction_alone(result, device, kelvin, 0.0)
+    measured, voltage = fitted_curve(result), np.nan_to_num(result.curves["voltage"])
+    parts = {name: part for name, part in measured.parts(voltage).items() if name in OUTSIDE_THEORY}
+    if not parts:
+        return replace(alone, direct=direct)
+    # What the junction's own curve does not have is added to it, so that it hides the same
+    # stretch of both curves.
+    current = alone.readings["current"] + sum(parts.pop(name, 0.0) for name in _NEVER_PREDICTED)
+    own, used = fitted_curve(refit(result, current=current)).parts(voltage), result.curves["used"]
+    shares = {
+        name: float(
+            np.clip(1 - own[name][used] @ part[used] / (part[used] @ part[used] + 1e-300), 0, 1)
+        )
+        for name, part in parts.items()
+    }
+    extra = current - alone.readings["current"]
+    if "contact" in parts:
+        alone = _junction_alone(result, device, kelvin, shares["contact"] * parts.pop("contact"))
+    current = alone.readings["current"] + extra + sum(shares[name] * parts[name] for name in parts)
+    return replace(alone, readings={"current": current}, direct=direct, added=shares)
+
+
+def _junction_alone(
+    result: Result, device: "Device", kelvin: Array, drop: Array | float
+) -> Rehearsal:
+    """The device's own current, with `drop` [V] taken off each voltage."""
+    inner = replace(result, curves={**result.curves, "voltage": result.curves["voltage"] - drop})
+    contacts = _contacts(inner, device, kelvin, result.value("Rs"))
+    current, error = _currents(inner, device.model_copy(update={"Rs": contacts}), kelvin)
+    return Rehearsal(
+        result, {"current": current}, {"voltage": error}, borrowed=contacts - device.Rs
+    )
 
 
 def _contacts(result: Result, device: "Device", kelvin: Array, measured: float | None) -> float:

@@ -26,6 +26,7 @@ class Trials:
         self.result, self.device = result, device
         self._rehearsal = rehearse(result, device)
         self.predicted = self._completed(self._rehearsal.values())
+        self.added = self._rehearsal.added
         self._scaled: dict[tuple[tuple[str, ...], float], Figures] = {}
 
     def scaled(self, keys: tuple[str, ...], log_factor: float) -> Figures:

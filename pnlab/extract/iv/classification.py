@@ -21,7 +21,7 @@ _SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials are sp
 _FEWEST_FORWARD = 2
 _BY_CHOICE = frozenset(name for name, term in TERMS.items() if term.trials)
 _REVERSE = frozenset({"reverse leakage", "forward only"})
-_BREAKDOWN = frozenset({"breakdown", "Geiger discharge"})
+_BREAKDOWN = frozenset({"breakdown", "Geiger discharge", "Zener tunnelling"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ class Classifier:
         return found
 
     def _as_zener(self, found: Interpretation) -> Interpretation | None:
-        """The sweep turned round, if it rises too gently for a junction and that shows breakdown."""
+        """The sweep turned round, if it is too gentle for a junction and so shows breakdown."""
         task = found.task
         if (
             found.kind != "diode"
@@ -158,7 +158,7 @@ class Classifier:
         readings, breakdown = self._with_breakdown(whole)
         required, allowed = {"diode", "resistance"}, set(_BY_CHOICE)
         if self._is_lit(readings):
-            required.add("photocurrent")
+            required |= {"photocurrent", "shunt"}
             allowed.remove("offset")
         if readings.voltage[0] > -2 * self.thermal:
             allowed -= _REVERSE
@@ -237,6 +237,8 @@ class Classifier:
         if breakdown and breakdown.start:
             allowed, guesses = allowed | _BREAKDOWN, guesses | breakdown.start
             required |= options.required & {"breakdown"}
+            if guesses["Vknee"] > 0.02 * guesses["BV"]:
+                allowed.discard("leakage")  # it would follow a soft breakdown, and bend n
         terms = frozenset(required) - options.excluded
         allowed_terms = frozenset(allowed | required) - options.excluded
         if "breakdown" in terms:

@@ -10,7 +10,6 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.fitted_curve import FittedCurve
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 
 Check = dict[str, Parameter]
@@ -26,9 +25,8 @@ def classic_methods(sweep: FittedSweep) -> dict[str, Check]:
     voltage, floor = readings.voltage[used], 3 * sweep.noise_sigma.min()
     forward = forward_branch(voltage, readings.current[used] - zero, floor)
     graphical = graphical_checks(*forward, sweep.curve.thermal)
-    return graphical | circuit_models(
-        sweep.curve.without(["offset", "photocurrent"]), voltage.item(-1)
-    )
+    dark, top = sweep.curve.without(["offset", "photocurrent"]), sweep.fitted[used].item(-1)
+    return graphical | circuit_models(*dark.forward(voltage.item(-1), top - sweep.curve.offset))
 
 
 def forward_branch(voltage: Array, current: Array, noise: float) -> tuple[Array, Array]:
@@ -155,9 +153,8 @@ def _norde(voltage: Array, level: Array, thermal: float, n: float | None) -> Che
     }
 
 
-def circuit_models(curve: FittedCurve, highest: float) -> dict[str, Check]:
-    """Cut-in, small-signal and piecewise-linear figures of the fit, up to the `highest` voltage."""
-    voltage, current, slope = curve.forward(highest)
+def circuit_models(voltage: Array, current: Array, slope: Array) -> dict[str, Check]:
+    """Cut-in, small-signal and piecewise-linear figures of the fitted forward branch."""
     top = float(current[-1])
     rising = current > 0
     if top <= 0 or np.count_nonzero(rising) < 2:

@@ -77,20 +77,6 @@ def solve(model: Model, c: Columns, voltage: Array, wanted: tuple[str, ...] = ()
         return Solution(current + outer, slope + outer_slope, jacobian, vj)
 
 
-def branches(model: Model, c: Columns, voltage: Array, vj: Array) -> dict[str, Array]:
-    """The current [A] of each term in parallel, by a name for a legend or a heading."""
-    parts = {}
-    with np.errstate(all="ignore"):
-        for place, x in (("junction", vj), ("terminals", voltage)):
-            for name in acting(model - {"offset"}, place):
-                term = TERMS[name]
-                label = term.needs if term.replaces or name == "forward only" else name
-                parts[label] = parts.get(label, 0 * voltage) + term.function(c, x)[0]
-    if "recombination" in parts:
-        return {"diffusion": parts.pop("diode"), **parts}
-    return parts
-
-
 def _junction_voltage(model: Model, c: Columns, voltage: Array) -> Array:
     """Newton's method on Vj + drop = V, within a bracket that it halves where a step would leave.
 
@@ -112,7 +98,7 @@ def _junction_voltage(model: Model, c: Columns, voltage: Array) -> Array:
         loop = conductance * resistance
         ratio = np.where((room * drop > 0) & (loop > 1), room / drop, 1.0)
         stretch = np.where(np.abs(ratio - 1) > 1e-3, np.log(ratio) / (ratio - 1), 1.0)
-        step = gap / (stretch / stretch + loop / stretch)
+        step = gap / (1 + loop / stretch)
         if not (np.abs(step) > 1e-6 * c["Vt"]).any():
             break
         moved = vj + step

@@ -17,7 +17,6 @@ LISTED = ("Is", "n", "Is1", "n1", "Rs", "Rsh", "Ikf", "BV", "Rz", "Iph")
 """Every I-V result has these. The others are there where they are seen."""
 UNDETERMINED = {name: Parameter(None, None, COEFFICIENTS[name].unit) for name in LISTED}
 
-_NAMES = list(COEFFICIENTS)
 _LOOSEST_N = 0.45  # relative error: the interval of 1/n then reaches zero
 
 
@@ -42,12 +41,14 @@ def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
             found[name] = replace(
                 found[name], interval=(max(coefficient - errors.reach * error, 0.0), most)
             )
-        if name in ("Rs", "Rsh") and not coefficient > max(errors.reach, 2.5) * error:
+        # A cell's users need both resistances, however wide their intervals.
+        doubt = 2 * error if name == "Rs" else 2.5 * curve.errors[name] * coefficient
+        if name in ("Rs", "Rsh") and coefficient <= doubt * (not sweep.task.is_lit):
             found[name] = _bound(name, most)
     doubtful: tuple[str, ...] = ()
-    if _own_error(sweep, "n") > _LOOSEST_N or _is_hidden(sweep):
+    if curve.errors.get("n", 0.0) > _LOOSEST_N or _is_hidden(sweep):
         doubtful = ("Is", "n", "Is1", "n1", "Ikf")
-    elif _own_error(sweep, "n1") > _LOOSEST_N:
+    elif curve.errors.get("n1", 0.0) > _LOOSEST_N:
         doubtful = ("Is1", "n1")
     for name in doubtful:
         if name in found and name not in held:
@@ -65,11 +66,13 @@ def _unresolved_contact(sweep: FittedSweep) -> float:
 
 
 def _is_hidden(sweep: FittedSweep) -> bool:
-    """Where Rs rules every reading, n is only the curve's bend, and any misfit would pass for it."""
-    if "diode" not in sweep.curve.model or sweep.random:
+    """Where Rs rules every reading, n is only the curve's bend, which any misfit mimics."""
+    if "diode" not in sweep.curve.model or "n" in sweep.task.held:
         return False
     values, least = sweep.curve.values, sweep.fitted.min() - sweep.task.readings.centre
-    return bool(least * values["Rs"] > values["n"] * sweep.curve.thermal)
+    return bool(
+        least * values["Rs"] > (20 if sweep.random else 1) * values["n"] * sweep.curve.thermal
+    )
 
 
 def _bounds(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
@@ -108,22 +111,10 @@ def _bound(name: str, most: float) -> Parameter:
     return Parameter(None, None, unit, upper_bound=most)
 
 
-def free_names(sweep: FittedSweep) -> list[str]:
-    return [_NAMES[place] for place in sweep.errors.stderr]
-
-
 def correlations(sweep: FittedSweep) -> dict[str, dict[str, Any]]:
     """Between the free parameters themselves, not their coefficients."""
-    free, covariance = free_names(sweep), sweep.errors.covariance
+    free, covariance = list(sweep.curve.errors), sweep.errors.covariance
     signs = [-1.0 if COEFFICIENTS[name].scale == "inverse" else 1.0 for name in free]
     unit = signs / np.sqrt(np.abs(covariance.diagonal()) + 1e-300)
     rows = np.minimum(np.maximum(covariance * unit * unit[:, None], -1.0), 1.0).tolist()
     return {name: dict(zip(free, row, strict=True)) for name, row in zip(free, rows, strict=True)}
-
-
-def _own_error(sweep: FittedSweep, name: str) -> float:
-    """The relative error of a free coefficient within the chosen model."""
-    if name not in (free := free_names(sweep)):
-        return 0.0
-    variance = sweep.errors.covariance.item(free.index(name), free.index(name))
-    return math.sqrt(abs(variance)) / sweep.curve.coefficients.item(INDEX[name])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -82,20 +83,20 @@ def tunnel_figures(curve: MeasuredCurve, peak_voltage: float) -> Parameters:
 
 def operating_points(
     curve: MeasuredCurve | None, wanted: Sequence[tuple[str, float]]
-) -> list[dict[str, float | None]]:
+) -> list[dict[str, Any]]:
     """V, I and dV/dI at each, and the standard error of the one that was not given.
 
     Where the sweep does not reach, only the given one has a value.
     """
     found = []
     for given, value in wanted:
-        entry: dict[str, float | None] = dict.fromkeys(("voltage", "current", "resistance"))
+        entry: dict[str, Any] = dict.fromkeys(("voltage", "current", "resistance"))
         entry[given] = value
         if point := curve and (curve.at_voltage if given == "voltage" else curve.at_current)(value):
             resistance = 1 / point.slope if point.slope else math.inf
             entry = {"voltage": point.voltage, "current": point.current, "resistance": resistance}
             entry["stderr"] = point.error * (1.0 if given == "voltage" else abs(resistance))
-        found.append(entry)
+        found.append(entry | {"given": given})
     return found
 
 
@@ -139,7 +140,8 @@ def _tangents(sweep: FittedSweep) -> Parameters:
         or min(top.slope, half.slope) <= 0
     ):
         return {"BV": Parameter(None, None, "V"), "Rz": Parameter(None, None, "ohm")}
-    note = f"soft breakdown: from the tangents at {quantity_text(-top.current, 'A', digits=2)} and at half"
+    amperes = quantity_text(-top.current, "A", digits=2)
+    note = f"soft breakdown: from the tangents at {amperes} and at half"
     low, high = (point.current / point.slope - point.voltage for point in (half, top))
     return {
         "BV": _somewhere_in(low, high, "V", note),

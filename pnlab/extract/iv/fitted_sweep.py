@@ -9,6 +9,7 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv.fitted_curve import FittedCurve
 from pnlab.extract.iv.problem import Task
+from pnlab.extract.iv.terms import COEFFICIENTS, NAMES
 from pnlab.fitting.intervals import Errors, errors
 from pnlab.fitting.selection import Selection
 
@@ -37,10 +38,17 @@ class FittedSweep:
         level = np.arcsinh((readings.current - readings.centre) / task.scale) - fit.residual[own]
         level = np.minimum(np.maximum(level, -200.0), 200.0)
         span = task.scale * np.cosh(level)
+        found = errors(selection)
+        variances = zip(fit.free.tolist(), found.covariance.diagonal().tolist(), strict=True)
+        row, relative = fit.coefficients.tolist(), {}
+        for place, variance in variances:
+            name = NAMES[place]
+            unit = 1.0 if COEFFICIENTS[name].scale == "log" else abs(row[place]) + 1e-300
+            relative[name] = math.sqrt(abs(variance)) / unit
         return cls(
             task=task,
-            curve=FittedCurve(fit.model, fit.coefficients.copy(), task.thermal),
-            errors=errors(selection),
+            curve=FittedCurve(fit.model, fit.coefficients.copy(), task.thermal, relative),
+            errors=found,
             random=fit.random,
             noise=np.sqrt(fit.noise),
             inlier=fit.inlier[own].copy(),
@@ -66,7 +74,7 @@ class FittedSweep:
     def clear(self) -> Mask:
         """The used readings that are twenty times the noise floor or more."""
         floor = max(self.noise[0], self.noise_sigma.min())
-        return self.inlier & (self.size > 20 * floor)
+        return np.logical_and(self.inlier, self.size > 20 * floor)
 
     def rms_relative(self, error: Array) -> float | None:
         relative = error[self.clear] / self.size[self.clear]

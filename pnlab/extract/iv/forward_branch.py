@@ -8,7 +8,6 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.extract.iv.readings import Readings
-from pnlab.fitting.noise import median
 from pnlab.fitting.problem import Index
 
 _HEIGHTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
@@ -35,14 +34,11 @@ class ForwardBranch:
         clear &= np.minimum(rise, readings.rise) > 4 * readings.floor
         index = np.flatnonzero(clear)
         rise = rise[index]
-        if lit and len(index):  # a module's shunt may carry most of the current
-            rise = (
-                rise
-                - 0.95
-                * median(np.sort(rise / readings.voltage[index])[: len(index) // 4 + 1])
-                * readings.voltage[index]
-            )
-            rise = np.maximum(rise, readings.floor)
+        if lit and len(index) > 8:  # a module's shunt may carry most of the current
+            voltage = readings.voltage[index]
+            first, second = np.sort(rise / voltage)[[len(index) // 8, len(index) // 3]]
+            if second < 1.3 * first:
+                rise = np.maximum(rise - 0.95 * first * voltage, 0.02 * rise)
         level = np.minimum.accumulate(np.log(rise)[::-1])[::-1]
         return cls(index, readings.voltage[index], readings.current[index], level, thermal)
 
@@ -59,7 +55,7 @@ class ForwardBranch:
         if not len(self.index):
             return np.zeros(len(_HEIGHTS), np.intp)
         levels = self.level[0] + _HEIGHTS * (self.level[-1] - self.level[0])
-        return self.index[self.level[:-1].searchsorted(levels)]
+        return self.index.take(self.level[:-1].searchsorted(levels))
 
     @cached_property
     def top_slope(self) -> float:

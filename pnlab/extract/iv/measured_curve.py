@@ -38,6 +38,8 @@ class MeasuredCurve:
         fitted = sweep.curve(self._voltage)
         self._residual = self._level(readings.current[used]) - self._level(fitted)
         self._noise = sweep.noise_sigma[used] / np.hypot(fitted - self._centre, self._scale)
+        if not sweep.random:  # between readings, the misfit is known only as well as it is smooth
+            self._noise = np.hypot(self._noise, np.gradient(self._residual) / 2)
         # Noise is averaged over many readings, and misfit is followed from one to the next.
         self._width = max(2.0, len(used) / 25) if sweep.random else max(0.7, len(used) / 200)
         whole = readings.voltage[sweep.inlier]

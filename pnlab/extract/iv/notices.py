@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ _LEFT_OUT = {
 }
 _LARGE_SCATTER = 0.1
 _LOWEST_N = 0.95
+_LEAST_MISFIT = 0.003  # less is within a meter's accuracy
 _HOT_POWER = 0.5  # W
 _AS_ZENER = "If it is a Zener diode in breakdown, add --model reverse-only."
 
@@ -54,6 +56,7 @@ def about_diode(
 ) -> Iterator[Notice]:
     n, n1, readings = parameters["n"], parameters["n1"], sweep.task.readings
     temperature = "the temperature, which was assumed" if assumed_temperature else "the temperature"
+    ordinary = not sweep.task.is_lit and "tunnelling" not in sweep.curve.model
     if n.value is None:
         yield Notice(
             "exponential-not-seen",
@@ -65,31 +68,25 @@ def about_diode(
             "n-too-low",
             f"n = {n.value:.3g} is below 1, which no junction gives: check {temperature}.",
         )
-    elif (
-        max(
-            n.value,
-            0
-            if sweep.task.is_lit or "tunnelling" in sweep.curve.model
-            else sweep.task.branch.least_n,
-        )
-        > HIGHEST_USUAL_N
-    ):
-        advice = f"Suspect tunnelling or junctions in series, and check the units and {temperature}. {_AS_ZENER}"
+    elif sweep.task.is_lit and n.value > HIGHEST_USUAL_N:
         yield Notice(
             "n-too-high",
-            f"n = {n.value:.3g} is more than diffusion or recombination gives. "
-            + (
-                "If this is a module, give its cells in series with --cells."
-                if sweep.task.is_lit
-                else advice
-            ),
+            f"n = {n.value:.3g} is more than one junction gives. If this is a module, give its "
+            "cells in series with --cells.",
+        )
+    elif ordinary and (highest := max(n.value, sweep.task.branch.least_n)) > HIGHEST_USUAL_N:
+        yield Notice(
+            "n-too-high",
+            f"An ideality of {highest:.3g} is more than diffusion or recombination gives. Suspect "
+            f"tunnelling or junctions in series, and check the units and {temperature}. "
+            + _AS_ZENER,
         )
     elif readings.voltage[0] > -0.1 and TURNED in readings.warnings and readings.voltage[-1] > 2:
         yield Notice(
             "negative-only",
             f"The sweep has negative voltages only, and was read as a forward curve. {_AS_ZENER}",
         )
-    if n1.interval and n1.interval[0] > HIGHEST_USUAL_N and "tunnelling" not in sweep.curve.model:
+    if n1.interval and n1.interval[0] > HIGHEST_USUAL_N and ordinary:
         yield Notice(
             "n1-is-leakage",
             f"n1 = {n1.value:.3g} is more than recombination gives: Is1 and n1 stand for a "
@@ -118,7 +115,7 @@ def about_residuals(sweep: FittedSweep, rms: float | None) -> Iterator[Notice]:
         error, ones = sweep.error[used], np.ones(width) / width
         smooth = np.abs(np.convolve(error / sweep.noise_sigma[used], ones, "valid"))
         relative = np.abs(np.convolve(error / sweep.size[used], ones, "valid")) * (smooth > 3)
-        if relative.any():
+        if relative.max() > _LEAST_MISFIT:
             near = used[(first := int(relative.argmax())) : first + width]
             yield _misfit(sweep, near[np.abs(sweep.error[near] / sweep.size[near]).argmax()])
             return
@@ -140,6 +137,8 @@ def _misfit(sweep: FittedSweep, worst: int) -> Notice:
         cause = "where breakdown sets in otherwise than the equation's does"
     elif voltage < 0:
         cause = "where the leakage follows no power of the voltage (generation, or tunnelling)"
+    elif "tunnelling" in model:
+        cause = "where tunnelling follows the usual form only roughly"
     elif sweep.task.is_lit and sweep.fitted[worst] < 0:
         cause = (
             "where the photocurrent is not constant (the lamp, or collection that needs a field)"
@@ -148,12 +147,12 @@ def _misfit(sweep: FittedSweep, worst: int) -> Notice:
         cause = "where the series resistance is not constant (high injection, heating or a contact)"
     else:
         cause = "where the current is not a sum of pure exponentials (leakage or recombination)"
+    digits = max(0, 1 - math.floor(math.log10(percent)))
     return Notice(
         "misfit",
         "The residuals are not random: the equation misses the readings by "
-        f"{percent:.{max(0, 1 - math.floor(math.log10(percent)))}f}% near {voltage:.3g} V, {cause}. "
-        "The parameters are effective values, and their errors are widened "
-        f"{sweep.errors.widening:.1f} times.",
+        f"{percent:.{digits}f}% near {voltage:.3g} V, {cause}. "
+        "The parameters are effective values, and their errors allow for that.",
     )
 
 
@@ -178,7 +177,7 @@ def about_hysteresis(gap: Mapping[str, float | bool]) -> Notice:
     )
 
 
-def about_operating_points(points: list[dict[str, float | None]]) -> Iterator[Notice]:
+def about_operating_points(points: list[dict[str, Any]]) -> Iterator[Notice]:
     for point in points:
         if point["resistance"] is None:
             voltage, current = point["voltage"], point["current"] or 0.0

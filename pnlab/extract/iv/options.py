@@ -56,7 +56,7 @@ class Options:
             required |= {"recombination"}
         if both := required & excluded:
             raise InputError(
-                f'the options contradict each other: they put the term "{min(both)}" in, and '
+                f'one option contradicts another: they put the term "{min(both)}" in, and '
                 "rule it out. Check the model and the fixed values."
             )
         points = tuple(map(_operating_point, [at] if isinstance(at, str) else at or ()))

@@ -66,38 +66,30 @@ def negated(readings: Readings) -> Readings:
 
 
 def current_peak(readings: Readings) -> tuple[float, float] | None:
-    """The voltage and current of a tunnel diode's peak: one past which the current falls steadily."""
+    """The voltage and current of a tunnel diode's peak, past which the current falls by degrees."""
     first = int(readings.voltage.searchsorted(0.0, "right"))
     rise = readings.rise[first:]
-    if len(rise) < 8:
-        return None
-    highest = np.maximum.accumulate(rise)
-    fallen = (rise < 0.8 * highest - 20 * readings.floor) & (rise > 0)
+    fall = np.maximum.accumulate(rise) - rise
+    fallen = (fall > 0.25 * rise + 20 * readings.floor) & (rise > 0)
     if np.count_nonzero(fallen) < 3:
         return None
-    peak = int(rise[: int(fallen.argmax())].argmax())
-    # A jump down takes one step, and the current then climbs again.
-    steady = np.count_nonzero(np.diff(rise[peak : peak + 5]) < 0) >= 3 or (
-        len(rise) > 100 > 0 and rise[peak + 1] > 0.97 * rise[peak]
-    )
+    peak, valley = int(rise[: int(fallen.argmax())].argmax()), int(fall.argmax())
     voltage = readings.voltage.item(first + peak)
-    return (
-        (voltage, rise.item(peak))
-        if steady and voltage < 1.0 and rise[peak] > 100 * readings.floor
-        else None
-    )
+    is_jump = valley <= peak or -np.diff(rise[peak : valley + 1]).min() > 0.6 * fall[valley]
+    if is_jump or voltage > 1.0 or rise[peak] < 100 * readings.floor:
+        return None
+    return voltage, rise.item(peak)
 
 
 def as_tunnel_diode(readings: Readings) -> Readings | None:
     """The sweep with its peak in forward bias, if it has one. Such a diode conducts both ways."""
+    if not (np.diff(readings.rise) < -readings.floor).sum() > 2:
+        return None
     if current_peak(readings):
         return readings
-    if (
-        readings.rise[0] > -100 * readings.floor
-        or not (np.diff(readings.rise[readings.voltage < 0]) < -20 * readings.floor).any()
-    ):
-        return None
-    return turned.warning(TURNED) if current_peak(turned := readings.turned()) else None
+    if readings.rise[0] < -100 * readings.floor and current_peak(turned := readings.turned()):
+        return turned.warning(TURNED)
+    return None
 
 
 def forward_positive(readings: Readings) -> tuple[Readings, bool]:
@@ -144,7 +136,7 @@ def as_forward(readings: Readings) -> Readings:
 
 
 def as_zener(readings: Readings) -> Readings | None:
-    """A sweep that was taken for forward bias, turned round, if its other side begins to conduct."""
+    """A sweep that was taken for forward bias, turned round, if its other side turns on."""
     end = readings.voltage.item(0)
     last, halfway = (
         -readings.rise.item(0),

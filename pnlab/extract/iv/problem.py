@@ -11,7 +11,7 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv import starts
 from pnlab.extract.iv.equation import coefficient_names, columns
 from pnlab.extract.iv.forward_branch import ForwardBranch
-from pnlab.extract.iv.priors import implausibility
+from pnlab.extract.iv.priors import implausibility, is_patched
 from pnlab.extract.iv.readings import Readings
 from pnlab.extract.iv.residuals import MISFIT, Curves, ModelRows
 from pnlab.extract.iv.rounding import rounding_variance
@@ -27,7 +27,7 @@ from pnlab.extract.iv.terms import (
     Landmarks,
     coefficients,
 )
-from pnlab.fitting.problem import Addition, Candidate, Fit, Model
+from pnlab.fitting.problem import Addition, Candidate, Fit, Model, take
 from pnlab.fitting.selection import Selection, select
 
 _BENDS = ("knee", "contact")
@@ -134,7 +134,7 @@ class Sweeps:
         self.curves = curves_of(tasks, self.length)
 
     def bind(self, curves: Sequence[int], models: Sequence[Model]) -> ModelRows:
-        return ModelRows.of(self.curves.rows(np.array(curves)), models)
+        return ModelRows.of(take(self.curves, np.array(curves)), models)
 
     def starts(self, curve: int) -> list[Candidate]:
         task, inlier = self.tasks[curve], np.zeros(self.length, bool)
@@ -219,7 +219,10 @@ class Sweeps:
         return _present(model)
 
     def implausibility(self, fit: Fit) -> float:
-        return implausibility(self.tasks[fit.curve], fit.model, fit.coefficients)
+        return implausibility(self.tasks[fit.curve], fit)
+
+    def is_patched(self, fit: Fit) -> bool:
+        return is_patched(self.tasks[fit.curve], fit)
 
     def unseen(self, fit: Fit) -> dict[str, float]:
         # A resistance that is known not to be constant is unlikely to follow one term exactly.
@@ -283,6 +286,7 @@ def curves_of(tasks: Sequence[Task], length: int) -> Curves:
         span=span,
         rounding=rounding * floor,
         steady=np.stack(shapes, axis=1),
+        lit=lit,
         graded=graded,
         thermal=thermal,
         centre=centre,

@@ -102,11 +102,10 @@ class Readings:
         voltage, smooth = self.voltage, self.smooth
         above = int(voltage.searchsorted(0.0, "right"))
         if above == 0:
-            # A start that is level, while the voltage grows by half, is an offset.
-            count = int(voltage.searchsorted(1.3 * voltage.item(0))) + 1
-            first = smooth[: max(count, 6)]
-            level = len(first) < len(smooth) / 2 and np.ptp(first) < 0.1 * first.item(0)
-            return median(first) if level else min(smooth.item(0), 0.0)
+            # A start that stays level while the voltage grows is an offset.
+            first = smooth[: max(int(voltage.searchsorted(1.3 * voltage.item(0))) + 1, 6)]
+            flat = len(first) < len(smooth) / 2 and np.ptp(first) < 0.1 * first.item(0)
+            return median(first) if flat else min(float(smooth[0]), 0.0)
         low, level = voltage.item(above - 1), smooth.item(above - 1)
         if above == len(voltage):
             return max(level, 0.0) if low < 0 else level
@@ -123,8 +122,8 @@ class Readings:
         count = min(max(3, len(self) // 6), len(self) - 2)
         smallest = np.abs(self.rise[1:-1]).argsort(kind="stable")[:count]
         # Only the first few may lie on the floor, and the rest on the exponential.
-        rough, current = self.roughness[smallest], self.current
-        rough = min(median(rough), 4 * median(rough[: max(7, count // 4)]) or np.inf)
+        each, current = self.roughness[smallest], self.current
+        rough = min(median(each), 4 * median(each[: max(7, count // 4)]) or np.inf)
         if self.voltage[0] >= 0 and (current[smallest] > 0).all():
             before, here, after = (current[smallest + step] for step in range(3))
             logarithmic = median(np.abs(np.sqrt(np.abs(before * after)) - here)) / 0.8

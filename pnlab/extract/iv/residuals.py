@@ -15,18 +15,17 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv.equation import acting, coefficient_names, columns
-from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, STRIDES, TERMS, Columns
-from pnlab.fitting.problem import Evaluation, Index, Limits, Model
+from pnlab.extract.iv.terms import INDEX, NAMES, STRIDES, TERMS, Columns
+from pnlab.fitting.problem import Evaluation, Index, Limits, Model, take
 
 NOISE = ("floor", "relative", "voltage")
 """The sources of noise: a current [A], a share of the current, and a voltage [V]."""
 MISFIT = ("junction", "series", "reverse", "breakdown", "drift")
 """The sources of misfit, each a share of that current or drop."""
 
-_TOLERANCE = np.array([0.015, 0.015, 0.0, 0.0, 0.0]) ** 2
-"""A real diode that is followed to 1.5% is not understood better with one more term."""
+_TOLERANCE = np.array([0.008, 0.02, 0.0, 0.0, 0.0]) ** 2
+"""A real diode that is followed to a percent or so is not understood better with one more term."""
 _FURTHEST = 0.3
-_NAMES = list(COEFFICIENTS)
 _PLACES = ("terminals", "series", "junction")
 
 
@@ -45,6 +44,7 @@ class Curves(NamedTuple):
     """The variance of `target` from the digits of the readings."""
     steady: Array
     """The shapes that no model changes: floor, relative, junction, reverse and light."""
+    lit: Array
     graded: Array
     """Zero where all readings are to have the same noise, and else one."""
     thermal: Array
@@ -55,9 +55,6 @@ class Curves(NamedTuple):
     """Of each coefficient, as are the next two."""
     most: Array
     held: Mask
-
-    def rows(self, which: Index) -> "Curves":
-        return Curves(*[array.take(which, axis=0) for array in self])
 
 
 class Operating(NamedTuple):
@@ -96,8 +93,10 @@ class ModelRows:
         present, amplitude = np.array([_layout(model) for model in models]).swapaxes(0, 1)
         free = present & ~curves.held
         columns = np.flatnonzero(free.any(axis=0)) if columns is None else columns
-        own = (array[:, columns] for array in (free, curves.least, curves.most))
-        limits = Limits(*own, STRIDES[columns], (amplitude & free)[:, columns])
+        least, most = curves.least[:, columns], curves.most[:, columns]
+        limits = Limits(
+            free[:, columns], least, most, STRIDES[columns], (amplitude & free)[:, columns]
+        )
         terms = {}
         for place in _PLACES:
             having: dict[str, list[int]] = {}
@@ -109,7 +108,7 @@ class ModelRows:
                 for name in TERMS
                 if name in having
             ]
-        names = {_NAMES[place]: column for column, place in enumerate(columns.tolist())}
+        names = {NAMES[place]: column for column, place in enumerate(columns.tolist())}
         return cls(curves, models, columns, names, limits, terms)
 
     @property
@@ -126,14 +125,15 @@ class ModelRows:
 
     @property
     def tolerance(self) -> Array:
-        return _TOLERANCE
+        # A cell is fitted on linear axes, where a percent is a large error.
+        return np.where(self.curves.lit, 0.0, _TOLERANCE)
 
     @property
     def least_noise(self) -> Array:
         return self.curves.least_noise
 
     def subset(self, rows: Index) -> "ModelRows":
-        curves = self.curves.rows(rows)
+        curves = take(self.curves, rows)
         return self.of(curves, [self.models[row] for row in rows.tolist()], self.columns)
 
     def evaluate(self, coefficients: Array, near: Array) -> Evaluation:
@@ -230,4 +230,7 @@ class _Columns(dict[str, Any]):
 
 def _whole(values: Any, like: Array) -> Array:
     """`values`, which this module made, as an array to add to."""
-    return values if getattr(values, "shape", None) == like.shape else values + np.zeros_like(like)
+    whole: Array = (
+        values if getattr(values, "shape", ()) == like.shape else values + np.zeros_like(like)
+    )
+    return whole

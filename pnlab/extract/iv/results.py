@@ -16,7 +16,7 @@ from pnlab.extract.iv.crosschecks import classic_methods
 from pnlab.extract.iv.curves import all_curves, reading_curves
 from pnlab.extract.iv.deferred import Deferred
 from pnlab.extract.iv.equation import coefficient_names
-from pnlab.extract.iv.estimates import UNDETERMINED, correlations, estimates, free_names
+from pnlab.extract.iv.estimates import UNDETERMINED, correlations, estimates
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.irregularities import hysteresis
 from pnlab.extract.iv.measured_curve import MeasuredCurve
@@ -44,7 +44,7 @@ def as_results(
     diodes = [sweep for sweep in sweeps if sweep and "diode" in sweep.curve.model]
     textbook = dict(zip(diodes, single_diodes(diodes), strict=True))
     return [
-        _result(each, sweep, sweep and textbook.get(sweep), given, options)
+        _result(each, sweep, textbook.get(sweep) if sweep else None, given, options)
         for each, sweep, given in zip(found, sweeps, conditions, strict=True)
     ]
 
@@ -101,7 +101,8 @@ def _result(
     if options.cells > 1:
         details["cells"] = options.cells
     if options.at:
-        details["at"] = figures.operating_points(sweep and MeasuredCurve(sweep), options.at)
+        curve = MeasuredCurve(sweep) if sweep and has_current else None
+        details["at"] = figures.operating_points(curve, options.at)
         warnings += notices.about_operating_points(details["at"])
     return Result(
         kind="iv",
@@ -112,7 +113,7 @@ def _result(
         assumptions=(_NO_TEMPERATURE,) if textbook and given.temperature is None else (),
         details=details,
         curves=Deferred(all_curves, readings, sweep, not has_current),
-        function=sweep and sweep.curve,
+        function=sweep.curve if sweep else None,
     )
 
 
@@ -148,7 +149,7 @@ def _goodness(sweep: FittedSweep) -> dict[str, Any]:
         "residuals_random": sweep.random,
         "widening": sweep.errors.widening,
         "terms": sorted(coefficient_names(sweep.curve.model)),
-        "free": free_names(sweep),
+        "free": list(sweep.curve.errors),
     }
 
 

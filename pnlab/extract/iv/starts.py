@@ -32,7 +32,7 @@ def first(task: "Task") -> Iterator[Start]:
     if task.allowed == {"shunt", "offset"}:
         usual = [(task.allowed, base)]
     else:
-        usual = [_diode(task, base)] if "diode" in task.required else _leakage(task, base)
+        usual = _diodes(task, base) if "diode" in task.required else _leakage(task, base)
     if "BV" not in task.guesses:
         yield from usual
         return
@@ -44,10 +44,16 @@ def first(task: "Task") -> Iterator[Start]:
             onset = min(max(onset, _onset(task)), deepest - 1e-3)
             size = most - 1.5 * math.log(deepest - onset)
             yield model | {"Geiger discharge"}, _with(row, BV=onset, Igeiger=size, mgeiger=1.5)
-    # Tunnelling has no knee, and goes much as a high power of the voltage.
-    soft = _with(row, Igen=most - 0.7 - 8 * math.log(deepest), power=8.0)
-    yield model | {"reverse leakage"}, soft
-    yield model | {"reverse leakage", "breakdown"}, soft
+    # Tunnelling has no knee. Its start rises by e^6 as the bias doubles, near the deepest.
+    exponent = 6 / ((1 + deepest / 2) ** -0.5 - (1 + deepest) ** -0.5)
+    size = most - 0.7 - math.log(deepest) - exponent * (0.5**0.5 - (1 + deepest) ** -0.5)
+    soft = _with(row, Ikane=size, Bkane=exponent)
+    yield model | {"Zener tunnelling"}, soft
+    yield model | {"Zener tunnelling", "breakdown"}, soft
+    yield (
+        model | {"reverse leakage"},
+        _with(row, Igen=most - 0.7 - 8 * math.log(deepest), power=8.0),
+    )
 
 
 def _onset(task: "Task") -> float:
@@ -58,10 +64,26 @@ def _onset(task: "Task") -> float:
     return -float(readings.voltage[place : place + 2] @ [0.2, 0.8])
 
 
+def _diodes(task: "Task", base: Array) -> list[Start]:
+    """With n near 2, the top may be recombination's, and the junction's own current beside it."""
+    model, row = _diode(task, base)
+    if abs(row[INDEX["n"]] - 0.5) > 0.02 or "BV" in task.guesses:
+        return [(model, row)]
+    return [(model - {"recombination"}, row), *_as_recombination(task, model, row)]
+
+
+def _as_recombination(task: "Task", model: Model, row: Array) -> Iterator[Start]:
+    for n in (1.4, 2.4):
+        main = task.branch.log_saturation(task.branch.at(0.7), n, row[INDEX["Rs"]]) - 2.0
+        yield model | {"recombination"}, _with(row, Is=main, n=1 / n, Is1=row[INDEX["Is"]])
+
+
 def _diode(task: "Task", base: Array) -> Start:
     """The fullest usual model. The terms that the readings do not need are dropped later."""
     readings, branch = task.readings, task.branch
     n, resistance = branch.regression(branch.from_level(branch.level[-1] - 6.0))
+    if "Rz" in task.guesses and branch.current[-1] < -0.01 * readings.current[0]:
+        n, resistance = branch.least_n, 0.1 * task.guesses["Rz"]  # too little forward shows Rs
     n, resistance = task.held.get("n", n), task.held.get("Rs", resistance)
     main = branch.log_saturation(branch.from_level(branch.level[-1] - 3.0), n, resistance)
     second = branch.log_saturation(slice(None), task.held.get("n1", 2.0), resistance) - 1.0
@@ -76,7 +98,7 @@ def _diode(task: "Task", base: Array) -> Start:
         shunt = (0.9 if task.is_lit else 0.3) * (
             (branch.current - readings.centre) / branch.voltage
         ).min()
-    model = {"shunt"} | ({"recombination"} if abs(n - 2) > 0.05 else set())
+    model = {"shunt", "recombination"}
     row = _with(base, Is=main, n=1 / n, Rs=resistance, Is1=second, Rsh=shunt)
     # Forced terms begin small, where they do no harm.
     low, top = branch.level[0] - 2, branch.level[-1]
@@ -153,6 +175,7 @@ def exchanges(task: "Task", model: Model, row: Array) -> Iterator[Start]:
     if "diode" not in model:
         return
     c, branch = dict(zip(INDEX, row.tolist(), strict=True)), task.branch
+    reduced = (branch.voltage[-1] - c["Rs"] * branch.current[-1]) / task.thermal
     # A contact bends the curve at about twice the current of a knee, which adds n to its slope.
     if "contact" in model and "knee" not in model:
         yield model - {"contact"} | {"knee"}, _with(row, Ikf=c["Ic"] - 0.7)
@@ -170,12 +193,11 @@ def exchanges(task: "Task", model: Model, row: Array) -> Iterator[Start]:
         # What passed for the junction may be recombination, with the junction's own beside it.
         if "free n1" in model:
             yield model - {"free n1"}, _with(row, Is=c["Is1"], n=c["n1"], Is1=c["Is"])
-        for n in (1.4, 2.4) if "recombination" not in model else ():
-            main = branch.log_saturation(branch.at(0.7), n, c["Rs"]) - 2.0
-            yield (
-                model - {"second diode"} | {"recombination"},
-                _with(row, Is=main, n=1 / n, Is1=c["Is"]),
-            )
+        if "recombination" not in model:
+            yield from _as_recombination(task, model - {"second diode"}, row)
+    if "recombination" in model and c["Is1"] + c["n1"] * reduced > c["Is"] + c["n"] * reduced + 3:
+        alone = model - {"recombination", "free n1", "forward only"}
+        yield alone, _with(row, Is=c["Is1"], n=c["n1"])  # it was the junction's current all along
     if "reverse leakage" in model and "leakage" not in model:
         yield model - {"reverse leakage"} | {"leakage"}, _with(row, Ipl=c["Igen"], mpl=c["power"])
     if "leakage" in model and "shunt" not in model:

@@ -43,9 +43,12 @@ COEFFICIENTS = {
     "Rs2": Coefficient("ohm", "log", -10.0, 40.0, stride=2.0),
     "Igeiger": Coefficient("A", "log", -300.0, 10.0, stride=3.0),
     "mgeiger": Coefficient("", "linear", 0.8, 5.0, stride=0.5),
+    "Ikane": Coefficient("A", "log", -300.0, 10.0, stride=8.0),
+    "Bkane": Coefficient("", "linear", 0.0, 1e3, stride=10.0),
     "Itunnel": Coefficient("A", "log", -70.0, 10.0, stride=2.0),
     "Vtunnel": Coefficient("V", "log", -7.0, 3.0, stride=1.0),
 }
+NAMES = tuple(COEFFICIENTS)
 INDEX = {name: index for index, name in enumerate(COEFFICIENTS)}
 ABSENT = np.array([coefficient.absent for coefficient in COEFFICIENTS.values()])
 LEAST, MOST, STRIDES = np.array([(c.least, c.most, c.stride) for c in COEFFICIENTS.values()]).T
@@ -195,6 +198,15 @@ def _breakdown(c: Columns, voltage: Array) -> Contribution:
     return current, slope, {"BV": slope, "Rz": -current, "Vknee": current + slope * width * past}
 
 
+def _kane(c: Columns, vj: Array) -> Contribution:
+    """-Ikane·u·exp(Bkane·(1/√2 - 1/√(1 + u))), with u = -Vj/1 V, in reverse bias."""
+    bias = np.maximum(-vj, 0.0)
+    field = (1 + bias) ** -0.5
+    each = np.exp(np.minimum(c["Ikane"] + c["Bkane"] * (0.5**0.5 - field), _LARGEST_EXPONENT))
+    current, slope = -each * bias, each * (vj < 0) * (1 + bias * c["Bkane"] * field**3 / 2)
+    return current, slope, {"Ikane": current, "Bkane": current * (0.5**0.5 - field)}
+
+
 def _tunnel(c: Columns, vj: Array) -> Contribution:
     """Itunnel·(Vj/Vtunnel)·exp(1 - Vj/Vtunnel)"""
     per_volt = np.exp(-c["Vtunnel"])
@@ -258,6 +270,7 @@ TERMS = {
     "reverse leakage": Term(
         "junction", ("Igen", "power"), _reverse_leakage, {"Igen": 1}, _try_reverse_leakage
     ),
+    "Zener tunnelling": Term("junction", ("Ikane", "Bkane"), _kane),
     "photocurrent": Term("junction", ("Iph",), lambda c, vj: (-c["Iph"], 0.0, {"Iph": -1.0})),
     "resistance": Term("series", ("Rs",), lambda c, i: (i * c["Rs"], c["Rs"], {"Rs": i})),
     "contact": Term(

@@ -64,7 +64,8 @@ def robust_weight(residual: Array) -> Array:
 def loss(residual: Array) -> Array:
     """The square of a small residual, and the logarithm of a large one."""
     square = residual * residual
-    return np.minimum(square, _FULL_WEIGHT**2 * (1 - np.log(robust_weight(residual))))
+    capped: Array = np.minimum(square, _FULL_WEIGHT**2 * (1 - np.log(robust_weight(residual))))
+    return capped
 
 
 def correlation_length(residual: Array) -> float:
@@ -74,8 +75,8 @@ def correlation_length(residual: Array) -> float:
     two directions of a sweep alternate.
     """
     count, residual = np.count_nonzero(residual), np.pad(residual, (0, -len(residual) % 32))
-    total = max(residual @ residual, 0.01 * count)
-    near = max(residual[1:] @ residual[:-1], residual[2:] @ residual[:-2]) / total
+    total = max(float(residual @ residual), 0.01 * count)
+    near = max(float(residual[lag:] @ residual[:-lag]) for lag in (1, 2)) / total
     by_neighbours = (1 + near) / (1 - near) if near * (count + 9) ** 0.5 > 3.2 else 1.0
     by_blocks = np.sum(residual.reshape(_BLOCKS, -1).sum(axis=1) ** 2) / total
     length = max(by_neighbours, 1.5 * by_blocks if by_blocks > 2.5 else 1.0)
