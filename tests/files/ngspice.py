@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.ivt import model_current
 
 needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
@@ -31,12 +32,27 @@ def worst_miss(model, result):
     if result.kind == "ivt":
         kelvin = curves["temperature"][used].round()
         fitted = model_current(result, volts, kelvin)
+    else:
+        fitted = fitted_curve(result).device(volts)
     resolved = np.abs(fitted) > 1e-14
     return np.abs(currents(model, volts, kelvin)[resolved] / fitted[resolved] - 1).max()
 
 
 def currents(model, volts, kelvin):
     return -_simulate(model, "V", volts, kelvin, "op", "i(v{})")
+
+
+def sweep(model, first, last, kelvin, points=60):
+    """Voltages and currents of a DC sweep, in which each point starts from the one before.
+
+    By default ngspice accepts such a point once it is within 1 pA, so `abstol` is lowered.
+    """
+    element, options = _use(model, kelvin)
+    volts, step = np.linspace(first, last, points, retstep=True)
+    circuit = [f"{options} abstol=1e-15", "V1 a 0 0", f"{element}1 a 0 DUT"]
+    readings = (f"i(v1)[{at}]" for at in range(points))
+    analysis = f"dc V1 {first} {last + step / 2} {step}"
+    return volts, -np.array(run(model, circuit, analysis, *readings))
 
 
 def voltages(model, amperes, kelvin):
@@ -66,16 +82,20 @@ def run(model, circuit, analysis, *readings):
 
 
 def _simulate(model, source, levels, kelvin, analysis, reading):
-    """A copy of the diode for each level, with default options unless a card asks for gmin."""
+    """A copy of the diode for each level."""
     levels, kelvin = np.broadcast_arrays(np.atleast_1d(levels), kelvin)
-    text = model.read_text(encoding="ascii")
-    element = "X" if ".subckt DUT" in text else "D"
-    gmin = re.findall(r"gmin=\S+", text)
     values = np.empty(len(levels))
     for temperature in np.unique(kelvin):
         chosen = np.flatnonzero(kelvin == temperature)
-        lines = [" ".join([f".options temp={temperature - 273.15}", *gmin])]
+        element, *lines = _use(model, temperature)
         for at in chosen:
             lines += [f"{source}{at} a{at} 0 dc {levels[at]} ac 1", f"{element}{at} a{at} 0 DUT"]
         values[chosen] = run(model, lines, analysis, *(reading.format(at) for at in chosen))
     return values
+
+
+def _use(model, kelvin):
+    """The element's letter, and the options: the defaults, unless a card asks for gmin."""
+    text = model.read_text(encoding="ascii")
+    options = [f".options temp={kelvin - 273.15}", *re.findall(r"gmin=\S+", text)]
+    return "X" if ".subckt DUT" in text else "D", " ".join(options)

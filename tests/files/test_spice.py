@@ -5,7 +5,12 @@ import numpy as np
 import pytest
 
 import pnlab
+from benchmarks.iv_diodes import measure
 from pnlab.core.disk import data_folder
+from pnlab.extract.iv.equation import model_of
+from pnlab.extract.iv.fitted_curve import fitted_curve
+from pnlab.extract.iv.terms import TERMS
+from pnlab.files.spice.terms import FORMS
 from tests.extract.thermometer.sensors import CRYOGENIC, silicon, silicon_with_knee
 from tests.files import ngspice
 from tests.files.ngspice import needs_ngspice
@@ -38,6 +43,16 @@ def series(kelvins=(260, 290, 320, 350), n=1.0):
         ideality = 1 + (n - 1) * 300 / kelvin
         sweeps.append([np.full(40, kelvin), *diode(junction, kelvin, n=ideality, **terms)])
     return np.concatenate(sweeps, axis=1)
+
+
+def fit_with(truth, volts, amperes=0.0, **options):
+    """The fit at 280 K, with `truth` held, of that diode's current plus `amperes`."""
+    rng = np.random.default_rng(0)
+    amperes = amperes + measure(truth, volts, 280, (0, 0, 0), rng)
+    noisy = amperes * (1 + 3e-4 * rng.normal(size=len(volts)))
+    result = pnlab.extract_iv(volts, noisy, 280, fixed=truth, **options)
+    assert fitted_curve(result).model >= model_of(truth) - {"free n1"}
+    return result
 
 
 def code(model):
@@ -78,6 +93,139 @@ def test_ngspice_reproduces_each_term_of_the_iv_fit(model, junction, terms, show
     assert result.value(shown) == pytest.approx(terms[shown], rel=0.1, abs=0)
     pnlab.write_spice(model, result)
     assert_reproduces(model, result)
+
+
+def test_every_term_but_the_offset_has_a_spice_form():
+    assert FORMS.keys() == TERMS.keys() - {"offset"}
+
+
+MAIN = {"Is": 1e-12, "n": 1.3, "Rs": 2.0}
+CONTACT = {"Ic": 1e-5, "nc": 2.0}
+SECOND = {"Is2": 1e-8, "n2": 1.2, "Rs2": 3e3}
+BOTH_WAYS = np.linspace(-2, 1.2, 90)
+REVERSE_BIAS = np.maximum(-BOTH_WAYS, 0)
+
+
+def assert_sweeps_as_fitted(model, result, kelvin=280):
+    pnlab.write_spice(model, result)
+    volts = result.curves["voltage"]
+    volts, amperes = ngspice.sweep(model, volts.min(), volts.max(), kelvin)
+    assert amperes == pytest.approx(fitted_curve(result).device(volts), rel=0.01, abs=0)
+
+
+@needs_ngspice
+@pytest.mark.parametrize(
+    ("terms", "added"),
+    [
+        ({"Rs": 0.0}, 0.0),
+        ({"Rs": 1e-3, "Is": 1e-13}, 0.0),
+        ({"Ikf": 1e-4}, 0.0),
+        ({"Is": 1e-5, "Ikf": 3e-5}, 0.0),
+        ({"Is1": 1e-8, "n1": 3.0}, 0.0),
+        (
+            {"Is1": 1e-8, "forward_only": 1.0},
+            -1e-8 * np.expm1(-REVERSE_BIAS / (2 * THERMAL * 280)),
+        ),
+        (SECOND, 0.0),
+        ({"Ipl": 1e-6, "mpl": 2.2}, 0.0),
+        ({"Ipl": 1e-6, "mpl": 0.4}, 0.0),
+        (CONTACT, 0.0),
+        (CONTACT | {"Rs": 0.0, "Rsh": 1e3}, 0.0),
+        (CONTACT | SECOND | {"Ikf": 1e-3, "Ipl": 1e-6, "mpl": 2.2}, 0.0),
+        ({"offset": 1e-9}, 1e-9),
+    ],
+    ids=[
+        "no resistance",
+        "a milliohm at 0.1 pA",
+        "knee",
+        "knee near Is",
+        "held n1",
+        "forward only",
+        "second diode",
+        "leakage",
+        "sublinear leakage",
+        "contact",
+        "contact in reverse, with no Rs",
+        "four at once",
+        "offset left out",
+    ],
+)
+def test_a_dc_sweep_follows_each_further_term(model, terms, added):
+    assert_sweeps_as_fitted(model, fit_with(MAIN | terms, BOTH_WAYS, added))
+
+
+@needs_ngspice
+def test_a_dc_sweep_follows_a_tunnel_diode(model):
+    volts = np.linspace(-0.05, 0.52, 115)
+    amperes = diode(volts, 280, Is=1e-12)[1] + 1e-3 * volts / 0.065 * np.exp(1 - volts / 0.065)
+    result = pnlab.extract_iv(volts, amperes, 280)
+    assert result.model == "tunnel"
+    assert_sweeps_as_fitted(model, result)
+    assert ngspice.currents(model, 0.065, 280) == pytest.approx([1e-3], rel=0.01, abs=0)
+
+
+@needs_ngspice
+def test_reverse_leakage_is_behind_the_series_resistance(model):
+    junction = np.linspace(-2, 0.72, 90)
+    amperes = diode(junction, 280, Is=1e-12, n=1.3)[1] + 1e-4 * np.minimum(junction, 0) ** 3
+    volts = junction + 100 * amperes
+    held = {"Rs": 100, "Igen": 1e-4, "power": 3, "BV": np.inf}
+    assert_sweeps_as_fitted(model, pnlab.extract_iv(volts, amperes, 280, fixed=held))
+    assert ngspice.currents(model, volts[0], 280) == pytest.approx([-8e-4], rel=0.01, abs=0)
+
+
+@needs_ngspice
+def test_a_dc_sweep_follows_zener_tunnelling(model):
+    volts = np.linspace(-4, 0.8, 120)
+    bias = np.maximum(-volts, 0)
+    amperes = diode(volts, 280, Is=1e-12, n=1.3)[1]
+    amperes -= 1e-6 * bias * np.exp(30 * (0.5**0.5 - (1 + bias) ** -0.5))
+    result = pnlab.extract_iv(volts, amperes, 280, fixed={"Ikane": 1e-6, "Bkane": 30})
+    assert "Zener tunnelling" in fitted_curve(result).model
+    assert_sweeps_as_fitted(model, result)
+
+
+@needs_ngspice
+def test_a_dc_sweep_follows_a_geiger_discharge(model):
+    bias = np.linspace(0.25, 58, 232)
+    amperes = 2e-11 * bias**0.5 + 2e-8 * np.maximum(bias - 52, 0) ** 2
+    amperes *= 1 + 1e-3 * np.random.default_rng(0).normal(size=len(bias))
+    result = pnlab.extract_iv(-bias, -amperes, 280)
+    assert "Geiger discharge" in fitted_curve(result).model
+    assert_sweeps_as_fitted(model, result)
+
+
+@needs_ngspice
+def test_a_modules_model_is_all_of_its_cells(model):
+    per_cell = {"n": 1.3, "n2": 1.6, "nc": 1.0}
+    whole = {"Is": 1e-9, "Is1": 1e-6, "Rs": 0.5, "Is2": 1e-5, "Rs2": 300.0, "Ic": 0.1}
+    volts = np.linspace(-5, 30, 80)
+    truth = whole | {name: 36 * n for name, n in (per_cell | {"n1": 2}).items()}
+    amperes = measure(truth, volts, 280, (0, 1e-4, 0), np.random.default_rng(0))
+    pnlab.write_spice(
+        model, pnlab.extract_iv(volts, amperes, 280, cells=36, fixed=whole | per_cell)
+    )
+    assert ngspice.currents(model, volts, 280) == pytest.approx(amperes, rel=0.01, abs=0)
+    cold, warm = ngspice.voltages(model, 0.3, [280, 290])
+    assert -3e-3 < (warm - cold) / 10 / 36 < -1e-3
+
+
+@needs_ngspice
+def test_a_second_diode_and_a_contact_do_not_change_with_temperature(model):
+    truth = SECOND | CONTACT | {"Is": 1e-24, "n": 1.3, "Rs": 2.0}
+    pnlab.write_spice(model, fit_with(truth, np.linspace(0.05, 2.4, 90)))
+    volts = np.linspace(0.1, 0.6, 6)  # the main diode is still off
+    cold, hot = (ngspice.currents(model, volts, kelvin) for kelvin in (280, 340))
+    assert hot == pytest.approx(cold, rel=1e-3, abs=0)
+
+
+@needs_ngspice
+def test_a_contact_does_not_hide_the_capacitance(model):
+    capacitance = 1e-10 / (1 - REVERSE / 0.7) ** 0.5
+    cv = pnlab.extract_cv(REVERSE, capacitance, temperature=280)
+    pnlab.write_spice(model, [fit_with(MAIN | CONTACT, BOTH_WAYS), cv])
+    found = ngspice.capacitances(model, REVERSE, 280, hertz=1e6)
+    assert found == pytest.approx(capacitance, rel=0.01, abs=0)
 
 
 @needs_ngspice

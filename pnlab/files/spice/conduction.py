@@ -89,8 +89,10 @@ class Conduction:
 
 def from_iv(result: Result) -> Conduction:
     """At one temperature, so the laws are flat."""
-    values, cells = fitted_curve(result).device.values, result.details.get("cells", 1)
-    n, n1 = values.pop("n", 1.0), values.pop("n1", 2.0)
+    curve, cells = fitted_curve(result).device, result.details.get("cells", 1)
+    # From the coefficients, since an n1 that is held is not among the values.
+    n, n1 = (1 / curve.coefficients.item(INDEX[name]) for name in ("n", "n1"))
+    values = {name: value for name, value in curve.values.items() if name not in ("n", "n1")}
     scaled = {name: values.pop(name) for name in SCALED if name in values}
     return Conduction(
         reference=result.details["temperature"],

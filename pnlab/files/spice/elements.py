@@ -10,6 +10,8 @@ Card = dict[str, float | str]
 
 # ngspice raises a smaller IS to this, and says nothing. The area factor is not limited.
 SMALLEST_IS = 1e-28
+# As a conductance, a few milliohms would bury picoamperes in the simulator's rounding.
+SMALLEST_RESISTOR = 0.05
 KELVIN = "(temper+273.15)"
 
 
@@ -43,8 +45,7 @@ def diode(element: str, anode: str, model: str, card: Card) -> list[str]:
 
 def resistor(name: str, start: str, end: str, law: Law, conduction: Conduction) -> str:
     coefficients = parabola(law, conduction)
-    # As a conductance, a few milliohms would bury picoamperes in the simulator's rounding.
-    if law.value < 0.05:
+    if law.value < SMALLEST_RESISTOR:
         return f"B{name} {start} {end} V=I(B{name})*{formula(law, conduction)}"
     if coefficients is None:
         return f"B{name} {start} {end} I=V({start},{end})/({formula(law, conduction)})"

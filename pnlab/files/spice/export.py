@@ -28,7 +28,7 @@ from pnlab.files.spice.conduction import (
     from_series,
     guessed_gap,
 )
-from pnlab.files.spice.elements import Card
+from pnlab.files.spice.elements import SMALLEST_RESISTOR, Card
 from pnlab.files.spice.gmin import RESOLVED, bearable_gmin
 from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
@@ -150,7 +150,9 @@ def _lines(
     depletion = capacitance
     if isinstance(depletion, PowerLaw) and depletion.stray:
         depletion = power_law(chosen["cv"], stray=0.0) or depletion
-    if not isinstance(depletion, Table) and is_one_diode(conduction, depletion):
+    resistance = conduction.laws.get("Rs")
+    buried = gmin and resistance and resistance.value < SMALLEST_RESISTOR
+    if not buried and not isinstance(depletion, Table) and is_one_diode(conduction, depletion):
         if "Is1" not in conduction.laws:
             if gmin:
                 warnings.append(

@@ -17,7 +17,8 @@ from pnlab.files.spice.terms import FORMS, Branch
 from pnlab.files.spice.thermometry import Target
 
 NAME = "DUT"
-_OPEN: Card = {"IS": SMALLEST_IS, "N": 100.0}
+# It must not conduct at any voltage: FG would turn that into a second, false operating point.
+_OPEN: Card = {"IS": SMALLEST_IS, "N": 1e9}
 
 
 def one_card(conduction: Conduction, depletion: PowerLaw | None, breakdown: Card) -> list[str]:

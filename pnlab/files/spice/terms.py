@@ -138,6 +138,13 @@ def _reverse_leakage(b: Branch) -> list[str]:
     return ["* Reverse leakage", f"BL {b.end} {b.start} I={current}"]
 
 
+def _kane(b: Branch) -> list[str]:
+    amplitude, steepness = b.values("Ikane", "Bkane")
+    bias = f"max(V({b.end},{b.start}),0)"
+    logarithm = f"{math.log(amplitude) + steepness / 2**0.5:.9g}-{steepness:.9g}/sqrt(1+{bias})"
+    return ["* Zener tunnelling", f"BN {b.end} {b.start} I={bias}*{_exp(logarithm)}"]
+
+
 def _photocurrent(b: Branch) -> list[str]:
     law, nodes = b.conduction.laws["Iph"], f"{b.end} {b.start}"
     if law.energy or law.exponent:
@@ -187,6 +194,7 @@ FORMS: dict[str, Callable[[Branch], list[str]]] = {
     "shunt": lambda b: _resistor(b, "SH", "Rsh"),
     "leakage": _leakage,
     "reverse leakage": _reverse_leakage,
+    "Zener tunnelling": _kane,
     "photocurrent": _photocurrent,
     "resistance": lambda b: _resistor(b, "S", "Rs"),
     "contact": _contact,
