@@ -61,7 +61,7 @@ def _circuit(truth, vj, voltage, temperature):
 def _current(truth, voltage, temperature):
     low = np.minimum(voltage, 0.0)
     high = np.maximum(voltage, 0.0) + truth.get("Iph", 0.0) * truth.get("Rs", 0.0)
-    high = high + 0.2 * ("Rth" in truth)
+    high = high + 0.2 * ("Rth" in truth or "Iph" in truth)
     for _ in range(58):
         vj = (low + high) / 2
         above = _circuit(truth, vj, voltage, temperature)[1] > voltage

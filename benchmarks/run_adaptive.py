@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 import pnlab
-from pnlab.extract.iv.curves import device_curve
+from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.sim import SimulatedBench
 from tests.measure.exact import THERMAL, ExactDiode
 
@@ -69,8 +69,8 @@ def fewest_readings(fit):
     An optimal design by multiplicative updates. It spends nothing on a survey or on spread.
     """
     curves, free, used = fit.curves, tuple(fit.fit["free"]), fit.curves["used"]
-    terms, volts = frozenset(fit.fit["terms"]), curves["voltage"][used]
-    rows = device_curve(terms, curves["coefficients"], volts, THERMAL, free).jacobian
+    volts = curves["voltage"][used]
+    rows = fitted_curve(fit).solve(volts, free).jacobian
     rows = rows / curves["sigma"][used]
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     wanted = [free.index(name) for name in NAMES]

@@ -30,6 +30,12 @@ def tcad_data():
     return _shared("tcad")
 
 
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of small inputs whose right results are known."""
+    return _shared("../cases")
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Runs `pnlab` with the given arguments in an empty folder. A traceback fails the test."""

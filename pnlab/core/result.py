@@ -204,6 +204,8 @@ def jsonable(item: Any) -> Any:
         return jsonable(item.tolist())
     if isinstance(item, list | tuple):
         return [jsonable(value) for value in item]
+    if isinstance(item, float):
+        return _finite(item)
     return str(item) if isinstance(item, str) else item
 
 

@@ -101,7 +101,7 @@ def _finished(
 ) -> Iterator[Fit]:
     covariance = _inverse(rows, at, weights.precision)
     parts = deviance(at.residual, weights.noise_variance + weights.misfit_variance, weights.inlier)
-    deviances, has_misfit = np.vecdot(parts, rows.usable), weights.misfit.any(axis=1)
+    deviances, has_misfit = np.vecdot(parts, rows.usable), weights.misfit.max(axis=1) > 0
     shapes = rows.misfit_shapes(at) if has_misfit.any() else _NO_SHAPES
     for row in np.flatnonzero(done & np.isfinite(deviances)).tolist():
         own = np.flatnonzero(rows.limits.free[row])

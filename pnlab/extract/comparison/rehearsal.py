@@ -31,7 +31,7 @@ _IN_THEORY = {"diode", "knee", "recombination", "resistance", "photocurrent", "o
 OUTSIDE_THEORY = (
     frozenset(name for name, term in TERMS.items() if term.needs != "recombination") - _IN_THEORY
 )
-_NEVER_PREDICTED = [name for name in sorted(OUTSIDE_THEORY) if not TERMS[name].size]
+_NEVER_PREDICTED = [name for name in sorted(OUTSIDE_THEORY) if not TERMS[name].trials]
 
 
 @dataclass(frozen=True)

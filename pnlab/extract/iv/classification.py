@@ -111,7 +111,9 @@ class Classifier:
             model = "reverse-only"
         if model != "reverse-only" and (tunnel := orientation.as_tunnel_diode(given)):
             return self._forward(self._windowed(tunnel))
-        readings, has_forward = orientation.forward_positive(orientation.rising(given))
+        readings, has_forward = orientation.forward_positive(
+            orientation.rising(given), self.options.cells
+        )
         if model == "reverse-only":
             return self._reverse(self._windowed(orientation.as_reverse(readings)))
         if has_forward or model:

@@ -45,6 +45,8 @@ def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
         doubt = 2 * error if name == "Rs" else 2.5 * curve.errors[name] * coefficient
         if name in ("Rs", "Rsh") and coefficient <= doubt * (not sweep.task.is_lit):
             found[name] = _bound(name, most)
+        elif name == "Rs" and _may_be_a_knee(sweep, found.get("Ikf")):
+            found[name] = replace(_bound(name, most), note="a knee would bend the curve alike")
     doubtful: tuple[str, ...] = ()
     if curve.errors.get("n", 0.0) > _LOOSEST_N or _is_hidden(sweep):
         doubtful = ("Is", "n", "Is1", "n1", "Ikf")
@@ -63,6 +65,15 @@ def _unresolved_contact(sweep: FittedSweep) -> float:
     values, top = sweep.curve.values, math.exp(sweep.task.branch.level[-1])
     resistance = values["nc"] * sweep.curve.thermal / (values["Ic"] + top)
     return resistance / 2 if values["Ic"] > top / 10 else 0.0
+
+
+def _may_be_a_knee(sweep: FittedSweep, knee: Parameter | None) -> bool:
+    """Until it drops about n·Vt, a resistance has the shape of a knee at Ikf = n·Vt/(2·Rs)."""
+    values = sweep.curve.values
+    width, top = values["n"] * sweep.curve.thermal, math.exp(sweep.task.branch.level[-1])
+    if sweep.task.is_lit or not knee or not knee.lower_bound or values["Rs"] * top > width / 2:
+        return False
+    return knee.lower_bound * values["Rs"] < width
 
 
 def _is_hidden(sweep: FittedSweep) -> bool:

@@ -78,7 +78,10 @@ class FittedCurve:
     def values(self) -> dict[str, float]:
         """Each parameter of the model."""
         row = self.coefficients.tolist()
-        return {n: COEFFICIENTS[n].value(row[INDEX[n]]) for n in coefficient_names(self.model)}
+        names = coefficient_names(
+            self.model | {"free n1"} if "recombination" in self.model else self.model
+        )
+        return {name: COEFFICIENTS[name].value(row[INDEX[name]]) for name in names}
 
 
 def fitted_curve(result: Result) -> FittedCurve:

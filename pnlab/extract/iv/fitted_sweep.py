@@ -74,7 +74,8 @@ class FittedSweep:
     def clear(self) -> Mask:
         """The used readings that are twenty times the noise floor or more."""
         floor = max(self.noise[0], self.noise_sigma.min())
-        return np.logical_and(self.inlier, self.size > 20 * floor)
+        clear: Mask = self.inlier & (self.size > 20 * floor)
+        return clear
 
     def rms_relative(self, error: Array) -> float | None:
         relative = error[self.clear] / self.size[self.clear]

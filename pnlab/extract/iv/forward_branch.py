@@ -55,7 +55,8 @@ class ForwardBranch:
         if not len(self.index):
             return np.zeros(len(_HEIGHTS), np.intp)
         levels = self.level[0] + _HEIGHTS * (self.level[-1] - self.level[0])
-        return self.index.take(self.level[:-1].searchsorted(levels))
+        marks: Index = self.index[self.level[:-1].searchsorted(levels)]
+        return marks
 
     @cached_property
     def top_slope(self) -> float:

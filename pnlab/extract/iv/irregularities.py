@@ -36,10 +36,10 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
     slopes = sliding_window_view(np.diff(level) / np.diff(voltage), 8)
     sides = np.median(slopes[:, :3], axis=1), np.median(slopes[:, 5:], axis=1)
     gap, step = (x[5:-3] - x[3:-5] for x in (voltage, level))
-    up, down = (
-        step - gap * np.maximum(np.maximum(*sides), 1 / thermal),
-        gap * np.minimum(*sides) - step,
-    )
+    least, most = np.minimum(*sides), np.maximum(*sides)
+    # At a turn-on, or within a long step, the slope may be any that a junction can have.
+    most = np.where((least > 0.7 * most) & (gap < 2 * thermal), most, np.maximum(most, 1 / thermal))
+    up, down = step - gap * most, gap * least - step
     at = int(np.maximum(up, down).argmax())
     size, around = max(up[at], down[at]), slice(max(at - 8, 0), at + 14)
     if size < max(_LEAST_JUMP, 4 * median(np.abs(np.diff(level[around], 2)))):

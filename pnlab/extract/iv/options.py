@@ -59,7 +59,9 @@ class Options:
                 f'one option contradicts another: they put the term "{min(both)}" in, and '
                 "rule it out. Check the model and the fixed values."
             )
-        points = tuple(map(_operating_point, [at] if isinstance(at, str) else at or ()))
+        points = tuple(
+            map(_operating_point, at if isinstance(at, list | tuple) else [at] * (at is not None))
+        )
         limits, light = parse_window(window), _irradiance(irradiance)
         return cls(model, held, required, excluded, limits, int(cells or 1), points, light)
 

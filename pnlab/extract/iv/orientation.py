@@ -92,7 +92,7 @@ def as_tunnel_diode(readings: Readings) -> Readings | None:
     return None
 
 
-def forward_positive(readings: Readings) -> tuple[Readings, bool]:
+def forward_positive(readings: Readings, cells: int) -> tuple[Readings, bool]:
     """The sweep the right way round, and whether it has a forward branch.
 
     Forward is the side with more current, unless the other side conducts at a lower voltage:
@@ -116,7 +116,7 @@ def forward_positive(readings: Readings) -> tuple[Readings, bool]:
         half = float(np.interp(climb[-1] / 2, climb, voltage))
         turn_on = 2 * half - voltage[-1] if half > voltage[0] else _intercept(voltage, rise)
         lit = -larger * readings.centre > max(0.1 * climb[-1], 1e-5)  # cells in series turn on late
-        if not 0 < turn_on < (np.inf if lit else HIGHEST_TURN_ON):
+        if not 0 < turn_on < (np.inf if lit else HIGHEST_TURN_ON * cells):
             side, has_forward = -larger, False
     if side == 1:
         return readings, has_forward

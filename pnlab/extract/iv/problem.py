@@ -73,10 +73,15 @@ class Task:
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         least, most = LEAST.copy(), MOST.copy()
+        if voltage := self.guesses.get("BV"):
+            least[INDEX["BV"]], most[INDEX["BV"]] = voltage / 2, 2 * voltage
+            most[INDEX["Vknee"]] = math.log(voltage / 4)
         if "diode" in self.required and len(level := self.branch.level):
             most[INDEX["Rs"]], most[INDEX["Ic"]] = self.branch.top_slope, level[-1]
             # No junction has n below 1, but the temperature may be wrong.
             most[INDEX["n"]] = 1 / min(0.97, 0.92 * self.branch.least_n)
+            if "BV" in self.guesses:  # a higher power would stand for breakdown
+                most[INDEX["power"]] = 3.0
             # With no readings below a knee, nothing would show n.
             least[INDEX["Ic"]] = least[INDEX["Ikf"]] = level[0] + 0.25 * (level[-1] - level[0])
         return least, most
@@ -249,11 +254,10 @@ def curves_of(tasks: Sequence[Task], length: int) -> Curves:
         own = readings.voltage, readings.current, rounding_variance(readings.current), readings.rise
         whole[:, row, :count] = own
         whole[:, row, count:] = whole[:, row, count - 1 : count]
-        figures.append(
-            (count, task.thermal, readings.centre, task.scale, task.is_lit, readings.floor)
-        )
+        constants = task.thermal, readings.centre, task.scale, task.is_lit, readings.floor
+        figures.append((count, *constants, task.guesses.get("BV", math.inf)))
         held[row, [INDEX[name] for name in task.held]] = True
-    counts, thermal, centre, scale, lit, noise = np.array(figures).T[:, :, None]
+    counts, thermal, centre, scale, lit, noise, breakdown = np.array(figures).T[:, :, None]
     # From the neighbours, so that no reading's own error sets its weight.
     clear = np.maximum(smooth * np.sign(voltage) - 3 * noise, 0.0)
     rise, usable = current - centre, np.arange(length) < counts
@@ -286,6 +290,7 @@ def curves_of(tasks: Sequence[Task], length: int) -> Curves:
         span=span,
         rounding=rounding * floor,
         steady=np.stack(shapes, axis=1),
+        through=voltage > -0.2 * breakdown,
         lit=lit,
         graded=graded,
         thermal=thermal,

@@ -44,6 +44,8 @@ class Curves(NamedTuple):
     """The variance of `target` from the digits of the readings."""
     steady: Array
     """The shapes that no model changes: floor, relative, junction, reverse and light."""
+    through: Mask
+    """False in breakdown, whose current bypasses the series terms and hides the junction's."""
     lit: Array
     graded: Array
     """Zero where all readings are to have the same noise, and else one."""
@@ -165,13 +167,13 @@ class ModelRows:
         guessed = np.sinh(guess)
         outer, outer_slope = total("terminals", curves.voltage)
         steady = curves.centre - outer
-        inner = guessed * curves.scale + steady
+        inner = (guessed * curves.scale + steady) * curves.through
         drop, resistance = total("series", inner)
         vj = curves.voltage - drop
         current, conductance = total("junction", vj)
         reduced = _whole((current - steady) / curves.scale, vj)
         root = np.sqrt(reduced * reduced + 1)
-        loop = np.maximum(conductance * resistance, 0.0)
+        loop = np.maximum(conductance * resistance, 0.0) * curves.through
         share = 1 / (1 + loop * np.sqrt(guessed * guessed + 1) / root)
         effects = {"junction": share / (root * curves.scale)}
         effects["series"] = -conductance * effects["junction"]

@@ -169,6 +169,8 @@ def _parameters(
         note = "effective: it includes any generation current that grows with reverse bias"
         parameters["Rsh"] = replace(shunt, note=note)
     parameters |= figures.breakdown_figures(sweep, found.breakdown)
+    if "Zener tunnelling" in sweep.curve.model:  # BV is then read off the curve, which has no knee
+        parameters.pop("Vknee", None)
     if found.kind == "reverse-only":
         voltage = parameters["BV"].value if "BV" in parameters else None
         parameters |= figures.leakage_figures(sweep, found.breakdown, voltage)

@@ -14,7 +14,7 @@ from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.problem import Sweeps, padded_length
-from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, LEAST, MOST
 from pnlab.fitting.intervals import parameter, student_95
 from pnlab.fitting.regression import fit_weighted
 
@@ -26,11 +26,23 @@ _AT_ONCE = 100
 Check = dict[str, Parameter | float | None]
 
 
+class _Number(float):
+    """Every entry of a cross-check has a `value`, so that a program can loop over them all."""
+
+    stderr, unit = None, ""
+
+    @property
+    def value(self) -> float:
+        return float(self)
+
+
 def single_diodes(sweeps: Sequence[FittedSweep]) -> list[Check]:
     found: dict[FittedSweep, Check] = {}
     groups: dict[int, list[FittedSweep]] = {}
     for sweep in sweeps:
-        if sweep.curve.model <= _TEXTBOOK | {"offset"}:  # the fit itself is this circuit
+        if sweep.random and sweep.curve.model <= _TEXTBOOK | {
+            "offset"
+        }:  # the fit itself is this circuit
             found[sweep] = _check(sweep, sweep.curve.coefficients, sweep.errors.stderr, sweep.error)
         else:
             groups.setdefault(padded_length(len(sweep.fitted)), []).append(sweep)
@@ -46,7 +58,7 @@ def _fit(sweeps: list[FittedSweep]) -> list[Check]:
         model, branch = _TEXTBOOK | (sweep.curve.model & _KEPT), sweep.task.branch
         held = {"offset": sweep.curve.offset} if "offset" in model else {}
         task = replace(sweep.task, required=model, allowed=model, held=held)
-        vars(task).update(branch=branch, scale=sweep.task.scale, limits=sweep.task.limits)
+        vars(task).update(branch=branch, scale=sweep.task.scale, limits=(LEAST, MOST))
         start = sweep.curve.coefficients.copy()
         if not sweep.curve.model <= model:
             n, resistance = branch.regression(0)
@@ -64,7 +76,7 @@ def _fit(sweeps: list[FittedSweep]) -> list[Check]:
         weight[row, : len(used)] = used * (
             rows.curves.span[row, : len(used)] if sweep.task.is_lit else 1.0
         )
-    fits = fit_weighted(rows, np.array([start for _, start in starts]), weight, tolerance=1e-3)
+    fits = fit_weighted(rows, np.array([start for _, start in starts]), weight, tolerance=2e-4)
     checks = []
     for row, (sweep, coefficients, residual, variances) in enumerate(
         zip(sweeps, *fits, strict=True)
@@ -93,4 +105,4 @@ def _check(
         else:
             value = kind.value(coefficient)
             found[name] = Parameter(value if value < math.inf else None, None, kind.unit)
-    return found | {"rms_relative": sweep.rms_relative(error)}
+    return found | {"rms_relative": _Number(sweep.rms_relative(error) or math.nan)}

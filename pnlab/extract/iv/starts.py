@@ -50,10 +50,6 @@ def first(task: "Task") -> Iterator[Start]:
     soft = _with(row, Ikane=size, Bkane=exponent)
     yield model | {"Zener tunnelling"}, soft
     yield model | {"Zener tunnelling", "breakdown"}, soft
-    yield (
-        model | {"reverse leakage"},
-        _with(row, Igen=most - 0.7 - 8 * math.log(deepest), power=8.0),
-    )
 
 
 def _onset(task: "Task") -> float:

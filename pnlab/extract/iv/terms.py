@@ -80,7 +80,7 @@ class Term:
     coefficients: tuple[str, ...]
     function: Callable[[Columns, Array], Contribution]
     size: Mapping[str, int] = field(default_factory=dict)
-    """The coefficients that scale the term, each with its power. A term with none always stays."""
+    """The coefficients that scale the term, each with its power. A term with none is never dropped."""
     trials: Callable[[Landmarks], Mapping[str, Any]] | None = None
     """Coefficients of a few shapes in which it might show. Without, it needs a start of its own."""
     needs: str | None = None
@@ -198,12 +198,12 @@ def _breakdown(c: Columns, voltage: Array) -> Contribution:
     return current, slope, {"BV": slope, "Rz": -current, "Vknee": current + slope * width * past}
 
 
-def _kane(c: Columns, vj: Array) -> Contribution:
-    """-Ikane·u·exp(Bkane·(1/√2 - 1/√(1 + u))), with u = -Vj/1 V, in reverse bias."""
-    bias = np.maximum(-vj, 0.0)
+def _kane(c: Columns, voltage: Array) -> Contribution:
+    """-Ikane·u·exp(Bkane·(1/√2 - 1/√(1 + u))), with u = -V/1 V, in reverse bias."""
+    bias = np.maximum(-voltage, 0.0)
     field = (1 + bias) ** -0.5
     each = np.exp(np.minimum(c["Ikane"] + c["Bkane"] * (0.5**0.5 - field), _LARGEST_EXPONENT))
-    current, slope = -each * bias, each * (vj < 0) * (1 + bias * c["Bkane"] * field**3 / 2)
+    current, slope = -each * bias, each * (voltage < 0) * (1 + bias * c["Bkane"] * field**3 / 2)
     return current, slope, {"Ikane": current, "Bkane": current * (0.5**0.5 - field)}
 
 
@@ -270,14 +270,14 @@ TERMS = {
     "reverse leakage": Term(
         "junction", ("Igen", "power"), _reverse_leakage, {"Igen": 1}, _try_reverse_leakage
     ),
-    "Zener tunnelling": Term("junction", ("Ikane", "Bkane"), _kane),
+    "Zener tunnelling": Term("terminals", ("Ikane", "Bkane"), _kane, {"Ikane": 1}),
     "photocurrent": Term("junction", ("Iph",), lambda c, vj: (-c["Iph"], 0.0, {"Iph": -1.0})),
     "resistance": Term("series", ("Rs",), lambda c, i: (i * c["Rs"], c["Rs"], {"Rs": i})),
     "contact": Term(
         "series", ("Ic", "nc"), _contact, {"nc": 1},
         lambda at: {"Ic": np.log(at.current[:, 2:] / 3), "nc": 1.0}, needs="diode",
     ),
-    "breakdown": Term("terminals", ("BV", "Rz", "Vknee"), _breakdown),
+    "breakdown": Term("terminals", ("BV", "Rz", "Vknee"), _breakdown, {"Rz": -1}),
     "Geiger discharge": Term("terminals", ("BV", "Igeiger", "mgeiger"), _geiger),
     "offset": Term(
         "terminals", ("offset",), lambda c, v: (c["offset"], 0.0, {"offset": 1.0}), {"offset": 1},

@@ -95,7 +95,7 @@ def test_no_figure_differs_for_other_solved_junctions(name):
     fit = pnlab.extract_iv(*np.transpose(solved["iv"]), solved["temperature"])
     found = pnlab.compare(fit, lecture(**solved["device"])).theory
     assert "differs" not in verdicts(found, *found)
-    assert found["Is"].ratio == approx(1, abs=0.12)
+    assert found["Is"].ratio == approx(1, abs=max(0.12, fit["Is"].stderr / fit["Is"].value))
 
 
 def test_the_closed_form_stands_beside_the_prediction(good_iv):

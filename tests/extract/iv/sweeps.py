@@ -32,5 +32,11 @@ def assert_recovers(result, truth, precision=0.05):
         assert abs(found.value - true) < 4 * found.stderr < 4 * precision * abs(true), (name, found)
 
 
+def covers(parameter, true):
+    """Whether the interval, or else the bound, holds the true value."""
+    low, high = parameter.interval or (parameter.lower_bound or 0, parameter.upper_bound or np.inf)
+    return low <= true <= high
+
+
 def warned(result, words):
     return any(words in warning for warning in result.warnings)

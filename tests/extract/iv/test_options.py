@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import least_squares
 
 from benchmarks.iv_diodes import true_current
 from pnlab import InputError, extract_iv, extract_iv_many
-from pnlab.extract.iv import model_current, refit_iv
+from pnlab.extract.iv import refit_iv
 from tests.extract.iv.sweeps import FULL, LEAKY, PLAIN, THERMAL, VOLTS, assert_recovers, sweep
 
 
@@ -39,7 +40,7 @@ def test_a_model_can_be_forced(model):
 
 
 def test_a_window_is_in_forward_volts_even_with_reversed_leads():
-    result = extract_iv(-VOLTS, -sweep(), 300, window=("390 mV", 0.61))
+    result = extract_iv(-VOLTS, -sweep(), 300, window=(0.61, "390 mV"))
     assert list(result.curves["used"]) == list((VOLTS > 0.39) & (VOLTS < 0.61))
     assert_recovers(result, {"n": 1.2})
 
@@ -58,7 +59,10 @@ def test_a_window_is_in_forward_volts_even_with_reversed_leads():
         ({"fixed": {"n": -1}}, "positive"),
         ({"fixed": {"Rs": "2 V"}}, "the fixed Rs"),
         ({"fixed": {"Is1": 1e-9}, "model": "single-diode"}, "contradicts"),
-        ({"window": (0.7, 0.2)}, "not below"),
+        ({"window": (0.7, 0.7)}, "not below"),
+        ({"cells": 0}, "whole number"),
+        ({"at": 0.01}, "needs its unit"),
+        ({"irradiance": 1000}, "Give its unit"),
         ({"window": (5, 6)}, "in the window"),
         ({"window": 0.5}, "two voltages"),
         ({"flagged": [True]}, "each of the 121"),
@@ -90,11 +94,29 @@ def test_any_numbers_give_strict_json_or_a_message(readings):
         assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["kind"] == "iv"
 
 
-def test_the_fitted_curve_is_the_device_without_the_offset():
+def test_evaluate_gives_the_fitted_current_with_the_offset():
     result = extract_iv(VOLTS, sweep(FULL) + 1e-7, 300)
-    voltage = np.array([-0.5, 0.3, 0.8])
-    expected = true_current(FULL, voltage, 300)[0]
-    assert model_current(result, voltage) == pytest.approx(expected, rel=3e-3, abs=0)
+    voltage = np.array([[-0.5, 0.3], [0.6, 0.8]])
+    expected = true_current(FULL, voltage, 300)[0] + 1e-7
+    assert result.evaluate(voltage) == pytest.approx(expected, rel=3e-3, abs=0)
+    assert result.evaluate(0.8) == pytest.approx(expected[1, 1], rel=3e-3)
+    with pytest.raises(InputError, match="takes the voltage"):
+        result.evaluate(0.8, 300)
+
+
+def test_the_single_diode_is_least_squares_on_the_logarithm():
+    voltage = np.linspace(0.1, 1, 60)
+    current = sweep(FULL | {"Rsh": 1e8}, voltage)
+
+    def residual(logs):
+        circuit = dict(zip(("Is", "n", "Rs", "Rsh"), np.exp(logs), strict=True))
+        return np.log(true_current(circuit, voltage, 300)[0] / current)
+
+    best = least_squares(residual, np.log([1e-11, 1.5, 3, 1e7]))
+    found = extract_iv(voltage, current, 300).to_dict()["cross_checks"]["single_diode"]
+    assert found["n"]["value"] == pytest.approx(np.exp(best.x[1]), rel=0.02)
+    assert found["rms_relative"] == pytest.approx(np.sqrt(np.mean(best.fun**2)), rel=0.25)
+    assert found["Iph"]["value"] == 0
 
 
 def test_a_refit_follows_another_diode_with_the_same_terms_and_points():

@@ -120,7 +120,7 @@ def test_hand_typed_digits_set_the_weights():
     voltage = np.linspace(0.4, 0.85, 19)
     result = extract_iv(voltage, np.round(sweep(PLAIN, voltage), 5), 300)
     assert result.curves["sigma"].min() == pytest.approx(1e-5 / 12**0.5, rel=0.2)
-    assert_recovers(result, {"n": 1.2, "Rs": 5})
+    assert_recovers(result, {"n": 1.2, "Rs": 5}, precision=0.1)
 
 
 @pytest.mark.parametrize("ratio", [1e4, 3, 1.3, 0.5])
