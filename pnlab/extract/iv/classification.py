@@ -18,6 +18,7 @@ from pnlab.fitting.selection import Selection
 HIGHEST_USUAL_N = 4.0
 _GENTLE_N, _HIGHEST_N = 3.0, 40.0
 _SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials are spent
+_LOWEST_BREAKDOWN = 1.5  # V. What conducts sooner in reverse is a junction's forward side
 _FEWEST_FORWARD = 2
 _BY_CHOICE = frozenset(name for name, term in TERMS.items() if term.trials)
 _REVERSE = frozenset({"reverse leakage", "forward only"})
@@ -132,13 +133,9 @@ class Classifier:
     def _as_zener(self, found: Interpretation) -> Interpretation | None:
         """The sweep turned round, if it is too gentle for a junction and so shows breakdown."""
         task = found.task
-        if (
-            found.kind != "diode"
-            or not task
-            or task.is_lit
-            or found.breakdown
-            or self.options.window
-        ):
+        if found.kind != "diode" or not task or task.is_lit or self.options.window:
+            return None
+        if found.breakdown and found.readings.voltage[0] < -_LOWEST_BREAKDOWN:
             return None
         if task.branch.least_n > _GENTLE_N and (turned := orientation.as_zener(found.readings)):
             other = self._forward(turned)

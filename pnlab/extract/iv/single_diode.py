@@ -40,9 +40,8 @@ def single_diodes(sweeps: Sequence[FittedSweep]) -> list[Check]:
     found: dict[FittedSweep, Check] = {}
     groups: dict[int, list[FittedSweep]] = {}
     for sweep in sweeps:
-        if sweep.random and sweep.curve.model <= _TEXTBOOK | {
-            "offset"
-        }:  # the fit itself is this circuit
+        is_this_circuit = sweep.curve.model <= _TEXTBOOK | {"offset"}
+        if sweep.random and is_this_circuit:
             found[sweep] = _check(sweep, sweep.curve.coefficients, sweep.errors.stderr, sweep.error)
         else:
             groups.setdefault(padded_length(len(sweep.fitted)), []).append(sweep)
@@ -70,9 +69,7 @@ def _fit(sweeps: list[FittedSweep]) -> list[Check]:
     rows = problem.bind(range(len(tasks)), [model for model, _ in starts])
     weight = np.zeros(rows.usable.shape)
     for row, sweep in enumerate(sweeps):
-        used = sweep.inlier & (
-            sweep.task.readings.voltage > -0.5 * sweep.task.guesses.get("BV", math.inf)
-        )
+        used = sweep.inlier & rows.curves.through[row, : len(sweep.inlier)]
         weight[row, : len(used)] = used * (
             rows.curves.span[row, : len(used)] if sweep.task.is_lit else 1.0
         )

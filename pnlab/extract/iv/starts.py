@@ -44,12 +44,27 @@ def first(task: "Task") -> Iterator[Start]:
             onset = min(max(onset, _onset(task)), deepest - 1e-3)
             size = most - 1.5 * math.log(deepest - onset)
             yield model | {"Geiger discharge"}, _with(row, BV=onset, Igeiger=size, mgeiger=1.5)
-    # Tunnelling has no knee. Its start rises by e^6 as the bias doubles, near the deepest.
-    exponent = 6 / ((1 + deepest / 2) ** -0.5 - (1 + deepest) ** -0.5)
-    size = most - 0.7 - math.log(deepest) - exponent * (0.5**0.5 - (1 + deepest) ** -0.5)
-    soft = _with(row, Ikane=size, Bkane=exponent)
+    soft = _tunnelling(row, deepest, most - 0.7, deepest / 2, 6.0)  # it has no knee to start from
     yield model | {"Zener tunnelling"}, soft
     yield model | {"Zener tunnelling", "breakdown"}, soft
+
+
+def _tunnelling_alone(task: "Task") -> Iterator[Start]:
+    """All the reverse current as tunnelling, through the deepest reading and one far weaker."""
+    rise, bias = -task.readings.rise, -task.readings.voltage
+    weak = max(int(np.argmax(rise < max(1e-3 * rise[0], task.scale))) - 1, 1)
+    if rise[0] > rise[weak] > 0 < bias[weak] < bias[0]:
+        model, row = _diode(task, coefficients(task.guesses))
+        drop = math.log(rise[0] / rise[weak] * bias[weak] / bias[0])
+        row = _tunnelling(row, bias[0], math.log(rise[0]), bias[weak], drop)
+        yield model - {"shunt", "recombination"} | {"Zener tunnelling"}, row
+
+
+def _tunnelling(row: Array, bias: float, level: float, lower_bias: float, drop: float) -> Array:
+    """Kane's law with that ln I at `bias`, and a conductance that is e^drop less at the lower."""
+    exponent = max(drop / ((1 + lower_bias) ** -0.5 - (1 + bias) ** -0.5), 1.0)
+    size = level - math.log(bias) - exponent * (0.5**0.5 - (1 + bias) ** -0.5)
+    return _with(row, Ikane=size, Bkane=exponent)
 
 
 def _onset(task: "Task") -> float:
@@ -127,10 +142,12 @@ def _leakage(task: "Task", base: Array) -> list[Start]:
 
 
 def alternatives(task: "Task", model: Model, row: Array) -> Iterator[Start]:
-    """Other accounts of the forward branch, each with the rest of a fitted model."""
+    """Other accounts of one branch. Those of the forward one keep the rest of a fitted model."""
     branch = task.branch
     if "diode" not in task.required or len(branch.level) < 5:
         return
+    if "BV" in task.guesses:
+        yield from _tunnelling_alone(task)
     rest, top = model - _FORWARD, branch.level[-1]
     low, high, (place, n) = branch.at(0.1), branch.at(0.75), branch.steepest()
     slope = min(branch.top_slope, branch.voltage[-1] / math.exp(top))
@@ -199,7 +216,9 @@ def exchanges(task: "Task", model: Model, row: Array) -> Iterator[Start]:
     if "leakage" in model and "shunt" not in model:
         yield model - {"leakage"} | {"shunt"}, _with(row, Rsh=math.exp(c["Ipl"]))
     if "second diode" in model and "recombination" not in model:
-        yield model - {"second diode"} | {"recombination"}, _with(row, Is1=c["Is2"])
+        plain = model - {"second diode"} | {"recombination"}
+        yield plain, _with(row, Is1=c["Is2"])
+        yield plain | {"free n1"}, _with(row, Is1=c["Is2"], n1=c["n2"])
     if "recombination" in model and "second diode" not in model:
         resistance = math.log(2 * task.thermal) - branch.level[branch.at(0.4)]
         second = _with(row, Is2=c["Is1"], n2=c["n1"], Rs2=resistance)

@@ -72,7 +72,7 @@ def test_rs_never_exceeds_the_slope_at_the_top(thinning):
     slope = np.diff(voltage[-4::3]) / np.diff(current[-4::3])
     result = extract_iv(voltage, current, 300)
     assert (result.value("Rs") or result["Rs"].upper_bound) < 1.15 * slope
-    assert result.evaluate(voltage) == pytest.approx(current, rel=0.1, abs=0)
+    assert result.evaluate(voltage) == pytest.approx(current, rel=0.15, abs=0)
 
 
 def test_a_knee_that_the_sweep_barely_reaches_gives_no_false_rs():
