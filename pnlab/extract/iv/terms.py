@@ -80,7 +80,7 @@ class Term:
     coefficients: tuple[str, ...]
     function: Callable[[Columns, Array], Contribution]
     size: Mapping[str, int] = field(default_factory=dict)
-    """The coefficients that scale the term, each with its power. A term with none is never dropped."""
+    """The coefficients that scale the term, with their powers. With none, it is never dropped."""
     trials: Callable[[Landmarks], Mapping[str, Any]] | None = None
     """Coefficients of a few shapes in which it might show. Without, it needs a start of its own."""
     needs: str | None = None

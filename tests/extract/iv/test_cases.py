@@ -1,4 +1,4 @@
-"""Sweeps whose right results are known. test_real_diodes.py and test_devices.py generate the like."""
+"""Sweeps whose right results are known. Other tests here generate sweeps of the same kinds."""
 
 import pytest
 
