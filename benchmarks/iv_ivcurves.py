@@ -51,6 +51,13 @@ if __name__ == "__main__":
         print(f"{case}, {len(truths)} exact curves: worst {fit:.1e}; single diode {single:.1e}")
     for case, theirs in PVLIB.items():
         truths, values = fitted(folder, case)
-        errors = np.abs(np.median(values, axis=1) / truths - 1)
-        fit, single = errors.sum(axis=1)
-        print(f"{case}: {fit:.3f}; single diode {single:.3f}; pvlib {theirs}")
+        print(f"{case}: pvlib {theirs}")
+        for name, each in zip(("fit", "single diode"), values, strict=True):
+            of_median, of_mean = (
+                np.abs(average(each, axis=0) / truths - 1).sum() for average in (np.median, np.mean)
+            )
+            by_curve = np.median(np.abs(each / truths - 1).sum(axis=1))
+            print(
+                f"  {name}: median parameters {of_median:.3f}, mean parameters {of_mean:.3f}, "
+                f"the median curve {by_curve:.3f}"
+            )

@@ -1,5 +1,7 @@
 """The speed of the I-V fit beside lmfit's, and how it grows with the readings.
 
+Each time is of the complete result, `to_dict()` included.
+
 python benchmarks/iv_speed.py
 """
 
@@ -34,11 +36,10 @@ def beside_lmfit():
             noise = d.noise[:2] if told_noise else ()
             fit_with_lmfit(d.voltage, d.current, d.temperature, tuple(d.truth), *noise)
 
-    theirs, informed, single, batch, whole = seconds(
+    theirs, informed, single, batch = seconds(
         lambda: with_lmfit(told_noise=False),
         lambda: with_lmfit(told_noise=True),
-        lambda: [pnlab.extract_iv(d.voltage, d.current, d.temperature) for d in diodes],
-        lambda: pnlab.extract_iv_many(curves, kelvins),
+        lambda: [pnlab.extract_iv(d.voltage, d.current, d.temperature).to_dict() for d in diodes],
         lambda: [result.to_dict() for result in pnlab.extract_iv_many(curves, kelvins)],
     ) * (1e3 / len(diodes))
     print(f"lmfit, told the terms           {theirs:5.2f} ms a curve")
@@ -46,7 +47,6 @@ def beside_lmfit():
     for name, ours, target in (
         ("extract_iv", single, " (target 2)"),
         ("extract_iv_many", batch, " (target 10)"),
-        ("  with cross-checks and JSON", whole, ""),
     ):
         ratios = (
             f"{theirs / ours:.1f} times as fast{target}; {informed / ours:.1f} times the second"
@@ -75,7 +75,7 @@ def growth():
 
 def fit_again(voltage, current, count):
     for _ in range(count):
-        pnlab.extract_iv(voltage, current, 300)
+        pnlab.extract_iv(voltage, current, 300).to_dict()
 
 
 if __name__ == "__main__":

@@ -48,6 +48,8 @@ _UNFAMILIAR = {
     "n2": "second diode's ideality factor",
     "Rs2": "second diode's series resistance",
     "forward_only": "share of Is1 absent in reverse",
+    "Ikane": "Zener tunnelling at -1 V",
+    "Bkane": "steepness of that tunnelling",
     "Igeiger": "Geiger current 1 V past BV",
     "mgeiger": "exponent of the Geiger current",
     "Itunnel": "peak of the tunnelling term",

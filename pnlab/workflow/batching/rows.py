@@ -38,7 +38,7 @@ _FURTHER = {
         "Ileak": "A", "Vleak": "V", "Vpeak": "V", "Ipeak": "A", "Vvalley": "V", "Ivalley": "A",
         "Ipl": "A", "mpl": "", "Igen": "A", "power": "", "Ic": "A", "nc": "",
         "Is2": "A", "n2": "", "Rs2": "ohm", "forward_only": "", "Vknee": "V",
-        "Igeiger": "A", "mgeiger": "", "Itunnel": "A", "Vtunnel": "V",
+        "Igeiger": "A", "mgeiger": "", "Itunnel": "A", "Vtunnel": "V", "Ikane": "A", "Bkane": "",
     },
     "cv": {},
 }  # fmt: skip

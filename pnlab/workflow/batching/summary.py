@@ -33,7 +33,7 @@ _LEAST_SPREAD = 0.002
 # These spread by factors from one device to the next.
 _LOGARITHMIC = (
     "Is", "Is1", "Rs", "Rsh", "Rz", "Ikf", "ND", "gradient",
-    "Ileak", "Ipl", "Igen", "Ic", "Is2", "Rs2", "Igeiger", "I", "rd",
+    "Ileak", "Ipl", "Igen", "Ic", "Is2", "Rs2", "Igeiger", "Ikane", "I", "rd",
 )  # fmt: skip
 
 # Where a row comes from, and each determined parameter's name, value and standard error.
