@@ -1,6 +1,7 @@
 """Ctrl-C and its kin, let through only where stopping loses nothing."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,10 +16,19 @@ def exiting_on_signal() -> Iterator[None]:
 
     Later ones are ignored for good, so that none keeps the news of the outputs from the screen.
     """
-    previous = _install(_interrupt_once)
+    previous, hook = _install(_interrupt_once), sys.unraisablehook
+
+    def unless_ignored_signal(event: "sys.UnraisableHookArgs") -> None:
+        # Python prints a traceback for a signal that arrives just as it comes to be ignored.
+        if "ignored due to race condition" not in str(event.exc_value):
+            hook(event)
+
+    sys.unraisablehook = unless_ignored_signal
     try:
         yield
     finally:
+        if signal.getsignal(signal.SIGINT) is _interrupt_once:
+            sys.unraisablehook = hook
         for number, handler in previous.items():
             if signal.getsignal(number) is _interrupt_once:
                 signal.signal(number, handler)

@@ -46,7 +46,8 @@ def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
         if name in ("Rs", "Rsh") and coefficient <= doubt * (not sweep.task.is_lit):
             found[name] = _bound(name, most)
         elif name == "Rs" and _may_be_a_knee(sweep, found.get("Ikf")):
-            found[name] = replace(_bound(name, most), note="a knee would bend the curve alike")
+            note, error = "any part of it may be a slight knee", math.hypot(error, coefficient / 2)
+            found[name] = Parameter(coefficient, error, kind.unit, (0.0, most), note=note)
     doubtful: tuple[str, ...] = ()
     if curve.errors.get("n", 0.0) > _LOOSEST_N or _is_hidden(sweep):
         doubtful = ("Is", "n", "Is1", "n1", "Ikf")

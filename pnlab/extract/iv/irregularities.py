@@ -10,7 +10,7 @@ from pnlab.core.notice import Notice
 from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
 from pnlab.fitting.noise import median, running_median
 
-_LEAST_JUMP = 0.05  # in ln I
+_LEAST_JUMP, _SURE_JUMP = 0.05, 1.0  # in ln I
 _FEWEST_AROUND_JUMP = 12
 _MOST_TURNS = 8
 
@@ -44,7 +44,11 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
     size, around = max(up[at], down[at]), slice(max(at - 8, 0), at + 14)
     if size < max(_LEAST_JUMP, 4 * median(np.abs(np.diff(level[around], 2)))):
         return None
-    factor, at = math.exp(step[at] - gap[at] * (sides[0][at] + sides[1][at]) / 2), at + 4
+    # A small step is an event only if the rest of the curve has none like it.
+    excess, away = step - gap * (least + np.maximum(*sides)) / 2, np.arange(len(step)) - at
+    if size < min(3 * np.abs(excess[np.abs(away) > 2]).max(initial=0.0), _SURE_JUMP):
+        return None
+    factor, at = math.exp(excess[at]), at + 4
     # The side before the event is the likelier to be the diode, if there is enough of it.
     keep_lower = at >= min(_FEWEST_AROUND_JUMP, len(voltage) - at) and level[at - 1] - level[0] > 1
     beyond = (
@@ -59,7 +63,7 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
         f"change or damage. Only the readings {'below' if keep_lower else 'above'} it are "
         "fitted; set a window to choose.",
     )
-    return readings.leaving_out(beyond, LeftOut.JUMP).warning(notice), bool(size > 1)
+    return readings.leaving_out(beyond, LeftOut.JUMP).warning(notice), bool(size > _SURE_JUMP)
 
 
 def hysteresis(

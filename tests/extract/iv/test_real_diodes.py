@@ -121,6 +121,14 @@ def test_a_steep_turn_on_out_of_an_offset_is_no_jump():
     assert_recovers(result, {"n": 1.15, "Rs": 100, "offset": 6e-7})
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_supply_that_wanders_by_millivolts_makes_no_jump(seed):
+    voltage = np.linspace(0.27, 0.8, 30)
+    wander = np.convolve(np.random.default_rng(seed).normal(0, 1.5e-3, 32), np.ones(3), "valid")
+    current = true_current({"Is": 4e-9, "n": 1.9, "Rs": 2.0}, voltage + wander, 300)[0]
+    assert "jump" not in extract_iv(voltage, current, 300).fit["left_out"]
+
+
 def test_a_few_scattered_readings_are_all_kept():
     voltage = np.r_[0, 0.5, 1, 1.5, np.arange(2.1, 2.61, 0.05)]
     current = true_current({"Is": 1e-22, "n": 2.0, "Rs": 0.01}, voltage, 300)[0]
