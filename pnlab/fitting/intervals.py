@@ -72,6 +72,16 @@ def parameter(kind: Coefficient, coefficient: float, error: float, reach: float)
     )
 
 
+def rival_value(selection: Selection, place: int) -> float | None:
+    """That coefficient in the other model whose disagreement adds most to its error."""
+    own, rivals = selection.best.coefficients.item(place), {}
+    for excess, fit in selection.ranking[1:]:
+        if place in fit.free:
+            value = fit.coefficients.item(place)
+            rivals[value] = _weight(selection, excess, fit) * (value - own) ** 2
+    return max(rivals, key=rivals.__getitem__, default=None)
+
+
 def _inflation(fit: Fit) -> float:
     """Residuals that are somewhat smooth may hide a misfit that falls short of the test."""
     return max(fit.smoothness, 1.0) if fit.random else _MISFIT_FACTOR**2

@@ -24,6 +24,7 @@ SUGGESTIVE = 6.0
 _FEW_READINGS = 60
 """With fewer, a wrong model may well leave residuals that look random."""
 _BEYOND_DOUBT = 100.0
+_SLIGHT_MISFIT = 10.0  # times the variance of the noise
 _MOST_ROUNDS = 10
 
 _log = logging.getLogger(__name__)
@@ -42,6 +43,7 @@ class Selection:
     """By rising criterion, which is given less that of the best."""
     trials: dict[Fit, dict[str, Trial]] = field(default_factory=dict)
     pruned: set[Fit] = field(default_factory=set)
+    tightened: set[Model] = field(default_factory=set)
     widened: bool = False
     """Whether the first models were in doubt, so that all the alternatives were fitted."""
 
@@ -145,7 +147,7 @@ def _next(problem: Problem, selections: Sequence[Selection], thorough: bool) -> 
         if thorough and any(trial.gain > PENALTY for trial in trials.values()):
             candidates += _alternatives(selection, fit)
         if thorough or fit.random:
-            candidates += _larger(selection, fit)
+            candidates += [*_larger(selection, fit), *_tightened(selection, fit)]
     return candidates
 
 
@@ -154,6 +156,18 @@ def _alternatives(selection: Selection, fit: Fit) -> list[Candidate]:
         return []
     selection.widened = True
     return selection.problem.alternatives(fit)
+
+
+def _tightened(selection: Selection, fit: Fit) -> Iterator[Candidate]:
+    """The fit again, weighted by its noise alone, if its misfit is slight.
+
+    The weights that allow for misfit may be all that keeps it from an exact minimum.
+    """
+    slight = np.mean(fit.misfit_variance / fit.noise_variance) < _SLIGHT_MISFIT
+    if slight and not fit.random and fit.model not in selection.tightened:
+        selection.tightened.add(fit.model)
+        again = fit.restart(fit.model, fit.coefficients)
+        yield again._replace(misfit=0 * fit.misfit, precision=fit.inlier / fit.noise_variance)
 
 
 def _is_new(selection: Selection, model: Model, deviance: float) -> bool:

@@ -9,6 +9,7 @@ from pnlab.extract.iv.readings import LeftOut, Readings
 from pnlab.fitting.noise import median
 
 _FEWEST_TO_FIT = 4
+_LOWEST = 1.2  # V. What conducts sooner is leakage, or a junction's forward side
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Breakdown:
 def find_breakdown(readings: Readings) -> Breakdown | None:
     """The end of the reverse branch, if its current rises far faster than any leakage's does."""
     count = int(readings.voltage.searchsorted(-0.3))
-    if count < 3:
+    if count < 3 or readings.voltage[0] > -_LOWEST:
         return None
     deep, shallow = readings.rise.item(0), readings.rise.item(count - 1)
     ohmic = shallow * readings.voltage.item(0) / readings.voltage.item(count - 1)

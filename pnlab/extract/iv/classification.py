@@ -1,6 +1,6 @@
 """What a sweep is taken for, and so which terms may be fitted to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from pnlab.fitting.selection import Selection
 HIGHEST_USUAL_N = 4.0
 _GENTLE_N, _HIGHEST_N = 3.0, 40.0
 _SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials are spent
-_LOWEST_BREAKDOWN = 1.5  # V. What conducts sooner in reverse is a junction's forward side
 _FEWEST_FORWARD = 2
 _BY_CHOICE = frozenset(name for name, term in TERMS.items() if term.trials)
 _REVERSE = frozenset({"reverse leakage", "forward only"})
@@ -35,6 +34,8 @@ class Interpretation:
     task: Task | None = None
     breakdown: Breakdown | None = None
     selection: Selection | None = None
+    is_zener: bool = False
+    """The side that conducts more was taken for breakdown."""
 
     @property
     def cost(self) -> float:
@@ -59,7 +60,7 @@ def fitted(interpretations: list[Interpretation]) -> list[Interpretation]:
     def completed(each: Interpretation) -> Interpretation:
         if not (selection := next(selections)).fits:
             return Interpretation("not-a-diode", each.readings)
-        return Interpretation(each.kind, each.readings, each.task, each.breakdown, selection)
+        return replace(each, selection=selection)
 
     return [completed(each) if each.task else each for each in interpretations]
 
@@ -71,7 +72,7 @@ class Classifier:
     options: Options
 
     def interpretations(self, readings: Readings, flags_known: bool) -> list[Interpretation]:
-        """One, or two where only a fit can tell whether the current was logged with its sign."""
+        """One, or more where only a fit can tell the current's sign, or which side is forward."""
         whole = readings
         if flags_known:
             whole = Readings.of(readings.all_voltage, readings.all_current, None)
@@ -80,11 +81,16 @@ class Classifier:
             return [Interpretation(stuck, readings)]
         _require_sweep(readings, " that the instrument did not flag")
         readings = without_plateaus(readings, flags_known)
-        return [self._signed(signed) for signed in orientation.sign_readings(readings)]
+        found = [self._signed(signed) for signed in orientation.sign_readings(readings)]
+        return found + [zener for each in found if (zener := self._as_zener(each))]
 
     def reviewed(self, found: list[Interpretation]) -> Interpretation:
         """The likelier of the fitted interpretations, or another that their fit calls for."""
         first = min(found, key=lambda each: each.cost) if len(found) > 1 else found[0]
+        if (zeners := [each for each in found if each.is_zener]) and not first.is_zener:
+            # Breakdown fits as a forward curve too, but with an n that no junction has.
+            is_junction = first.kind == "diode" and first.value("n") < _GENTLE_N
+            first = first if is_junction else zeners[0]
         if first.kind != "diode" or not first.selection or not first.task:
             return first
         readings, options, random = first.readings, self.options, first.selection.best.random
@@ -119,10 +125,7 @@ class Classifier:
             return self._reverse(self._windowed(orientation.as_reverse(readings)))
         if has_forward or model:
             readings = readings if has_forward else orientation.as_forward(readings)
-            found = self._forward(self._windowed(readings))
-            if not model and (zener := self._as_zener(found)):
-                return zener
-            return found
+            return self._forward(self._windowed(readings))
         found = self._reverse(self._windowed(orientation.as_reverse(readings)))
         # Much current at a low positive voltage, levelling off, is a transistor or a lamp.
         strong = found.readings.smooth[0] < -1e-4 and found.readings.voltage[0] >= -10
@@ -132,14 +135,13 @@ class Classifier:
 
     def _as_zener(self, found: Interpretation) -> Interpretation | None:
         """The sweep turned round, if it is too gentle for a junction and so shows breakdown."""
-        task = found.task
-        if found.kind != "diode" or not task or task.is_lit or self.options.window:
+        task, options = found.task, self.options
+        if found.kind != "diode" or not task or task.is_lit or options.window or options.model:
             return None
-        if found.breakdown and found.readings.voltage[0] < -_LOWEST_BREAKDOWN:
-            return None
-        if task.branch.least_n > _GENTLE_N and (turned := orientation.as_zener(found.readings)):
+        gentle = not found.breakdown and task.branch.least_n > _GENTLE_N
+        if gentle and (turned := orientation.as_zener(found.readings)):
             other = self._forward(turned)
-            return other if other.breakdown else None
+            return replace(other, is_zener=True) if other.breakdown else None
         return None
 
     def _windowed(self, readings: Readings) -> Readings:

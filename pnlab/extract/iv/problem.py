@@ -154,7 +154,8 @@ class Sweeps:
         task = self.tasks[fit.curve]
         found = starts.alternatives(task, fit.model, fit.coefficients)
         # The fit's own weights would excuse whichever part of the curve it misses.
-        noise, blank = np.maximum(fit.noise, _ROUGHLY), np.zeros(self.length)
+        most = np.array([3 * task.readings.floor, 0.1, 0.01]) ** 2
+        noise, blank = np.clip(fit.noise, _ROUGHLY, most), np.zeros(self.length)
         return [
             Candidate(fit.curve, *task.imposed(*start), noise, fit.misfit, fit.inlier, blank, blank)
             for start in found

@@ -171,7 +171,8 @@ def alternatives(task: "Task", model: Model, row: Array) -> Iterator[Start]:
     if (shoulder := branch.shoulder) is not None:
         # A second diode carries the lower part, and its resistance makes the shoulder.
         n, resistance = branch.regression((shoulder + len(branch.level)) // 2)
-        place, n2 = branch.steepest(0, max(shoulder, 2))
+        clear = int(branch.voltage.searchsorted(4 * branch.thermal))  # of the exponential's -1
+        place, n2 = branch.steepest(max(min(clear, shoulder - 4), 0), max(shoulder, 2))
         n, n2 = min(n, 2.0, branch.steepest(min(shoulder, len(branch.level) - 2))[1]), min(n2, 3.0)
         drop = branch.voltage[shoulder] - branch.voltage[place]
         drop -= n2 * branch.thermal * (branch.level[shoulder] - branch.level[place])
@@ -179,6 +180,10 @@ def alternatives(task: "Task", model: Model, row: Array) -> Iterator[Start]:
         second = _with(row, Is=main, n=1 / n, Rs=resistance, n2=1 / n2, Ikf=top - 1)
         second = _with(second, Is2=branch.log_saturation(place, n2, 0.0))
         second = _with(second, Rs2=math.log(max(drop, branch.thermal)) - branch.level[shoulder])
+        # A fit without it was far off, and its shunt and offset may be too.
+        usual, fresh = _diode(task, row)
+        second = _with(second, Rsh=fresh[INDEX["Rsh"]], offset=fresh[INDEX["offset"]])
+        rest |= usual - _FORWARD
         yield rest | {"second diode"}, second
         yield rest | {"second diode", "knee"}, second
 

@@ -135,3 +135,26 @@ def test_a_few_scattered_readings_are_all_kept():
     result = extract_iv(voltage, current * (1 + hiss(0.12, 15)) + hiss(5e-5, 15, seed=2), 300)
     assert result.fit["left_out"] == {}
     assert covers(result["n"], 2.0)
+
+
+def test_a_leaky_led_with_a_low_knee_is_not_turned_round_as_a_zener():
+    truth = {"Is": 3e-14, "n": 2.5, "Rs": 13.0, "Ikf": 6e-5, "Ipl": 2.5e-6, "mpl": 2.9}
+    voltage = np.linspace(-1, 2.6, 121)
+    result = extract_iv(voltage, sweep(truth, voltage), 300)
+    assert "leads-reversed" not in result.warning_codes
+    assert_recovers(result, truth, precision=0.3)
+
+
+def test_a_guard_ring_with_a_long_shoulder_is_not_taken_for_a_contact():
+    truth = {"Is": 6e-20, "n": 1.75, "Rs": 19.0, "Is2": 5e-10, "n2": 1.1, "Rs2": 1300.0}
+    voltage = np.linspace(-1, 2.1, 121)
+    assert_recovers(extract_iv(voltage, sweep(truth, voltage), 300), truth, precision=0.3)
+
+
+def test_an_n_that_other_terms_would_change_says_so():
+    # Past its knee a diode shows twice its n, and the readings below this knee are coarse.
+    voltage = np.linspace(0.06, 0.37, 23)
+    current = true_current({"Is": 4e-7, "n": 1.0, "Ikf": 1e-4, "Rs": 1.5}, voltage, 300)[0]
+    n = extract_iv(voltage, current + hiss(6e-6, 23), 300)["n"]
+    assert covers(n, 1.0)
+    assert "other terms fit about as well" in n.note
