@@ -1,5 +1,7 @@
 """Readings at which the source had reached its limit."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
@@ -29,7 +31,23 @@ def without_plateaus(readings: Readings, flags_known: bool) -> Readings:
         if count and len(voltage) - count >= FEWEST:
             limited = np.arange(len(voltage)) >= len(voltage) - count
             readings = readings.leaving_out(limited[::side], LeftOut.COMPLIANCE)
+    if not flags_known and (count := _just_limited(readings)):
+        limited = np.arange(len(readings)) >= len(readings) - count
+        readings = readings.leaving_out(limited, LeftOut.COMPLIANCE)
     return readings
+
+
+def _just_limited(readings: Readings) -> int:
+    """One or two last readings, too few for a plateau, at which a steady slope collapses."""
+    if len(readings) < 3 * FEWEST or readings.voltage[-8] <= 0:
+        return 0
+    slopes = (np.diff(readings.current[-8:]) / np.diff(readings.voltage[-8:])).tolist()
+    for count in (2, 1):
+        steady, last = slopes[2 - count : -count], slopes[-count:]
+        rising = all(0 < 0.8 * low < high < 2.5 * low for low, high in pairwise(steady))
+        if rising and last[0] < 0.7 * steady[-1] and abs(last[-1]) < 0.5 * steady[-1]:
+            return count
+    return 0
 
 
 def stuck_at_limit(voltage: Array, current: Array) -> str | None:

@@ -43,7 +43,8 @@ def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
                 found[name], interval=(max(coefficient - errors.reach * error, 0.0), most)
             )
         # A cell's users need both resistances, however wide their intervals.
-        doubt = 2 * error if name == "Rs" else 2.5 * curve.errors[name] * coefficient
+        doubt = 2.5 * curve.errors[name] * coefficient
+        doubt = 2 * error if name == "Rs" and not sweep.random else doubt
         if name in ("Rs", "Rsh") and coefficient <= doubt * (not sweep.task.is_lit):
             found[name] = _bound(name, most)
         elif name == "Rs" and _may_be_a_knee(sweep, found.get("Ikf")):

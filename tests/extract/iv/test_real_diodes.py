@@ -129,6 +129,17 @@ def test_a_supply_that_wanders_by_millivolts_makes_no_jump(seed):
     assert "jump" not in extract_iv(voltage, current, 300).fit["left_out"]
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_sweep_that_only_just_reaches_compliance_keeps_its_rs(count):
+    voltage = np.linspace(0, 1, 41)
+    current = sweep(PLAIN, voltage)
+    limit = 0.7 * current[-count - 1] + 0.3 * current[-count]
+    current = np.minimum(current, limit * (1 + hiss(2e-3, 41)))
+    result = extract_iv(voltage, current, 300)
+    assert result.fit["left_out"] == {"compliance": count}
+    assert_recovers(result, PLAIN)
+
+
 def test_a_few_scattered_readings_are_all_kept():
     voltage = np.r_[0, 0.5, 1, 1.5, np.arange(2.1, 2.61, 0.05)]
     current = true_current({"Is": 1e-22, "n": 2.0, "Rs": 0.01}, voltage, 300)[0]
