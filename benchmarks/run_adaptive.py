@@ -82,7 +82,7 @@ def fewest_readings(fit):
         urgency *= (shares / shares.max()) ** 0.2
         urgency /= urgency.sum()
         weights *= ((urgency / goals) @ (covariance[wanted] @ rows) ** 2) ** 0.25
-        weights /= weights.mean()
+        weights = np.maximum(weights / weights.mean(), 1e-6)  # so that the design stays regular
     return shares.max()
 
 
