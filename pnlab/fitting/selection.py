@@ -206,12 +206,13 @@ def _smaller(selection: Selection) -> list[Candidate]:
                 choices = [([term], loss, 0.0) for term, loss in others if loss < _BEYOND_DOUBT]
             for terms, loss, shift in choices:
                 model, start = problem.without(fit, terms, shift)
-                found.setdefault(model, (fit.deviance + loss, fit.restart(model, start)))
+                if model:
+                    found.setdefault(model, (fit.deviance + loss, fit.restart(model, start)))
 
 
 def _reduced(problem: Problem, fit: Fit, reduction: Reduction) -> Fit | None:
     """The fit without those terms, if that moves the others so little that no new fit is needed."""
-    if not problem.linear.issuperset(reduction.terms):
+    if not problem.linear.issuperset(reduction.terms) or fit.model.issubset(reduction.terms):
         return None
     model, coefficients = problem.without(fit, reduction.terms, reduction.shift)
     kept = np.flatnonzero(problem.has(model)[fit.free])

@@ -120,7 +120,7 @@ def _step(
         wanted = np.where(held, edge / (unit + 1e-300), pull)
         step = np.where(held, edge, np.linalg.solve(system, wanted[..., None])[..., 0] * unit)
     length = np.abs(step) / limits.stride * ~limits.amplitude
-    step /= np.maximum(length.max(axis=1, keepdims=True), 1.0)
+    step /= length.max(axis=1, keepdims=True, initial=1.0)
     return step, np.vecdot(step, 2 * gradient - np.vecdot(normal, step[:, None]))
 
 

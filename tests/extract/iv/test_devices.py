@@ -159,3 +159,9 @@ def test_an_open_circuit_has_no_operating_point():
 
 def test_a_plain_diode_is_given_no_other_name():
     assert "recognised" not in extract_iv(VOLTS, sweep(PLAIN), 300).details
+
+
+@pytest.mark.parametrize("count", [9, 12])
+def test_a_few_reverse_readings_that_no_term_follows_still_get_a_result(count):
+    voltage = np.linspace(-6, 0, count)
+    assert extract_iv(voltage, 1e-7 * np.sinh(3 * voltage), 300).model == "reverse-only"

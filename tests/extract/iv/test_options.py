@@ -160,3 +160,11 @@ def test_the_classic_methods_agree_with_an_ideal_diode():
     assert checks["semilog Is"] == pytest.approx(1e-13, rel=0.15, abs=0)
     local = np.interp(0.4, result.curves["ideality_voltage"], result.curves["ideality"])
     assert local == pytest.approx(1.2, rel=1e-3)
+
+
+def test_with_every_parameter_held_the_fit_is_the_given_curve():
+    voltage = np.linspace(0.2, 0.7, 30)
+    current = 1e-12 * np.expm1(voltage / (1.5 * 0.025852))
+    held = {"Is": 1e-12, "n": 1.5, "Rs": 0, "Is1": 0, "Rsh": "inf", "offset": 0}
+    result = extract_iv(voltage, current, 300, fixed=held)
+    assert result.evaluate(voltage) == pytest.approx(current, rel=1e-3, abs=0)
