@@ -95,6 +95,7 @@ def _steepest(voltage: Array, level: Array) -> slice | None:
 
 def _semilog(voltage: Array, level: Array, thermal: float) -> Check:
     intercept, slope, intercept_error, slope_error = _line(voltage, level)
+    slope = slope or math.nan  # level readings give no n
     saturation, n = math.exp(min(intercept, 700.0)), 1 / (slope * thermal)
     return {
         "Is": Parameter(saturation, saturation * intercept_error, "A"),
@@ -135,7 +136,7 @@ def _cheung(voltage: Array, level: Array, thermal: float) -> Check:
 
 def _norde(voltage: Array, level: Array, thermal: float, n: float | None) -> Check:
     """F = V/gamma - Vt*ln I is least where I = (gamma - n)*Vt/Rs. Norde's own gamma is 2."""
-    if n is None or n <= 0:
+    if n is None or not 0 < n < math.inf:
         return {}
     gamma = max(2, math.ceil(n + 0.5))
     norde = voltage / gamma - thermal * level

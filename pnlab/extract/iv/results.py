@@ -177,7 +177,7 @@ def _parameters(
     if sweep.task.is_lit:
         parameters |= figures.cell_figures(MeasuredCurve(sweep), irradiance, area)
     if "tunnelling" in sweep.curve.model:
-        parameters |= figures.tunnel_figures(MeasuredCurve(sweep), sweep.task.guesses["Vtunnel"])
+        parameters |= figures.tunnel_figures(MeasuredCurve(sweep), sweep.curve.values["Vtunnel"])
     return parameters
 
 

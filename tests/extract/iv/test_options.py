@@ -168,3 +168,9 @@ def test_with_every_parameter_held_the_fit_is_the_given_curve():
     held = {"Is": 1e-12, "n": 1.5, "Rs": 0, "Is1": 0, "Rsh": "inf", "offset": 0}
     result = extract_iv(voltage, current, 300, fixed=held)
     assert result.evaluate(voltage) == pytest.approx(current, rel=1e-3, abs=0)
+
+
+def test_a_tunnelling_term_that_is_forced_on_a_plain_diode_finds_no_peak():
+    result = extract_iv(VOLTS, sweep(), 300, fixed={"Vtunnel": 0.06, "Itunnel": 1e-15})
+    assert result.value("n") == pytest.approx(1.2, abs=0.01)
+    assert (result.value("Ipeak") or 0) < 1e-9
