@@ -32,7 +32,15 @@ def test_one_diode_matches_the_closed_form_in_lamberts_w():
 @pytest.mark.parametrize("truth", [FULL, FULL | FURTHER], ids=["usual terms", "further terms"])
 def test_the_current_matches_bisection(truth):
     exact = true_current(truth, VOLTS, KELVIN)[0]
-    assert at(truth).current == pytest.approx(exact, rel=1e-6, abs=1e-20)
+    assert at(truth).current == pytest.approx(exact, rel=1e-7, abs=1e-20)
+
+
+def test_the_knee_is_the_form_that_pspice_uses():
+    junction = np.linspace(0.3, 0.95, 40)
+    ideal = 1e-13 * np.expm1(junction / THERMAL)
+    current = ideal / np.sqrt(1 + ideal / 2e-3)
+    found = at({"Is": 1e-13, "n": 1, "Ikf": 2e-3, "Rs": 3}, junction + 3 * current)
+    assert found.current == pytest.approx(current, rel=1e-7)
 
 
 def test_the_derivatives_are_tested_for_every_term():
@@ -47,7 +55,7 @@ def test_derivatives_match_finite_differences(name):
     above, below = (at(EVERY_TERM, row=row + way * step).current for way in (1, -1))
     numeric = (above - below) / (2 * step[INDEX[name]])
     analytic = at(EVERY_TERM, wanted=(name,)).jacobian[0]
-    assert analytic == pytest.approx(numeric, rel=2e-3, abs=1e-4 * np.abs(numeric).max())
+    assert analytic == pytest.approx(numeric, rel=1e-3, abs=1e-5 * np.abs(numeric).max())
 
 
 def test_the_slope_matches_finite_differences():
