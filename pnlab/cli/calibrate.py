@@ -7,7 +7,8 @@ import click
 
 from pnlab.cli import options
 from pnlab.cli.options import PATH, Quantity
-from pnlab.cli.output import present, refuse_to_overwrite
+from pnlab.cli.output import present
+from pnlab.core.disk import refuse_to_overwrite
 
 
 @click.command(short_help="Make a thermometer calibration that a controller can load.")

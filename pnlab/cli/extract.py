@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from pnlab.cli import options, output
+from pnlab.core.disk import refuse_to_overwrite
 
 _VOLTS = options.Quantity("V")
 
@@ -75,7 +76,7 @@ def extract(
     """
     from pnlab.workflow.analysis import analyse
 
-    output.refuse_to_overwrite([*files, choices["device"]], [report, spice])
+    refuse_to_overwrite([*files, choices["device"]], [report, spice])
     results = analyse(kind, *files, **choices)
     output.present(results, as_json, report)
     if choices["curves"]:

@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from pnlab.cli import options
-from pnlab.cli.output import present, refuse_to_overwrite
+from pnlab.cli.output import present
+from pnlab.core.disk import refuse_to_overwrite
 
 
 @click.command(short_help="Say what junction theory expects of a diode.")

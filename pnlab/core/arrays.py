@@ -1,5 +1,7 @@
 """Array types, and the checks on arrays that a caller hands in."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -17,6 +19,14 @@ OVERFLOW = 1e20
 def without_overflow(values: Array) -> Array:
     """A copy with NaN in place of each infinity and each mark of a failed reading."""
     return np.where(np.abs(values) < OVERFLOW, values, np.nan)
+
+
+def labelled(masks: Mapping[str, Mask], count: int) -> NDArray[np.str_]:
+    """For each of `count` readings, the name of the last mask that marks it, or ""."""
+    names = np.full(count, "", dtype=object)
+    for name, which in masks.items():
+        names[which] = name
+    return names.astype(str)
 
 
 def as_columns(**columns: ArrayLike | None) -> list[Array]:

@@ -122,3 +122,14 @@ def _marked_encoding(content: bytes) -> str:
     if start[::2].count(0) > len(start) / 4:
         return "utf-16-be"
     return "utf-8-sig"
+
+
+def refuse_to_overwrite(
+    inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]
+) -> None:
+    """A slip on the command line must not replace the measurement with its own report."""
+    kept = {Path(path).resolve() for path in inputs if path}
+    kept |= {folder / name for folder in kept for name in ("data.csv", "run.json")}
+    for path in outputs:
+        if path and Path(path).resolve() in kept:
+            raise InputError(f"{path}: this is an input, and would be overwritten. Name another.")

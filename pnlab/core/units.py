@@ -56,13 +56,10 @@ def parse_window(typed: Any) -> tuple[float, float] | None:
         return None
     if isinstance(typed, str) or not hasattr(typed, "__len__") or len(typed) != 2:
         raise InputError(f"the window must be two voltages, (lowest, highest), not {typed!r}.")
+    first, second = typed
+    ends = -math.inf if first is None else first, math.inf if second is None else second
     low, high = sorted(
-        open_end
-        if end is None
-        else end
-        if end in (-math.inf, math.inf)
-        else parse_quantity(end, "V")
-        for end, open_end in zip(typed, (-math.inf, math.inf), strict=True)
+        end if end in (-math.inf, math.inf) else parse_quantity(end, "V") for end in ends
     )
     if low == high:
         raise InputError(f"the window's lowest voltage, {low:g} V, is not below its highest.")

@@ -14,6 +14,7 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.iv import extract_iv
+from pnlab.extract.iv.curves import voltage_grid
 from pnlab.extract.iv.fitted_curve import fitted_curve
 
 # Fewer readings do not show the noise well enough to plan on, or a wrong model well enough to stop.
@@ -118,9 +119,7 @@ class _Design:
         sign = 1.0 if levels[-1] > levels[0] else -1.0
         # Rs shows best just under the compliance, which may be past the highest good reading.
         top = voltage[-1] if sources_current else float(np.max(sign * level))
-        # A long reverse branch must not starve the forward one of candidates.
-        ends = np.unique([voltage[0], np.clip(0, voltage[0], top), top])
-        candidates = np.interp(np.linspace(0, len(ends) - 1, _CANDIDATES), range(len(ends)), ends)
+        candidates = voltage_grid(voltage[0], top, _CANDIDATES)
         curve = fitted_curve(result).device
         measured, possible = (curve.solve(volts, free) for volts in (voltage, candidates))
         taken = measured.jacobian / sigma

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnlab.core.arrays import Array
-from pnlab.core.disk import PathLike, replacing, spreadsheet_text
+from pnlab.core.disk import PathLike, refuse_to_overwrite, replacing, spreadsheet_text
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.iv.equation import acting
@@ -26,11 +26,8 @@ _DROPS = {"resistance": "Rs"}
 
 def check_curves_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Raise InputError unless `path` is new, empty, or an earlier file of curves and no input."""
+    refuse_to_overwrite(inputs, [path])
     target = Path(path)
-    kept = {Path(each).resolve() for each in inputs}
-    kept |= {folder / name for folder in kept for name in ("data.csv", "run.json")}
-    if target.resolve() in kept:
-        raise InputError(f"{path}: this is an input, and would be overwritten. Name another.")
     if target.is_dir() or target.suffix.lower() in (".xls", ".xlsx"):
         raise InputError(f"{path}: the curves are a CSV file. Give it a name that ends in .csv.")
     if not target.is_file():

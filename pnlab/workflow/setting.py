@@ -13,7 +13,7 @@ from pnlab.core.errors import InputError
 from pnlab.core.notice import code_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.sweep import Sweep
-from pnlab.core.units import parse_quantity
+from pnlab.core.units import parse_positive
 from pnlab.files.reading.conditions import temperature_in_name
 
 if TYPE_CHECKING:
@@ -84,8 +84,8 @@ def settings_of(
             f"{len(given)} temperatures were given for {len(sweeps)} sweeps. "
             "Give one for all, or one for each."
         )
-    kelvin = [_positive(typed, "K", "temperature") for typed in given]
-    square_cm = _positive(area, "cm^2", "area")
+    kelvin = [parse_positive(typed, "K", "temperature") for typed in given]
+    square_cm = parse_positive(area, "cm^2", "area")
     return [
         _setting(sweep, kelvin[index % len(kelvin)], square_cm, device or _device_of_run(sweep))
         for index, sweep in enumerate(sweeps)
@@ -130,14 +130,6 @@ def _setting(
             if (density := getattr(sweep, name)) is not None:
                 changes[name] = density * area
     return Setting(replace(sweep, **changes), temperature or logged, area, device)
-
-
-def _positive(typed: Typed | None, unit: str, name: str) -> float | None:
-    if typed is None:
-        return None
-    if (value := parse_quantity(typed, unit)) <= 0:
-        raise InputError(f"the {name} must be above 0 {unit}, but is {value:g} {unit}.")
-    return value
 
 
 def _device_of_run(sweep: Sweep) -> "Device | None":

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pnlab.core.arrays import Array, Mask
+from pnlab.core.arrays import Array, Mask, labelled
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.cv.grading import Grading
 from pnlab.extract.cv.laws import STRAY, V0, Curve, Fit, M
@@ -207,14 +207,11 @@ def _curves(plan: Plan, left_out: dict[str, Mask]) -> dict[str, Any]:
         # As a meter would read it, so that it runs through the readings even with a stray.
         elastance = (intercept - line_voltage) ** best.parameters[M] * np.exp(-log_factor)
         line = (elastance / (1 + best.parameters[STRAY] * elastance)) ** 2
-    reasons = np.full(len(voltage), "", dtype=object)
-    for reason, which in left_out.items():
-        reasons[which] = reason
     return {
         "voltage": voltage,
         "capacitance": capacitance,
         "used": used,
-        "left_out": reasons.astype(str),
+        "left_out": labelled(left_out, len(voltage)),
         "fitted": fitted,
         "residual": residual,
         "line_voltage": line_voltage,

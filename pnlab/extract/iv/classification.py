@@ -10,7 +10,7 @@ from pnlab.extract.iv.breakdown import Breakdown, find_breakdown
 from pnlab.extract.iv.compliance import stuck_at_limit, without_plateaus
 from pnlab.extract.iv.irregularities import without_jump
 from pnlab.extract.iv.options import Options
-from pnlab.extract.iv.problem import Task, fit_tasks
+from pnlab.extract.iv.problem import LINE, Task, fit_tasks
 from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, TERMS
 from pnlab.fitting.selection import Selection
@@ -203,17 +203,14 @@ class Classifier:
         return self._line(orientation.as_logged(readings))
 
     def _line(self, readings: Readings) -> Interpretation:
-        kind = lines.name_of(readings, forced=self.options.model == "resistor")
+        kind = "resistor" if self.options.model == "resistor" else lines.name_of(readings)
         if kind == "not-a-diode":
             return Interpretation(kind, readings)
         if kind in ("resistor", "short") and lines.line(readings)[0] < 0:
             readings = orientation.negated(readings)
         conductance, intercept = lines.line(readings)
         guesses = {"Rsh": 1 / max(conductance, 1e-300), "offset": intercept}
-        terms = frozenset({"shunt", "offset"})
-        return Interpretation(
-            kind, readings, Task(readings, self.thermal, terms, terms, {}, guesses)
-        )
+        return Interpretation(kind, readings, Task(readings, self.thermal, LINE, LINE, {}, guesses))
 
     def _with_breakdown(self, readings: Readings) -> tuple[Readings, Breakdown | None]:
         breakdown = None if "breakdown" in self.options.excluded else find_breakdown(readings)

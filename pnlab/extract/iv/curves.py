@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pnlab.core.arrays import Array
 from pnlab.extract.iv import crosschecks
 from pnlab.extract.iv.fitted_curve import FittedCurve
 from pnlab.extract.iv.fitted_sweep import FittedSweep
@@ -34,13 +35,17 @@ def reading_curves(readings: Readings, sweep: FittedSweep | None, offset: float)
     return {**curves, "used": reason == 0, "left_out": _REASONS[reason]}
 
 
+def voltage_grid(low: float, high: float, count: int) -> Array:
+    """Half on each side of zero, so that a long reverse branch leaves the forward one enough."""
+    ends = np.unique([low, np.clip(0.0, low, high), high])
+    grid: Array = np.interp(np.linspace(0, len(ends) - 1, count), range(len(ends)), ends)
+    return grid
+
+
 def with_model(curves: Curves, curve: FittedCurve) -> Curves:
     """`curves`, and the fit: at each reading, as a smooth line, and term by term."""
     voltage, used = curves["voltage"], curves["used"]
-    low, high = voltage[used].min(), voltage[used].max()
-    # A long reverse branch must not starve the forward one of points.
-    ends = np.unique([low, np.clip(0.0, low, high), high])
-    smooth = np.interp(np.linspace(0, len(ends) - 1, _MODEL_POINTS + 1), range(len(ends)), ends)
+    smooth = voltage_grid(voltage[used].min(), voltage[used].max(), _MODEL_POINTS + 1)
     fitted, parts = curve(voltage), curve.branches(smooth)
     entries = {
         **curves,

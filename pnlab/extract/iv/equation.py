@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pnlab.core.arrays import Array
+from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv.terms import COEFFICIENTS, TERMS, Columns, Contribution
 from pnlab.fitting.problem import Model
 
@@ -35,10 +35,22 @@ def coefficient_names(model: Model) -> tuple[str, ...]:
     return tuple(name for name in COEFFICIENTS if name in own)
 
 
+@cache
+def coefficient_mask(model: Model) -> Mask:
+    return np.isin(list(COEFFICIENTS), coefficient_names(model))
+
+
 def model_of(names: Iterable[str]) -> Model:
     """The terms whose coefficients are all among `names`."""
     given = set(names)
-    model = {name for name, term in TERMS.items() if given.issuperset(term.coefficients)}
+    return supported(
+        frozenset(name for name in TERMS if given.issuperset(TERMS[name].coefficients))
+    )
+
+
+@cache
+def supported(model: Model) -> Model:
+    """Without the terms that need one which the model lacks."""
     return frozenset(name for name in model if TERMS[name].needs in {None, *model})
 
 

@@ -51,14 +51,12 @@ def is_nearly_straight(readings: Readings) -> bool:
     return bool(through_zero and _departure(readings) < _NEARLY)
 
 
-def name_of(readings: Readings, forced: bool = False) -> str:
+def name_of(readings: Readings) -> str:
     """What a sweep with no junction is: "resistor", "short", "open", "noise" or "not-a-diode"."""
     conductance, intercept = line(readings)
     left = readings.current - conductance * readings.voltage - intercept
     scatter = max(1.5 * median(np.abs(left)), 1e-30)
     sloped = abs(conductance) * np.std(readings.voltage) * len(readings) ** 0.5 > 5 * scatter
-    if forced:
-        return "resistor"
     quiet = scatter < 1e-8 or scatter < 0.2 * abs(intercept) < 0.2 * LARGEST_OFFSET
     if abs(conductance) < 1 / _OPEN if sloped else quiet:
         return "open"

@@ -131,7 +131,7 @@ def about_residuals(sweep: FittedSweep, rms: float | None) -> Iterator[Notice]:
 def _misfit(sweep: FittedSweep, worst: int) -> Notice:
     voltage, model = sweep.task.readings.voltage.item(worst), sweep.curve.model
     percent = 100 * max(abs(sweep.error[worst] / sweep.size[worst]), 1e-6)
-    if "diode" not in model and sweep.task.allowed == {"shunt", "offset"}:
+    if sweep.task.is_line:
         cause = "so the line is not quite straight"
     elif voltage < -0.5 * sweep.task.guesses.get("BV", math.inf):
         cause = "where breakdown sets in otherwise than the equation's does"

@@ -34,12 +34,12 @@ class Options:
     @classmethod
     def of(
         cls,
-        model: str | None,
-        fixed: Mapping[str, Typed] | None,
-        window: Sequence[Typed | None] | None,
-        cells: int | None,
-        at: str | Sequence[str] | None,
-        irradiance: Typed | None,
+        model: str | None = None,
+        fixed: Mapping[str, Typed] | None = None,
+        window: Sequence[Typed | None] | None = None,
+        cells: int | None = None,
+        at: str | Sequence[str] | None = None,
+        irradiance: Typed | None = None,
     ) -> "Options":
         if model is not None and model not in MODELS:
             raise InputError(f'there is no I-V model "{model}". {suggest(str(model), MODELS)}')

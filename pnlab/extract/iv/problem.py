@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv import starts
-from pnlab.extract.iv.equation import coefficient_names, columns
+from pnlab.extract.iv.equation import coefficient_mask, columns, supported
 from pnlab.extract.iv.forward_branch import ForwardBranch
 from pnlab.extract.iv.priors import implausibility, is_patched
 from pnlab.extract.iv.readings import Readings
@@ -29,6 +29,9 @@ from pnlab.extract.iv.terms import (
 )
 from pnlab.fitting.problem import Addition, Candidate, Fit, Model, take
 from pnlab.fitting.selection import Selection, select
+
+LINE = frozenset({"shunt", "offset"})
+"""The terms of a sweep that is straight."""
 
 _BENDS = ("knee", "contact")
 _ROUGHLY = np.array([0.0, 0.01, 3e-4]) ** 2
@@ -57,6 +60,10 @@ class Task:
     def is_lit(self) -> bool:
         return "photocurrent" in self.required
 
+    @property
+    def is_line(self) -> bool:
+        return self.allowed == LINE
+
     @cached_property
     def branch(self) -> ForwardBranch:
         return ForwardBranch.of(self.readings, self.thermal, self.is_lit)
@@ -65,7 +72,7 @@ class Task:
     def scale(self) -> float:
         """The current [A] above which a residual is a ratio, and below which a difference."""
         readings = self.readings
-        if self.allowed == {"shunt", "offset"}:
+        if self.is_line:
             return float(np.abs(readings.rise).max()) / 10 + 30 * readings.floor
         smallest = np.partition(np.abs(readings.rise), 2).item(2)
         return max(30 * readings.floor, 0.03 * abs(readings.centre), 0.3 * smallest)
@@ -88,9 +95,9 @@ class Task:
 
     def imposed(self, model: Iterable[str], row: Array) -> Start:
         """A start with this task's terms and values, within its limits."""
-        terms = _complete(self.allowed.intersection(model) | self.required)
+        terms = supported(self.allowed.intersection(model) | self.required)
         inside = np.minimum(np.maximum(row, self.limits[0]), self.limits[1])
-        row = np.where(_present(terms), inside, ABSENT)
+        row = np.where(coefficient_mask(terms), inside, ABSENT)
         return terms, coefficients(self.held, row) if self.held else row
 
 
@@ -222,7 +229,7 @@ class Sweeps:
         return self.tasks[fit.curve].imposed(fit.model.difference(terms), row)
 
     def has(self, model: Model) -> Mask:
-        return _present(model)
+        return coefficient_mask(model)
 
     def implausibility(self, fit: Fit) -> float:
         return implausibility(self.tasks[fit.curve], fit)
@@ -234,16 +241,6 @@ class Sweeps:
         # A resistance that is known not to be constant is unlikely to follow one term exactly.
         bent = not fit.model.isdisjoint(_BENDS)
         return dict.fromkeys(_BENDS, 1.0 if bent else 5e-4)
-
-
-@cache
-def _complete(model: Model) -> Model:
-    return frozenset(name for name in model if TERMS[name].needs in {None, *model})
-
-
-@cache
-def _present(model: Model) -> Mask:
-    return np.isin(list(INDEX), coefficient_names(model))
 
 
 def curves_of(tasks: Sequence[Task], length: int) -> Curves:

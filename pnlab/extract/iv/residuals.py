@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.extract.iv.equation import acting, coefficient_names, columns
+from pnlab.extract.iv.equation import acting, coefficient_mask, columns
 from pnlab.extract.iv.terms import INDEX, NAMES, STRIDES, TERMS, Columns
 from pnlab.fitting.problem import Evaluation, Index, Limits, Model, take
 
@@ -70,10 +70,9 @@ class Operating(NamedTuple):
 @cache
 def _layout(model: Model) -> tuple[Mask, Mask]:
     """The model's coefficients, and those that are all there is to fit of a term."""
-    present, amplitude = np.zeros((2, len(INDEX)), bool)
-    present[[INDEX[name] for name in coefficient_names(model)]] = True
+    amplitude = np.zeros(len(INDEX), bool)
     amplitude[INDEX["Is1"]] = "recombination" in model and "free n1" not in model
-    return present, amplitude
+    return coefficient_mask(model), amplitude
 
 
 @dataclass(frozen=True, eq=False)

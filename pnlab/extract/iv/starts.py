@@ -29,7 +29,7 @@ def _with(base: Array, **changes: float) -> Array:
 
 def first(task: "Task") -> Iterator[Start]:
     base = coefficients(task.guesses)
-    if task.allowed == {"shunt", "offset"}:
+    if task.is_line:
         usual = [(task.allowed, base)]
     else:
         usual = _diodes(task, base) if "diode" in task.required else _leakage(task, base)

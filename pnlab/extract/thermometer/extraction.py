@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnlab.core.arrays import Array, Mask, as_columns
+from pnlab.core.arrays import Array, Mask, as_columns, labelled
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.checks import constant_current
@@ -43,10 +43,8 @@ def extract_thermometer(
     window = choose_window(levels, means(readings.voltage[used], point[used]), reference)
 
     curves = readings.curves(readings.smoothed.spline)
-    reasons = np.full(len(used), "", dtype=object)
-    for reason, which in readings.left_out.items():
-        reasons[which] = reason
-    curves |= {"point": point, "lag_shift": readings.lag_shift, "left_out": reasons.astype(str)}
+    reasons = labelled(readings.left_out, len(used))
+    curves |= {"point": point, "lag_shift": readings.lag_shift, "left_out": reasons}
     warnings = list(readings.warnings)
     if len(levels) == 2:
         warnings.append(

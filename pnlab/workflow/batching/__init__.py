@@ -109,8 +109,7 @@ def _points(kind: str, options: dict[str, Any]) -> tuple[tuple[str, float], ...]
         raise InputError(f'"{next(iter(options))}" is not an option for {kind} data.')
     from pnlab.extract.iv.options import Options
 
-    unset = dict.fromkeys(("model", "fixed", "window", "at", "cells", "irradiance"))
-    return Options.of(**unset | options).at
+    return Options.of(**options).at
 
 
 def _inputs(paths: Iterable[PathLike | Iterable[PathLike]], out: PathLike | None) -> list[str]:
