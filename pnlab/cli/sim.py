@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from pnlab.cli import options
-from pnlab.sim.clock import DEFAULT_SPEED
+from pnlab.sim.virtual_clock import DEFAULT_SPEED
 
 
 @click.group()

@@ -1,8 +1,8 @@
 """What it takes to add an instrument: base classes, models, their values, and adapters."""
 
-from pnlab.drivers.adapter import AdaptedController, AdaptedMeter, AdaptedSMU
 from pnlab.drivers.base import Driver, LCRDriver, SMUDriver
-from pnlab.drivers.models import LCRModel, SMUModel, TemperatureModel, known_models
+from pnlab.drivers.model_specs import LCRModel, SMUModel, TemperatureModel, known_models
+from pnlab.drivers.pymeasure_qcodes import AdaptedController, AdaptedMeter, AdaptedSMU
 from pnlab.drivers.roles import (
     CVReading,
     IVReading,

@@ -9,7 +9,7 @@ from typing import Literal
 from pnlab.core.clock import Clock
 from pnlab.core.errors import InputError
 from pnlab.drivers.link import Link
-from pnlab.drivers.models import OTHER, UNITS, LCRModel, SMUModel
+from pnlab.drivers.model_specs import OTHER, UNITS, LCRModel, SMUModel
 from pnlab.drivers.roles import (
     CVReading,
     IVReading,

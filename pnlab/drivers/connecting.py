@@ -17,9 +17,9 @@ from pnlab.drivers.keysight_b2900 import KeysightB2900
 from pnlab.drivers.keysight_lcr import KeysightLCR
 from pnlab.drivers.lakeshore import LakeShore, LakeShore331
 from pnlab.drivers.link import DEFAULT_TIMEOUT, Link, is_serial
-from pnlab.drivers.models import ROLES, Model, Serial, SMUModel, TemperatureModel, known_models
+from pnlab.drivers.model_specs import ROLES, Model, Serial, SMUModel, TemperatureModel, known_models
 from pnlab.drivers.roles import SMU, LCRMeter, LinkError, TemperatureController, TransientError
-from pnlab.drivers.userfile import load_driver
+from pnlab.drivers.user_driver import load_driver
 
 _FAMILIES: dict[str, Callable[..., Any]] = {
     "keithley-2400": Keithley2400,

@@ -7,7 +7,7 @@ from pnlab.core.errors import InstrumentError
 from pnlab.drivers import replies, scpi
 from pnlab.drivers.keithley_scpi import KeithleySCPI
 from pnlab.drivers.link import Link, is_serial
-from pnlab.drivers.models import OTHER, SMUModel
+from pnlab.drivers.model_specs import OTHER, SMUModel
 from pnlab.drivers.replies import digits
 from pnlab.drivers.roles import IVReading, Quantity, SourceSettings
 from pnlab.drivers.scpi import FUNCTIONS

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pnlab.drivers import replies, scpi
 from pnlab.drivers.keithley_scpi import KeithleySCPI
 from pnlab.drivers.link import Link
-from pnlab.drivers.models import OTHER, SMUModel
+from pnlab.drivers.model_specs import OTHER, SMUModel
 from pnlab.drivers.replies import digits
 from pnlab.drivers.roles import IVReading, Quantity, RefusedError, SourceSettings
 from pnlab.drivers.scpi import FUNCTIONS

@@ -8,7 +8,7 @@ from typing import TypeVar
 from pnlab.drivers import replies
 from pnlab.drivers.base import SMUDriver
 from pnlab.drivers.link import Link
-from pnlab.drivers.models import OTHER, SMUModel
+from pnlab.drivers.model_specs import OTHER, SMUModel
 from pnlab.drivers.replies import digits
 from pnlab.drivers.roles import (
     IVReading,

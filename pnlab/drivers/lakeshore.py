@@ -8,7 +8,7 @@ from pnlab.core.errors import InputError
 from pnlab.drivers import replies
 from pnlab.drivers.base import Driver
 from pnlab.drivers.link import Link
-from pnlab.drivers.models import TemperatureModel
+from pnlab.drivers.model_specs import TemperatureModel
 from pnlab.drivers.roles import HEATER_RANGES, Curve, HeaterRange, RefusedError, TemperatureReading
 
 _FAULTS = {

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, Protocol
 from pnlab.core.errors import InstrumentError
 
 if TYPE_CHECKING:
-    from pnlab.drivers.models import LCRModel, SMUModel, TemperatureModel
+    from pnlab.drivers.model_specs import LCRModel, SMUModel, TemperatureModel
 
 Role = Literal["smu", "lcr", "temperature"]
 Quantity = Literal["voltage", "current"]

@@ -7,7 +7,7 @@ from typing import Any, Literal, cast
 from pnlab.core.errors import PnlabError
 from pnlab.drivers.connecting import open_link
 from pnlab.drivers.lakeshore import LakeShore
-from pnlab.drivers.models import UNITS, Model
+from pnlab.drivers.model_specs import UNITS, Model
 from pnlab.drivers.roles import (
     SMU,
     LCRMeter,
@@ -16,8 +16,8 @@ from pnlab.drivers.roles import (
     TemperatureController,
     TransientError,
 )
-from pnlab.measure.bench import ROLES
-from pnlab.measure.connections import NAMES, Bench
+from pnlab.measure.bench_file import ROLES
+from pnlab.measure.open_bench import NAMES, Bench
 
 Verdict = Literal["ok", "note", "problem"]
 Remarks = Iterator[tuple[Verdict, str]]

@@ -4,8 +4,8 @@ import math
 from typing import Any, TypeVar, cast
 
 from pnlab.core.errors import InputError
-from pnlab.core.numbers import quantity_text
-from pnlab.measure.bench import Limits
+from pnlab.core.formatting import quantity_text
+from pnlab.measure.bench_file import Limits
 from pnlab.measure.procedure import (
     CVSweep,
     IVSweep,

@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import Any
 
 from pnlab.core.errors import InputError
-from pnlab.drivers.models import LCRModel, Model, SMUModel, TemperatureModel
+from pnlab.drivers.model_specs import LCRModel, Model, SMUModel, TemperatureModel
 from pnlab.drivers.roles import LCRSettings, Role, SourceSettings
-from pnlab.measure.bench import ROLES, BenchFile
+from pnlab.measure.bench_file import ROLES, BenchFile
 from pnlab.measure.limits import check_sweep, check_temperatures, resolve
 from pnlab.measure.procedure import (
     CVSweep,

@@ -29,7 +29,7 @@ from pnlab.core.tomlfile import (
     validate,
 )
 from pnlab.core.units import parse_quantity
-from pnlab.drivers.models import OTHER, UNITS
+from pnlab.drivers.model_specs import OTHER, UNITS
 from pnlab.drivers.roles import Integration, Quantity
 
 _MOST_TEMPERATURES = 10_000

@@ -4,7 +4,7 @@ import math
 
 from pnlab.core.clock import Clock
 from pnlab.drivers.roles import Source, SourceState
-from pnlab.measure.bench import Limits
+from pnlab.measure.bench_file import Limits
 
 _CURRENT_STEPS = 4
 

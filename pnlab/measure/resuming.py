@@ -8,7 +8,7 @@ from typing import Any
 from pnlab.core.errors import InputError
 from pnlab.files.runfolder import DATA
 from pnlab.files.runfolder.writer import RunWriter
-from pnlab.measure.course import Course, Planner, course_of
+from pnlab.measure.next_point import Course, Planner, course_of
 from pnlab.measure.plan import Plan
 
 # No reading depends on these, and changing one may be what lets a failed run go on.

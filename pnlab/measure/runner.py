@@ -12,10 +12,11 @@ from pnlab.drivers.roles import Role, TemperatureController
 from pnlab.files.runfolder import Reading
 from pnlab.files.runfolder.writer import RunWriter
 from pnlab.measure import windows
-from pnlab.measure.connections import Bench
-from pnlab.measure.course import Planner, at_limit, course_of
+from pnlab.measure.bias_output import MeterOutput, SMUOutput
+from pnlab.measure.instrument_startup import has_twins, identify, take_over
 from pnlab.measure.interrupts import Interrupts
-from pnlab.measure.outputs import MeterOutput, SMUOutput
+from pnlab.measure.next_point import Planner, at_limit, course_of
+from pnlab.measure.open_bench import Bench
 from pnlab.measure.plan import Plan, Step
 from pnlab.measure.procedure import CVSweep, ThermometerProcedure
 from pnlab.measure.resuming import (
@@ -25,10 +26,9 @@ from pnlab.measure.resuming import (
     require_same_bench,
     require_same_run,
 )
-from pnlab.measure.stage import RegulationError, Stage
-from pnlab.measure.startup import has_twins, identify, take_over
-from pnlab.measure.supervisor import Operator, Supervisor
+from pnlab.measure.session import Operator, Supervisor
 from pnlab.measure.sweeping import Sweeper
+from pnlab.measure.temperature_control import RegulationError, Stage
 from pnlab.measure.wiring import Wiring
 
 

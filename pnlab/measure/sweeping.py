@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any
 
-from pnlab.core.numbers import quantity_text
-from pnlab.drivers.models import UNITS
+from pnlab.core.formatting import quantity_text
+from pnlab.drivers.model_specs import UNITS
 from pnlab.drivers.roles import CVReading, IVReading
 from pnlab.files.runfolder.layout import MOST_ROWS_AT_ONCE, Reading
-from pnlab.measure.course import AdaptiveCourse, Course, Point, at_limit
-from pnlab.measure.outputs import MeterOutput, SMUOutput
+from pnlab.measure.bias_output import MeterOutput, SMUOutput
+from pnlab.measure.next_point import AdaptiveCourse, Course, Point, at_limit
 from pnlab.measure.plan import Plan, Step
 from pnlab.measure.procedure import CVSweep, IVSweep
 from pnlab.measure.ramps import steps_between
-from pnlab.measure.supervisor import Supervisor
+from pnlab.measure.session import Supervisor
 
 # What a kill can lose, and how long a first Ctrl-C waits.
 _CHUNK_SECONDS = 2.0

@@ -7,14 +7,14 @@ from typing import cast
 from pnlab.drivers import scpi
 from pnlab.drivers.link import Link, translated
 from pnlab.drivers.roles import LCRMeter, Role
-from pnlab.measure import contacts
-from pnlab.measure.bench import SwitchTable
-from pnlab.measure.connections import NAMES, Bench, Fixture
-from pnlab.measure.outputs import MeterOutput, SMUOutput
+from pnlab.measure import contact_check
+from pnlab.measure.bench_file import SwitchTable
+from pnlab.measure.bias_output import MeterOutput, SMUOutput
+from pnlab.measure.instrument_startup import silence_meter
+from pnlab.measure.open_bench import NAMES, Bench, Fixture
 from pnlab.measure.plan import Plan, Step
 from pnlab.measure.procedure import CVSweep, IVSweep
-from pnlab.measure.startup import silence_meter
-from pnlab.measure.supervisor import Supervisor
+from pnlab.measure.session import Supervisor
 
 _FIXTURES: dict[Fixture, str] = {
     "open": "For the open correction, lift the contact from the diode, and leave the cables.",
@@ -97,16 +97,16 @@ class Wiring:
             if sweep.bias == "lcr" and output.instrument.model.fixed_biases:
                 return
             output.use(self._plan.meter_settings(sweep, step.frequency))
-            contacts.check_with_meter(output.probe, self._plan.bench.limits)
+            contact_check.check_with_meter(output.probe, self._plan.bench.limits)
 
     def _check_with_smu(self, sweep: IVSweep, output: SMUOutput) -> None:
         limits, model = self._plan.bench.limits, output.instrument.model
         compliance = max(
-            contacts.check_current(sweep, limits), model.least_compliance.get("current", 0.0)
+            contact_check.check_current(sweep, limits), model.least_compliance.get("current", 0.0)
         )
         settings = self._plan.source_settings(sweep, 0.0)
         output.use(
             replace(settings, source="voltage", compliance=compliance, nplc=1.0, delay=0.005)
         )
-        if remark := contacts.check_with_smu(output.probe, sweep, compliance, limits):
+        if remark := contact_check.check_with_smu(output.probe, sweep, compliance, limits):
             self._supervisor.note(remark)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
-from pnlab.core.numbers import error_text, parameter_text, quantity_text
+from pnlab.core.formatting import error_text, parameter_text, quantity_text
 from pnlab.core.result import Comparison, Parameter, Result
 from pnlab.report import data_sheet
 

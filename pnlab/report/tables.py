@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pnlab.core.numbers import parameter_text, quantity_text
+from pnlab.core.formatting import parameter_text, quantity_text
 from pnlab.core.result import Parameter, Result
 from pnlab.report import data_sheet, summary
 

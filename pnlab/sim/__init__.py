@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pnlab.sim.bench import SimulatedBench
-    from pnlab.sim.server import Server
+    from pnlab.sim.socket_server import Server
 
 __all__ = ["Server", "SimulatedBench"]
 
-_HOMES = {"Server": "pnlab.sim.server", "SimulatedBench": "pnlab.sim.bench"}
+_HOMES = {"Server": "pnlab.sim.socket_server", "SimulatedBench": "pnlab.sim.bench"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,14 +10,14 @@ from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import InputError, suggest
 from pnlab.core.units import parse_quantity
 from pnlab.sim.bus import Bus
-from pnlab.sim.clock import VirtualClock
-from pnlab.sim.definitions import resources
-from pnlab.sim.diode import diode_of
 from pnlab.sim.faults import Fault, Faults
-from pnlab.sim.sample import Sample, Stress
-from pnlab.sim.stage import Stage
-from pnlab.sim.twins.twin import Rig
-from pnlab.sim.visa import BenchLibrary
+from pnlab.sim.instrument_models import resources
+from pnlab.sim.sample_circuit import Sample, Stress
+from pnlab.sim.tabulated_diode import diode_of
+from pnlab.sim.temperature_stage import Stage
+from pnlab.sim.twins.base import Rig
+from pnlab.sim.virtual_clock import VirtualClock
+from pnlab.sim.visa_backend import BenchLibrary
 from pnlab.theory import Device, load_device
 
 _numbers = itertools.count(1)

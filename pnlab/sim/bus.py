@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pnlab.sim.definitions import definitions
 from pnlab.sim.faults import Faults
+from pnlab.sim.instrument_models import definitions
+from pnlab.sim.twins.base import RefusalError, Rig, Twin
 from pnlab.sim.twins.families import build_twin
-from pnlab.sim.twins.twin import RefusalError, Rig, Twin
 
 _LINE_END = re.compile(rb"[\r\n]")
 _LONGEST_MESSAGE = 1_000_000

@@ -23,8 +23,8 @@ def pnlab_bench(request: pytest.FixtureRequest) -> Iterator["SimulatedBench"]:
     Parametrise it indirectly with a device file, or with a dictionary of SimulatedBench's options.
     """
     from pnlab.sim.bench import SimulatedBench
-    from pnlab.sim.clock import DEFAULT_SPEED
-    from pnlab.sim.visa import BenchLibrary
+    from pnlab.sim.virtual_clock import DEFAULT_SPEED
+    from pnlab.sim.visa_backend import BenchLibrary
 
     asked = getattr(request, "param", None)
     options = asked if isinstance(asked, dict) else {"device": asked}

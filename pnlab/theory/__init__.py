@@ -8,11 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pnlab.theory.curves import capacitance, conductance, current, voltage, voltage_slope
+    from pnlab.theory.band_diagram import profile
     from pnlab.theory.device import Device, load_device
     from pnlab.theory.materials import Material, find_material
     from pnlab.theory.prediction import predict
-    from pnlab.theory.profiles import profile
+    from pnlab.theory.terminal_curves import (
+        capacitance,
+        conductance,
+        current,
+        voltage,
+        voltage_slope,
+    )
 
 __all__ = [
     "Device",
@@ -29,11 +35,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "curves": ("capacitance", "conductance", "current", "voltage", "voltage_slope"),
+    "terminal_curves": ("capacitance", "conductance", "current", "voltage", "voltage_slope"),
     "device": ("Device", "load_device"),
     "materials": ("Material", "find_material"),
     "prediction": ("predict",),
-    "profiles": ("profile",),
+    "band_diagram": ("profile",),
 }
 _CLOSED_FORMS = ("breakdown", "carriers", "circuit", "depletion", "schottky", "transport")
 

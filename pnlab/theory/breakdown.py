@@ -9,9 +9,9 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, ROOM_TEMPERATURE
-from pnlab.theory.layer import built_in, layer_holding
+from pnlab.theory.array_types import Values, floats
+from pnlab.theory.depletion_layer import built_in, layer_holding
 from pnlab.theory.materials import Material
-from pnlab.theory.values import Values, floats
 
 if TYPE_CHECKING:
     from pnlab.theory.device import Device

@@ -4,7 +4,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, thermal_voltage
-from pnlab.theory.values import Values, floats
+from pnlab.theory.array_types import Values, floats
 
 
 def neutral_offset(doping: Values, log_ni: Values) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, thermal_voltage
+from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import neutral_offset
-from pnlab.theory.values import Values, floats
 
 
 def effective_doping(NA: Values, ND: Values) -> Array:

@@ -11,7 +11,7 @@ from pnlab.core.errors import InputError
 from pnlab.core.tomlfile import Table, in_unit, load_toml
 from pnlab.core.units import parse_quantity
 from pnlab.theory.materials import Material, Mobility, find_material
-from pnlab.theory.needs import JUNCTION_KEYS, UNITS
+from pnlab.theory.required_keys import JUNCTION_KEYS, UNITS
 from pnlab.theory.tolerances import as_fractions, split_tolerance
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.constants import BOLTZMANN, ROOM_TEMPERATURE, VACUUM_PERMITTIVITY
 from pnlab.core.errors import InputError, suggest
-from pnlab.theory.values import Values, floats
+from pnlab.theory.array_types import Values, floats
 
 PARAMETER_SETS = ("modern", "lecture", "textbook")
 

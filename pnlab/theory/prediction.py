@@ -11,14 +11,14 @@ from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_quantity
-from pnlab.theory import circuit, curves, limits, transport
+from pnlab.theory import circuit, terminal_curves, transport, validity
+from pnlab.theory.array_types import Values
+from pnlab.theory.band_diagram import profile
 from pnlab.theory.breakdown import breakdown_voltage, breakdown_voltages
-from pnlab.theory.junction import schottky_barrier
-from pnlab.theory.layer import built_in
-from pnlab.theory.needs import MissingKeysError, given, light_side
-from pnlab.theory.profiles import profile
+from pnlab.theory.depletion_layer import built_in
+from pnlab.theory.junction_curves import schottky_barrier
+from pnlab.theory.required_keys import MissingKeysError, given, light_side
 from pnlab.theory.textbook import Textbook
-from pnlab.theory.values import Values
 
 if TYPE_CHECKING:
     from pnlab.theory.device import Device
@@ -45,7 +45,7 @@ def predict(
     """
     kelvin, volts = parse_quantity(temperature, "K"), parse_quantity(bias, "V")
     amperes = parse_quantity(current, "A")
-    curves.check_temperature(kelvin)
+    terminal_curves.check_temperature(kelvin)
     if amperes <= 0:
         raise InputError(f"the current must be forward, above zero, but is {amperes:g} A.")
     textbook = Textbook(device, kelvin, volts)
@@ -57,8 +57,8 @@ def predict(
     }
     missing: dict[str, None] = {}
     parameters = {name: _parameter(*figure, missing) for name, figure in figures.items()}
-    warnings = limits.range_warnings(device, volts, kelvin)
-    warnings += limits.closed_form_warnings(device, volts, amperes, kelvin)
+    warnings = validity.range_warnings(device, volts, kelvin)
+    warnings += validity.closed_form_warnings(device, volts, amperes, kelvin)
     if missing:
         keys = MissingKeysError(list(missing)).listed
         warnings.append(f"The device file lacks {keys}, so some figures cannot be predicted.")
@@ -68,7 +68,7 @@ def predict(
         model=f"{device.junction} junction in {material.label}",
         parameters=parameters,
         warnings=tuple(warnings),
-        assumptions=tuple(limits.assumptions(device)),
+        assumptions=tuple(validity.assumptions(device)),
         details={
             "temperature": kelvin,
             "bias": volts,
@@ -192,11 +192,15 @@ def _at_current(textbook: Textbook, amperes: float) -> _Figures:
 
 def _whole_theory(device: "Device", kelvin: float, volts: float, amperes: float) -> _Figures:
     return {
-        "I": ("A", lambda: curves.current(device, volts, kelvin), _WHOLE),
-        "C": ("F", lambda: curves.capacitance(device, volts, kelvin), _WHOLE),
-        "G": ("S", lambda: curves.conductance(device, volts, kelvin), _WHOLE),
-        "V_whole": ("V", lambda: curves.voltage(device, amperes, kelvin), _WHOLE),
-        "dVdT_whole": ("V/K", lambda: curves.voltage_slope(device, amperes, kelvin), _WHOLE),
+        "I": ("A", lambda: terminal_curves.current(device, volts, kelvin), _WHOLE),
+        "C": ("F", lambda: terminal_curves.capacitance(device, volts, kelvin), _WHOLE),
+        "G": ("S", lambda: terminal_curves.conductance(device, volts, kelvin), _WHOLE),
+        "V_whole": ("V", lambda: terminal_curves.voltage(device, amperes, kelvin), _WHOLE),
+        "dVdT_whole": (
+            "V/K",
+            lambda: terminal_curves.voltage_slope(device, amperes, kelvin),
+            _WHOLE,
+        ),
     }
 
 
@@ -208,7 +212,7 @@ def _curves(device: "Device", kelvin: float, volts: float, amperes: float) -> di
         sweep = np.linspace(reverse, 0, 101)
         drawn |= {
             "cv_voltage": sweep,
-            "cv_capacitance": curves.capacitance(device, sweep, kelvin),
+            "cv_capacitance": terminal_curves.capacitance(device, sweep, kelvin),
             "cv_textbook": Textbook(device, kelvin, sweep).capacitance,
         }
         top = max(volts, float(built_in(device, kelvin)), 0.3) + 0.1
@@ -217,9 +221,9 @@ def _curves(device: "Device", kelvin: float, volts: float, amperes: float) -> di
         temperatures = np.linspace(min(kelvin, coldest), max(kelvin, 400), 60)
         drawn |= {
             "iv_voltage": sweep,
-            "iv_current": curves.current(device, sweep, kelvin),
+            "iv_current": terminal_curves.current(device, sweep, kelvin),
             "iv_textbook": Textbook(device, kelvin, sweep).current,
             "vt_temperature": temperatures,
-            "vt_voltage": curves.voltage(device, amperes, temperatures),
+            "vt_voltage": terminal_curves.voltage(device, amperes, temperatures),
         }
     return drawn

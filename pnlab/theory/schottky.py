@@ -4,8 +4,8 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, thermal_voltage
+from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import fermi_depth
-from pnlab.theory.values import Values, floats
 
 
 def richardson_constant(relative_mass: Values) -> Array:

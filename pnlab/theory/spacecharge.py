@@ -12,9 +12,9 @@ from numpy.polynomial.legendre import leggauss
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, thermal_voltage
+from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import excess_product, neutral_offset, trap_delay
 from pnlab.theory.depletion import debye_length, graded_width
-from pnlab.theory.values import Values, floats
 
 _CHARGE_RULE = leggauss(5)
 _TRAP_RULE = leggauss(4)

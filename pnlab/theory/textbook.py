@@ -8,13 +8,13 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.theory import circuit, depletion, transport
-from pnlab.theory.bases import base_of, bulk_resistance, side_lifetimes, side_mobilities
+from pnlab.theory.ambipolar_diffusion import Base
+from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import diffusion_length, diffusivity
-from pnlab.theory.junction import schottky_barrier, schottky_richardson
-from pnlab.theory.layer import Layer, Region, doping_at, layer_at, regions
-from pnlab.theory.needs import current_keys, doping_keys, given, lifetimes, require
-from pnlab.theory.neutral import Base
-from pnlab.theory.values import Values, floats
+from pnlab.theory.depletion_layer import Layer, Region, doping_at, layer_at, regions
+from pnlab.theory.junction_curves import schottky_barrier, schottky_richardson
+from pnlab.theory.neutral_regions import base_of, bulk_resistance, side_lifetimes, side_mobilities
+from pnlab.theory.required_keys import current_keys, doping_keys, given, lifetimes, require
 
 if TYPE_CHECKING:
     from pnlab.theory.device import Device

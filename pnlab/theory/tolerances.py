@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from pnlab.core.errors import InputError, suggest
 from pnlab.core.units import parse_quantity
-from pnlab.theory.needs import UNITS
+from pnlab.theory.required_keys import UNITS
 
 _PLUS_MINUS = re.compile(r"\s*(?:±|\+/?-)\s*")
 _BRACKETED = re.compile(r"\s*\((.*)\)(.*)")

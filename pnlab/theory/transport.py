@@ -8,8 +8,8 @@ from scipy import constants
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import BOLTZMANN, CHARGE
+from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import diffusion_length
-from pnlab.theory.values import Values, floats
 
 _EV_NANOMETRES = constants.h * constants.c / constants.e * 1e9
 

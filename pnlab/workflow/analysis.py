@@ -54,7 +54,7 @@ def analyse(
     if not paths:
         raise InputError("no file was given.")
     if curves:
-        from pnlab.files.curves import check_curves_path, write_curves
+        from pnlab.files.curves_csv import check_curves_path, write_curves
 
         check_curves_path(curves, _with_runs_inside(paths))
     if isinstance(device, str | OsPathLike):

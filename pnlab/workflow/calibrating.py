@@ -11,15 +11,15 @@ from pnlab.core.disk import PathLike, read_text, unused_path, write_text
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.calibration import Calibration, adjust_calibration, calibrate
-from pnlab.extract.calibration.summary import summarise
-from pnlab.extract.thermometer.checks import constant_current
+from pnlab.extract.calibration.as_result import summarise
+from pnlab.extract.thermometer.input_checks import constant_current
 from pnlab.files.calibration import as_340, controller_curve, save_calibration, stored_calibration
 from pnlab.files.reading import read
 from pnlab.workflow.setting import settings_of
 
 if TYPE_CHECKING:
     from pnlab.drivers.roles import CurveStore
-    from pnlab.measure.connections import Bench
+    from pnlab.measure.open_bench import Bench
 
 OUTPUTS = ("calibration.json", "calibration.340", "report.html")
 

@@ -16,10 +16,10 @@ from pnlab.drivers.connecting import open_resource_manager
 from pnlab.drivers.recording import RecordingManager, ReplayManager
 from pnlab.files.runfolder import RECORD, Reading, read_record
 from pnlab.files.runfolder.writer import new_folder
-from pnlab.measure import summary
-from pnlab.measure.bench import load_bench, simulated_bench_file
-from pnlab.measure.connections import Bench, Fixture
-from pnlab.measure.course import level_of
+from pnlab.measure import plan_text
+from pnlab.measure.bench_file import load_bench, simulated_bench_file
+from pnlab.measure.next_point import level_of
+from pnlab.measure.open_bench import Bench, Fixture
 from pnlab.measure.plan import Plan
 from pnlab.measure.procedure import IVSweep, load_procedure, to_procedure
 from pnlab.measure.runner import execute
@@ -153,7 +153,7 @@ def describe_plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> str:
         duration += f": {duration_text(measuring)} to measure, and a guess for the stage"
     rows = [
         ("Bench", "simulated" if bench.simulated else "real"),
-        *summary.describe(plan),
+        *plan_text.describe(plan),
         ("Expected duration", duration),
     ]
     lines = [f"{heading + ':':<19}{text}" for heading, text in rows]
@@ -214,7 +214,7 @@ def _panels(plan: Plan) -> list[str]:
 
 
 def _next_levels(sweep: IVSweep, readings: Sequence[Reading]) -> list[float]:
-    from pnlab.extract.planning import next_levels
+    from pnlab.extract.adaptive_sweep import next_levels
 
     return next_levels(
         np.array([level_of(reading) for reading in readings]),

@@ -14,7 +14,7 @@ from pnlab.core.notice import code_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.sweep import Sweep
 from pnlab.core.units import parse_positive
-from pnlab.files.reading.conditions import temperature_in_name
+from pnlab.files.reading.header_conditions import temperature_in_name
 
 if TYPE_CHECKING:
     from pnlab.theory import Device

@@ -9,8 +9,8 @@ from typing import Any
 
 from pnlab import theory
 from pnlab.core.constants import ROOM_TEMPERATURE
-from pnlab.measure.connections import Bench
 from pnlab.measure.limits import voltage_span
+from pnlab.measure.open_bench import Bench
 from pnlab.measure.procedure import (
     CVSweep,
     IVSweep,

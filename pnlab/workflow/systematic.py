@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pnlab.core.accuracy import WITHIN_LIMITS, DataSheet, gain_and_offset
 from pnlab.core.arrays import Array
+from pnlab.core.instrument_accuracy import WITHIN_LIMITS, DataSheet, gain_and_offset
 from pnlab.core.result import Result
 from pnlab.extract.refitting import refit
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pnlab.core.numbers import error_text, parameter_text, quantity_text
+from pnlab.core.formatting import error_text, parameter_text, quantity_text
 from pnlab.core.result import Parameter
 
 

@@ -7,8 +7,8 @@ import pytest
 from pnlab import theory
 from pnlab.core.errors import InputError
 from pnlab.drivers import LCRSettings, RefusedError, SourceState
-from pnlab.drivers.biased import SMUBiasedMeter
 from pnlab.drivers.roles import TransientError
+from pnlab.drivers.smu_biased_lcr import SMUBiasedMeter
 from tests.drivers.twins import models
 
 SETTINGS = LCRSettings(frequency=1e5, amplitude=0.03)

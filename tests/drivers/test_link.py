@@ -8,7 +8,7 @@ import pytest
 from pnlab.core.errors import InputError, InstrumentError
 from pnlab.drivers import RefusedError
 from pnlab.drivers.connecting import connect, open_resource_manager
-from pnlab.drivers.models import Serial
+from pnlab.drivers.model_specs import Serial
 from pnlab.drivers.roles import LinkError, TransientError
 from tests.drivers.scripted import HELLO_2400, IDN_2400, NO_ERROR, RECOVER_2400, Scripted
 

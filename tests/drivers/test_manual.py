@@ -3,7 +3,7 @@ import math
 import pytest
 
 from pnlab.core.errors import InstrumentError
-from pnlab.drivers.manual import ManualStage
+from pnlab.drivers.manual_stage import ManualStage
 
 
 def answering(*lines):

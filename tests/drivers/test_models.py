@@ -6,7 +6,7 @@ import pytest
 from pnlab.core.disk import data_folder
 from pnlab.core.errors import InputError
 from pnlab.drivers import LCRSettings, SourceSettings, known_models
-from pnlab.measure.bench import load_bench
+from pnlab.measure.bench_file import load_bench
 
 ALL = {name: m for role in ("smu", "lcr", "temperature") for name, m in known_models(role).items()}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pnlab
-from pnlab.extract.planning import next_levels
+from pnlab.extract.adaptive_sweep import next_levels
 from tests.measure.exact import ExactDiode
 from tests.measure.lab import SMU, Lab, zener
 
@@ -66,7 +66,7 @@ def test_the_diode_is_unbiased_while_a_round_is_planned(tmp_path, monkeypatch):
         biases.append(lab.simulation.voltage)
         return next_levels(*arrays, **options)
 
-    monkeypatch.setattr("pnlab.extract.planning.next_levels", watched)
+    monkeypatch.setattr("pnlab.extract.adaptive_sweep.next_levels", watched)
     lab.run({**ADAPTIVE, "precision": 0.1})
     assert len(biases) > 2
     assert max(map(abs, biases)) < 1e-3

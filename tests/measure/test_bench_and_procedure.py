@@ -3,7 +3,7 @@
 import pytest
 
 from pnlab import InputError
-from pnlab.measure.bench import load_bench
+from pnlab.measure.bench_file import load_bench
 from pnlab.measure.plan import Plan
 from pnlab.measure.procedure import load_procedure, to_procedure
 from tests.measure.lab import FULL, SHORT, SMU

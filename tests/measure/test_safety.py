@@ -11,7 +11,7 @@ from pnlab import InputError, PnlabError, drivers
 from pnlab.core.disk import data_folder
 from pnlab.drivers.connecting import connect
 from pnlab.measure import windows
-from pnlab.measure.locks import InUseError, holding
+from pnlab.measure.instrument_locks import InUseError, holding
 from tests.measure.lab import FULL, LCR, QUICKLY, SHORT, SMU, Lab, zener
 
 LIMITS = '[limits]\nvoltage = [-20, 2]\ncurrent = "100 mA"\ntemperature = [77, 400]\npower = 0.1\n'

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pnlab import PnlabError
 from pnlab.drivers import LCRDriver, SMUDriver
-from pnlab.measure.outputs import _Output
+from pnlab.measure.bias_output import _Output
 from tests.measure.lab import Lab
 
 FAULTS = ("timeout", "garbled", "dropped", "unplugged", "interrupted")

@@ -4,7 +4,7 @@ import pytest
 from pnlab import InputError, load_device, theory
 from pnlab.core.disk import data_folder
 from pnlab.sim import SimulatedBench
-from pnlab.sim.diode import diode_of
+from pnlab.sim.tabulated_diode import diode_of
 
 DIODES = data_folder("sims") / "diodes"
 DEFAULT = load_device(DIODES / "default.toml")

@@ -6,7 +6,7 @@ from pytest import approx
 
 from pnlab import InputError, theory
 from pnlab.theory import Device
-from pnlab.theory.curves import at_junction
+from pnlab.theory.terminal_curves import at_junction
 from tests.theory.junctions import ABRUPT, SOLVED, columns, lecture, low_injection, tcad_keys
 
 EVERY_TCAD = (*ABRUPT, "graded")

@@ -5,7 +5,7 @@ from pytest import approx
 
 from pnlab import InputError, load_device, theory
 from pnlab.theory import Device
-from pnlab.theory.needs import MissingKeysError
+from pnlab.theory.required_keys import MissingKeysError
 
 INDIUM_PHOSPHIDE = """
 NA = 1e18

@@ -7,7 +7,7 @@ import pytest
 
 import pnlab
 from pnlab.core.disk import data_folder
-from pnlab.measure.locks import InUseError
+from pnlab.measure.instrument_locks import InUseError
 from pnlab.sim import Server, SimulatedBench
 from tests.measure.lab import SHORT, Lab
 

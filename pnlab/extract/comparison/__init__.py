@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pnlab.core.result import Result
-from pnlab.extract.comparison.physics import against_physics
+from pnlab.extract.comparison.without_device import against_physics
 
 if TYPE_CHECKING:
     from pnlab.theory import Device
@@ -24,6 +24,6 @@ def compare(result: Result, device: "Device | None" = None) -> Result:
     if device is None or "cells" in result.details:  # a device file describes one junction
         return replace(result, theory=against_physics(result))
     # Loaded here, so that an extraction with no device file does not wait for the theory.
-    from pnlab.extract.comparison.device import against_device
+    from pnlab.extract.comparison.with_device import against_device
 
     return against_device(result, device)

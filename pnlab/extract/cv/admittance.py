@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar, nnls
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.extract.cv.scatter import is_random
 
 _NEGLIGIBLE_CORRECTION = 1e-4

@@ -13,12 +13,12 @@ from pnlab.core.result import Result
 from pnlab.core.units import parse_quantity
 from pnlab.extract.cv.admittance import Logged
 from pnlab.extract.cv.averaging import refit_each
+from pnlab.extract.cv.cv_result import CvResult, Plan, summarise
 from pnlab.extract.cv.grading import grade
 from pnlab.extract.cv.readings import CLEAR_TREND, Readings, prepare, trend
 from pnlab.extract.cv.regions import find_region, reverse_start, smooth_residual
 from pnlab.extract.cv.sample import Sample, describe
 from pnlab.extract.cv.scatter import noise_scale, roughness, rounding_noise, spikes
-from pnlab.extract.cv.summary import CvResult, Plan, summarise
 
 if TYPE_CHECKING:
     from pnlab.theory import Device

@@ -6,7 +6,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.extract.cv.admittance import Logged, junction_of
 from pnlab.extract.cv.laws import Curve
 

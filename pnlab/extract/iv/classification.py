@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pnlab.core.errors import InputError
-from pnlab.extract.iv import lines, orientation
+from pnlab.extract.iv import polarity, straight_sweeps
 from pnlab.extract.iv.breakdown import Breakdown, find_breakdown
 from pnlab.extract.iv.compliance import stuck_at_limit, without_plateaus
-from pnlab.extract.iv.irregularities import without_jump
+from pnlab.extract.iv.fit_problem import LINE, Task, fit_tasks
+from pnlab.extract.iv.jumps_and_hysteresis import without_jump
 from pnlab.extract.iv.options import Options
-from pnlab.extract.iv.problem import LINE, Task, fit_tasks
 from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, TERMS
 from pnlab.fitting.selection import Selection
@@ -81,7 +81,7 @@ class Classifier:
             return [Interpretation(stuck, readings)]
         _require_sweep(readings, " that the instrument did not flag")
         readings = without_plateaus(readings, flags_known)
-        found = [self._signed(signed) for signed in orientation.sign_readings(readings)]
+        found = [self._signed(signed) for signed in polarity.sign_readings(readings)]
         return found + [zener for each in found if (zener := self._as_zener(each))]
 
     def reviewed(self, found: list[Interpretation]) -> Interpretation:
@@ -105,31 +105,31 @@ class Classifier:
                 return other
         if options.model or options.held or options.excluded or first.task.is_lit:
             return first  # a high n or a misfit may be the user's doing, or cells in series
-        straight = not random and lines.is_nearly_straight(readings)
+        straight = not random and straight_sweeps.is_nearly_straight(readings)
         if (first.value("n") < _HIGHEST_N or first.breakdown) and not straight:
             return first
         return fitted([self._no_diode(readings)])[0]
 
     def _signed(self, given: Readings) -> Interpretation:
         model = self.options.model
-        if model == "resistor" or (model is None and lines.is_straight(given)):
-            if model == "resistor" or not lines.is_leakage(given):
+        if model == "resistor" or (model is None and straight_sweeps.is_straight(given)):
+            if model == "resistor" or not straight_sweeps.is_leakage(given):
                 return self._line(self._windowed(given))
             model = "reverse-only"
-        if model != "reverse-only" and (tunnel := orientation.as_tunnel_diode(given)):
+        if model != "reverse-only" and (tunnel := polarity.as_tunnel_diode(given)):
             return self._forward(self._windowed(tunnel))
-        readings, has_forward = orientation.forward_positive(
-            orientation.rising(given), self.options.cells
+        readings, has_forward = polarity.forward_positive(
+            polarity.rising(given), self.options.cells
         )
         if model == "reverse-only":
-            return self._reverse(self._windowed(orientation.as_reverse(readings)))
+            return self._reverse(self._windowed(polarity.as_reverse(readings)))
         if has_forward or model:
-            readings = readings if has_forward else orientation.as_forward(readings)
+            readings = readings if has_forward else polarity.as_forward(readings)
             return self._forward(self._windowed(readings))
-        found = self._reverse(self._windowed(orientation.as_reverse(readings)))
+        found = self._reverse(self._windowed(polarity.as_reverse(readings)))
         # Much current at a low positive voltage, levelling off, is a transistor or a lamp.
         strong = found.readings.smooth[0] < -1e-4 and found.readings.voltage[0] >= -10
-        if strong and orientation.REVERSE_POSITIVE in readings.warnings and not found.breakdown:
+        if strong and polarity.REVERSE_POSITIVE in readings.warnings and not found.breakdown:
             return Interpretation("not-a-diode", given)
         return found
 
@@ -139,7 +139,7 @@ class Classifier:
         if found.kind != "diode" or not task or task.is_lit or options.window or options.model:
             return None
         gentle = not found.breakdown and task.branch.least_n > _GENTLE_N
-        if gentle and (turned := orientation.as_zener(found.readings)):
+        if gentle and (turned := polarity.as_zener(found.readings)):
             other = self._forward(turned)
             return replace(other, is_zener=True) if other.breakdown else None
         return None
@@ -164,7 +164,7 @@ class Classifier:
         if readings.voltage[0] > -2 * self.thermal:
             allowed -= _REVERSE
         guesses = {}
-        if peak := orientation.current_peak(readings):
+        if peak := polarity.current_peak(readings):
             required.add("tunnelling")
             allowed.discard("offset")  # it would take up the excess current
             guesses = {"Vtunnel": peak[0], "Itunnel": peak[1]}
@@ -181,7 +181,7 @@ class Classifier:
             return False
         if "photocurrent" in self.options.required or size < 5 * readings.floor:
             return "photocurrent" in self.options.required
-        large = size > max(lines.LARGEST_OFFSET, 100 * readings.floor)
+        large = size > max(straight_sweeps.LARGEST_OFFSET, 100 * readings.floor)
         return large or size > 0.01 * np.abs(readings.rise[[0, -1]]).max() or "offset" in excluded
 
     def _reverse(self, readings: Readings) -> Interpretation:
@@ -197,18 +197,18 @@ class Classifier:
 
     def _no_diode(self, readings: Readings) -> Interpretation:
         low, high = readings.voltage[0], readings.voltage[-1]
-        far = high > 2 * orientation.HIGHEST_TURN_ON
-        if low > -0.02 * high and (far or orientation.TURNED in readings.warnings):
-            return self._reverse(orientation.as_reverse(readings))
-        return self._line(orientation.as_logged(readings))
+        far = high > 2 * polarity.HIGHEST_TURN_ON
+        if low > -0.02 * high and (far or polarity.TURNED in readings.warnings):
+            return self._reverse(polarity.as_reverse(readings))
+        return self._line(polarity.as_logged(readings))
 
     def _line(self, readings: Readings) -> Interpretation:
-        kind = "resistor" if self.options.model == "resistor" else lines.name_of(readings)
+        kind = "resistor" if self.options.model == "resistor" else straight_sweeps.name_of(readings)
         if kind == "not-a-diode":
             return Interpretation(kind, readings)
-        if kind in ("resistor", "short") and lines.line(readings)[0] < 0:
-            readings = orientation.negated(readings)
-        conductance, intercept = lines.line(readings)
+        if kind in ("resistor", "short") and straight_sweeps.line(readings)[0] < 0:
+            readings = polarity.negated(readings)
+        conductance, intercept = straight_sweeps.line(readings)
         guesses = {"Rsh": 1 / max(conductance, 1e-300), "offset": intercept}
         return Interpretation(kind, readings, Task(readings, self.thermal, LINE, LINE, {}, guesses))
 

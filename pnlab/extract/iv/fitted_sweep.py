@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
+from pnlab.extract.iv.fit_problem import Task
 from pnlab.extract.iv.fitted_curve import FittedCurve
-from pnlab.extract.iv.problem import Task
 from pnlab.extract.iv.terms import COEFFICIENTS, NAMES
 from pnlab.fitting.intervals import Errors, errors
 from pnlab.fitting.selection import Selection

@@ -11,7 +11,7 @@ from pnlab.fitting.problem import Fit
 from pnlab.fitting.selection import PENALTY
 
 if TYPE_CHECKING:
-    from pnlab.extract.iv.problem import Task
+    from pnlab.extract.iv.fit_problem import Task
 
 _HIGHEST_RECOMBINATION_N = 3.0
 _IMPOSSIBLE = 1e6

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from pnlab.core.arrays import as_columns
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.iv.curves import with_model
 from pnlab.extract.iv.deferred import Deferred
+from pnlab.extract.iv.fit_problem import Sweeps, Task
 from pnlab.extract.iv.fitted_curve import FittedCurve, fitted_curve
-from pnlab.extract.iv.problem import Sweeps, Task
 from pnlab.extract.iv.readings import Readings
+from pnlab.extract.iv.result_curves import with_model
 from pnlab.extract.iv.terms import INDEX, LEAST, MOST
 from pnlab.fitting.regression import fit_weighted
 

@@ -10,19 +10,19 @@ import numpy as np
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.iv import figures, notices
+from pnlab.extract.iv import device_figures, fit_warnings
+from pnlab.extract.iv.classic_methods import classic_methods
 from pnlab.extract.iv.classification import Interpretation
-from pnlab.extract.iv.crosschecks import classic_methods
-from pnlab.extract.iv.curves import all_curves, reading_curves
 from pnlab.extract.iv.deferred import Deferred
 from pnlab.extract.iv.equation import coefficient_names
-from pnlab.extract.iv.estimates import UNDETERMINED, correlations, estimates
 from pnlab.extract.iv.fitted_sweep import FittedSweep
-from pnlab.extract.iv.irregularities import hysteresis
+from pnlab.extract.iv.jumps_and_hysteresis import hysteresis
 from pnlab.extract.iv.measured_curve import MeasuredCurve
 from pnlab.extract.iv.options import Options
+from pnlab.extract.iv.parameter_estimates import UNDETERMINED, correlations, estimates
 from pnlab.extract.iv.readings import LeftOut, Readings
 from pnlab.extract.iv.residuals import NOISE
+from pnlab.extract.iv.result_curves import all_curves, reading_curves
 from pnlab.extract.iv.single_diode import Check, single_diodes
 
 _NO_TEMPERATURE = "No temperature was given, so 300 K is assumed. n depends on it."
@@ -73,8 +73,8 @@ def _result(
     summary |= {"rms_relative": None, "left_out": left_out}
     details: dict[str, Any] = {"temperature": given.temperature or ROOM_TEMPERATURE}
     details |= {"correlations": {}, "cross_checks": {}, "noise": {}, "hysteresis": None}
-    warnings = [*notices.about_kind(found.kind), *readings.warnings]
-    warnings += notices.about_left_out(left_out, points)
+    warnings = [*fit_warnings.about_kind(found.kind), *readings.warnings]
+    warnings += fit_warnings.about_left_out(left_out, points)
     model, parameters, has_current = (
         found.kind,
         dict(UNDETERMINED),
@@ -87,23 +87,23 @@ def _result(
         details["noise"] = dict(zip(NOISE, sweep.noise.tolist(), strict=True))
         details["hysteresis"] = gap = _hysteresis(readings, sweep)
         if gap and gap["significant"]:
-            warnings.append(notices.about_hysteresis(gap))
+            warnings.append(fit_warnings.about_hysteresis(gap))
         elif has_current:
-            warnings += notices.about_residuals(sweep, summary["rms_relative"])
+            warnings += fit_warnings.about_residuals(sweep, summary["rms_relative"])
         if recognised := _recognised(sweep, parameters):
             details["recognised"] = recognised
     if sweep and textbook:
         model = _model(sweep)
         details["cross_checks"] = {"single_diode": textbook, **classic_methods(sweep)}
-        warnings += notices.about_diode(parameters, sweep, given.temperature is None)
+        warnings += fit_warnings.about_diode(parameters, sweep, given.temperature is None)
     if sweep and not sweep.random and (peak := parameters.get("Vmp")) and peak.value:
-        warnings += notices.about_kink(MeasuredCurve(sweep), peak.value)
+        warnings += fit_warnings.about_kink(MeasuredCurve(sweep), peak.value)
     if options.cells > 1:
         details["cells"] = options.cells
     if options.at:
         curve = MeasuredCurve(sweep) if sweep and has_current else None
-        details["at"] = figures.operating_points(curve, options.at)
-        warnings += notices.about_operating_points(details["at"])
+        details["at"] = device_figures.operating_points(curve, options.at)
+        warnings += fit_warnings.about_operating_points(details["at"])
     return Result(
         kind="iv",
         model=model,
@@ -168,16 +168,18 @@ def _parameters(
     if not sweep.random and (shunt := parameters.get("Rsh")) and shunt.stderr:
         note = "effective: it includes any generation current that grows with reverse bias"
         parameters["Rsh"] = replace(shunt, note=note)
-    parameters |= figures.breakdown_figures(sweep, found.breakdown)
+    parameters |= device_figures.breakdown_figures(sweep, found.breakdown)
     if "Zener tunnelling" in sweep.curve.model:  # BV is then read off the curve, which has no knee
         parameters.pop("Vknee", None)
     if found.kind == "reverse-only":
         voltage = parameters["BV"].value if "BV" in parameters else None
-        parameters |= figures.leakage_figures(sweep, found.breakdown, voltage)
+        parameters |= device_figures.leakage_figures(sweep, found.breakdown, voltage)
     if sweep.task.is_lit:
-        parameters |= figures.cell_figures(MeasuredCurve(sweep), irradiance, area)
+        parameters |= device_figures.cell_figures(MeasuredCurve(sweep), irradiance, area)
     if "tunnelling" in sweep.curve.model:
-        parameters |= figures.tunnel_figures(MeasuredCurve(sweep), sweep.curve.values["Vtunnel"])
+        parameters |= device_figures.tunnel_figures(
+            MeasuredCurve(sweep), sweep.curve.values["Vtunnel"]
+        )
     return parameters
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.extract.ivt.sweeps import CELSIUS_ADVICE, Sweep
 

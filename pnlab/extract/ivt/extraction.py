@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from pnlab.core.arrays import Array, as_columns, without_overflow
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.errors import InputError, suggest
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_quantity
 from pnlab.extract.iv.rounding import rounding_variance
-from pnlab.extract.ivt import summary
+from pnlab.extract.ivt import series_result
 from pnlab.extract.ivt.checks import check_not_celsius, doubts
 from pnlab.extract.ivt.joint import Joint, Points, descend
 from pnlab.extract.ivt.leakage import leakage_energy
 from pnlab.extract.ivt.selection import as_thermionic, choose
-from pnlab.extract.ivt.summary import Plan, SeriesResult
+from pnlab.extract.ivt.series_result import Plan, SeriesResult
 from pnlab.extract.ivt.sweeps import Sweep, as_two_diodes, common_currents, fit_sweeps, split
 
 _JUNCTIONS = ("abrupt", "graded", "hyperabrupt", "schottky")
@@ -193,7 +193,7 @@ def _points(curves: Curves, index: np.ndarray, sweep: np.ndarray, rounding: Arra
 
 
 def _result(plan: Plan, readings: Curves) -> SeriesResult:
-    found, curves = summary.parameters(plan), summary.with_fit(plan, readings)
+    found, curves = series_result.parameters(plan), series_result.with_fit(plan, readings)
     diodes = "two-diode" if "Is1" in plan.joint.laws.terms else "single-diode"
     return SeriesResult(
         plan=plan,
@@ -203,14 +203,14 @@ def _result(plan: Plan, readings: Curves) -> SeriesResult:
         fit={
             "points": len(curves["used"]),
             "used": int(curves["used"].sum()),
-            "rms_relative": summary.rms_relative(plan, curves),
+            "rms_relative": series_result.rms_relative(plan, curves),
             "temperatures": plan.points.sweeps,
             "terms": sorted(plan.joint.laws.terms),
             "residuals_random": plan.joint.repeats == 1,
         },
-        warnings=tuple(summary.warnings(plan, curves)),
-        assumptions=tuple(summary.assumptions(plan)),
-        details=summary.details(plan, found),
+        warnings=tuple(series_result.warnings(plan, curves)),
+        assumptions=tuple(series_result.assumptions(plan)),
+        details=series_result.details(plan, found),
         curves=curves,
         function=partial(_current, plan.joint),
     )
@@ -252,7 +252,9 @@ def _without_joint_fit(sweeps: list[Sweep], curves: Curves, left_out: Counter[st
     return Result(
         kind="ivt",
         model=model,
-        parameters={name: Parameter(None, None, unit) for name, unit in summary.UNITS.items()},
+        parameters={
+            name: Parameter(None, None, unit) for name, unit in series_result.UNITS.items()
+        },
         fit={
             "points": len(used),
             "used": int(used.sum()),

@@ -7,7 +7,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.extract.ivt.joint import Joint, Points

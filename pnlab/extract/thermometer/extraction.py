@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from pnlab.core.arrays import Array, Mask, as_columns, labelled
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.thermometer.checks import constant_current
+from pnlab.extract.thermometer.binning import means
 from pnlab.extract.thermometer.fitted_voltage import FittedVoltage, RefittedVoltage
-from pnlab.extract.thermometer.points import means
-from pnlab.extract.thermometer.readings import prepare
-from pnlab.extract.thermometer.slope import Window, choose_window, tangent
+from pnlab.extract.thermometer.input_checks import constant_current
+from pnlab.extract.thermometer.screening import prepare
+from pnlab.extract.thermometer.sensitivity import Window, choose_window, tangent
 
 FREEZE_OUT = 30.0
 """K. Below this the dopants of a silicon diode freeze out, and its voltage climbs steeply."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.thermometer.curve import Spline, voltage_at
-from pnlab.extract.thermometer.readings import Readings, prepare
+from pnlab.extract.thermometer.screening import Readings, prepare
 
 
 @dataclass(frozen=True, eq=False)

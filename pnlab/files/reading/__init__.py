@@ -14,16 +14,16 @@ import numpy as np
 from pnlab.core.disk import PathLike, read_bytes
 from pnlab.core.errors import InputError
 from pnlab.core.sweep import Sweep
-from pnlab.files.reading import lakeshore
-from pnlab.files.reading.assembly import assemble
+from pnlab.files.reading import lakeshore_curves
 from pnlab.files.reading.blocks import Conditions
-from pnlab.files.reading.choosing import choose, is_recognised
-from pnlab.files.reading.encoding import text_of
-from pnlab.files.reading.exports import as_plain_table
-from pnlab.files.reading.layout import find_tables
+from pnlab.files.reading.column_choice import choose, is_recognised
+from pnlab.files.reading.instrument_exports import as_plain_table
 from pnlab.files.reading.middle import IrregularError, Middle, cut_middle
-from pnlab.files.reading.request import Names, Request, make_request
+from pnlab.files.reading.read_options import Names, Request, make_request
+from pnlab.files.reading.sweep_builder import assemble
 from pnlab.files.reading.table import Table
+from pnlab.files.reading.table_finder import find_tables
+from pnlab.files.reading.text_encoding import text_of
 from pnlab.files.reading.workbook import is_workbook, read_sheets
 
 __all__ = ["read", "read_all"]
@@ -67,7 +67,7 @@ def read_all(
                 lines = text_of(cut[0], origin).split("\n")
                 return _sweeps(_tables({"": lines}, origin, cut[1]), request, origin)
         text = text_of(content, origin)
-        if lakeshore.is_340(text) or lakeshore.is_cof(text):
+        if lakeshore_curves.is_340(text) or lakeshore_curves.is_cof(text):
             return [_lakeshore_curve(text, origin, request)]
         return _sweeps(_tables({"": text.split("\n")}, origin), request, origin)
 
@@ -153,8 +153,8 @@ def _lakeshore_curve(text: str, origin: str, request: Request) -> Sweep:
         raise InputError(
             f'{origin}: this is a thermometer\'s curve, not of the kind "{request.kind}".'
         )
-    if lakeshore.is_340(text):
-        curve = lakeshore.parse_340(text, origin)
+    if lakeshore_curves.is_340(text):
+        curve = lakeshore_curves.parse_340(text, origin)
         unit = {1: "mV", 2: "V"}.get(curve.data_format)
         if unit is None:
             raise InputError(
@@ -166,7 +166,7 @@ def _lakeshore_curve(text: str, origin: str, request: Request) -> Sweep:
             path=origin,
             columns={"temperature": "breakpoints, in K", "voltage": f"breakpoints, in {unit}"},
         )
-    ranges = lakeshore.parse_cof(text, origin)
+    ranges = lakeshore_curves.parse_cof(text, origin)
     grids = [np.linspace(r.upper, r.lower, _POINTS_PER_FIT_RANGE, endpoint=False) for r in ranges]
     grids[-1] = np.append(grids[-1], ranges[-1].lower)
     return Sweep(

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pnlab.core.arrays import Array
-from pnlab.files.reading.conditions import Stated, stacked_settings, stated
-from pnlab.files.reading.splitting import spans_of
+from pnlab.files.reading.header_conditions import Stated, stacked_settings, stated
+from pnlab.files.reading.sweep_splitting import spans_of
 from pnlab.files.reading.table import Note, Table
 
 # What a header may state of each kind of sweep.

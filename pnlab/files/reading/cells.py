@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from pnlab.files.reading.spelling import is_suffix, raise_superscripts
+from pnlab.files.reading.unit_spellings import is_suffix, raise_superscripts
 
 # In place of a unit, on a number like 1,250 whose mark may group thousands or be a decimal mark.
 DOUBTFUL = "?"

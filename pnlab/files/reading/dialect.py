@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from pnlab.files.reading.cells import DOUBTFUL, Cell, parse_cell
-from pnlab.files.reading.spelling import is_suffix
+from pnlab.files.reading.unit_spellings import is_suffix
 
 SPACES = " "
 # In order of preference: where ", " fits, a bare comma is a decimal mark.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pnlab.core.arrays import Mask
-from pnlab.files.reading.bulk import MOST_TEXTS, Run, has_units, stays_text
+from pnlab.files.reading.bulk_rows import MOST_TEXTS, Run, has_units, stays_text
 from pnlab.files.reading.cells import Cell
 from pnlab.files.reading.dialect import SPACES, Dialect
 from pnlab.files.reading.table import Rows

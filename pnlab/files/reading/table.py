@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnlab.core.arrays import Array
-from pnlab.files.reading.labels import Label, parse_label
+from pnlab.files.reading.column_labels import Label, parse_label
 
 Rows = NDArray[np.intp]
 

@@ -12,7 +12,7 @@ from pnlab.core.result import Result
 from pnlab.extract.iv.equation import columns, model_of, solve
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, coefficients
-from pnlab.extract.ivt.summary import SeriesResult
+from pnlab.extract.ivt.series_result import SeriesResult
 from pnlab.fitting.problem import Model
 
 SILICON_GAP, USUAL_XTI = 1.11, 3.0

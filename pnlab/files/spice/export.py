@@ -13,10 +13,10 @@ from pnlab import __version__
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Result, listed
-from pnlab.extract.ivt.summary import SeriesResult
-from pnlab.files.lettering import plain_ascii
+from pnlab.extract.ivt.series_result import SeriesResult
+from pnlab.files.ascii import plain_ascii
 from pnlab.files.spice import thermometry
 from pnlab.files.spice.capacitance import PowerLaw, Table, from_cv, power_law
 from pnlab.files.spice.conduction import (

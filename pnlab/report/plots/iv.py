@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
-from pnlab.core.numbers import quantity_text, unit_text
+from pnlab.core.formatting import quantity_text, unit_text
 from pnlab.core.result import Result
 from pnlab.report.plots import style
 

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from pnlab.core.arrays import Array
-from pnlab.core.numbers import parameter_text
+from pnlab.core.formatting import parameter_text
 from pnlab.core.result import Result
 from pnlab.report.plots import style
 from pnlab.report.plots.iv import current_unit

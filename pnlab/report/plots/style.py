@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.core.numbers import PREFIX_OF_POWER
+from pnlab.core.formatting import PREFIX_OF_POWER
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (

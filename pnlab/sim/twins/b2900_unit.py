@@ -4,18 +4,18 @@ import math
 from functools import partial
 from typing import Any
 
-from pnlab.sim.clock import Steps, Task
-from pnlab.sim.twins.channel import CURR, LINE_FREQUENCY, RES, VOLT, Channel, Reading
-from pnlab.sim.twins.grammar import SWITCH, Choice, Kind, Number
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.sourcemeter import (
+from pnlab.sim.twins.scpi_grammar import SWITCH, Choice, Kind, Number
+from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, RES, VOLT, Channel, Reading
+from pnlab.sim.twins.smu_scpi_commands import (
     LONGEST_LIST,
     NODES,
     SENSE_NODES,
     SOURCE_FUNCTION,
     ChannelCommands,
 )
-from pnlab.sim.twins.twin import NOT_A_NUMBER, RefusalError
+from pnlab.sim.virtual_clock import Steps, Task
 
 _MOST_READINGS = 100_000
 LAYERS = {"[:ALL]": ("ACQ", "TRAN"), ":ACQuire": ("ACQ",), ":TRANsient": ("TRAN",)}

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from pnlab.sim.twins.b2900 import B2900
+from pnlab.sim.twins.base import Definition, Rig, Twin
 from pnlab.sim.twins.keithley2400 import Keithley2400
 from pnlab.sim.twins.keithley2450 import Keithley2450
 from pnlab.sim.twins.keithley2600 import Keithley2600
+from pnlab.sim.twins.keysight_b2900 import B2900
 from pnlab.sim.twins.lakeshore import LakeShore
-from pnlab.sim.twins.lcr import LCRMeter
-from pnlab.sim.twins.twin import Definition, Rig, Twin
+from pnlab.sim.twins.lcr_meter import LCRMeter
 
 _FAMILIES: dict[str, Callable[[Definition, Rig], Twin]] = {
     "2400": Keithley2400,

@@ -6,19 +6,19 @@ import re
 from collections.abc import Iterable
 from functools import partial
 
-from pnlab.sim.clock import Steps, Task
-from pnlab.sim.twins.channel import CURR, LINE_FREQUENCY, RES, VOLT, Channel, Reading
-from pnlab.sim.twins.grammar import SWITCH, Choice, Number, Quoted, Switch, whole
+from pnlab.sim.twins.base import NOT_A_NUMBER, Definition, RefusalError, Rig
 from pnlab.sim.twins.keithley2400_readings import Readings, Row
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.sourcemeter import (
+from pnlab.sim.twins.scpi_grammar import SWITCH, Choice, Number, Quoted, Switch, whole
+from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, RES, VOLT, Channel, Reading
+from pnlab.sim.twins.smu_scpi_commands import (
     LONGEST_LIST,
     NODES,
     SENSE_NODES,
     SOURCE_FUNCTION,
     ChannelCommands,
 )
-from pnlab.sim.twins.twin import NOT_A_NUMBER, Definition, RefusalError, Rig
+from pnlab.sim.virtual_clock import Steps, Task
 
 _SOURCE, _SENSE = ":SOURce[1]", "[:SENSe[1]]"
 _ARM, _TRIGGER = ":ARM[:SEQuence[1]][:LAYer[1]]", ":TRIGger[:SEQuence[1]]"

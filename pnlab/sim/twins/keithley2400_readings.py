@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Collection
 
-from pnlab.sim.twins.channel import CURR, RES, VOLT
-from pnlab.sim.twins.grammar import Choice, Number
+from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.sourcemeter import LONGEST_LIST, SENSE_NODES, statistic
-from pnlab.sim.twins.twin import RefusalError
+from pnlab.sim.twins.scpi_grammar import Choice, Number
+from pnlab.sim.twins.smu_channel import CURR, RES, VOLT
+from pnlab.sim.twins.smu_scpi_commands import LONGEST_LIST, SENSE_NODES, statistic
 
 _ELEMENTS = (VOLT, CURR, RES, "TIME", "STAT")
 _READING_READY, _BUFFER_FULL = 64, 512

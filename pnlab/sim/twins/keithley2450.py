@@ -3,20 +3,20 @@
 from collections.abc import Iterable
 from functools import partial
 
-from pnlab.sim.clock import Steps, Task
-from pnlab.sim.twins.blocks import TriggerModel
-from pnlab.sim.twins.buffers import DEFAULT, ELEMENT, NAME, Buffers, Entry
-from pnlab.sim.twins.channel import CURR, LINE_FREQUENCY, OTHER, RES, VOLT, Channel
-from pnlab.sim.twins.grammar import SWITCH, Choice, Kind, Number, Quoted, whole
+from pnlab.sim.twins.base import Definition, RefusalError, Rig
+from pnlab.sim.twins.keithley2450_buffers import DEFAULT, ELEMENT, NAME, Buffers, Entry
+from pnlab.sim.twins.keithley2450_trigger_model import TriggerModel
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.sourcemeter import (
+from pnlab.sim.twins.scpi_grammar import SWITCH, Choice, Kind, Number, Quoted, whole
+from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, OTHER, RES, VOLT, Channel
+from pnlab.sim.twins.smu_scpi_commands import (
     NODES,
     SENSE_FUNCTION,
     SENSE_NODES,
     SOURCE_FUNCTION,
     ChannelCommands,
 )
-from pnlab.sim.twins.twin import Definition, RefusalError, Rig
+from pnlab.sim.virtual_clock import Steps, Task
 
 _SOURCE, _SENSE = ":SOURce[1]", "[:SENSe[1]]"
 _LIMIT_NODES = {VOLT: "ILIMit", CURR: "VLIMit"}

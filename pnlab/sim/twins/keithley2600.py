@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from pnlab.sim.clock import Steps, Task
-from pnlab.sim.twins.channel import CURR, RES, VOLT, Channel, Reading, staircase
-from pnlab.sim.twins.lua import number
+from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, Definition, RefusalError, Rig
+from pnlab.sim.twins.lua_sandbox import number
+from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, Channel, Reading, staircase
 from pnlab.sim.twins.tsp import TspTwin, within
 from pnlab.sim.twins.tsp_buffers import CAPACITY, Buffer, Entry, prepare
-from pnlab.sim.twins.twin import NOT_A_NUMBER, OVERFLOW, Definition, RefusalError, Rig
+from pnlab.sim.virtual_clock import Steps, Task
 
 _LETTERS = {"v": VOLT, "i": CURR}
 _MEASUREMENTS = ("v", "i", "r", "p", "iv")

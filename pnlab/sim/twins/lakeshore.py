@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any
 
 from pnlab.core.units import ZERO_CELSIUS
-from pnlab.sim.clock import Steps
-from pnlab.sim.stage import ROOM
-from pnlab.sim.twins.curves import SENSOR, STANDARD, Curves
-from pnlab.sim.twins.grammar import split
-from pnlab.sim.twins.twin import Definition, RefusalError, Rig, Say, Twin
+from pnlab.sim.temperature_stage import ROOM
+from pnlab.sim.twins.base import Definition, RefusalError, Rig, Say, Twin
+from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, Curves
+from pnlab.sim.twins.scpi_grammar import split
+from pnlab.sim.virtual_clock import Steps
 
 _REPLY_TIME = 0.01
 _SENSOR_NOISE = 2e-6

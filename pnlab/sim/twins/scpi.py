@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from pnlab.sim.clock import Steps
-from pnlab.sim.twins.grammar import Choice, Kind, Number, Quoted, commands, matches, whole
-from pnlab.sim.twins.twin import OVERFLOW, Definition, RefusalError, Rig, Say, Twin, outcome, packed
+from pnlab.sim.twins.base import OVERFLOW, Definition, RefusalError, Rig, Say, Twin, outcome, packed
+from pnlab.sim.twins.scpi_grammar import Choice, Kind, Number, Quoted, commands, matches, whole
+from pnlab.sim.virtual_clock import Steps
 
 _BYTE = whole(0, 255)
 

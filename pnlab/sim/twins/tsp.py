@@ -6,12 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pnlab.sim.clock import Steps, Task
-from pnlab.sim.twins import lua
-from pnlab.sim.twins.channel import LINE_FREQUENCY
-from pnlab.sim.twins.lua import LuaError, Namespace, Table, number
-from pnlab.sim.twins.lua_syntax import LuaSyntaxError, parse
-from pnlab.sim.twins.twin import (
+from pnlab.sim.twins import lua_sandbox
+from pnlab.sim.twins.base import (
     NOT_A_NUMBER,
     Definition,
     RefusalError,
@@ -21,6 +17,10 @@ from pnlab.sim.twins.twin import (
     outcome,
     packed,
 )
+from pnlab.sim.twins.lua_sandbox import LuaError, Namespace, Table, number
+from pnlab.sim.twins.lua_syntax import LuaSyntaxError, parse
+from pnlab.sim.twins.smu_channel import LINE_FREQUENCY
+from pnlab.sim.virtual_clock import Steps, Task
 
 _ASCII, _DOUBLE = 1, 3
 _CONSTANTS = {
@@ -61,7 +61,7 @@ class TspTwin(Twin):
     def __init__(self, definition: Definition, rig: Rig) -> None:
         super().__init__(definition, rig)
         self.names = Namespace()
-        self.names.items.update(lua.library())
+        self.names.items.update(lua_sandbox.library())
         self.settings: dict[str, float] = {}
         self._defaults: dict[str, float] = {}
         self._say: Say = lambda _: None
@@ -134,7 +134,7 @@ class TspTwin(Twin):
             elif message.lstrip().startswith("*"):
                 yield from self._common(message)
             else:
-                yield from lua.run(parse(message), ChainMap(self.names.items))
+                yield from lua_sandbox.run(parse(message), ChainMap(self.names.items))
         except RefusalError as error:
             self.refuse(error)
         except LuaSyntaxError as error:
@@ -150,7 +150,7 @@ class TspTwin(Twin):
         self._script = None
         command, *name = script[0].split()
         runnable = _Script(
-            partial(lua.run, parse("\n".join(script[1:])), ChainMap(self.names.items))
+            partial(lua_sandbox.run, parse("\n".join(script[1:])), ChainMap(self.names.items))
         )
         self.names.define(name[0] if name else "script.anonymous", runnable)
         if command == "loadandrunscript":
@@ -256,7 +256,7 @@ class TspTwin(Twin):
 
     def _text(self, value: Any) -> str:
         if isinstance(value, bool) or not isinstance(value, int | float):
-            return lua.text_of(value)
+            return lua_sandbox.text_of(value)
         return f"{value:.{int(self.settings['format.asciiprecision']) - 1}e}"
 
     def _print_buffers(self, first: float, last: float, *tables: Table) -> Steps[None]:

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-from pnlab.sim.twins.lua import LuaError, Namespace, Table
+from pnlab.sim.twins.lua_sandbox import LuaError, Namespace, Table
 
 CAPACITY = 60_000
 

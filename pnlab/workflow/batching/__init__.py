@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from pnlab.core.disk import PathLike, replacing
 from pnlab.core.errors import InputError, PnlabError, suggest
-from pnlab.files.reading.request import Names, make_request
+from pnlab.files.reading.read_options import Names, make_request
 from pnlab.workflow.batching.finding import find_files
 from pnlab.workflow.batching.rows import PARAMETERS, Job, Row, is_table, rows_of
 from pnlab.workflow.batching.summary import Batch

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError, PnlabError
-from pnlab.core.numbers import quantity_text
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Result
 from pnlab.core.sweep import Sweep
 from pnlab.files.reading import read_all
-from pnlab.files.reading.request import Names
+from pnlab.files.reading.read_options import Names
 from pnlab.workflow.analysis import analyse_sweeps
 from pnlab.workflow.setting import Typed
 

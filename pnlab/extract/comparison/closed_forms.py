@@ -1,0 +1,58 @@
+"""The closed form that stands beside each figure of a result."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from pnlab.core.result import Result
+from pnlab.extract.comparison.simulated_fit import drive_current, reference_temperature
+from pnlab.theory.array_types import Values
+from pnlab.theory.breakdown import breakdown_voltage
+from pnlab.theory.depletion_layer import built_in
+from pnlab.theory.junction_curves import schottky_barrier, schottky_richardson
+from pnlab.theory.required_keys import MissingKeysError, given, light_side
+from pnlab.theory.textbook import Textbook
+
+if TYPE_CHECKING:
+    from pnlab.theory import Device
+
+
+def closed_forms(result: Result, device: "Device") -> dict[str, float]:
+    """Those of the result's figures that the device file allows."""
+    kelvin = reference_temperature(result)
+    book = Textbook(device, kelvin)
+    forms: dict[str, Callable[[], Values]] = {
+        "Is": lambda: book.Is,
+        "n": lambda: 1.0,
+        "Rs": lambda: book.Rs,
+        "BV": lambda: breakdown_voltage(device, kelvin),
+        "Vbi": lambda: built_in(device, kelvin),
+        "Cj0": lambda: book.capacitance,
+        "m": lambda: book.grading,
+        "gradient": lambda: given(device, "gradient"),
+        "dVdT": lambda: book.voltage_slope(drive_current(result, device)),
+    }
+    if device.junction == "schottky":
+        forms |= {
+            "ND": lambda: given(device, light_side(device)),
+            "barrier": lambda: schottky_barrier(device, 0.0, kelvin),
+            "richardson": lambda: schottky_richardson(device),
+            "XTI": lambda: 2.0,
+        }
+    else:
+        forms |= {
+            "Is1": lambda: book.Is1,
+            "n1": lambda: 2.0,
+            "Ikf": lambda: book.Ikf,
+            "Ileak": lambda: -Textbook(device, kelvin, result.value("Vleak") or 0.0).current,
+            "ND": lambda: given(device, "ND"),
+            "Neff": lambda: book.effective_doping,
+            "Eg": lambda: device.semiconductor.extrapolated_gap(kelvin),
+            "XTI": lambda: 3.0,
+        }
+    found = {}
+    for name in filter(forms.__contains__, result):
+        if name != "dVdT" or result.value(name) is not None:
+            with suppress(MissingKeysError):
+                found[name] = float(forms[name]())
+    return found

@@ -1,0 +1,187 @@
+"""A result beside its device file, like with like."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from pnlab.core.formatting import quantity_text
+from pnlab.core.result import Comparison, Parameter, Result
+from pnlab.extract.comparison.closed_forms import closed_forms
+from pnlab.extract.comparison.mismatch_causes import Explanation, explain
+from pnlab.extract.comparison.sensitivity import Trials
+from pnlab.extract.comparison.simulated_fit import (
+    drive_current,
+    predicted_curve,
+    reference_temperature,
+    temperatures,
+    within_range,
+)
+from pnlab.extract.comparison.upper_bounds import against_bound
+from pnlab.extract.comparison.verdicts import FIGURES, HEADLINE, TOO_WIDE, ratio
+from pnlab.extract.comparison.with_partial_device import against_part
+from pnlab.extract.comparison.without_device import frozen_out
+from pnlab.extract.iv.fitted_curve import fitted_curve
+from pnlab.extract.iv.terms import TERMS
+from pnlab.theory import validity
+from pnlab.theory.required_keys import MissingKeysError, current_keys, require
+
+if TYPE_CHECKING:
+    from pnlab.theory import Device
+
+_NOT_DIODES = ("resistor", "open", "short", "noise", "not-a-diode", "unusable")
+
+
+def against_device(result: Result, device: "Device") -> Result:
+    nothing_fitted = result.kind != "cv" and not any(result.value(name) for name in FIGURES)
+    if result.model in _NOT_DIODES or nothing_fitted:
+        return result
+    kelvin = temperatures(result)
+    inside = within_range(result, kelvin)
+    used = result.curves["used"] if result.curves["used"].any() else inside
+    if not (used.any() and inside[used].all()):
+        return _with(result, ["The readings are outside the range of the theory."], [])
+    if device.area is None and result.details.get("area"):
+        device = device.model_copy(update={"area": result.details["area"]})
+    warnings = validity.range_warnings(device, result.curves["voltage"][used], kelvin[used])
+    assumptions = validity.assumptions(device)
+    try:
+        if result.kind != "cv":
+            require(device, current_keys(device))
+        trials = Trials(result, device)
+    except MissingKeysError as missing:
+        theory = against_part(result, device, missing)
+        return replace(_with(result, warnings, assumptions), theory=theory)
+
+    if _current_is_unknown(result):
+        amperes = quantity_text(drive_current(result, device), "A", digits=3)
+        assumptions.append(
+            f"No current was given, so theory takes the {amperes} at "
+            "which the device has the measured voltage."
+        )
+    if _resistance_is_unknown(device) and result.kind == "iv":
+        predicted = predicted_curve(
+            result, device.model_copy(update={"Rs": result.value("Rs") or 0})
+        )
+    else:
+        predicted = predicted_curve(result, device)
+    return replace(
+        _with(result, warnings, assumptions),
+        theory=_comparisons(trials),
+        curves={**result.curves, "predicted": predicted},
+    )
+
+
+def _with(result: Result, warnings: list[str], assumptions: list[str]) -> Result:
+    return replace(
+        result,
+        warnings=tuple(dict.fromkeys([*result.warnings, *warnings])),
+        assumptions=tuple(dict.fromkeys([*result.assumptions, *assumptions])),
+    )
+
+
+def _resistance_is_unknown(device: "Device") -> bool:
+    return not (device.Rs or device.Wp or device.Wn)
+
+
+def _current_is_unknown(result: Result) -> bool:
+    return result.kind == "thermometer" and not result.details["current"]
+
+
+def _is_another_junction(result: Result, device: "Device") -> bool:
+    """Whether a C-V curve has another shape than the file's junction. A varactor's can have any."""
+    shape = "abrupt" if device.junction == "schottky" else device.junction
+    return result.kind == "cv" and shape not in (result.model, "hyperabrupt")
+
+
+def _comparisons(trials: Trials) -> dict[str, Comparison]:
+    result, device = trials.result, trials.device
+    if reference_temperature(result) < device.semiconductor.freeze_out:
+        return {name: frozen_out(device.semiconductor) for name in result if name in HEADLINE}
+
+    theory, allowances = {}, {}
+    for name, textbook in closed_forms(result, device).items():
+        measured, predicted = result[name], trials.predicted.get(name)
+        # A law that does not suit the theory's curve still leaves the closed form to compare.
+        if result.kind == "cv" and (predicted is None or _is_another_junction(result, device)):
+            predicted = textbook
+        if measured.fixed or (measured.value is None and result.model == "reverse-only"):
+            continue
+        if name == "Ikf" and "contact" in trials.added:
+            continue  # the two share one bend between them
+        if name == "Rs" and _resistance_is_unknown(device):
+            theory[name] = _unknown_resistance(measured.value)
+        elif measured.value is not None and predicted is not None:
+            figure, doubt = FIGURES[name], trials.doubt(name, predicted)
+            allowances[name] = figure.allowance(measured, predicted, doubt)
+            verdict = figure.verdict(measured.value, predicted, allowances[name])
+            if verdict == "undetermined" and (narrow := _within_model(result, name)):
+                within = figure.allowance(narrow, predicted, doubt)
+                agrees = figure.verdict(measured.value, predicted, within) == "agrees"
+                verdict = "agrees" if agrees else verdict
+            theory[name] = Comparison(
+                predicted,
+                textbook,
+                ratio(measured.value, predicted),
+                verdict,
+                figure.standard(predicted, doubt),
+                TOO_WIDE if verdict == "undetermined" else None,
+            )
+        elif name in HEADLINE:
+            theory[name] = against_bound(result, device, name, textbook)
+    return _explained(trials, theory, allowances) | _outside_theory(trials)
+
+
+def _within_model(result: Result, name: str) -> Parameter | None:
+    """The parameter without the doubt about its model, which the prediction went through too."""
+    relative = fitted_curve(result).errors.get(name) if result.kind == "iv" else None
+    stderr = relative and relative * (result.value(name) or 0.0)
+    return replace(result[name], stderr=stderr, interval=None) if stderr else None
+
+
+def _outside_theory(trials: Trials) -> dict[str, Comparison]:
+    """An entry for each fitted term that a device file has no key for."""
+    found = {}
+    for term, share in trials.added.items():
+        name = TERMS[term].coefficients[0]
+        if term != "shunt" and name in trials.result:
+            said = (
+                f"The device's own curve accounts for {100 * (1 - share):.0f}% of the {term}. "
+                "The rest is outside the theory, and was added to that curve for the comparison."
+            )
+            found[name] = Comparison(None, None, None, "undetermined", explanation=said)
+    return found
+
+
+def _unknown_resistance(measured: float | None) -> Comparison:
+    said = "The device file lacks Rs, Wp and Wn, so it predicts no resistance."
+    implied = {"Rs": measured} if measured else None
+    return Comparison(None, None, None, "undetermined", None, said, implied)
+
+
+def _explained(
+    trials: Trials, theory: dict[str, Comparison], allowances: dict[str, float]
+) -> dict[str, Comparison]:
+    differing = [name for name in allowances if theory[name].verdict == "differs"]
+    # The curve measures Neff; ND is worked out from it, where it can be, with the file's NA.
+    follows_neff = "Neff" in differing and "ND" in theory
+    if follows_neff and "ND" in differing:
+        differing.remove("ND")
+    found = _explanations(trials, differing, allowances)
+    if follows_neff:
+        found["ND"] = found["Neff"]
+    return theory | {
+        name: replace(theory[name], verdict="differs", explanation=said, implied=implied or None)
+        for name, (said, implied) in found.items()
+    }
+
+
+def _explanations(
+    trials: Trials, names: list[str], allowances: dict[str, float]
+) -> dict[str, Explanation]:
+    result, device = trials.result, trials.device
+    if _is_another_junction(result, device):
+        said = f'The junction is measured as {result.model}, but the file says "{device.junction}".'
+    elif _current_is_unknown(result):
+        said = "Check the material and the junction. With --current, a cause can be looked for."
+    else:
+        return explain(trials, names, allowances)
+    return {name: (said, {}) for name in names}

@@ -1,0 +1,166 @@
+"""The figures that data sheets quote: of a lit cell, a tunnel diode, breakdown and leakage."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pnlab.core.formatting import quantity_text
+from pnlab.core.result import Parameter
+from pnlab.extract.iv.breakdown import Breakdown
+from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.measured_curve import MeasuredCurve, Point
+from pnlab.extract.iv.terms import INDEX
+
+Parameters = dict[str, Parameter]
+
+_CELL = {"Voc": "V", "Isc": "A", "Vmp": "V", "Imp": "A", "Pmax": "W", "FF": "", "efficiency": ""}
+_NOT_SWEPT = "the sweep does not reach it"
+
+
+def _figure(value: float, error: float, unit: str, note: str | None = None) -> Parameter:
+    return Parameter(value, error, unit, (value - 2 * error, value + 2 * error), note=note)
+
+
+def _somewhere_in(low: float, high: float, unit: str, note: str) -> Parameter:
+    low, high = sorted((low, high))
+    return Parameter((low + high) / 2, (high - low) / math.sqrt(12), unit, (low, high), note=note)
+
+
+def _position_error(curve: MeasuredCurve, point: Point, power: int) -> float:
+    """How far [V] a flat top may lie from `point`: where it has fallen by the current's error."""
+    step = 0.03 * point.voltage
+    voltage = point.voltage + np.array([-step, step])
+    sides = curve.at(voltage)[0] * (voltage / point.voltage) ** power
+    fall = abs(float(sides.mean()) - point.current)
+    return step * min(math.sqrt(point.error / (fall + 1e-300)), 10.0) / 2
+
+
+def cell_figures(curve: MeasuredCurve, irradiance: float | None, area: float | None) -> Parameters:
+    """With `irradiance` in W/cm² and `area` in cm²."""
+    found = {name: Parameter(None, None, unit, note=_NOT_SWEPT) for name, unit in _CELL.items()}
+    short, open_circuit = curve.at_voltage(0.0), curve.at_current(0.0)
+    best = curve.extreme(0.0, open_circuit.voltage if open_circuit else math.inf, -1.0, power=1)
+    if short:
+        found["Isc"] = _figure(-short.current, short.error, "A")
+    if open_circuit:
+        found["Voc"] = _figure(
+            open_circuit.voltage, open_circuit.error / abs(open_circuit.slope), "V"
+        )
+    if not best or best.current >= 0:
+        return found
+    power, share = -best.current * best.voltage, best.error / -best.current
+    shift = _position_error(curve, best, power=1)
+    found["Vmp"], found["Pmax"] = (
+        _figure(best.voltage, shift, "V"),
+        _figure(power, power * share, "W"),
+    )
+    found["Imp"] = _figure(-best.current, math.hypot(best.error, best.slope * shift), "A")
+    if short and open_circuit:
+        fill = power / (-short.current * open_circuit.voltage)
+        shares = short.error / short.current, (found["Voc"].stderr or 0.0) / open_circuit.voltage
+        found["FF"] = _figure(fill, fill * math.hypot(share, *shares), "")
+    found["efficiency"] = Parameter(None, None, "", note="it needs --irradiance and --area")
+    if irradiance and area:
+        efficiency = power / (irradiance * area)
+        found["efficiency"] = _figure(efficiency, efficiency * share, "")
+    return found
+
+
+def tunnel_figures(curve: MeasuredCurve, peak_voltage: float) -> Parameters:
+    found = {}
+    valley = curve.extreme(1.5 * peak_voltage, math.inf, -1.0)
+    peak = curve.extreme(0.0, valley.voltage if valley else 2 * peak_voltage, 1.0)
+    for name, point in (("peak", peak), ("valley", valley)):
+        found[f"V{name}"] = Parameter(None, None, "V", note=_NOT_SWEPT)
+        found[f"I{name}"] = Parameter(None, None, "A", note=_NOT_SWEPT)
+        if point:
+            found[f"V{name}"] = _figure(point.voltage, _position_error(curve, point, 0), "V")
+            found[f"I{name}"] = _figure(point.current, point.error, "A")
+    return found
+
+
+def operating_points(
+    curve: MeasuredCurve | None, wanted: Sequence[tuple[str, float]]
+) -> list[dict[str, Any]]:
+    """V, I and dV/dI at each, and the standard error of the one that was not given.
+
+    Where the sweep does not reach, only the given one has a value.
+    """
+    found = []
+    for given, value in wanted:
+        entry: dict[str, Any] = dict.fromkeys(("voltage", "current", "resistance"))
+        entry[given] = value
+        if point := curve and (curve.at_voltage if given == "voltage" else curve.at_current)(value):
+            resistance = 1 / point.slope if point.slope else math.inf
+            entry = {"voltage": point.voltage, "current": point.current, "resistance": resistance}
+            entry["stderr"] = point.error * (1.0 if given == "voltage" else abs(resistance))
+        found.append(entry | {"given": given})
+    return found
+
+
+def breakdown_figures(sweep: FittedSweep, breakdown: Breakdown | None) -> Parameters:
+    """BV and Rz, in the cases where the fit does not simply give them."""
+    deepest, model = -sweep.task.readings.voltage.item(0), sweep.curve.model
+    if breakdown is None:
+        return {"BV": Parameter(None, None, "V", lower_bound=deepest)} if deepest > 0 else {}
+    if not breakdown.start:
+        note = "between two readings: too few are in breakdown to fit it"
+        return {"BV": _somewhere_in(*breakdown.between, "V", note)}
+    if "Geiger discharge" in model or "BV" in sweep.task.held:
+        return {}
+    parts, top = sweep.curve.branches(np.array([-deepest])), sweep.fitted[0] - sweep.curve.offset
+    width = sweep.curve.values.get("Vknee", math.inf)
+    if "breakdown" not in model or parts["breakdown"][0] / top < 0.9 or width > 0.03 * deepest:
+        return _tangents(sweep)
+    found, stderr = {}, sweep.errors.stderr
+    if stderr.get(INDEX["Rz"], 0.0) > 0.5:
+        # The current is still rising exponentially. A few decades more would show the slope.
+        low, high = deepest - 2 * width, deepest + 10 * width
+        note = "the sweep ends before the slope is steady"
+        found["Rz"] = Parameter(None, None, "ohm", upper_bound=abs(2 * width / top), note=note)
+        found["BV"] = Parameter(None, None, "V", lower_bound=low, note=note)
+        if high < 1.15 * low:
+            found["BV"] = _somewhere_in(low, high, "V", note)
+    if stderr.get(INDEX["Vknee"], 0.0) > 1:
+        found["Vknee"] = Parameter(
+            width, None, "V", note="the knee is sharper than the sweep's step"
+        )
+    return found
+
+
+def _tangents(sweep: FittedSweep) -> Parameters:
+    """BV and Rz where there is no knee: between the tangents at the top current and at half."""
+    curve = MeasuredCurve(sweep)
+    top = curve.at_voltage(sweep.task.readings.voltage[sweep.inlier].item(0))
+    if (
+        not top
+        or not (half := curve.at_current(top.current / 2))
+        or min(top.slope, half.slope) <= 0
+    ):
+        return {"BV": Parameter(None, None, "V"), "Rz": Parameter(None, None, "ohm")}
+    amperes = quantity_text(-top.current, "A", digits=2)
+    note = f"soft breakdown: from the tangents at {amperes} and at half"
+    low, high = (point.current / point.slope - point.voltage for point in (half, top))
+    return {
+        "BV": _somewhere_in(low, high, "V", note),
+        "Rz": _somewhere_in(1 / top.slope, 1 / half.slope, "ohm", note),
+    }
+
+
+def leakage_figures(
+    sweep: FittedSweep, breakdown: Breakdown | None, voltage: float | None
+) -> Parameters:
+    """The leakage at the deepest bias, or at 80% of the way to the breakdown `voltage`."""
+    used = sweep.task.readings.voltage[sweep.inlier]
+    bias = -used.item(0)
+    if breakdown:
+        bias = max(min(bias, breakdown.between[0], 0.8 * (voltage or math.inf)), -used.item(-1))
+    current, _, error = (each.item() for each in MeasuredCurve(sweep).at(np.array([-bias])))
+    leak = _figure(-current - sweep.curve.offset, error, "A", f"at {-bias:.4g} V")
+    if not leak.interval or not leak.interval[0] > 0:
+        leak = Parameter(
+            None, None, "A", upper_bound=max(-current, 0.0) + 2 * error, note=leak.note
+        )
+    return {"Ileak": leak, "Vleak": Parameter(-bias, None, "V", fixed=True)}

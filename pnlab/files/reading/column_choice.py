@@ -1,0 +1,211 @@
+"""Which columns of a table make a sweep."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pnlab.core.arrays import OVERFLOW
+from pnlab.core.errors import InputError, suggest
+from pnlab.files.reading import heading_words as words
+from pnlab.files.reading.column_guessing import guess_columns, guess_kind, varies
+from pnlab.files.reading.column_ranking import best_of, pair_up
+from pnlab.files.reading.impedance import PARTS, circuit_of, pair_among
+from pnlab.files.reading.read_options import KINDS, Request, axes
+from pnlab.files.reading.table import Column, Table
+from pnlab.files.reading.unit_spellings import quantity_of
+
+Candidates = dict[str, list[Column]]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The columns of one sweep, by quantity."""
+
+    kind: str
+    columns: dict[str, Column]
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        """The quantities swept and read. An impedance may stand in for a capacitance."""
+        swept, read = axes(self.kind)
+        pair = None if read in self.columns else pair_among(self.columns)
+        return swept, pair[0] if pair else read
+
+
+def candidates(table: Table) -> Candidates:
+    """The columns that hold readings, by quantity; those of no known quantity under ""."""
+    found: Candidates = {}
+    for column in table.columns:
+        if column.label.reading and (abs(column.values) < OVERFLOW).any():
+            quantity = _quantity_in_cells(column) if column.heading in ("t", "T") else ""
+            quantity = quantity or column.label.quantity or _quantity_in_cells(column)
+            found.setdefault(quantity, []).append(column)
+    return found
+
+
+def is_recognised(table: Table, request: Request) -> bool:
+    """Whether the headings name both quantities of a sweep."""
+    found = candidates(table)
+    kinds = [request.kind] if request.kind else KINDS
+    return any(set(_axes_among(kind, found)) <= set(found) for kind in kinds)
+
+
+def _axes_among(kind: str, found: Candidates) -> tuple[str, str]:
+    pair = pair_among(found) if kind == "cv" and "capacitance" not in found else None
+    return ("voltage", pair[0]) if pair else axes(kind)
+
+
+def choose(table: Table, request: Request) -> list[Choice]:
+    found = candidates(table)
+    if request.columns:
+        return [_as_asked(table, request, found)]
+    if table.misfit:
+        raise InputError(f"{table.origin}: {table.misfit} Or name them with --columns and --units.")
+    kind = request.kind or _kind(found, request) or guess_kind(table, found)
+    swept, read = _axes_among(kind, found)
+    if kind == "thermometer" and swept not in found:
+        found[swept] = [c for c in found.pop("time", []) if c.heading == "t"]
+    if found.get(swept) and found.get(read):
+        pairs, warnings = pair_up(table, kind, found[swept], found[read]), list[str]()
+    else:
+        found, (swept, read) = _without_initials(found), axes(kind)
+        pairs, warnings = guess_columns(table, kind, found, request)
+    return [
+        Choice(kind, _with_companions(kind, {swept: x, read: y}, found, len(pairs)), warnings)
+        for x, y in pairs
+    ]
+
+
+def _quantity_in_cells(column: Column) -> str:
+    if column.words is None:
+        return ""
+    suffixes = set(column.words[np.isfinite(column.values)])
+    quantities = {quantity_of(word) for word in suffixes if word not in ("", "f", "k", "a")}
+    quantities.discard(None)
+    return str(quantities.pop()) if len(quantities) == 1 else ""
+
+
+def _without_initials(found: Candidates) -> Candidates:
+    """Where a quantity is missing, headings like "x" or "D2" are more likely names than symbols."""
+    kept: Candidates = {}
+    for quantity, columns in found.items():
+        for column in columns:
+            is_initial = len(column.label.name) == 1 and not column.label.unit
+            is_minor = quantity in PARTS and quantity != "resistance" and is_initial
+            kept.setdefault("" if is_minor else quantity, []).append(column)
+    kept[""] = sorted(kept.get("", []), key=lambda column: column.number)
+    return kept
+
+
+def _kind(found: Candidates, request: Request) -> str | None:
+    known = {*found, *request.units}
+    pair = pair_among(known)
+    if "capacitance" in known or (pair and ("phase" in pair or "current" not in known)):
+        return "cv"
+    is_held = not any(varies(column, 0.02) for column in found.get("current", []))
+    if "temperature" in known and is_held and not ("current" in request.units and "" in found):
+        return "thermometer" if all(map(varies, found.get("temperature", []))) else "iv"
+    return "iv" if "current" in known else None
+
+
+def _as_asked(table: Table, request: Request, found: Candidates) -> Choice:
+    named = [_find(table, name) for name in request.columns]
+    if len({column.number for column in named}) < len(named):
+        raise InputError(f"{table.origin}: --columns names one column twice.")
+    if request.kind in (None, "cv") and (choice := _impedance_as_asked(named, request, found)):
+        return choice
+    kind = request.kind
+    if kind is None:
+        own = {q: [c for c in columns if c in named] for q, columns in found.items()}
+        own = {quantity: columns for quantity, columns in own.items() if columns}
+        kind = "ivt" if len(named) == 3 else _kind(own, request) or guess_kind(table, {"": named})
+    quantities = KINDS[kind]
+    if len(named) == 2:
+        quantities = axes(kind)
+    elif len(named) == 3 and kind in ("iv", "cv"):
+        quantities = ("temperature", *quantities)
+    if len(named) != len(quantities):
+        raise InputError(
+            f"{table.origin}: --columns needs {len(quantities)} columns here, in this order: "
+            f"{', '.join(quantities)}."
+        )
+    by_label = {column.label.quantity: column for column in named}
+    if set(by_label) == set(quantities) and not request.units:
+        named = [by_label[quantity] for quantity in quantities]
+    others = {q: [c for c in columns if c not in named] for q, columns in found.items()}
+    chosen = dict(zip(quantities, named, strict=True))
+    sweeps = len(found.get(quantities[-1], []))
+    warnings = [
+        f"The heading of {column} says that it is computed, but it was taken as the {quantity}."
+        for quantity, column in chosen.items()
+        if column.label.computed
+    ]
+    return Choice(kind, _with_companions(kind, chosen, others, sweeps), warnings)
+
+
+def _impedance_as_asked(named: list[Column], request: Request, found: Candidates) -> Choice | None:
+    """The choice of --columns V,Z,θ, or of a voltage and another pair that holds a capacitance."""
+    parts = {column.label.quantity or "": column for column in named[1:]}
+    if len(named) == 3 and "phase" in request.units:
+        parts = {"admittance" if "conductance" in request.units else "impedance": named[1]}
+        parts["phase"] = named[2]
+    if not parts or not parts.keys() <= set(PARTS) or "capacitance" in request.units:
+        return None
+    others = {q: [c for c in columns if c not in named] for q, columns in found.items()}
+    chosen = _with_companions("cv", {"voltage": named[0], **parts}, others, 1)
+    return Choice("cv", chosen) if pair_among(chosen) else None
+
+
+def _find(table: Table, name: str) -> Column:
+    folded = words.fold(name)
+    for describe in (
+        lambda column: column.heading,
+        lambda column: words.fold(column.heading),
+        lambda column: words.fold(re.split(r"[(\[/,]", column.heading)[0].strip()),
+        lambda column: column.label.name,
+        lambda column: words.fold(column.caption),
+    ):
+        matches = [c for c in table.columns if name and describe(c) in (name, folded)]
+        if name.isdecimal() and 0 < int(name) <= len(table.columns):
+            matches = [table.columns[int(name) - 1]]
+        if len(matches) > 1:
+            numbers = " and ".join(str(column.number) for column in matches[:5])
+            raise InputError(
+                f'{table.place}: columns {numbers} are all called "{name}". '
+                "Give --columns by number."
+            )
+        if matches:
+            return matches[0]
+    headings = [column.heading for column in table.columns if column.heading]
+    hint = suggest(name, headings) if headings and not name.isdecimal() else ""
+    raise InputError(
+        f'{table.place}: --columns: there is no column "{name}". {hint}'.strip()
+        + f" The columns are numbered 1 to {len(table.columns)}."
+    )
+
+
+def _with_companions(
+    kind: str, chosen: dict[str, Column], found: Candidates, sweeps: int
+) -> dict[str, Column]:
+    """Adds the temperature, frequency, time and loss that were logged beside the readings."""
+    wanted = ["temperature", "time", "current"]
+    if kind == "cv":
+        wanted += ["frequency", *PARTS]
+    read = list(chosen.values())[-1]
+    companions = {}
+    for quantity in wanted:
+        columns = found.get(quantity, [])
+        if quantity in chosen or not columns:
+            continue
+        if quantity == "resistance":
+            columns = [c for c in columns if circuit_of(c) == circuit_of(read)] or columns
+        peers = found.get(list(chosen)[-1], [])
+        if len(columns) == sweeps == len(peers) > 1 and read in peers:
+            companions[quantity] = columns[peers.index(read)]
+        elif len(columns) < sweeps or sweeps <= 1 or quantity == "temperature":
+            companions[quantity] = best_of(columns)[0]
+        elif len(columns) >= sweeps:
+            companions[quantity] = min(columns, key=lambda c: abs(c.number - read.number - 0.1))
+    return chosen | companions

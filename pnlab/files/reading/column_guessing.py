@@ -1,0 +1,167 @@
+"""Choosing columns by their numbers, where the headings are missing or unknown."""
+
+import numpy as np
+
+from pnlab.core.arrays import OVERFLOW, Array
+from pnlab.core.errors import InputError
+from pnlab.files.reading.header_conditions import stated
+from pnlab.files.reading.read_options import KINDS, Request, axes
+from pnlab.files.reading.table import Column, Table
+
+_DIODE_BOW = -0.15
+_EXAMPLE_UNITS = {"iv": "V,mA", "cv": "V,pF", "ivt": "K,V,mA", "thermometer": "K,V"}
+
+
+def readings(column: Column) -> Array:
+    return column.values[abs(column.values) < OVERFLOW]
+
+
+def varies(column: Column, by: float = 0.01) -> bool:
+    values = readings(column)
+    return bool(len(values) and np.ptp(values) > by * abs(values).max())
+
+
+def _is_counter(column: Column) -> bool:
+    values = readings(column)
+    return bool(len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def guess_kind(table: Table, found: dict[str, list[Column]]) -> str:
+    columns = _without_counter([*found.get("voltage", []), *found.get("", [])])
+    if len(columns) < 2:
+        return "iv"
+    x, y = _paired(*sorted(columns, key=lambda column: column.number)[:2])
+    if len(x) < 3:
+        return "iv"
+    if _is_thermometer(x, y) or _is_thermometer(y, x):
+        return "thermometer"
+    # A capacitance falls with reverse bias, where a current grows.
+    is_small = 0 < y.min() and y.max() < min(1e-5, 1e3 * y.min())  # noqa: SIM300
+    return "cv" if is_small and y[abs(x).argmax()] < y[abs(x).argmin()] else "iv"
+
+
+def guess_columns(
+    table: Table, kind: str, found: dict[str, list[Column]], request: Request
+) -> tuple[list[tuple[Column, Column]], list[str]]:
+    """The swept and the read column of each sweep, and a warning that they were guessed."""
+    swept, read = axes(kind)
+    unknown = [column for column in found.get("", []) if not column.label.foreign]
+    unknown = _without_counter(unknown, spare=1 if found.keys() & {swept, read} else 2)
+    xs, ys = found.get(swept, []), found.get(read, [])
+    pairs: list[tuple[Column, Column]] = []
+    are_alike = len(unknown) == 1 or read in request.units or all(map(_has_condition, unknown))
+    if len(xs) == 1 and unknown and are_alike:
+        pairs = [(xs[0], column) for column in unknown]
+    elif len(ys) == 1 and len(unknown) == 1:
+        pairs = [(unknown[0], ys[0])]
+    elif not xs and not ys and len(unknown) >= 2:
+        pairs = _by_position(kind, unknown, request)
+    if not pairs:
+        raise InputError(_refusal(table, kind, found))
+    x, y = pairs[0]
+    return pairs, [
+        f"The headings do not say what each column holds: {x} was taken as the {swept} and {y} "
+        f"as the {read}. If not, add --columns."
+    ]
+
+
+def _by_position(kind: str, columns: list[Column], request: Request) -> list[tuple[Column, Column]]:
+    first, second = columns[:2]
+    swept, read = axes(kind)
+    x, y = _paired(first, second)
+    if len(x) < 2 or kind == "ivt":
+        return []
+    given = [quantity for quantity in request.units if quantity in (swept, read)]
+    if given == [read, swept]:
+        return [(second, first)]
+    if kind == "thermometer":
+        if _is_thermometer(y, x):
+            return [(second, first)]
+        return [(first, second)] if _is_thermometer(x, y) or len(given) == 2 else []
+    if len(columns) > 2 and len(given) < 2 and not _is_plainly_first(kind, columns):
+        return []
+    if not varies(first) or not varies(second):
+        return []
+    if not _is_response(kind, x, y):
+        return [(first, second)]
+    # Even steps suggest that the first column was swept: it may be a current, a voltage or time.
+    is_even = np.ptp(np.diff(x)) < 0.05 * abs(np.diff(x)).max()
+    is_source = _is_tiny(x, y) and _bow(y, x) < _DIODE_BOW
+    return [(second, first)] if is_source or not is_even else []
+
+
+def _is_plainly_first(kind: str, columns: list[Column]) -> bool:
+    """Whether a wider table starts with a voltage and has just one column that answers it."""
+    answers = [c for c in columns[1:] if varies(c) and _is_response(kind, *_paired(c, columns[0]))]
+    return answers == [columns[1]]
+
+
+def _is_response(kind: str, first: Array, second: Array) -> bool:
+    """Whether `first` is the current or capacitance, and `second` the voltage."""
+    if len(first) < 3:
+        return False
+    if _is_tiny(first, second) or _is_tiny(second, first):
+        return _is_tiny(first, second)
+    if kind == "cv":
+        return bool(first.min() > 0 >= second.min())
+    # A diode's current is still small when its voltage is halfway up.
+    return _bow(second, first) < _DIODE_BOW
+
+
+def _is_tiny(values: Array, beside: Array) -> bool:
+    return bool(abs(values).max() < min(0.02, 0.02 * abs(beside).max()))
+
+
+def _bow(x: Array, y: Array) -> float:
+    """The mean height of y(x) over its chord, with both scaled to the unit square."""
+    x, y = abs(x), abs(y)
+    if not (np.ptp(x) and np.ptp(y)) or np.corrcoef(x, y)[0, 1] < 0:
+        return 0.0
+    return float(np.mean((y - y.min()) / np.ptp(y) - (x - x.min()) / np.ptp(x)))
+
+
+def _is_thermometer(temperature: Array, voltage: Array) -> bool:
+    if len(voltage) < 3 or not (voltage.min() > 0.02 and voltage.max() < 7 < temperature.max()):
+        return False
+    if not (np.ptp(voltage) and np.ptp(temperature)):
+        return False
+    return bool(np.corrcoef(temperature, voltage)[0, 1] < -0.9)
+
+
+def _paired(first: Column, second: Column) -> tuple[Array, Array]:
+    both = (abs(first.values) < OVERFLOW) & (abs(second.values) < OVERFLOW)
+    return first.values[both], second.values[both]
+
+
+def _without_counter(columns: list[Column], spare: int = 2) -> list[Column]:
+    has_counter = len(columns) > spare and columns[0].number == 1 and _is_counter(columns[0])
+    return columns[1:] if has_counter else columns
+
+
+def _has_condition(column: Column) -> bool:
+    return any(stated(quantity, [column.heading]) for quantity in ("temperature", "frequency"))
+
+
+def _refusal(table: Table, kind: str, found: dict[str, list[Column]]) -> str:
+    quantities = KINDS[kind]
+    example = ",".join(str(number + 1) for number in range(len(quantities)))
+    remedy = (
+        f"Give the columns of {' and '.join(quantities)}, and their units, like "
+        f"--columns {example} --units {_EXAMPLE_UNITS[kind]}."
+    )
+    headings = ", ".join(f'"{column.heading}"' for column in table.columns[:12] if column.heading)
+    if not headings:
+        return f"{table.place}: the {len(table.columns)} columns have no headings. {remedy}"
+    missing = " or ".join(quantity for quantity in quantities[-2:] if not found.get(quantity))
+    empty = [c for c in table.columns if c.label.quantity in quantities and not len(readings(c))]
+    if empty:
+        return f"{table.place}: {empty[0]} holds no readings."
+    computed = [c for c in table.columns if c.label.computed]
+    if computed and len(table.columns) == len(quantities):
+        return (
+            f"{table.place}: {computed[0]} is computed from the readings. Save the "
+            "readings themselves, with their units in the headings."
+        )
+    others = [k for k in ("iv", "cv", "thermometer") if all(found.get(q) for q in KINDS[k])]
+    hint = f' It looks like a file of the kind "{others[0]}".' if others else ""
+    return f"{table.place}: no column of {missing} among {headings}.{hint} {remedy}"

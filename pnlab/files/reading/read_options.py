@@ -1,0 +1,52 @@
+"""What the caller asked for: the kind of sweep, and the columns and units to take."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pnlab.core.errors import InputError, suggest
+from pnlab.files.reading.unit_spellings import Unit, parse_unit, quantity_of
+
+# The quantities of each kind, in the order of --columns.
+KINDS = {
+    "iv": ("voltage", "current"),
+    "cv": ("voltage", "capacitance"),
+    "ivt": ("temperature", "voltage", "current"),
+    "thermometer": ("temperature", "voltage"),
+}
+Names = str | Sequence[str | int] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str | None
+    columns: tuple[str, ...]
+    units: Mapping[str, Unit]
+    """By quantity, in the order given."""
+
+
+def axes(kind: str) -> tuple[str, str]:
+    """The quantity that a kind sweeps, and the one that it reads."""
+    swept, read = KINDS[kind][-2:]
+    return swept, read
+
+
+def make_request(kind: str | None, columns: Names, units: Names) -> Request:
+    if kind is not None and kind not in KINDS:
+        raise InputError(f'there is no kind "{kind}". {suggest(str(kind), KINDS)}')
+    by_quantity: dict[str, Unit] = {}
+    for written in filter(None, _listed(units)):
+        quantity = "phase" if parse_unit(written, "phase") else quantity_of(written)
+        unit = parse_unit(written, quantity) if quantity else None
+        if quantity is None or unit is None:
+            raise InputError(
+                f'--units: "{written}" is not a known unit. Examples: V, mV, mA, uA, mA/cm2, '
+                "1e-5 A, pF, K, C."
+            )
+        if by_quantity.setdefault(quantity, unit) is not unit:
+            raise InputError(f"--units has two units of {quantity}. Give one for each quantity.")
+    return Request(kind, _listed(columns), by_quantity)
+
+
+def _listed(names: Names) -> tuple[str, ...]:
+    parts = names.split(",") if isinstance(names, str) else names
+    return tuple(str(part).strip() for part in parts or ()) if names else ()

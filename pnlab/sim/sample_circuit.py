@@ -1,0 +1,196 @@
+"""The diode on its stage and at the end of its leads: what a source that drives it finds."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pnlab.sim.tabulated_diode import Diode
+from pnlab.sim.temperature_stage import Stage
+from pnlab.sim.virtual_clock import VirtualClock
+
+LEAD_RESISTANCE = 0.1
+_INSULATION = 1e14
+_SHORT = 0.01
+_MELTED = 3.0
+
+# The package of a diode of up to this area [cm^2]. A larger one sheds heat with its diameter.
+_SMALL_AREA = 1e-3
+_RATED_POWER = 0.5
+# Thermal resistance [K/W] and time constant [s] of the chip, and of its mount.
+_CHIP = (8.0, 0.01)
+_MOUNT = (12.0, 3.0)
+# A smaller change [K] is not worth solving the circuit again.
+_SAME_TEMPERATURE = 1e-5
+
+
+class Drive(NamedTuple):
+    """A source of voltage or of current, and its limit on the other."""
+
+    sets_voltage: bool
+    level: float
+    limit: float
+    four_wire: bool = False
+    resistance: float = 0.0
+    # The highest voltage that the source can give.
+    rail: float = math.inf
+
+
+class Point(NamedTuple):
+    """Voltage and current as the source sees them."""
+
+    voltage: float = 0.0
+    current: float = 0.0
+    limited: bool = False
+
+
+@dataclass
+class Stress:
+    """The worst that has been put on the diode: W, A, and V for the rest, all positive."""
+
+    power: float = 0.0
+    current: float = 0.0
+    forward_voltage: float = 0.0
+    reverse_voltage: float = 0.0
+    step: float = 0.0
+
+
+class Sample:
+    """An ideal switch gives the diode to the source that was last set or read."""
+
+    def __init__(self, diode: Diode, stage: Stage, clock: VirtualClock, faults: set[str]) -> None:
+        self.stress = Stress()
+        self._diode, self._stage, self._clock, self._faults = diode, stage, clock, faults
+        self._size = max(1.0, math.sqrt(diode.area / _SMALL_AREA))
+        self._drives: dict[str, Drive] = {}
+        self._point = Point()
+        self._voltage = self._power = 0.0
+        # The power, as it has reached the chip and the mount.
+        self._chip_load = self._mount_load = 0.0
+        self._time = clock.now()
+        self._solved_for: tuple[Drive | None, float] = (None, 0.0)
+        self._destroyed = False
+
+    @property
+    def sources(self) -> list[str]:
+        return sorted(self._drives)
+
+    @property
+    def destroyed(self) -> bool:
+        self._warm()
+        return self._destroyed
+
+    @property
+    def temperature(self) -> float:
+        """Of the junction [K], with self-heating."""
+        self._warm()
+        rise = _CHIP[0] * self._chip_load + _MOUNT[0] * self._mount_load
+        return self._stage.temperature + rise / self._size
+
+    @property
+    def voltage(self) -> float:
+        """Across the diode itself [V]."""
+        self._settle()
+        return self._voltage
+
+    def drive(self, source: str, drive: Drive) -> Point:
+        self._drives.pop(source, None)
+        self._drives[source] = drive
+        return self._settle()
+
+    def release(self, source: str) -> None:
+        if self._drives.pop(source, None):
+            self._settle()
+
+    def rewire(self) -> None:
+        """Take a change of the faults into account."""
+        self._solved_for = (None, 0.0)
+        self._settle()
+
+    def admittance(self, omega: float, swing: float, resistance: float) -> complex:
+        """[S] at the present bias, to a sine of amplitude `swing` [V] behind `resistance`.
+
+        This is the first harmonic, by three-point Gauss-Chebyshev quadrature over the swing.
+        """
+        point, temperature = self._settle(), self.temperature
+        if fixed := self._fixed_resistance():
+            return 1 / fixed
+        bias = self._voltage + self._polarity() * point.current * resistance
+        reach = swing / math.sqrt(2)
+        return sum(
+            weight * self._diode.admittance(bias + offset, temperature, resistance, omega)
+            for offset, weight in ((-reach, 0.25), (0.0, 0.5), (reach, 0.25))
+        )
+
+    def _warm(self) -> None:
+        elapsed, self._time = self._clock.now() - self._time, self._clock.now()
+        if not elapsed:
+            return
+        self._chip_load += (self._chip_load - self._power) * math.expm1(-elapsed / _CHIP[1])
+        self._mount_load += (self._mount_load - self._power) * math.expm1(-elapsed / _MOUNT[1])
+        if self._chip_load > _RATED_POWER * self._size and not self._destroyed:
+            self._destroyed = True
+            self._solved_for = (None, 0.0)
+
+    def _settle(self) -> Point:
+        temperature = self.temperature
+        drive = next(reversed(self._drives.values()), None)
+        solved_drive, solved_temperature = self._solved_for
+        if drive != solved_drive or abs(temperature - solved_temperature) > _SAME_TEMPERATURE:
+            self._point, across = self._solve(drive, temperature) if drive else (Point(), 0.0)
+            cut_off = "open-lead" in self._faults or "short" in self._faults
+            self._record(0.0 if cut_off else self._polarity() * across, abs(self._point.current))
+            self._solved_for = (drive, temperature)
+        return self._point
+
+    def _record(self, voltage: float, current: float) -> None:
+        stress = self.stress
+        self._power = abs(voltage) * current
+        stress.power = max(stress.power, self._power)
+        stress.current = max(stress.current, current if voltage else 0.0)
+        stress.forward_voltage = max(stress.forward_voltage, voltage)
+        stress.reverse_voltage = max(stress.reverse_voltage, -voltage)
+        stress.step = max(stress.step, abs(voltage - self._voltage))
+        self._voltage = voltage
+
+    def _solve(self, drive: Drive, temperature: float) -> tuple[Point, float]:
+        """What the source sees, and the voltage at the far end of the leads."""
+        series = drive.resistance + (0.0 if drive.four_wire else LEAD_RESISTANCE)
+        # With a sense lead open the source sees no voltage, and drives on to its rail.
+        blind = drive.four_wire and "open-sense" in self._faults
+        if drive.sets_voltage:
+            runaway = blind and drive.level != 0
+            voltage = math.copysign(drive.rail, drive.level) if runaway else drive.level
+            current = self._current_at(voltage, temperature, series)
+            if limited := abs(current) > drive.limit:
+                current = math.copysign(drive.limit, current)
+                voltage = self._voltage_at(current, temperature) + current * series
+        else:
+            current, limit = drive.level, drive.rail if blind else drive.limit
+            voltage = self._voltage_at(current, temperature) + current * series
+            if limited := abs(voltage) > limit:
+                voltage = math.copysign(limit, voltage)
+                current = self._current_at(voltage, temperature, series)
+        return Point(0.0 if blind else voltage, current, limited), voltage - current * series
+
+    def _current_at(self, voltage: float, temperature: float, series: float) -> float:
+        if fixed := self._fixed_resistance():
+            return voltage / (fixed + series)
+        sign = self._polarity()
+        return sign * self._diode.current(sign * voltage, temperature, series)
+
+    def _voltage_at(self, current: float, temperature: float) -> float:
+        if fixed := self._fixed_resistance():
+            return current * fixed
+        sign = self._polarity()
+        return sign * self._diode.voltage(sign * current, temperature)
+
+    def _fixed_resistance(self) -> float | None:
+        """What stands in the diode's place, if anything does."""
+        if "open-lead" in self._faults:
+            return _INSULATION
+        if "short" in self._faults:
+            return _SHORT
+        return _MELTED if self._destroyed else None
+
+    def _polarity(self) -> float:
+        return -1.0 if "reversed" in self._faults else 1.0

@@ -1,0 +1,198 @@
+"""The twins on loopback sockets, as LAN instruments are on a network."""
+
+import selectors
+import socket
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from pnlab.core.disk import PathLike, read_text, write_text
+from pnlab.core.errors import InputError
+from pnlab.sim.bench import SimulatedBench
+from pnlab.sim.bus import Link
+from pnlab.sim.instrument_models import addresses
+
+HOST = "127.0.0.1"
+_USUAL_PORT = 5025
+_LAST_PORT = 65535
+_IDLE_WAIT = 0.1
+# How much of an instrument's work is done before the sockets get their turn.
+_STEPS_AT_ONCE = 2000
+_CHUNK = 1 << 20
+_HEADING = '# The simulated instruments of "pnlab sim serve".'
+_DEFAULT_MODELS = {"smu": "keithley-2400", "lcr": "keysight-e4980a", "temperature": "lakeshore-336"}
+
+
+@dataclass
+class _Connection:
+    link: Link
+    outgoing: bytearray = field(default_factory=bytearray)
+    # A reply that timed out comes when the client next speaks.
+    holds_reply: bool = False
+
+
+class Server:
+    """Listens on 127.0.0.1, a port for each model, counting up from `port`.
+
+    With `port` 0 it takes any free ports; with None it does so if those from 5025 are in use.
+    As a context manager it serves from a thread.
+    """
+
+    def __init__(self, bench: SimulatedBench, *, port: int | None = 0) -> None:
+        self.bench = bench
+        self._selector = selectors.DefaultSelector()
+        self._connections: dict[socket.socket, _Connection] = {}
+        self._listeners: dict[socket.socket, str] = {}
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self.serve, daemon=True)
+        try:
+            self._listen(_USUAL_PORT if port is None else port)
+        except InputError:
+            if port is not None:
+                raise
+            self._listen(0)
+        self.resources = {
+            model: f"TCPIP0::{HOST}::{listener.getsockname()[1]}::SOCKET"
+            for listener, model in self._listeners.items()
+        }
+
+    def write_bench(self, path: PathLike) -> None:
+        """A bench file for this server's 2400, E4980A and 336. It replaces only one of its kind."""
+        if Path(path).exists() and not read_text(path).startswith(_HEADING):
+            raise InputError(f"{path}: this file exists, and is not the server's. Name a new one.")
+        lines = [_HEADING, 'visa_library = "@py"']
+        for role, model in _DEFAULT_MODELS.items():
+            lines += ["", f"[{role}]", f'resource = "{self.resources[model]}"']
+        write_text(path, "\n".join(lines) + "\n")
+
+    def serve(self) -> None:
+        """Answer until stopped."""
+        try:
+            working = False
+            while not self._stopped.is_set():
+                for key, events in self._selector.select(0 if working else _IDLE_WAIT):
+                    assert isinstance(key.fileobj, socket.socket)
+                    if key.fileobj in self._listeners:
+                        self._accept(key.fileobj)
+                    elif events & selectors.EVENT_READ:
+                        self._receive(key.fileobj)
+                self.bench.clock.catch_up()
+                working = self._work()
+                for client in list(self._connections):
+                    self._send(client)
+        finally:
+            self._close()
+            self._selector.close()
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._stopped.set()
+        self._thread.join()
+
+    def _listen(self, first: int) -> None:
+        models = list(self.bench.resources)
+        if not 0 <= first <= (highest := _LAST_PORT + 1 - len(models)):
+            raise InputError(f"the port is {first}, and must be from 0 to {highest}.")
+        for offset, model in enumerate(models):
+            port = first and first + offset
+            try:
+                listener = socket.create_server((HOST, port))
+            except OSError as error:
+                self._close()
+                raise InputError(
+                    f"port {port} cannot be used ({error.strerror}). Choose another, or 0 for any."
+                ) from None
+            listener.setblocking(False)
+            self._listeners[listener] = model
+            self._selector.register(listener, selectors.EVENT_READ)
+
+    def _close(self) -> None:
+        for each in (*self._listeners, *self._connections):
+            self._selector.unregister(each)
+            each.close()
+        self._listeners.clear()
+        self._connections.clear()
+
+    def _accept(self, listener: socket.socket) -> None:
+        model = self._listeners[listener]
+        termination = addresses()[self.bench.resources[model]].termination
+        with suppress(OSError):
+            client = listener.accept()[0]
+            try:
+                link = Link(self.bench._bus, model, termination, own_replies=True)
+            except ConnectionError:
+                client.close()
+                return
+            client.setblocking(False)
+            self._connections[client] = _Connection(link)
+            self._selector.register(client, selectors.EVENT_READ)
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _receive(self, client: socket.socket) -> None:
+        connection = self._connections[client]
+        try:
+            if not (data := client.recv(_CHUNK)):
+                raise ConnectionError
+            connection.holds_reply = False
+            for line in data.splitlines(keepends=True):
+                with suppress(TimeoutError):
+                    connection.link.write(line, ends=False, timeout=0.0)
+            _acknowledge(client)
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._hang_up(client)
+
+    def _work(self) -> bool:
+        """Skip ahead while a client waits for an instrument. True if there is more to do."""
+        clock = self.bench.clock
+        twins = [connection.link.twin for connection in self._connections.values()]
+        with clock.lock:
+            for _ in range(_STEPS_AT_ONCE):
+                if not (any(twin.busy for twin in twins) and clock.step()):
+                    return False
+                clock.pause()
+        return True
+
+    def _send(self, client: socket.socket) -> None:
+        connection = self._connections[client]
+        link, outgoing = connection.link, connection.outgoing
+        try:
+            while link.replies and not connection.holds_reply and len(outgoing) < _CHUNK:
+                try:
+                    outgoing += link.read(_CHUNK, b"", ends=True, timeout=0.0)[0]
+                except TimeoutError:
+                    connection.holds_reply = True
+            if outgoing:
+                del outgoing[: client.send(outgoing)]
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._hang_up(client)
+            return
+        unsent = outgoing or (link.replies and not connection.holds_reply)
+        self._selector.modify(client, selectors.EVENT_READ | selectors.EVENT_WRITE * bool(unsent))
+
+    def _hang_up(self, client: socket.socket) -> None:
+        """What was sent is carried out. A command with no end must not block the next client."""
+        self._work()
+        twin = self._connections.pop(client).link.twin
+        self._selector.unregister(client)
+        client.close()
+        if twin.busy and all(other.link.twin is not twin for other in self._connections.values()):
+            with self.bench.clock.lock:
+                twin.clear()
+
+
+def _acknowledge(client: socket.socket) -> None:
+    """A command has no reply to carry its acknowledgement, and a late one stalls the next 40 ms."""
+    if quick := getattr(socket, "TCP_QUICKACK", None):
+        client.setsockopt(socket.IPPROTO_TCP, quick, 1)

@@ -1,0 +1,203 @@
+"""The theory's diode, tabulated, so that a reading takes microseconds and not milliseconds."""
+
+import math
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pnlab.core.arrays import Array
+from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
+from pnlab.theory import Device, capacitance, required_keys
+from pnlab.theory.breakdown import breakdown_voltage
+from pnlab.theory.junction_curves import highest_voltage
+from pnlab.theory.neutral_regions import bulk_resistance
+from pnlab.theory.terminal_curves import DEFAULT_RZ, at_junction
+
+# A band of temperatures spans this ratio, and is tabulated at these places within it.
+_BAND = 1.06
+_PLACES = (0.0, 0.25, 0.75, 1.0)
+# Keeps the logarithm finite where the current underflows [S].
+_LEAKAGE = 1e-17
+# Past any instrument's reach [V, A].
+_MOST_VOLTAGE, _MOST_CURRENT = 1500.0, 10.0
+# Where the breakdown knee needs fine steps [V]: before it, past it, and the step.
+_KNEE = (0.9, 0.2, 0.008)
+
+_Cubic = Callable[[float], float]
+_Columns = list[list[float]]
+
+
+def diode_of(device: Device) -> "Diode":
+    required_keys.require(device, required_keys.current_keys(device))
+    return _diode(device.model_dump_json())
+
+
+@lru_cache(maxsize=4)
+def _diode(description: str) -> "Diode":
+    """Benches with the same device share its tables."""
+    return Diode(Device.model_validate_json(description))
+
+
+class Diode:
+    def __init__(self, device: Device) -> None:
+        self.area = required_keys.given(device, "area")
+        self._contacts, self._light = device.Rs, device.Iph
+        self._bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0})
+        self._bands: dict[int, _Band] = {}
+
+    def current(self, voltage: float, temperature: float, series: float) -> float:
+        """[A] with `voltage` across the diode and a resistance `series`."""
+        cell, junction = self._at_voltage(voltage, temperature, series)
+        return cell.dark(junction) - self._light
+
+    def voltage(self, current: float, temperature: float) -> float:
+        cell, junction = self._curve(temperature).solve(
+            lambda _, dark, __: dark, current + self._light
+        )
+        return junction + cell.bulk(junction) * (current + self._light) + current * self._contacts
+
+    def admittance(
+        self, voltage: float, temperature: float, series: float, omega: float
+    ) -> complex:
+        """[S] to a small signal, biased by `voltage` through a resistance `series`."""
+        cell, junction = self._at_voltage(voltage, temperature, series)
+        step = 1e-3 * float(thermal_voltage(temperature))
+        conductance = (cell.dark(junction + step) - cell.dark(junction - step)) / (2 * step)
+        log_capacitance, bulk = (cell.cubic(table)(junction) for table in cell.curve.band.reactive)
+        own = complex(conductance, omega * math.exp(log_capacitance))
+        return own / (1 + own * (bulk + self._contacts))
+
+    def _at_voltage(
+        self, voltage: float, temperature: float, series: float
+    ) -> tuple["_Cell", float]:
+        outside, light = series + self._contacts, self._light
+
+        def total(junction: float, dark: float, bulk: float) -> float:
+            return junction + bulk * dark + outside * (dark - light)
+
+        return self._curve(temperature).solve(total, voltage)
+
+    def _curve(self, temperature: float) -> "_Curve":
+        # Room temperature is in the middle of a band.
+        position = math.log(temperature / ROOM_TEMPERATURE) / math.log(_BAND) + 0.5
+        number = math.floor(position)
+        if number not in self._bands:
+            self._bands[number] = _Band(self._bare, number)
+        return _Curve(self._bands[number], position - number)
+
+
+class _Band:
+    """Tables against junction voltage, each with a row for each voltage and four temperatures.
+
+    The current is held as ln(I/V) and the bulk's drop as a resistance: both are nearly straight.
+    """
+
+    def __init__(self, device: Device, number: int) -> None:
+        self._device = device
+        self._kelvin = ROOM_TEMPERATURE * _BAND ** (number - 0.5 + np.array(_PLACES))
+        junction = self._grid()
+        terminal, dark = at_junction(device, junction, self._kelvin)
+        beyond = (junction > 0) & ((terminal > _MOST_VOLTAGE) | (dark > _MOST_CURRENT))
+        rows = slice(len(junction) - max(int(beyond.all(axis=1).sum()) - 3, 0))
+        self._junction, self._terminal = junction[rows], terminal[rows]
+        chord = np.maximum(dark[rows] / self._junction, 0) + _LEAKAGE
+        self.junction: _Columns = self._junction.tolist()
+        self.log_chord: _Columns = np.log(chord).tolist()
+        self.bulk: _Columns = ((self._terminal / self._junction - 1) / chord).tolist()
+
+    @cached_property
+    def reactive(self) -> tuple[_Columns, _Columns]:
+        """ln(C), and the resistance in series with it."""
+        device, kelvin = self._device, np.broadcast_to(self._kelvin, self._junction.shape)
+        farads = capacitance(device, np.clip(self._terminal, -1e5, 1e5), kelvin)
+        ohms = bulk_resistance(device, self._junction.ravel(), kelvin.ravel())
+        log_capacitance, resistance = np.stack(
+            [np.log(farads), ohms.reshape(kelvin.shape)]
+        ).tolist()
+        return log_capacitance, resistance
+
+    def _grid(self) -> Array:
+        """Reverse voltages scale with BV, so that the knee keeps its rows at each temperature."""
+        step = float(thermal_voltage(self._kelvin[0])) / 2
+        breakdowns = breakdown_voltage(self._device, self._kelvin)
+        knee, (before, past, fine) = float(breakdowns.mean()), _KNEE
+        end = min(knee + 1 + _MOST_CURRENT * (self._device.Rz or DEFAULT_RZ), _MOST_VOLTAGE)
+        reverse = [step / 2]
+        while (last := reverse[-1]) < end:
+            distance = max(knee - before - last, last - knee - past)
+            reverse.append(last + min(max(step, 0.07 * last), max(fine, 0.1 * distance)))
+        forward = np.arange(step / 2, highest_voltage(self._device, self._kelvin).min(), step)
+        return np.concatenate(
+            [-np.outer(reverse[::-1], breakdowns / knee), np.outer(forward, np.ones(len(_PLACES)))]
+        )
+
+
+class _Curve:
+    """A band's tables at one temperature, which is `place` of the way through it."""
+
+    def __init__(self, band: _Band, place: float) -> None:
+        self.band = band
+        a, b, c, d = (place - each for each in _PLACES)
+        self._weights = (
+            -16 / 3 * b * c * d,
+            32 / 3 * a * c * d,
+            -32 / 3 * a * b * d,
+            16 / 3 * a * b * c,
+        )
+
+    def blend(self, row: Sequence[float]) -> float:
+        a, b, c, d = self._weights
+        return a * row[0] + b * row[1] + c * row[2] + d * row[3]
+
+    def solve(
+        self, rising: Callable[[float, float, float], float], target: float
+    ) -> tuple["_Cell", float]:
+        """The junction voltage at which `rising(junction, dark current, bulk)` is `target`."""
+        band, blend = self.band, self.blend
+
+        def at_row(row: int) -> float:
+            junction = blend(band.junction[row])
+            return rising(
+                junction, junction * math.exp(blend(band.log_chord[row])), blend(band.bulk[row])
+            )
+
+        rows = len(band.junction)
+        row = bisect(range(rows), target, 1, rows - 1, key=at_row)
+        cell = _Cell(self, min(max(row - 2, 0), rows - 4))
+        low, high = blend(band.junction[row - 1]), blend(band.junction[row])
+        ends = (low, at_row(row - 1) - target), (high, at_row(row) - target)
+        return cell, _root(lambda v: rising(v, cell.dark(v), cell.bulk(v)) - target, *ends)
+
+
+class _Cell:
+    """Cubics through four rows of a curve."""
+
+    def __init__(self, curve: _Curve, first: int) -> None:
+        self.curve, self._rows = curve, slice(first, first + 4)
+        self._voltages = list(map(curve.blend, curve.band.junction[self._rows]))
+        self._log_chord = self.cubic(curve.band.log_chord)
+        self.bulk = self.cubic(curve.band.bulk)
+
+    def dark(self, junction: float) -> float:
+        return junction * math.exp(self._log_chord(junction))
+
+    def cubic(self, table: _Columns) -> _Cubic:
+        x0, x1, x2, x3 = self._voltages
+        y0, y1, y2, y3 = map(self.curve.blend, table[self._rows])
+        s0, s1, s2 = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1), (y3 - y2) / (x3 - x2)
+        c0, c1 = (s1 - s0) / (x2 - x0), (s2 - s1) / (x3 - x1)
+        d0 = (c1 - c0) / (x3 - x0)
+        return lambda x: y0 + (x - x0) * (s0 + (x - x1) * (c0 + (x - x2) * d0))
+
+
+def _root(miss: _Cubic, low: tuple[float, float], high: tuple[float, float]) -> float:
+    """By secants between two (x, miss) pairs. A root past the table's end is taken at the end."""
+    (x0, y0), (x1, y1) = low, high
+    for _ in range(12):
+        if y1 == y0 or abs(x1 - x0) < 1e-9:
+            break
+        x0, y0, x1 = x1, y1, min(max(x1 - y1 * (x1 - x0) / (y1 - y0), low[0]), high[0])
+        y1 = miss(x1)
+    return x1

@@ -1,0 +1,183 @@
+"""What every simulated instrument does: take messages in turn, and keep IEEE 488.2 status."""
+
+import math
+import random
+import struct
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from types import GeneratorType
+from typing import Any
+
+from pnlab.sim.sample_circuit import Sample
+from pnlab.sim.temperature_stage import Stage
+from pnlab.sim.virtual_clock import Steps, Task, VirtualClock
+
+Say = Callable[[str], None]
+
+OVERFLOW = 9.9e37
+NOT_A_NUMBER = 9.91e37
+
+_STANDARD_ERRORS = {
+    -102: "Syntax error",
+    -104: "Data type error",
+    -108: "Parameter not allowed",
+    -109: "Missing parameter",
+    -113: "Undefined header",
+    -131: "Invalid suffix",
+    -141: "Invalid character data",
+    -211: "Trigger ignored",
+    -213: "Init ignored",
+    -214: "Trigger deadlock",
+    -221: "Settings conflict",
+    -222: "Parameter data out of range",
+    -223: "Too much data",
+    -224: "Illegal parameter value",
+    -225: "Out of memory",
+    -230: "Data corrupt or stale",
+    -350: "Queue overflow",
+}
+_QUEUE_LENGTH = 30
+# The bit of *ESR? for each hundred of the negative codes. Any other error is the device's own.
+_EVENT_BITS = {1: 32, 2: 16, 4: 4}
+_DEVICE_ERROR = 8
+
+
+class RefusalError(Exception):
+    """A command that the instrument does not carry out, as it goes in the error queue."""
+
+    def __init__(self, code: int, text: str = "") -> None:
+        self.code, self.text = code, text or _STANDARD_ERRORS[code]
+        self.message = ""
+        """The line that the instrument was carrying out."""
+        super().__init__(f"{code}, {self.text}")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One model of sims/bench.yaml. `facts` is its `twin` table, all in strings."""
+
+    name: str
+    dialogues: Mapping[str, str]
+    facts: Mapping[str, Any]
+
+    def number(self, key: str) -> float:
+        return float(self.facts[key])
+
+    def numbers(self, key: str) -> tuple[float, ...]:
+        return tuple(map(float, self.facts[key]))
+
+
+@dataclass
+class Rig:
+    """What the instruments of one bench share."""
+
+    clock: VirtualClock
+    stage: Stage
+    sample: Sample
+    faults: set[str]
+    seed: int
+    measuring_time: float = 0.0
+
+
+class Twin(ABC):
+    def __init__(self, definition: Definition, rig: Rig) -> None:
+        self.definition, self.rig = definition, rig
+        self.noise = random.Random(f"{rig.seed} {definition.name}")
+        self.errors: deque[RefusalError] = deque()
+        self.events = self.event_mask = self.service_mask = 0
+        self._inbox: deque[tuple[str, Say]] = deque()
+        self._worker = Task(rig.clock)
+        self._in_hand = ""
+
+    @abstractmethod
+    def execute(self, message: str, say: Say) -> Steps[None]:
+        """Carry out one message, and `say` each reply."""
+
+    @abstractmethod
+    def reset(self) -> None: ...
+
+    @property
+    def busy(self) -> bool:
+        return self._worker.running
+
+    def receive(self, message: str, say: Say) -> None:
+        self._inbox.append((message, say))
+        if not self.busy:
+            self._worker = self.rig.clock.start(self._work())
+
+    def clear(self) -> None:
+        """Device clear: give up the command in hand and those that wait behind it."""
+        self._inbox.clear()
+        self._worker.cancel()
+
+    def refuse(self, error: RefusalError) -> None:
+        self.events |= _EVENT_BITS.get(-error.code // 100, _DEVICE_ERROR)
+        if len(self.errors) == _QUEUE_LENGTH:
+            self.errors.pop()
+            error = RefusalError(-350)
+        error.message = self._in_hand
+        self.errors.append(error)
+
+    def clear_status(self) -> None:
+        self.errors.clear()
+        self.events = 0
+
+    def take_events(self) -> int:
+        events, self.events = self.events, 0
+        return events
+
+    def status_byte(self) -> int:
+        status = self.summary() | (32 if self.events & self.event_mask else 0)
+        return status | (64 if status & self.service_mask else 0)
+
+    def summary(self) -> int:
+        """The bits of the status byte that differ from one instrument to another."""
+        return 4 if self.errors else 0
+
+    def operations(self) -> Iterable[Task]:
+        """The work that goes on while further commands are taken."""
+        return ()
+
+    def finish(self) -> Steps[None]:
+        yield from (task for task in self.operations() if task.running)
+
+    def confirm_finish(self) -> Steps[int]:
+        """*OPC?"""
+        yield from self.finish()
+        return 1
+
+    def flag_finish(self) -> None:
+        """*OPC"""
+
+        def flag() -> Steps[None]:
+            yield from self.finish()
+            self.events |= 1
+
+        self.rig.clock.start(flag())
+
+    def _work(self) -> Steps[None]:
+        while self._inbox:
+            self._in_hand, say = self._inbox.popleft()
+            yield from self.execute(self._in_hand, say)
+
+
+def outcome(result: Any) -> Steps[Any]:
+    """The value of a command, whether it came at once or takes time."""
+    if isinstance(result, GeneratorType):
+        return (yield from result)
+    return result
+
+
+def packed(values: Iterable[float], double: bool, swapped: bool) -> str:
+    """IEEE 754 numbers, a character for each byte."""
+    layout = ("<" if swapped else ">") + ("d" if double else "f")
+    return b"".join(struct.pack(layout, value) for value in values).decode("latin-1")
+
+
+def ratio(top: float, bottom: float) -> float:
+    """A quotient as an instrument gives it: overflow where there is none."""
+    if not bottom or math.isinf(top) or math.isinf(bottom):
+        return OVERFLOW
+    return max(-OVERFLOW, min(OVERFLOW, top / bottom))

@@ -1,0 +1,100 @@
+"""A Lake Shore controller's sensor curves: the standard one, and those that users write."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pnlab.sim.twins.base import RefusalError
+
+STANDARD = 2
+FIRST_USER_CURVE = 21
+MOST_POINTS = 200
+VOLTS_AND_KELVIN = 2
+
+# (V, K) at a few points of Lake Shore's standard curve for the DT-670 diode.
+_DT670 = (
+    (0.090681, 500.0), (0.206758, 450.0), (0.325839, 400.0), (0.443371, 350.0), (0.559639, 300.0),
+    (0.673462, 250.0), (0.783720, 200.0), (0.889114, 150.0), (0.986974, 100.0), (1.027594, 77.35),
+    (1.073099, 50.0), (1.106244, 30.0), (1.115658, 26.0), (1.125923, 24.0), (1.197748, 20.0),
+    (1.27645, 15.0), (1.38373, 10.0), (1.57848, 4.2), (1.64429, 1.4),
+)  # fmt: skip
+
+
+@dataclass
+class Curve:
+    name: str = "User Curve"
+    serial: str = ""
+    format: int = 0
+    limit: float = 375.0
+    coefficient: int = 1
+    points: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+    def table(self) -> list[tuple[float, float]]:
+        """The points up to the first gap, or the first whose sensor units do not rise."""
+        table: list[tuple[float, float]] = []
+        while (point := self.points.get(len(table) + 1, (0.0, 0.0))) != (0.0, 0.0):
+            if table and point[0] <= table[-1][0]:
+                break
+            table.append(point)
+        return table
+
+    def suits_a_diode(self) -> bool:
+        return self.format == VOLTS_AND_KELVIN and len(self.table()) >= 2
+
+    def temperature(self, volts: float) -> float:
+        """Past an end of the curve: -inf on its cold side, +inf on its hot side."""
+        units, kelvins = zip(*self.table(), strict=True)
+        beyond = np.inf if kelvins[0] > kelvins[-1] else -np.inf
+        return float(np.interp(volts, units, kelvins, left=beyond, right=-beyond))
+
+    def volts(self, temperature: float) -> float:
+        units, kelvins = zip(*sorted(self.table(), key=lambda point: point[1]), strict=True)
+        return float(np.interp(temperature, kelvins, units))
+
+
+SENSOR = Curve("DT-670", "Standard C", VOLTS_AND_KELVIN, 500.0, 1, dict(enumerate(_DT670, 1)))
+
+
+class Curves:
+    def __init__(self, last: int, derives_coefficient: bool) -> None:
+        self._last, self._derives_coefficient = last, derives_coefficient
+        self._curves = {STANDARD: SENSOR}
+
+    def get(self, number: float, lowest: int = 1) -> Curve:
+        if not lowest <= number <= self._last:
+            raise RefusalError(-222)
+        return self._curves.setdefault(int(number), Curve())
+
+    def delete(self, number: float) -> None:
+        self.get(number, FIRST_USER_CURVE)
+        del self._curves[int(number)]
+
+    def write_header(
+        self, number: float, name: str, serial: str, form: float, limit: float, coefficient: float
+    ) -> None:
+        curve = self.get(number, FIRST_USER_CURVE)
+        if form not in (1, 2, 3, 4) or coefficient not in (1, 2) or not 0 <= limit < 1e4:
+            raise RefusalError(-222)
+        curve.name, curve.serial, curve.format = name[:15], serial[:10], int(form)
+        curve.limit, curve.coefficient = limit, int(coefficient)
+
+    def header(self, number: float) -> str:
+        curve = self.get(number)
+        coefficient, table = curve.coefficient, curve.table()
+        if self._derives_coefficient and len(table) > 1:
+            coefficient = 1 if table[1][1] < table[0][1] else 2
+        return (
+            f"{curve.name:15},{curve.serial:10},{curve.format},{curve.limit:+08.3f},{coefficient}"
+        )
+
+    def write_point(self, number: float, index: float, units: float, kelvin: float) -> None:
+        curve = self.get(number, FIRST_USER_CURVE)
+        if not (1 <= index <= MOST_POINTS and 0 <= kelvin < 1e4):
+            raise RefusalError(-222)
+        curve.points[int(index)] = (float(f"{units:.6g}"), float(f"{kelvin:.6g}"))
+
+    def point(self, number: float, index: float) -> str:
+        if not 1 <= index <= MOST_POINTS:
+            raise RefusalError(-222)
+        units, kelvin = self.get(number).points.get(int(index), (0.0, 0.0))
+        return f"{units:+#.6g},{kelvin:+#.6g}"

@@ -1,0 +1,150 @@
+"""SCPI's grammar: headers in long or short form, and the kinds of parameter."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol
+
+from pnlab.sim.twins.base import RefusalError
+
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
+_SUFFIX = re.compile(r"([PNUMKG]|MA)?(V|A|S|HZ|OHM)?")
+_MULTIPLIERS = {"P": 1e-12, "N": 1e-9, "U": 1e-6, "M": 1e-3, "K": 1e3, "MA": 1e6, "G": 1e9}
+_COMMAND = re.compile(r"\s*([:*]*[A-Za-z][\w:]*\??)(?:\s+|(?=[(\"'])|$)(.*)", re.DOTALL)
+
+
+def commands(message: str) -> Iterator[tuple[str, list[str]]]:
+    """Each command's full header, in capitals, and its parameters."""
+    path = ""
+    for command in split(message, ";"):
+        if not command:
+            continue
+        if not (match := _COMMAND.fullmatch(command)):
+            raise RefusalError(-102)
+        header = match[1].upper()
+        if "*" in header:
+            header = header.removeprefix(":")
+        else:
+            # Without a colon, a header goes on from the branch of the one before it.
+            header = header if header.startswith(":") else f"{path}:{header}"
+            path = header.rpartition(":")[0]
+        yield header, split(match[2], ",") if match[2] else []
+
+
+def split(text: str, separator: str) -> list[str]:
+    """The parts between separators that are outside quotes and brackets."""
+    if not re.search(r"[\"'(]", text):
+        return [part.strip() for part in text.split(separator)]
+    parts = [""]
+    for token in re.findall(r"\"[^\"]*\"|'[^']*'|\([^)]*\)|.", text):
+        if token == separator:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]
+
+
+def matches(pattern: str, header: str) -> bool:
+    """Whether `header` spells `pattern`, which is written as manuals do: `[:SENSe]:CURRent`."""
+    return _compiled(pattern).fullmatch(header) is not None
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    text = pattern.replace("?", r"\?").replace("*", r"\*").replace("[", "(?:").replace("]", ")?")
+    return re.compile(re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", text))
+
+
+class Kind(Protocol):
+    def parse(self, text: str) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Number:
+    low: float
+    high: float
+    default: float | None = None
+    whole: bool = False
+    # Whether INFinity is a value.
+    endless: bool = False
+    # One that would else be taken for a multiplier.
+    unit: str = ""
+
+    def parse(self, text: str) -> float:
+        value = float(self._value(text.upper().removesuffix(self.unit).strip()))
+        return round(value) if self.whole and value <= self.high else value
+
+    def _value(self, text: str) -> float:
+        if not (match := _NUMBER.fullmatch(text)):
+            return self._named(text)
+        value = float(match[1]) * (_multiplier(match[2]) if match[2] else 1.0)
+        # The slack keeps a bound such as 1.05 * 0.1 from refusing its own printed value.
+        slack = 1e-9 * abs(value)
+        if not self.low - slack <= value <= self.high + slack or abs(value) > 1e38:
+            raise RefusalError(-222)
+        return min(max(value, self.low), self.high)
+
+    def _named(self, text: str) -> float:
+        names = {
+            "MINimum": self.low,
+            "MAXimum": self.high,
+            "DEFault": self.default,
+            "INFinity": float("inf") if self.endless else None,
+        }
+        for name, value in names.items():
+            if value is not None and matches(name, text):
+                return value
+        raise RefusalError(-104)
+
+
+def whole(low: int, high: int) -> Number:
+    return Number(low, high, whole=True)
+
+
+def _multiplier(suffix: str) -> float:
+    if suffix in ("MHZ", "MOHM"):
+        return 1e6
+    if not (match := _SUFFIX.fullmatch(suffix)):
+        raise RefusalError(-131)
+    return _MULTIPLIERS.get(match[1], 1.0)
+
+
+class Choice:
+    """One of some words, which parses to its short form."""
+
+    def __init__(self, *words: str) -> None:
+        self.words = words
+
+    def parse(self, text: str) -> str:
+        for word in self.words:
+            if matches(word, text.upper()):
+                return re.sub(r"\[.*\]|[a-z]", "", word)
+        raise RefusalError(-141)
+
+
+@dataclass(frozen=True)
+class Quoted:
+    """A string in quotes, which may have to be one of some words."""
+
+    choice: Choice | None = None
+
+    def parse(self, text: str) -> str:
+        if len(text) < 2 or text[0] not in "\"'" or text[-1] != text[0]:
+            raise RefusalError(-104)
+        return self.choice.parse(text[1:-1]) if self.choice else text[1:-1]
+
+
+class Switch:
+    """ON or OFF, or one of some further words, which count as off."""
+
+    def __init__(self, *others: str) -> None:
+        self._words = Choice("ON", "OFF", *others)
+
+    def parse(self, text: str) -> bool:
+        if _NUMBER.fullmatch(text.upper()):
+            return whole(-255, 255).parse(text) != 0
+        return self._words.parse(text) == "ON"
+
+
+SWITCH = Switch()

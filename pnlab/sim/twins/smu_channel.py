@@ -1,0 +1,255 @@
+"""One source-measure channel, whatever language its instrument speaks."""
+
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pnlab.sim.sample_circuit import Drive, Point
+from pnlab.sim.twins.base import Definition, Rig, ratio
+from pnlab.sim.virtual_clock import Steps
+
+VOLT, CURR, RES = "VOLT", "CURR", "RES"
+OTHER = {VOLT: CURR, CURR: VOLT}
+
+LINE_FREQUENCY = 50
+# The rms noise at one power-line cycle: a part of the range, and a floor.
+_NOISE = {VOLT: (2.5e-6, 1e-6), CURR: (3e-6, 3e-14)}
+# The automatic delay [s] on current ranges up to each top: small currents settle slowly.
+_AUTO_DELAYS = ((1e-8, 0.02), (1e-7, 0.01), (1e-6, 0.003), (1e-5, 0.002), (math.inf, 0.001))
+_ROUNDING = 1 + 1e-9
+
+
+class Reading(NamedTuple):
+    """A value past its range is infinite."""
+
+    voltage: float
+    current: float
+    limited: bool
+    function: str
+    level: float
+    time: float
+
+    def of(self, quantity: str) -> float:
+        if quantity == RES:
+            return ratio(self.voltage, self.current)
+        return self.voltage if quantity == VOLT else self.current
+
+
+@dataclass
+class Side:
+    """A channel's voltage or its current: the model's ranges, and the settings."""
+
+    ranges: tuple[float, ...]
+    over_range: float
+    highest: float
+    lowest_limit: float
+    limit: float
+    level: float = 0.0
+    source_range: float = 0.0
+    source_auto: bool = True
+    sense_range: float = 0.0
+    sense_auto: bool = True
+    lowest_auto_range: float = 0.0
+
+    def reach(self, top: float) -> float:
+        """The largest value on the range `top`."""
+        return self.highest if top == self.ranges[-1] else top * self.over_range
+
+    def range_for(self, value: float) -> float:
+        size = abs(value) / (self.over_range * _ROUNDING)
+        for top in self.ranges:
+            if size <= top:
+                return top
+        return self.ranges[-1]
+
+    def holds(self, level: float) -> bool:
+        return self.source_auto or abs(level) <= self.reach(self.source_range) * _ROUNDING
+
+    def fix_sense_range(self, value: float) -> None:
+        self.sense_range, self.sense_auto = self.range_for(value), False
+
+
+class Channel:
+    """After a change to any setting, `apply` puts it on the output."""
+
+    def __init__(self, name: str, definition: Definition, rig: Rig, noise: random.Random) -> None:
+        self.name = name
+        self._definition, self._rig, self._noise = definition, rig, noise
+        self._envelope = [tuple(map(float, corner)) for corner in definition.facts["envelope"]]
+        self._overhead = definition.number("overhead")
+        # On a 2400, a fixed range below the limit becomes the limit.
+        self._range_limits = definition.facts["family"] == "2400"
+        self.reset()
+
+    def reset(self) -> None:
+        self.sides = {VOLT: self._side("voltage", 0), CURR: self._side("current", 1)}
+        self.function = VOLT
+        self.on = self.four_wire = False
+        self.nplc = self._definition.number("default_nplc")
+        self.averages = 1
+        # Overvoltage protection [V].
+        self.ceiling = self.sides[VOLT].highest
+        # Where a sweep has put the output, on which range and with which limit.
+        self.swept_level: float | None = None
+        self.swept_range: float | None = None
+        self.swept_limit: float | None = None
+        self.apply()
+
+    @property
+    def source(self) -> Side:
+        return self.sides[self.function]
+
+    @property
+    def load(self) -> Side:
+        """The quantity that is limited and not set."""
+        return self.sides[OTHER[self.function]]
+
+    @property
+    def range_limited(self) -> bool:
+        load = self.load
+        return (
+            self._range_limits and not load.sense_auto and load.reach(load.sense_range) < load.limit
+        )
+
+    def can_deliver(self, voltage: float, current: float) -> bool:
+        return any(
+            abs(voltage) <= top_voltage * _ROUNDING and abs(current) <= top_current * _ROUNDING
+            for top_voltage, top_current in self._envelope
+        )
+
+    def set_level(self, quantity: str, level: float) -> None:
+        side = self.sides[quantity]
+        side.level = level
+        if side.source_auto:
+            side.source_range = side.range_for(level)
+        if quantity == self.function:
+            self.rest()
+
+    def set_function(self, function: str) -> None:
+        self.function = function
+        self.rest()
+
+    def fix_source_range(self, quantity: str, value: float) -> None:
+        side = self.sides[quantity]
+        side.source_range, side.source_auto = side.range_for(value), False
+        reach = side.reach(side.source_range)
+        side.level = max(-reach, min(reach, side.level))
+        self.apply()
+
+    def protect(self, ceiling: float) -> None:
+        self.ceiling = min(ceiling, self.sides[VOLT].highest)
+        self.apply()
+
+    def switch(self, on: bool) -> None:
+        self.on = on
+        if not on:
+            self.swept_level = self.swept_range = None
+        self.apply()
+
+    def step(self, level: float, source_range: float | None = None) -> Point:
+        """Go to one level of a sweep. The programmed level stays as it is."""
+        self.swept_level, self.swept_range = level, source_range
+        return self.apply()
+
+    def rest(self) -> None:
+        """Go back from a sweep to the programmed level."""
+        self.swept_level = self.swept_range = None
+        self.apply()
+
+    def sweep_range(self, ranging: str, levels: Sequence[float]) -> float:
+        """The one source range of a sweep; 0 for AUTO, where each level has its own."""
+        if ranging == "BEST":
+            return self.source.range_for(max(map(abs, levels)))
+        return self.source.source_range if ranging == "FIX" else 0.0
+
+    def apply(self) -> Point:
+        if not self.on:
+            self._rig.sample.release(self.name)
+            return Point()
+        level = self._output()[0]
+        limit, rail = self._limit(level), self.ceiling
+        if self.function == VOLT:
+            drive = Drive(True, max(-rail, min(rail, level)), limit, self.four_wire, rail=rail)
+        else:
+            drive = Drive(False, level, min(limit, rail), self.four_wire, rail=rail)
+        return self._rig.sample.drive(self.name, drive)
+
+    def tripped(self, quantity: str) -> bool:
+        return quantity != self.function and self.apply().limited
+
+    def auto_delay(self) -> float:
+        top = self._sense_range(CURR, self.apply().current)
+        return next(delay for largest, delay in _AUTO_DELAYS if top <= largest)
+
+    def measure(self, delay: float = 0.0) -> Steps[Reading]:
+        """Settle for `delay` [s], and integrate."""
+        cycles = self.nplc * self.averages
+        duration = delay + cycles / LINE_FREQUENCY
+        yield duration + self._overhead
+        self._rig.measuring_time += duration
+        point = self.apply()
+        return Reading(
+            self._digitised(VOLT, point.voltage, cycles),
+            self._digitised(CURR, point.current, cycles),
+            point.limited,
+            self.function,
+            self._output()[0],
+            self._rig.clock.now(),
+        )
+
+    def _side(self, word: str, column: int) -> Side:
+        definition = self._definition
+        side = Side(
+            definition.numbers(f"{word}_ranges"),
+            definition.number("over_range"),
+            highest=max(corner[column] for corner in self._envelope),
+            lowest_limit=definition.numbers("lowest_limits")[column],
+            limit=definition.numbers("default_limits")[column],
+        )
+        side.source_range = side.lowest_auto_range = side.ranges[0]
+        side.sense_range = side.range_for(side.limit)
+        return side
+
+    def _output(self) -> tuple[float, float]:
+        """The level that the source aims at, and its range."""
+        source = self.source
+        level = source.level if self.swept_level is None else self.swept_level
+        top = self.swept_range
+        if top is None and not source.source_auto:
+            top = source.source_range
+        top = top or source.range_for(level)
+        reach = source.reach(top)
+        return max(-reach, min(reach, level)), top
+
+    def _limit(self, level: float) -> float:
+        load = self.load
+        limit = load.reach(load.sense_range) if self.range_limited else load.limit
+        own = 0 if self.function == VOLT else 1
+        size = abs(level) / _ROUNDING
+        most = max(corner[1 - own] for corner in self._envelope if size <= corner[own])
+        return min(self.swept_limit or limit, most)
+
+    def _sense_range(self, quantity: str, value: float) -> float:
+        if quantity == self.function:
+            return self._output()[1]
+        side = self.sides[quantity]
+        if side.sense_auto:
+            side.sense_range = max(side.range_for(value), side.lowest_auto_range)
+        return side.sense_range
+
+    def _digitised(self, quantity: str, value: float, cycles: float) -> float:
+        top = self._sense_range(quantity, value)
+        if abs(value) > self.sides[quantity].reach(top) * _ROUNDING:
+            return math.copysign(math.inf, value)
+        part, floor = _NOISE[quantity]
+        return self._noise.gauss(value, math.hypot(part * top, floor) / math.sqrt(cycles))
+
+
+def staircase(start: float, stop: float, points: int, logarithmic: bool = False) -> list[float]:
+    """The levels of a sweep; none if it is logarithmic and touches zero."""
+    parts = [index / max(points - 1, 1) for index in range(points)]
+    if not logarithmic:
+        return [start + (stop - start) * part for part in parts]
+    return [start * (stop / start) ** part for part in parts] if start * stop > 0 else []

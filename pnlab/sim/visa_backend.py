@@ -1,0 +1,180 @@
+"""The PyVISA back end: pyvisa-sim's sessions and attributes, in front of a bench's twins."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from weakref import WeakValueDictionary
+
+from pyvisa import constants, errors, rname
+from pyvisa.constants import InterfaceType, StatusCode
+from pyvisa.constants import ResourceAttribute as Attribute
+from pyvisa.util import LibraryPath
+from pyvisa_sim.highlevel import SimVisaLibrary
+
+from pnlab.sim.bus import Bus, Link
+from pnlab.sim.instrument_models import addresses, definitions, devices, resources
+from pnlab.sim.virtual_clock import DEFAULT_SPEED
+
+if TYPE_CHECKING:
+    from pnlab.sim.bench import SimulatedBench
+
+T = TypeVar("T")
+
+# The path of the library that plain "@pnlab" opens.
+DEFAULT = "default"
+_SERIAL_ATTRIBUTES = (Attribute.asrl_baud_rate, Attribute.asrl_data_bits, Attribute.asrl_parity)
+
+
+class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
+    """Its path is "default", a bench's own name, or a device file.
+
+    Like hardware, a bench that the library made keeps its state from one session to the next.
+    It lasts until its resource manager is closed.
+    """
+
+    benches: ClassVar["WeakValueDictionary[str, SimulatedBench]"] = WeakValueDictionary()
+    _in_use: ClassVar[set["BenchLibrary"]] = set()
+    # What "@pnlab" means. The pytest fixture points it at its own bench.
+    default_path: ClassVar[str] = DEFAULT
+
+    def __new__(cls, library_path: str = "") -> Any:
+        return super().__new__(cls, library_path or cls.default_path)
+
+    @classmethod
+    def default_transactions(cls) -> int:
+        """Those so far on the bench that "@pnlab" opens outside the pytest fixture."""
+        return sum(each._bus.transactions for each in cls._in_use if each.library_path == DEFAULT)
+
+    @staticmethod
+    def get_library_paths() -> tuple[LibraryPath]:
+        return (LibraryPath(DEFAULT),)
+
+    @staticmethod
+    def get_debug_info() -> dict[str, str]:
+        return {"Simulated models": ", ".join(resources())}
+
+    def _init(self) -> None:
+        self.sessions: dict[int, Any] = {}
+        self.devices = devices()
+        self._links: dict[int, Link] = {}
+        self._handles = 0
+        self.bench = self.benches.get(self.library_path)
+        self._owns_bench = self.bench is None
+
+    def _register(self, obj: Any) -> int:
+        # pyvisa-sim draws handles from `random`, which would disturb a program's seeded stream.
+        self._handles += 1
+        self.sessions[self._handles] = obj
+        return self._handles
+
+    def open_default_resource_manager(self) -> tuple[int, StatusCode]:
+        from pnlab.sim.bench import SimulatedBench
+
+        if self._owns_bench:
+            device = None if self.library_path == DEFAULT else str(self.library_path)
+            self.bench = SimulatedBench(device, speed=DEFAULT_SPEED)
+            self._in_use.add(self)
+        return self._register(self), StatusCode.success
+
+    @property
+    def _bus(self) -> Bus:
+        assert self.bench is not None
+        return self.bench._bus
+
+    def list_resources(self, session: int, query: str = "?*::INSTR") -> tuple[str, ...]:
+        unplugged = self._bus.faults.unplugged
+        present = [resource for model, resource in resources().items() if model not in unplugged]
+        return tuple(rname.filter(present, query))
+
+    def open(self, session: int, resource_name: str, *options: Any) -> tuple[int, StatusCode]:
+        try:
+            address = addresses()[rname.to_canonical_name(resource_name)]
+            link = Link(self._bus, address.model, address.termination)
+        except rname.InvalidResourceName:
+            raise errors.VisaIOError(StatusCode.error_invalid_resource_name) from None
+        except (KeyError, ConnectionError):
+            raise errors.VisaIOError(StatusCode.error_resource_not_found) from None
+        handle, status = super().open(session, resource_name)
+        self._links[handle] = link
+        self.sessions[handle].attrs[Attribute.termchar] = ord("\n")
+        return handle, status
+
+    def close(self, session: int) -> StatusCode:
+        self._links.pop(session, None)
+        if self.sessions.get(session) is self:
+            self._in_use.discard(self)
+        status: StatusCode = super().close(session)
+        return status
+
+    def write(self, session: int, data: bytes) -> tuple[int, StatusCode]:
+        ends = self._marks_ends(session) and bool(self._get(session, Attribute.send_end_enabled))
+        heard = bytes(data) if self._is_understood(session) else b""
+        self._use(session, lambda link, timeout: link.write(heard, ends, timeout))
+        return len(data), StatusCode.success
+
+    def read(self, session: int, count: int) -> tuple[bytes, StatusCode]:
+        ends = self._marks_ends(session)
+        stops = self._get(session, Attribute.termchar_enabled) or self._is_serial(session)
+        stop = bytes([self._get(session, Attribute.termchar)]) if stops else b""
+        data, finished = self._use(session, lambda link, t: link.read(count, stop, ends, t))
+        return data, StatusCode.success if finished else StatusCode.success_max_count_read
+
+    def clear(self, session: int) -> StatusCode:
+        self._use(session, Link.clear)
+        return StatusCode.success
+
+    def flush(self, session: int, mask: int) -> StatusCode:
+        self._link(session).discard()
+        return StatusCode.success
+
+    def read_stb(self, session: int) -> tuple[int, StatusCode]:
+        return self._use(session, Link.poll), StatusCode.success
+
+    def assert_trigger(self, session: int, protocol: int) -> StatusCode:
+        return self.write(session, b"*TRG\n")[1]
+
+    def wait_on_event(self, session: int, event: int, timeout: int) -> tuple[int, None, StatusCode]:
+        self._use(session, lambda link, _: link.await_service_request(_seconds(timeout)))
+        return event, None, StatusCode.success
+
+    def lock(self, session: int, *_: Any) -> tuple[str, StatusCode]:
+        return "", StatusCode.success
+
+    def _accept(self, session: int, *_: Any) -> StatusCode:
+        return StatusCode.success
+
+    unlock = enable_event = gpib_control_ren = _accept
+
+    def _link(self, session: int) -> Link:
+        if session not in self._links:
+            raise errors.VisaIOError(StatusCode.error_invalid_object)
+        return self._links[session]
+
+    def _get(self, session: int, attribute: Attribute) -> Any:
+        return self.get_attribute(session, attribute)[0]
+
+    def _is_serial(self, session: int) -> bool:
+        return bool(self._get(session, Attribute.interface_type) == InterfaceType.asrl)
+
+    def _marks_ends(self, session: int) -> bool:
+        return bool(self._get(session, Attribute.interface_type) == InterfaceType.gpib)
+
+    def _is_understood(self, session: int) -> bool:
+        """A serial port with other settings than the instrument's sends only noise."""
+        if not self._is_serial(session):
+            return True
+        wanted = definitions()[self.sessions[session].device.name].numbers("serial")
+        return tuple(self._get(session, name) for name in _SERIAL_ATTRIBUTES) == wanted
+
+    def _use(self, session: int, transaction: Callable[[Link, float], T]) -> T:
+        link = self._link(session)
+        try:
+            return transaction(link, _seconds(self._get(session, Attribute.timeout_value)))
+        except TimeoutError:
+            raise errors.VisaIOError(StatusCode.error_timeout) from None
+        except ConnectionError:
+            raise errors.VisaIOError(StatusCode.error_connection_lost) from None
+
+
+def _seconds(timeout: int) -> float:
+    return math.inf if timeout == constants.VI_TMO_INFINITE else timeout / 1000

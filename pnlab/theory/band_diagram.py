@@ -1,0 +1,114 @@
+"""Charge, field, potential, bands and carriers along a device, in the depletion approximation."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pnlab.core.arrays import Array
+from pnlab.core.constants import CHARGE, ROOM_TEMPERATURE, thermal_voltage
+from pnlab.theory.carriers import neutral_offset
+from pnlab.theory.depletion_layer import (
+    Layer,
+    Region,
+    built_in,
+    deepest,
+    doping_at,
+    layer_at,
+    regions,
+)
+from pnlab.theory.required_keys import MissingKeysError
+from pnlab.theory.terminal_curves import check_temperature
+from pnlab.theory.textbook import Textbook
+from pnlab.theory.transport import minority_profile
+
+if TYPE_CHECKING:
+    from pnlab.theory.device import Device
+
+_DEPLETED_POINTS, _NEUTRAL_POINTS = 200, 40
+
+
+@dataclass(frozen=True)
+class Profile:
+    """From the p side (x < 0) to the n side. Energies are from the n side's Fermi level."""
+
+    x: Array
+    """cm"""
+    charge: Array
+    """C/cm³"""
+    field: Array
+    """V/cm"""
+    potential: Array
+    """V, from the edge of the layer on the p side."""
+    Ec: Array
+    Ev: Array
+    Efn: Array
+    Efp: Array
+    """eV"""
+    n: Array
+    p: Array
+    """cm^-3"""
+
+
+def profile(device: "Device", bias: float = 0.0, temperature: float = ROOM_TEMPERATURE) -> Profile:
+    """The layer and its surroundings at a junction voltage `bias` [V], held kT below Vbi."""
+    check_temperature(temperature)
+    thermal = thermal_voltage(temperature)
+    Vbi = float(built_in(device, temperature))
+    bias = min(bias, Vbi - thermal)
+    layer = layer_at(device, bias, temperature)
+    sides = [_side(device, region, layer) for region in regions(device)]
+    x, charge, field = (np.concatenate(parts) for parts in zip(*sides, strict=True))
+    potential = -_integral(field, x)
+    potential *= (Vbi - bias) / potential[-1]  # Removes what the trapezoids miss.
+
+    material = device.semiconductor
+    log_ni = float(material.log_intrinsic_density(temperature))
+    if "n" in regions(device):
+        offset = neutral_offset(doping_at(device, "n", layer.xn), log_ni)
+        intrinsic = Vbi - bias - potential - thermal * offset
+    else:
+        offset = neutral_offset(doping_at(device, "p", layer.xp), log_ni)
+        intrinsic = -bias - potential + thermal * offset
+    Efn, Efp = _fermi_levels(Textbook(device, temperature, bias), x)
+    Nc, Nv = material.density_of_states(temperature)
+    gap = material.band_gap(temperature)
+    Ec = intrinsic + (gap + thermal * np.log(Nc / Nv)) / 2
+    n, p = np.exp(log_ni + np.array([Efn - intrinsic, intrinsic - Efp]) / thermal)
+    return Profile(x, charge, field, potential, Ec, Ec - gap, Efn, Efp, n, p)
+
+
+def _side(device: "Device", region: Region, layer: Layer) -> tuple[Array, Array, Array]:
+    """x, charge and field on one side, in the order of x."""
+    edge = float(layer.depth(region))
+    end = min(edge + float(layer.width) / 2, deepest(device, region))
+    inside = edge * np.linspace(0, 1, _DEPLETED_POINTS) ** 2
+    dopants = CHARGE * doping_at(device, region, inside) * np.ones_like(inside)
+    field = layer.field - _integral(dopants, inside) / device.semiconductor.permittivity
+    neutral = np.zeros(_NEUTRAL_POINTS)
+    depth = np.concatenate([inside, np.linspace(edge, end, _NEUTRAL_POINTS)])
+    charge, field = np.concatenate([dopants, neutral]), -np.concatenate([field.clip(0), neutral])
+    return (depth, charge, field) if region == "n" else (-depth[::-1], -charge[::-1], field[::-1])
+
+
+def _fermi_levels(textbook: Textbook, x: Array) -> tuple[Array, Array]:
+    """Flat across the layer; beyond it the minority level rejoins the majority's."""
+    device, bias, layer = textbook.device, float(textbook.bias), textbook.layer
+    thermal = thermal_voltage(textbook.temperature)
+    splits = {"p": np.full_like(x, bias), "n": np.full_like(x, bias)}
+    for region in regions(device):
+        edge = layer.depth(region)
+        depth = np.maximum((x if region == "n" else -x) - edge, 0)
+        width = np.maximum(deepest(device, region) - edge, 1e-12)
+        try:
+            length = textbook.minority_length(region)
+        except MissingKeysError:
+            length = np.array(1.0)  # cm: with no lifetime, only the contact takes carriers.
+        left = np.clip(minority_profile(depth, length, width), 0, 1)
+        with np.errstate(divide="ignore"):
+            splits[region] = thermal * np.logaddexp(np.log1p(-left), np.log(left) + bias / thermal)
+    return splits["p"] - bias, -splits["n"]
+
+
+def _integral(y: Array, x: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])

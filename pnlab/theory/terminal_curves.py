@@ -1,0 +1,205 @@
+"""Whole curves at a device's terminals. Arguments broadcast; forward bias is positive."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pnlab.core.arrays import Array
+from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
+from pnlab.core.errors import InputError
+from pnlab.theory import junction_curves
+from pnlab.theory.array_types import floats
+from pnlab.theory.breakdown import breakdown_current, breakdown_voltage
+from pnlab.theory.depletion_layer import built_in
+from pnlab.theory.required_keys import current_keys, doping_keys, require
+from pnlab.theory.roots import Indices, solve_rising
+
+if TYPE_CHECKING:
+    from pnlab.theory.device import Device
+
+TEMPERATURE_RANGE = (0.1, 2000.0)
+"""K"""
+DEFAULT_RZ = 10.0
+"""ohm: the slope past breakdown, where the device file gives none."""
+
+LARGEST = 1e6
+"""V or A"""
+
+_BLOCK = 1024  # points: keeps the quadrature's arrays in the cache.
+
+
+def current(
+    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> Array:
+    """The current [A] at a terminal `voltage` [V] and `temperature` [K].
+
+    It holds diffusion at any injection, recombination integrated across the layer, the neutral
+    regions' and the contacts' resistance, and the file's shunt, photocurrent and breakdown.
+    """
+    return at_terminals(device, voltage, temperature)[1]
+
+
+def voltage(
+    device: "Device", current: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> Array:
+    """The terminal voltage [V] at a `current` [A]: the inverse of `current`."""
+    return _solved(device, _Diode.at_current, "current", current, temperature)[1]
+
+
+def capacitance(
+    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> Array:
+    """The junction's capacitance [F] at a terminal `voltage` [V] and a low frequency.
+
+    It goes beyond the depletion approximation. If the file gives a lifetime, it includes the
+    diffusion capacitance and allows for the voltage that forward current takes.
+    """
+    require(device, ("area", *doping_keys(device)))
+    shape, blocks = _in_blocks("voltage", voltage, temperature)
+    conducts = all(getattr(device, key) for key in current_keys(device))
+    parts = []
+    for volts, kelvin in blocks:
+        across = np.minimum(volts, junction_curves.highest_voltage(device, kelvin))
+        if conducts and (forward := volts > 0).any():
+            across[forward] = _Diode(device, kelvin[forward]).at_voltage(volts[forward])[0]
+        parts.append(junction_curves.junction_capacitance(device, across, kelvin))
+        if conducts and device.junction != "schottky":
+            parts[-1] += junction_curves.storage_capacitance(device, across, kelvin)
+    return _shaped(parts, shape)
+
+
+def conductance(
+    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> Array:
+    """The small-signal conductance dI/dV [S] at the terminals, at a terminal `voltage` [V]."""
+    shape, blocks = _in_blocks("voltage", voltage, temperature)
+    parts = []
+    for volts, kelvin in blocks:
+        step = 0.01 * thermal_voltage(kelvin)
+        below, above = current(device, [volts - step, volts + step], kelvin)
+        parts.append((above - below) / (2 * step))
+    return _shaped(parts, shape)
+
+
+def voltage_slope(
+    device: "Device", current: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> Array:
+    """dV/dT [V/K] at a constant `current` [A]: a diode thermometer's sensitivity."""
+    shape, blocks = _in_blocks("current", current, temperature)
+    parts = []
+    for amperes, kelvin in blocks:
+        around = np.clip([0.999 * kelvin, 1.001 * kelvin], *TEMPERATURE_RANGE)
+        colder, warmer = voltage(device, amperes, around)
+        parts.append((warmer - colder) / (around[1] - around[0]))
+    return _shaped(parts, shape)
+
+
+def at_terminals(
+    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> tuple[Array, Array]:
+    """The voltage [V] on the junction itself, and the current [A], at a terminal `voltage` [V]."""
+    return _solved(device, _Diode.at_voltage, "voltage", voltage, temperature)
+
+
+def at_junction(
+    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> tuple[Array, Array]:
+    """The terminal voltage [V] and the current [A], with `voltage` [V] on the junction itself.
+
+    It needs no iteration, so it is the quickest way to tabulate a curve.
+    """
+    return _solved(device, _Diode.at_junction, "voltage", voltage, temperature)
+
+
+class _Diode:
+    """A device at one temperature for each point, solved for its junction voltage."""
+
+    def __init__(self, device: "Device", temperature: Array) -> None:
+        self.device, self.temperature = device, temperature
+        self.thermal = thermal_voltage(temperature)
+        self.breakdown = breakdown_voltage(device, temperature)
+        self.built_in = built_in(device, temperature)
+        self.highest = junction_curves.highest_voltage(device, temperature)
+        self.Rz = device.Rz or DEFAULT_RZ
+
+    def terminals(self, across: Array, which: Indices | slice = slice(None)) -> tuple[Array, Array]:
+        """Terminal voltage [V] and current [A], with `across` [V] on the junction."""
+        device = self.device
+        dark, bulk = junction_curves.dark_current(device, across, self.temperature[which])
+        total = dark + breakdown_current(across, self.breakdown[which], self.Rz) - device.Iph
+        if device.Rsh is not None:
+            total += across / device.Rsh
+        return across + bulk + total * device.Rs, total
+
+    def at_junction(self, across: Array) -> tuple[Array, Array]:
+        return self.terminals(np.minimum(across, self.highest))
+
+    def at_voltage(self, target: Array) -> tuple[Array, Array]:
+        """The junction voltage and the current at a terminal voltage."""
+
+        def residual(across: Array, which: Indices) -> tuple[Array, Array]:
+            volts, amperes = self.terminals(across, which)
+            # Nearly linear both where the junction takes the voltage and where resistance does.
+            return np.arcsinh(volts) - np.arcsinh(target[which]), amperes
+
+        start = np.minimum(target, np.maximum(self.built_in, self.thermal))
+        return solve_rising(residual, start, self.thermal, np.minimum(target, 0), self.highest)
+
+    def at_current(self, target: Array) -> tuple[Array, Array]:
+        """The junction voltage and the terminal voltage at a current."""
+        unit = 1e-12 * np.abs(target) + 1e-3 * self.device.Iph + 1e-200
+
+        def residual(across: Array, which: Indices) -> tuple[Array, Array]:
+            volts, amperes = self.terminals(across, which)
+            reached, wanted = np.arcsinh([amperes / unit[which], target[which] / unit[which]])
+            return reached - wanted, volts
+
+        start = np.where(target > 0, np.maximum(self.built_in - 8 * self.thermal, self.thermal), 0)
+        lowest = np.where(target < 0, target * self.Rz - self.breakdown - 1, 0)
+        return solve_rising(residual, start, self.thermal, lowest, self.highest)
+
+
+def _solved(
+    device: "Device",
+    solve: Callable[[_Diode, Array], tuple[Array, Array]],
+    name: str,
+    drive: ArrayLike,
+    temperature: ArrayLike,
+) -> tuple[Array, Array]:
+    require(device, current_keys(device))
+    shape, blocks = _in_blocks(name, drive, temperature)
+    parts = [solve(_Diode(device, kelvin), values) for values, kelvin in blocks]
+    return _shaped([part[0] for part in parts], shape), _shaped([part[1] for part in parts], shape)
+
+
+def _in_blocks(
+    name: str, drive: ArrayLike, temperature: ArrayLike
+) -> tuple[tuple[int, ...], list[tuple[Array, Array]]]:
+    """The broadcast shape, and the checked arguments as short flat arrays."""
+    try:
+        drive, kelvin = np.broadcast_arrays(
+            np.asarray(drive, float), np.asarray(temperature, float)
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"{name} and temperature must be numbers, in matching shapes.") from None
+    if not np.all(np.abs(drive) <= LARGEST):
+        raise InputError(f"each {name} must be a number between -{LARGEST:g} and {LARGEST:g}.")
+    check_temperature(kelvin)
+    flat, flat_kelvin = drive.ravel(), kelvin.ravel()
+    starts = range(0, flat.size, _BLOCK)
+    return drive.shape, [(flat[i : i + _BLOCK], flat_kelvin[i : i + _BLOCK]) for i in starts]
+
+
+def check_temperature(temperature: Array | float) -> None:
+    low, high = TEMPERATURE_RANGE
+    kelvin = np.atleast_1d(temperature)
+    if (wrong := kelvin[~((kelvin >= low) & (kelvin <= high))]).size:
+        raise InputError(
+            f"the temperature {wrong[0]:g} K is outside the theory's range, {low:g} to {high:g} K."
+        )
+
+
+def _shaped(parts: list[Array], shape: tuple[int, ...]) -> Array:
+    return floats(np.concatenate([np.empty(0), *parts]).reshape(shape)[()])
