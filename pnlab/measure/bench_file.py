@@ -1,54 +1,41 @@
-"""The bench file: which instruments there are, how they are wired, and what no run may pass."""
+"""The bench file: which instruments there are, how they are wired, and their limits."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import suggest
-from pnlab.core.tomlfile import Amperes, Kelvin, Seconds, Table, Volts, Watts, load_toml
+from pnlab.core.tomlfile import Kelvin, Seconds, Table, load_toml
+from pnlab.core.units import parse_quantity
 from pnlab.drivers.model_specs import Serial, known_models
-from pnlab.drivers.roles import Role
-from pnlab.measure.procedure import Difference
-
-SIMULATED_LIBRARY = "@pnlab"
-ROLES: tuple[Role, ...] = ("smu", "lcr", "temperature")
+from pnlab.measure.limits import BenchLimits
 
 
-def _pair(typed: Any) -> Any:
-    if not isinstance(typed, list | tuple) or len(typed) != 2:
-        raise ValueError("give the lowest and the highest value, as [lowest, highest].")
-    return typed
+def _difference(typed: Any) -> float:
+    """A difference of "5 C" is 5 K."""
+    return parse_quantity(
+        re.sub("(°|deg)?C$", "K", typed.strip()) if isinstance(typed, str) else typed, "K"
+    )
 
 
-def _ascending(span: tuple[float, float]) -> tuple[float, float]:
-    if span[0] >= span[1]:
-        raise ValueError("the lowest value must come first, as [lowest, highest].")
-    return span
-
-
-_SPAN = (BeforeValidator(_pair), AfterValidator(_ascending))
-
-
-class Limits(Table):
-    """A limit that is left out is the instrument's own. `step` [V] is the largest jump of bias."""
-
-    voltage: Annotated[tuple[Volts, Volts], *_SPAN] | None = None
-    current: Annotated[Amperes, Field(gt=0)] | None = None
-    power: Annotated[Watts, Field(gt=0)] | None = None
-    temperature: Annotated[tuple[Kelvin, Kelvin], *_SPAN] | None = None
-    step: Annotated[Volts, Field(ge=0.01)] = 2.0
-    step_time: Annotated[Seconds, Field(ge=0)] = 0.1
-
-    @model_validator(mode="after")
-    def _holds_zero(self) -> Self:
-        if self.voltage and not self.voltage[0] <= 0 <= self.voltage[1]:
-            raise ValueError("voltage must include 0 V, where every sweep begins and ends.")
-        return self
+Difference = Annotated[float, BeforeValidator(_difference)]
 
 
 class InstrumentTable(Table):
+    """One instrument. Locking, connecting, shutdown and `pnlab doctor` go by the class variables.
+
+    `role` is the drivers' role, and `title` its name in messages. `output` names what it can
+    leave switched on. `connection_keys` are passed to `drivers.connecting.connect`.
+    """
+
+    role: ClassVar[str]
+    title: ClassVar[str]
+    output: ClassVar[Literal["output", "heater"] | None] = None
+    connection_keys: ClassVar[set[str]] = set()
+
     resource: str = Field(min_length=1)
     model: str | None = None
     driver: str | None = None
@@ -57,12 +44,17 @@ class InstrumentTable(Table):
 
 
 class SMUTable(InstrumentTable):
+    role, title, output = "smu", "SMU", "output"
+    connection_keys: ClassVar = {"channel"}
+
     channel: Literal[1, 2, "a", "b"] | None = None
     four_wire: StrictBool = False
     terminals: Literal["front", "rear"] | None = None
 
 
 class LCRTable(InstrumentTable):
+    role, title, output = "lcr", "LCR meter", "output"
+
     cable_length: int | None = Field(default=None, ge=0)
 
 
@@ -71,6 +63,9 @@ class StageTable(InstrumentTable):
 
     `accuracy` [K] is the limit of error of the temperature that is recorded.
     """
+
+    role, title, output = "temperature", "temperature controller", "heater"
+    connection_keys: ClassVar = {"sensor", "loop"}
 
     resource: str = ""
     manual: StrictBool = False
@@ -96,32 +91,31 @@ class SwitchTable(Table):
 
 
 class BenchFile(Table):
+    """Instruments are shut down in the order of their fields: biases before the heater."""
+
     visa_library: str = ""
     bias_tee: StrictBool = False
     smu: SMUTable | None = None
     lcr: LCRTable | None = None
     temperature: StageTable | None = None
     switch: SwitchTable | None = None
-    limits: Limits = Limits()
+    limits: BenchLimits = BenchLimits()
 
     @property
     def simulated(self) -> bool:
-        return self.visa_library.strip().endswith(SIMULATED_LIBRARY)
+        return self.visa_library.strip().endswith("@pnlab")
 
-    def table(self, role: Role) -> InstrumentTable | None:
-        return {"smu": self.smu, "lcr": self.lcr, "temperature": self.temperature}[role]
-
-    @model_validator(mode="after")
-    def _names_known_models(self) -> Self:
-        for role in ROLES:
-            table = self.table(role)
-            if table and table.model and not table.driver and table.model not in known_models(role):
-                hint = suggest(table.model, known_models(role))
-                raise ValueError(f'{role}.model: "{table.model}" is not a known model. {hint}')
-        return self
+    @property
+    def instruments(self) -> dict[str, InstrumentTable]:
+        """The tables that the file has, by the key that names them throughout a run."""
+        return {key: table for key, table in self if isinstance(table, InstrumentTable)}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        for key, table in self.instruments.items():
+            if table.model and not table.driver and table.model not in known_models(table.role):
+                hint = suggest(table.model, known_models(table.role))
+                raise ValueError(f'{key}.model: "{table.model}" is not a known model. {hint}')
         if self.bias_tee and self.switch:
             raise ValueError("give either bias_tee = true or a [switch].")
         safe, span = self.temperature and self.temperature.safe, self.limits.temperature

@@ -1,23 +1,17 @@
 """Checks of a bench that switch nothing on, each with the remedy for what it finds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Literal, cast
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 from pnlab.core.errors import PnlabError
 from pnlab.drivers.connecting import open_link
 from pnlab.drivers.lakeshore import LakeShore
-from pnlab.drivers.model_specs import UNITS, Model
-from pnlab.drivers.roles import (
-    SMU,
-    LCRMeter,
-    Source,
-    SourceSettings,
-    TemperatureController,
-    TransientError,
-)
-from pnlab.measure.bench_file import ROLES
-from pnlab.measure.open_bench import NAMES, Bench
+from pnlab.drivers.model_specs import UNITS
+from pnlab.drivers.roles import SMU, LCRMeter, SourceSettings, TemperatureController, TransientError
+from pnlab.measure.limits import BenchLimits
+from pnlab.measure.open_bench import Bench
 
 Verdict = Literal["ok", "note", "problem"]
 Remarks = Iterator[tuple[Verdict, str]]
@@ -25,8 +19,7 @@ Remarks = Iterator[tuple[Verdict, str]]
 _TRIAL_COMPLIANCE = 1e-6
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     subject: str
     verdict: Verdict
     text: str
@@ -37,10 +30,8 @@ def examine(bench: Bench) -> Iterator[Finding]:
     yield from (library := _findings("VISA", _library, bench))
     if any(finding.verdict == "problem" for finding in library):
         return
-    checks = {"smu": _smu, "lcr": _meter, "temperature": _stage}
-    for role in ROLES:
-        if bench.file.table(role) is not None:
-            yield from _findings(NAMES[role], checks[role], bench)
+    for key, table in bench.file.instruments.items():
+        yield from _findings(table.title, partial(_instrument, key), bench)
     if bench.file.switch:
         yield from _findings("switch", _switch, bench)
     yield from _findings("bench file", _file, bench)
@@ -68,14 +59,22 @@ def _library(bench: Bench) -> Remarks:
         yield "ok", f"{names.get(package, package)} is loaded."
 
 
-def _smu(bench: Bench) -> Remarks:
-    smu = cast(SMU, bench.connect("smu"))
-    model, table, limits = smu.model, bench.file.smu, bench.file.limits
-    assert table is not None
-    yield "ok", _introduction(smu, model)
-    if left_on := _left_on(smu):
-        yield "problem", left_on
+def _instrument(key: str, bench: Bench) -> Remarks:
+    table = bench.file.instruments[key]
+    if not table.resource:
+        yield "ok", "A manual stage: a run asks for each temperature."
         return
+    driver = bench.connect(key)
+    yield "ok", f'{driver.model.label} at {driver.resource}, which answers as "{driver.identity}".'
+    if table.output == "output" and (state := driver.state()).on:
+        found = f"Its output is ON, at {state.level:g} {UNITS[state.source]}, and was left so."
+        yield "problem", f"{found} Ramp it down at its panel; `pnlab run` would do so by itself."
+    elif check := _CHECKS.get(table.role):
+        yield from check(driver, table, bench.file.limits)
+
+
+def _smu(smu: SMU, table: Any, limits: BenchLimits) -> Remarks:
+    model = smu.model
     compliance = max(_TRIAL_COMPLIANCE, model.least_compliance.get("current", 0))
     nplc = min(max(1.0, model.nplc[0]), model.nplc[1])
     smu.configure(
@@ -93,13 +92,7 @@ def _smu(bench: Bench) -> Remarks:
         yield "note", "Check both sense leads: with one open, the output passes the set voltage."
 
 
-def _meter(bench: Bench) -> Remarks:
-    meter, table = cast(LCRMeter, bench.connect("lcr")), bench.file.lcr
-    assert table is not None
-    yield "ok", _introduction(meter, meter.model)
-    if left_on := _left_on(meter):
-        yield "problem", left_on
-        return
+def _meter(meter: LCRMeter, table: Any, limits: BenchLimits) -> Remarks:
     meter.configure(replace(meter.model.gentlest(), cable_length=table.cable_length))
     yield "ok", "Its bias is off. It takes its settings, and reads them back."
     if meter.model.fixed_biases or not meter.model.bias:
@@ -107,15 +100,8 @@ def _meter(bench: Bench) -> Remarks:
         yield "note", f"It has no bias that can be swept (option 001). {remedy}"
 
 
-def _stage(bench: Bench) -> Remarks:
-    table, span = bench.file.temperature, bench.file.limits.temperature
-    assert table is not None
-    if table.manual:
-        yield "ok", "A manual stage: a run asks for each temperature."
-        return
-    controller = cast(TemperatureController, bench.connect("temperature"))
-    yield "ok", _introduction(controller, controller.model)
-    reading = controller.read()
+def _stage(controller: TemperatureController, table: Any, limits: BenchLimits) -> Remarks:
+    reading, span = controller.read(), limits.temperature
     if reading.flags:
         remedy = "Check its wiring, its input's type and curve, and `sensor` in the bench file."
         yield "problem", f"The sensor gives no temperature ({', '.join(reading.flags)}). {remedy}"
@@ -125,6 +111,9 @@ def _stage(bench: Bench) -> Remarks:
             yield "note", f"That is outside the limits, {span[0]:g} to {span[1]:g} K."
     if isinstance(controller, LakeShore):
         yield "ok", f"It regulates input {controller.control_sensor()}, in kelvin."
+
+
+_CHECKS: dict[str, Callable[..., Remarks]] = {"smu": _smu, "lcr": _meter, "temperature": _stage}
 
 
 def _switch(bench: Bench) -> Remarks:
@@ -145,17 +134,3 @@ def _file(bench: Bench) -> Remarks:
         yield "note", f"Nothing limits the {' or the '.join(unset)}. Set that under [limits]."
     if file.smu and file.lcr and not (file.switch or file.bias_tee):
         yield "note", "With no [switch] or bias_tee, a run asks for the cables to be moved."
-
-
-def _introduction(instrument: Any, model: Model) -> str:
-    return f'{model.label} at {instrument.resource}, which answers as "{instrument.identity}".'
-
-
-def _left_on(source: Source) -> str | None:
-    state = source.state()
-    if not state.on:
-        return None
-    return (
-        f"Its output is ON, at {state.level:g} {UNITS[state.source]}, and was left so. Ramp it "
-        "down at its panel and check again; `pnlab run` would ramp it down by itself."
-    )

@@ -1,110 +1,106 @@
-"""Taking over the bench: a run's instruments locked, connected, and known to be off."""
+"""The start of a run: its instruments are locked, connected, and known to be off."""
 
 import re
-from collections.abc import Mapping
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from pnlab.core.errors import InputError, InstrumentError
 from pnlab.core.formatting import quantity_text
 from pnlab.drivers.manual_stage import ManualStage
 from pnlab.drivers.model_specs import UNITS
-from pnlab.drivers.roles import LCRMeter, Role, TransientError
+from pnlab.drivers.roles import TransientError
 from pnlab.measure.instrument_locks import InUseError
-from pnlab.measure.open_bench import NAMES, Bench
-from pnlab.measure.plan import Plan
-from pnlab.measure.session import Supervisor
+from pnlab.measure.plan import RunPlan
+from pnlab.measure.session import RunSession
 
-_SOURCES: tuple[Role, ...] = ("smu", "lcr")
-_ANY_TEMPERATURE = 2000.0
-_TWIN = re.compile(r",\s*SIM\d")
+_ANY_TEMPERATURE = 2000.0  # [K]; the range of an accuracy that holds everywhere
 
 
-def take_over(plan: Plan, bench: Bench, supervisor: Supervisor) -> dict[Role, Any]:
-    """The drivers of the plan's roles, once the plan is known to suit them."""
-    instruments: dict[Role, Any] = {}
+def start_instruments(session: RunSession) -> None:
+    """Fill `session.drivers`, and check the plan against their models."""
+    bench, tables, used = session.bench, session.bench.file.instruments, session.plan.instruments
     # All locks first: while another run holds one instrument, none is touched.
-    for role in plan.roles:
-        if (table := bench.file.table(role)) and table.resource:
-            bench.lock(table.resource)
-    for role in _SOURCES:
-        if role in plan.roles:
-            instruments[role] = _connect(role, bench, supervisor)
-            bench.live.add(role)
-            _ramp_down(role, bench, supervisor)
-        elif bench.file.table(role):
-            _visit_unused(role, bench, supervisor)
-    if "temperature" in plan.roles:
-        if bench.file.temperature and bench.file.temperature.manual:
-            instruments["temperature"] = ManualStage(supervisor.ask)
-        else:
-            instruments["temperature"] = _connect("temperature", bench, supervisor)
-    plan.check_models({role: instrument.model for role, instrument in instruments.items()})
-    return instruments
+    for key in used:
+        if tables[key].resource:
+            bench.lock(tables[key].resource)
+    for key, table in tables.items():
+        if key in used:
+            driver = _connect(session, key) if table.resource else ManualStage(session.ask)
+            session.drivers[key] = driver
+            if table.output == "output":
+                bench.live.add(key)
+                _ramp_down(session, key)
+        elif table.output == "output":
+            _ramp_down_unused(session, key)
+    session.plan.check_models({key: driver.model for key, driver in session.drivers.items()})
 
 
-def identify(plan: Plan, instruments: Mapping[Role, Any]) -> dict[str, dict[str, Any]]:
+def describe_instruments(session: RunSession) -> dict[str, dict[str, Any]]:
+    """The `instruments` of run.json."""
     return {
-        role: {
-            "model": instrument.model.name,
-            "identity": instrument.identity,
-            "resource": instrument.resource,
-            "accuracy": _accuracy(plan, role, instrument.model),
+        key: {
+            "model": driver.model.name,
+            "identity": driver.identity,
+            "resource": driver.resource,
+            "accuracy": _accuracy(session.plan, key, driver.model),
         }
-        for role, instrument in instruments.items()
+        for key, driver in session.drivers.items()
     }
 
 
-def has_twins(instruments: Mapping[Role, Any]) -> bool:
+def has_twins(session: RunSession) -> bool:
     """Simulated instruments behind sockets are known only by their serial numbers."""
-    return any(_TWIN.search(instrument.identity) for instrument in instruments.values())
+    return any(re.search(r",\s*SIM\d", driver.identity) for driver in session.drivers.values())
 
 
-def silence_meter(bench: Bench, supervisor: Supervisor) -> None:
+def silence_meter(session: RunSession) -> None:
     """Its test signal is never off, and through a bias tee the diode rectifies it in an I-V."""
-    meter = cast(LCRMeter, bench.connect("lcr"))
-    supervisor.attempt(meter, meter.silence)
+    meter = session.bench.connect("lcr")
+    session.attempt(meter, meter.silence)
 
 
-def _accuracy(plan: Plan, role: Role, model: Any) -> Any:
-    if role == "lcr" and (cv := plan.cv):
-        return model.accuracy_data([plan.meter_settings(cv, each) for each in cv.frequency])
+def _accuracy(plan: RunPlan, key: str, model: Any) -> Any:
+    if key == "lcr" and plan.cv:
+        return model.accuracy_data([sweep.settings(plan.bench) for sweep in plan.cv.split()])
     stage = plan.bench.temperature
-    if role == "temperature" and stage and stage.accuracy:
+    if key == "temperature" and stage and stage.accuracy:
         return {"temperature": [{"range": _ANY_TEMPERATURE, "gain": 0.0, "offset": stage.accuracy}]}
     return model.accuracy_data()
 
 
-def _connect(role: Role, bench: Bench, supervisor: Supervisor) -> Any:
+def _connect(session: RunSession, key: str) -> Any:
     try:
-        with supervisor.interrupts.allowed():
-            return bench.connect(role)
+        with session.interrupts.allowed():
+            return session.bench.connect(key)
     except TransientError as error:
         failure = str(error)
-    with supervisor.interrupts.allowed():
-        instrument = bench.connect(role)
-    supervisor.note(f"The {NAMES[role]} answered at the second try. At the first: {failure}")
-    return instrument
+    with session.interrupts.allowed():
+        driver = session.bench.connect(key)
+    title = session.bench.file.instruments[key].title
+    session.note(f"The {title} answered at the second try. At the first: {failure}")
+    return driver
 
 
-def _ramp_down(role: Role, bench: Bench, supervisor: Supervisor) -> None:
-    found = supervisor.attempt(bench.connect(role), partial(bench.switch_off, role))
+def _ramp_down(session: RunSession, key: str) -> None:
+    bench = session.bench
+    found = session.attempt(bench.connect(key), bench.switch_off, key)
     if found.on:
-        level = quantity_text(found.level, UNITS[found.source])
-        supervisor.note(f"The {NAMES[role]} was found on at {level}, and was ramped down to off.")
-    if role == "lcr":
-        silence_meter(bench, supervisor)
+        title, unit = bench.file.instruments[key].title, UNITS[found.source]
+        level = quantity_text(found.level, unit)
+        session.note(f"The {title} was found on at {level}, and was ramped down to off.")
+    if key == "lcr":
+        silence_meter(session)
 
 
-def _visit_unused(role: Role, bench: Bench, supervisor: Supervisor) -> None:
+def _ramp_down_unused(session: RunSession, key: str) -> None:
     """It may bias the same diode. But it may also be unplugged, or serve another run."""
-    if bench.is_connected(role):
-        _ramp_down(role, bench, supervisor)
+    if key in session.bench.connected:
+        _ramp_down(session, key)
         return
     try:
-        _connect(role, bench, supervisor)
-        _ramp_down(role, bench, supervisor)
+        _connect(session, key)
+        _ramp_down(session, key)
     except (InputError, InstrumentError, InUseError) as error:
-        supervisor.note(f"The {NAMES[role]} is not needed, and is not known to be off: {error}")
+        title = session.bench.file.instruments[key].title
+        session.note(f"The {title} is not needed, and is not known to be off: {error}")
     finally:
-        bench.release(role)
+        session.bench.release(key)

@@ -1,5 +1,6 @@
-"""Ctrl-C and its kin, let through only where stopping loses nothing."""
+"""Ctrl-C and the other signals that stop a run, let through only where nothing is lost."""
 
+import ctypes
 import signal
 import sys
 import threading
@@ -8,13 +9,15 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 _STOPPING = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP", "SIGQUIT")
+_ES_CONTINUOUS, _ES_SYSTEM_REQUIRED, _CTRL_CLOSE_EVENT = 0x80000000, 0x1, 2
+_LONGEST_GRACE = 20.0  # [s]; Windows itself ends the process after about 5 s
 
 
 @contextmanager
 def exiting_on_signal() -> Iterator[None]:
     """For a program that exits when interrupted: the first signal raises `KeyboardInterrupt`.
 
-    Later ones are ignored for good, so that none keeps the news of the outputs from the screen.
+    Later ones are ignored for good, so that none cuts off the message about the outputs.
     """
     previous, hook = _install(_interrupt_once), sys.unraisablehook
 
@@ -42,7 +45,7 @@ class Interrupts:
 
     def __init__(self) -> None:
         self._received = 0
-        self._patience = 0
+        self._stop_at = 0
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -61,21 +64,54 @@ class Interrupts:
             raise KeyboardInterrupt
 
     @contextmanager
-    def allowed(self, *, patient: bool = False) -> Iterator[None]:
-        """A `patient` block runs, and to its end, unless a second signal comes within it."""
-        self._patience = 2 if patient else 1
+    def allowed(self, *, deferred: bool = False) -> Iterator[None]:
+        """A `deferred` block runs, and to its end, unless a second signal comes within it."""
+        self._stop_at = 2 if deferred else 1
         try:
-            if not patient:
+            if not deferred:
                 self.check()
             yield
         finally:
-            self._patience = 0
+            self._stop_at = 0
 
     def _receive(self, *_: object) -> None:
         self._received += 1
-        if 0 < self._patience <= self._received:
-            self._patience = 0
+        if 0 < self._stop_at <= self._received:
+            self._stop_at = 0
             raise KeyboardInterrupt
+
+
+@contextmanager
+def windows_precautions() -> Iterator[None]:
+    """Keeps the computer awake, and makes a closed console a Ctrl-C. Elsewhere, does nothing."""
+    kernel = _kernel()
+    if kernel is None:
+        yield
+        return
+    ended = threading.Event()
+    has_signals = threading.current_thread() is threading.main_thread()
+
+    def on_console_event(event: int) -> bool:
+        # Called in a thread of its own. The process ends as soon as this returns.
+        if event == _CTRL_CLOSE_EVENT and has_signals:
+            signal.raise_signal(signal.SIGINT)
+            ended.wait(_LONGEST_GRACE)
+        return False
+
+    prototype = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)(ctypes.c_int, ctypes.c_uint)
+    handler = prototype(on_console_event)
+    kernel.SetConsoleCtrlHandler(handler, True)
+    kernel.SetThreadExecutionState(ctypes.c_uint(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED))
+    try:
+        yield
+    finally:
+        ended.set()
+        kernel.SetThreadExecutionState(ctypes.c_uint(_ES_CONTINUOUS))
+        kernel.SetConsoleCtrlHandler(handler, False)
+
+
+def _kernel() -> Any:
+    return ctypes.WinDLL("kernel32") if sys.platform == "win32" else None  # type: ignore[attr-defined, unused-ignore]
 
 
 def _interrupt_once(*_: object) -> None:

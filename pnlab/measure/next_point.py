@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from pnlab.files.runfolder.layout import COMPLIANCE, Reading
-from pnlab.measure.procedure import CVSweep, IVSweep
+from pnlab.measure.sweep_tables import IVSweep, SweepTable
 
 Planner = Callable[[IVSweep, Sequence[Reading]], Sequence[float]]
 """The next levels of an adaptive sweep, from its readings; none once its precision is reached."""
 
-_SURVEY_POINTS = 10
+_SURVEY_POINTS = 10  # evenly spaced, to find where the diode conducts
 
 
 def at_limit(flags: Sequence[str]) -> bool:
@@ -22,32 +22,27 @@ def level_of(reading: Reading) -> float:
     return (reading.set_voltage if reading.set_current is None else reading.set_current) or 0.0
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     number: int
     level: float
 
 
-class Course:
+class SweepCursor:
     """The procedure's levels in order, less those past one at which the sweep met compliance."""
 
-    def __init__(self, sweep: IVSweep | CVSweep) -> None:
+    def __init__(self, sweep: SweepTable) -> None:
         self.next_point = 0
         self.floor, self.ceiling = -math.inf, math.inf
         self._sweep = sweep
         self._stops_forward = isinstance(sweep, IVSweep) and sweep.stop_at_compliance
 
-    @property
-    def is_unbounded(self) -> bool:
-        """Whether no point has been ruled out by a compliance."""
-        return math.isinf(self.floor) and math.isinf(self.ceiling)
-
     def stops_at_compliance(self, level: float) -> bool:
         return level < 0 or (level > 0 and self._stops_forward)
 
-    def upcoming(self) -> Iterator[Point]:
+    def upcoming(self) -> Iterator[SweepPoint]:
         for number in range(self.next_point, self._sweep.count):
             if self.floor < (level := self._sweep.level(number)) < self.ceiling:
-                yield Point(number, level)
+                yield SweepPoint(number, level)
 
     def advance(self, reading: Reading) -> None:
         self.next_point, level = reading.point + 1, level_of(reading)
@@ -58,7 +53,7 @@ class Course:
                 self.ceiling = min(self.ceiling, level)
 
 
-class AdaptiveCourse(Course):
+class AdaptiveCursor(SweepCursor):
     """A few levels across the range, and then those that the planner asks for."""
 
     def __init__(self, sweep: IVSweep, planner: Planner) -> None:
@@ -69,11 +64,11 @@ class AdaptiveCourse(Course):
         spacing = (sweep.points - 1) / (_SURVEY_POINTS - 1)
         self._levels = [sweep.level(round(index * spacing)) for index in range(_SURVEY_POINTS)]
 
-    def upcoming(self) -> Iterator[Point]:
+    def upcoming(self) -> Iterator[SweepPoint]:
         left = self._sweep.points - self.next_point
         if left > 0:
             self._levels = self._allowed(self._levels) or self._allowed(self._plan())
-            yield from map(Point._make, enumerate(self._levels[:left], start=self.next_point))
+            yield from map(SweepPoint._make, enumerate(self._levels[:left], start=self.next_point))
 
     def advance(self, reading: Reading) -> None:
         super().advance(reading)
@@ -82,10 +77,10 @@ class AdaptiveCourse(Course):
             self._levels.remove(level_of(reading))
 
     @property
-    def must_plan(self) -> bool:
+    def needs_fit(self) -> bool:
         return not self._allowed(self._levels)
 
-    def falls_short(self) -> bool:
+    def missed_precision(self) -> bool:
         return self.next_point >= self._sweep.points and bool(self._plan())
 
     def _allowed(self, levels: Sequence[float]) -> list[float]:
@@ -95,7 +90,7 @@ class AdaptiveCourse(Course):
         return [level for level in within if self.floor < level < self.ceiling]
 
 
-def course_of(sweep: IVSweep | CVSweep, planner: Planner) -> Course:
+def cursor_for(sweep: SweepTable, planner: Planner) -> SweepCursor:
     if isinstance(sweep, IVSweep) and sweep.adaptive:
-        return AdaptiveCourse(sweep, planner)
-    return Course(sweep)
+        return AdaptiveCursor(sweep, planner)
+    return SweepCursor(sweep)

@@ -1,11 +1,14 @@
 """An open bench: its instruments, connected when first needed and left safe when it closes."""
 
+from __future__ import annotations
+
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Protocol, Self, cast
+from typing import Any, Protocol, Self, cast
 
 from pnlab.core.clock import Clock
 from pnlab.core.errors import InputError, InstrumentError
@@ -13,44 +16,48 @@ from pnlab.drivers import connecting
 from pnlab.drivers.model_specs import Model, known_models
 from pnlab.drivers.roles import (
     SMU,
-    Instrument,
     LCRMeter,
-    Role,
-    Source,
     SourceState,
     TemperatureController,
     TransientError,
 )
-from pnlab.measure.bench_file import ROLES, BenchFile
+from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.instrument_locks import InUseError, holding
 from pnlab.measure.interrupts import Interrupts
-from pnlab.measure.ramps import ramp_off
+from pnlab.measure.limits import steps_between
 
-Fixture = Literal["diode", "open", "short"]
+_log = logging.getLogger(__name__)
 
-NAMES = {"smu": "SMU", "lcr": "LCR meter", "temperature": "temperature controller"}
-
-_CONNECTION_KEYS = {"channel", "sensor", "loop", "timeout"}
 _SHUTDOWN_TRIES = 4
-_RECONNECT_WAIT = 0.5
+_RECONNECT_WAIT = 0.5  # [s]; a LAN instrument takes one connection, and is slow to drop the last
+_CURRENT_STEPS = 4  # `limits.step` is a voltage, so a sourced current goes down in equal parts
 
 
 class Simulation(Protocol):
-    """Does to a simulated bench what a person has been asked to do to a real one."""
+    """The part of a simulated bench with which a run stands in for the operator."""
 
-    @property
-    def device(self) -> Any: ...
+    device: Any
 
-    def mount(self, fixture: Fixture) -> None: ...
+    def inject(self, fault: str) -> None: ...
 
-    def set_stage(self, temperature: float) -> None: ...
+    def mend(self) -> None: ...
+
+    def hold_temperature(self, temperature: float) -> None: ...
 
 
 class Bench:
-    """What `open_bench` gives. `smu`, `lcr` and `temperature` are the drivers.
+    """The instruments of a bench file, as `pnlab.open_bench` gives them for a `with` block.
 
-    `open_manager` gives the PyVISA resource manager. A `private` one is this process's alone,
-    so its instruments need no lock. `folder` is where the bench file's paths start.
+    Attributes
+    ----------
+    smu, lcr, temperature : the drivers. The first two are ramped down when the bench closes
+    file : the bench file's content
+    clock : virtual on a simulated bench
+    device : the diode on the bench, if it has been described
+    folder : where the bench file's paths start
+    private : whether the instruments exist in this process alone, and so need no lock
+    wired_to : the key of the instrument that the diode is known to be joined to
+    live : the keys of those that may be on: entered before switching on, left once known off
     """
 
     def __init__(
@@ -60,24 +67,17 @@ class Bench:
         clock: Clock,
         *,
         folder: Path,
-        private: bool,
-        simulation: Simulation | None,
-        device: Any,
+        private: bool = False,
+        simulation: Simulation | None = None,
+        device: Any = None,
     ) -> None:
-        self.file = file
-        self.clock = clock
-        self.simulation = simulation
-        self.device = device
-        """The diode on the bench, if it has been described."""
-        self.wired_to: Role | None = None
-        """Which of the SMU and the meter the diode is known to be joined to."""
-        self.live: set[Role] = set()
-        """The instruments that may be on: entered before switching on, left once known off."""
+        self.file, self.clock, self.folder = file, clock, folder
+        self.private, self.simulation, self.device = private, simulation, device
+        self.wired_to: str | None = None
+        self.live: set[str] = set()
+        self.connected: dict[str, Any] = {}
         self._open_manager = open_manager
-        self._folder = folder
-        self._private = private
-        self._instruments: dict[Role, Instrument] = {}
-        self._handed: set[Role] = set()
+        self._handed_out: set[str] = set()
         self._locks: dict[str, ExitStack] = {}
         self._running = threading.Lock()
 
@@ -93,13 +93,13 @@ class Bench:
             error.add_note(str(danger))
 
     def close(self) -> None:
-        """Turns off what may be on, and lets go of the instruments."""
-        self.live |= self._handed
-        self._handed.clear()
+        """Turn off what may be on, and release the instruments."""
+        self.live |= self._handed_out
+        self._handed_out.clear()
         with Interrupts() if self.live else nullcontext():
             dangers = self.make_safe()
-            for role in list(self._instruments):
-                self._disconnect(role)
+            for key in list(self.connected):
+                self._disconnect(key)
             while self._locks:
                 self._locks.popitem()[1].close()
             if dangers:
@@ -116,59 +116,57 @@ class Bench:
 
     @property
     def smu(self) -> SMU:
-        return cast(SMU, self._handed_out("smu"))
+        return cast(SMU, self._hand_out("smu"))
 
     @property
     def lcr(self) -> LCRMeter:
-        return cast(LCRMeter, self._handed_out("lcr"))
+        return cast(LCRMeter, self._hand_out("lcr"))
 
     @property
     def temperature(self) -> TemperatureController:
         return cast(TemperatureController, self.connect("temperature"))
 
-    def planning_models(self) -> dict[Role, Model]:
+    def planning_models(self) -> dict[str, Model]:
         """The models that are known with no real instrument asked: named, or simulated."""
         models = {}
-        for role in ROLES:
-            if (table := self.file.table(role)) and table.model in known_models(role):
-                models[role] = known_models(role)[table.model]
-            elif table and table.resource and self.simulated:
-                models[role] = cast(Any, self.connect(role)).model
+        for key, table in self.file.instruments.items():
+            if table.model in known_models(table.role):
+                models[key] = known_models(table.role)[table.model]
+            elif table.resource and self.simulated:
+                models[key] = self.connect(key).model
         return models
 
-    def connect(self, role: Role) -> Instrument:
-        """The instrument, locked against other runs first. Connecting changes no output."""
-        if role not in self._instruments:
-            table = self.file.table(role)
+    def connect(self, key: str) -> Any:
+        """The driver of the bench file's table `key`, locked first. No output changes."""
+        if key not in self.connected:
+            table = self.file.instruments.get(key)
             if table is None or not table.resource:
-                raise InputError(f"the bench file gives no resource in a [{role}] table.")
+                raise InputError(f"the bench file gives no resource in a [{key}] table.")
             self.lock(table.resource)
-            self._instruments[role] = connecting.connect(
-                role,
+            self.connected[key] = connecting.connect(
+                table.role,
                 self.manager,
                 table.resource,
                 table.model,
                 clock=self.clock,
-                driver=self._folder / table.driver if table.driver else None,
+                driver=self.folder / table.driver if table.driver else None,
                 serial=table.serial,
-                **table.model_dump(include=_CONNECTION_KEYS, exclude_none=True),
+                timeout=table.timeout,
+                **table.model_dump(include=table.connection_keys, exclude_none=True),
             )
-        return self._instruments[role]
-
-    def is_connected(self, role: Role) -> bool:
-        return role in self._instruments
+            _log.info("%s at %s: %s", table.title, table.resource, self.connected[key].identity)
+        return self.connected[key]
 
     def lock(self, resource: str) -> None:
-        if not self._private and resource not in self._locks:
+        if not self.private and resource not in self._locks:
             held = ExitStack()
             held.enter_context(holding(resource))
             self._locks[resource] = held
 
-    def release(self, role: Role) -> None:
-        """Lets other runs have an instrument that this one does not need."""
-        self._disconnect(role)
-        if (table := self.file.table(role)) and table.resource in self._locks:
-            self._locks.pop(table.resource).close()
+    def release(self, key: str) -> None:
+        """Let other runs have an instrument that this one does not need."""
+        self._disconnect(key)
+        self._locks.pop(self.file.instruments[key].resource, ExitStack()).close()
 
     @contextmanager
     def one_run(self) -> Iterator[None]:
@@ -179,62 +177,73 @@ class Bench:
         finally:
             self._running.release()
 
-    def switch_off(self, role: Role, *, settled: bool = False) -> SourceState:
-        """Ramps a source to zero and switches it off. Returns how it was found; see `ramp_off`."""
-        found = ramp_off(
-            cast(Source, self.connect(role)), self.file.limits, self.clock, settled=settled
-        )
-        self.live.discard(role)
+    def switch_off(self, key: str, *, settled: bool = False) -> SourceState:
+        """Ramp a source from wherever it is to zero, and off. Returns how it was found.
+
+        `settled` says that no list was cut short. Such a list can hold the output a step away
+        from the level that the instrument reports.
+        """
+        source, limits = self.connect(key), self.file.limits
+        found: SourceState = source.state()
+        if found.level and found.on and not getattr(source.model, "fixed_biases", ()):
+            if not settled:
+                source.set_level(found.level)
+            step = limits.step if found.source == "voltage" else abs(found.level) / _CURRENT_STEPS
+            for level in steps_between(found.level, 0.0, step):
+                source.set_level(level)
+                self.clock.sleep(limits.step_time)
+        if found.level:
+            source.set_level(0.0)
+        if found.on:
+            source.switch_off()
+        self.live.discard(key)
         return found
 
     def make_safe(self, *, ramp: float | None = None, heater_off: bool = False) -> list[str]:
-        """Turns off all that may be on, bias first. Returns a warning for each that would not.
+        """Turn off all that is `live`. Returns a warning for each that may still be on.
 
         The stage goes to the bench's safe setpoint at `ramp` [K/min], unless `heater_off`.
         """
         safe = self.file.temperature.safe if self.file.temperature and not heater_off else None
-        dangers = []
-        for role in ROLES:
-            if role in self.live and (cause := self._insist(role, safe, ramp)):
-                table = self.file.table(role)
-                what = "heater" if role == "temperature" else "output"
-                dangers.append(
-                    f"WARNING: the {what} of the {NAMES[role]} at {table and table.resource} "
-                    f"MAY STILL BE ON. Turn it off at its front panel. Cause: {cause}"
-                )
-                self._disconnect(role)
-        self.live.clear()
-        return dangers
-
-    def _insist(self, role: Role, safe: float | None, ramp: float | None) -> str | None:
-        """Why the instrument could not be made safe, or None if it was."""
-        cause = None
+        tables = self.file.instruments
+        causes = {key: "" for key in tables if key in self.live}
+        # In rounds, so that an instrument that does not answer delays the others only once.
         for tries_left in reversed(range(_SHUTDOWN_TRIES)):
-            try:
-                if role == "temperature" and safe and tries_left:
-                    self.temperature.set_target(safe, ramp=ramp)
-                elif role == "temperature":
-                    self.temperature.set_heater("off")
-                elif tries_left:
-                    self.switch_off(role)
-                else:
-                    # A jump to zero is better than a bias left on all night.
-                    cast(Source, self.connect(role)).switch_off()
-                return None
-            except (Exception, KeyboardInterrupt) as error:
-                # Whatever went wrong, in a user's driver too, the next try and instrument follow.
-                cause = str(error) or type(error).__name__
-                if not isinstance(error, TransientError):
-                    self._disconnect(role)
-                    self.clock.sleep(_RECONNECT_WAIT)
-        return cause
+            for key in list(causes):
+                try:
+                    self._shut_down(key, safe, ramp, gently=tries_left > 0)
+                    del causes[key]
+                except (Exception, KeyboardInterrupt) as error:
+                    # Whatever went wrong, in a user's driver too, the other tries must follow.
+                    causes[key] = str(error) or type(error).__name__
+                    if not (tries_left and isinstance(error, TransientError)):
+                        self._disconnect(key)
+                        self.clock.sleep(_RECONNECT_WAIT)
+        self.live.clear()
+        return [
+            f"WARNING: the {tables[key].output} of the {tables[key].title} at "
+            f"{tables[key].resource} MAY STILL BE ON. Turn it off at its front panel. Cause: {why}"
+            for key, why in causes.items()
+        ]
 
-    def _handed_out(self, role: Role) -> Instrument:
-        instrument = self.connect(role)
-        self._handed.add(role)
-        return instrument
+    def _shut_down(self, key: str, safe: float | None, ramp: float | None, gently: bool) -> None:
+        if self.file.instruments[key].output == "heater":
+            if safe and gently:
+                self.connect(key).set_target(safe, ramp=ramp)
+            else:
+                self.connect(key).set_heater("off")
+        elif gently:
+            self.switch_off(key)
+        else:
+            # A jump to zero is better than a bias left on all night.
+            self.connect(key).switch_off()
 
-    def _disconnect(self, role: Role) -> None:
-        if instrument := self._instruments.pop(role, None):
+    def _hand_out(self, key: str) -> Any:
+        driver = self.connect(key)
+        self._handed_out.add(key)
+        return driver
+
+    def _disconnect(self, key: str) -> None:
+        if driver := self.connected.pop(key, None):
             with suppress(Exception):
-                instrument.close()
+                driver.close()

@@ -1,177 +1,88 @@
 """A procedure laid out on a bench as numbered sweeps, and checked before anything is on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from pnlab.core.errors import InputError
-from pnlab.drivers.model_specs import LCRModel, Model, SMUModel, TemperatureModel
-from pnlab.drivers.roles import LCRSettings, Role, SourceSettings
-from pnlab.measure.bench_file import ROLES, BenchFile
-from pnlab.measure.limits import check_sweep, check_temperatures, resolve
-from pnlab.measure.procedure import (
-    CVSweep,
-    IVSweep,
-    Procedure,
-    Series,
-    TemperatureProcedure,
-    ThermometerProcedure,
-)
+from pnlab.core.formatting import quantity_text
+from pnlab.measure.bench_file import BenchFile
+from pnlab.measure.procedure import Procedure, SeriesProcedure
+from pnlab.measure.sweep_tables import CVSweep, IVSweep, Models, SweepTable
 
-Models = Mapping[Role, Model]
-
-# For the expected duration, where the instrument or the stage is not known.
-_SOME_SMU = SMUModel(name="", envelope=((1, 1),))
-_SOME_METER = LCRModel(name="", frequency=(1, 1))
-_STAGE_RATE = 5.0
-_STAGE_APPROACH = 180.0
+# Guesses at a stage, for the expected duration only: K/min, and s for the last kelvin.
+_STAGE_RATE, _STAGE_APPROACH = 5.0, 180.0
+_LISTED_TEMPERATURES = 8
 
 
-@dataclass(frozen=True)
-class Step:
+class PlanStep(NamedTuple):
     """One sweep of the run. `setting` counts the temperatures."""
 
     number: int
-    sweep: IVSweep | CVSweep
-    frequency: float | None
+    sweep: SweepTable
     setting: int
     temperature: float | None
 
-    @property
-    def role(self) -> Role:
-        """The instrument that measures."""
-        return "smu" if isinstance(self.sweep, IVSweep) else "lcr"
 
-
-class Plan:
+class RunPlan:
     """Raises `InputError` if the bench lacks an instrument, or its limits forbid the procedure."""
 
     def __init__(self, procedure: Procedure, bench: BenchFile, origin: str) -> None:
-        self.procedure = resolve(procedure, bench.limits)
+        self.procedure = procedure.clipped(bench.limits)
         self.bench = bench
         self.origin = origin
-        self.series = self.procedure if isinstance(self.procedure, Series) else None
+        self.series = self.procedure if isinstance(self.procedure, SeriesProcedure) else None
         self.temperatures = self.series.temperatures if self.series else ()
-        self.sweeps = _sweeps(self.procedure)
-        self._turns = [
-            (sweep, frequency)
-            for sweep in self.sweeps
-            for frequency in (sweep.frequency if isinstance(sweep, CVSweep) else (None,))
-        ]
-        self._per_setting = sum(sweep.repeats for sweep, _ in self._turns)
-        self.step_count = self._per_setting * max(len(self.temperatures), 1)
+        self.sweeps = self.procedure.sweeps()
+        self.iv = next((sweep for sweep in self.sweeps if isinstance(sweep, IVSweep)), None)
+        self.cv = next((sweep for sweep in self.sweeps if isinstance(sweep, CVSweep)), None)
+        self._parts = [part for sweep in self.sweeps for part in sweep.split()]
+        self._settings = max(len(self.temperatures), 1)
+        self.step_count = self._settings * sum(part.repeats for part in self._parts)
+        self.readings = self._settings * sum(part.count * part.repeats for part in self._parts)
         with self._named():
             self._check_bench()
 
-    @cached_property
-    def cv(self) -> CVSweep | None:
-        return next((sweep for sweep in self.sweeps if isinstance(sweep, CVSweep)), None)
-
-    @cached_property
-    def iv(self) -> IVSweep | None:
-        return next((sweep for sweep in self.sweeps if isinstance(sweep, IVSweep)), None)
-
     @property
-    def roles(self) -> list[Role]:
-        """The instruments that the run uses. A controller is read even where it is not driven."""
-        stage = self.bench.temperature
-        used = {
-            "smu": self.iv or (self.cv and self.cv.bias == "smu"),
-            "lcr": self.cv,
-            "temperature": self.series or (stage and not stage.manual),
-        }
-        return [role for role in ROLES if used[role]]
+    def instruments(self) -> list[str]:
+        """The keys of those that the run uses. A controller is read even if it is not driven."""
+        used = {key for sweep in self.sweeps for key in (sweep.meter, sweep.biased_by)}
+        if self.series or (self.bench.temperature and not self.bench.temperature.manual):
+            used.add("temperature")
+        return [key for key in BenchFile.model_fields if key in used]
 
     @property
     def fields(self) -> set[str]:
         """What a reading of this run holds, beyond what every reading does."""
-        fields = {f"set_{sweep.source}" for sweep in self.sweeps}
-        if self.iv:
-            fields.add("current")
-        if self.cv:
-            fields |= {"capacitance", "conductance", "frequency"}
-        return fields
+        return {name for one in self.sweeps for name in (*one.measured, f"set_{one.source}")}
 
-    @property
-    def readings(self) -> int:
-        """At most: a sweep may stop at compliance, or at its precision."""
-        per_setting = sum(sweep.count * sweep.repeats for sweep, _ in self._turns)
-        return per_setting * max(len(self.temperatures), 1)
-
-    def step(self, number: int) -> Step:
-        setting, index = divmod(number, self._per_setting)
+    def step(self, number: int) -> PlanStep:
+        setting, index = divmod(number, self.step_count // self._settings)
         temperature = self.temperatures[setting] if self.temperatures else None
         # Every other temperature begins with C-V, which halves the changes of instrument.
-        turns = self._turns[::-1] if setting % 2 and self.iv else self._turns
-        for sweep, frequency in turns:
-            if index < sweep.repeats:
-                return Step(number, sweep, frequency, setting, temperature)
-            index -= sweep.repeats
-        raise AssertionError(number)
-
-    def source_settings(self, sweep: IVSweep, level: float) -> SourceSettings:
-        assert self.bench.smu is not None
-        return SourceSettings(
-            source=sweep.source,
-            compliance=sweep.compliance_at(level),
-            nplc=sweep.nplc,
-            delay=sweep.delay,
-            four_wire=self.bench.smu.four_wire,
-            terminals=self.bench.smu.terminals,
-        )
-
-    def meter_settings(self, sweep: CVSweep, frequency: float | None) -> LCRSettings:
-        assert self.bench.lcr is not None
-        return LCRSettings(
-            frequency=frequency or sweep.frequency[0],
-            amplitude=sweep.amplitude,
-            integration=sweep.integration,
-            averages=sweep.averages,
-            delay=sweep.delay,
-            open_correction=sweep.correction != "none",
-            short_correction=sweep.correction == "open-short",
-            cable_length=self.bench.lcr.cable_length,
-        )
+        for sweep in self._parts[::-1] if setting % 2 and self.iv else self._parts:
+            if (index := index - sweep.repeats) < 0:
+                break
+        return PlanStep(number, sweep, setting, temperature)
 
     def check_models(self, models: Models) -> None:
         """Raises `InputError` if one of these instruments cannot do its part."""
-        smu, meter, stage = (models.get(role) for role in ROLES)
         with self._named():
-            if isinstance(smu, SMUModel):
-                self._check_smu(smu)
-            if isinstance(meter, LCRModel) and (cv := self.cv):
-                levels = [*cv.extremes, *map(cv.level, range(min(cv.count, 100)))]
-                for frequency in cv.frequency:
-                    settings = self.meter_settings(cv, frequency)
-                    meter.check(settings, levels if cv.bias == "lcr" else ())
-            if isinstance(stage, TemperatureModel) and self.series:
-                stage.check(ramp=self.series.ramp)
-
-    def seconds_per_point(
-        self,
-        sweep: IVSweep | CVSweep,
-        frequency: float | None,
-        models: Models,
-    ) -> float:
-        smu, meter = models.get("smu"), models.get("lcr")
-        if isinstance(sweep, IVSweep):
-            smu = smu if isinstance(smu, SMUModel) else _SOME_SMU
-            return smu.seconds_per_point(sweep.nplc, sweep.delay) + sweep.rest * sweep.pulsed
-        meter = meter if isinstance(meter, LCRModel) else _SOME_METER
-        return meter.seconds_per_point(self.meter_settings(sweep, frequency))
+            for sweep in self.sweeps:
+                sweep.check_models(self.bench, models)
+            if self.series and "temperature" in models:
+                models["temperature"].check(ramp=self.series.ramp)
 
     def measuring_seconds(self, models: Models) -> float:
         """The expected time of all sweeps, with the ramps to and from them."""
         limits, total = self.bench.limits, 0.0
-        for sweep, frequency in self._turns:
+        for sweep in self._parts:
             ends = abs(sweep.level(0)) + abs(sweep.level(sweep.count - 1))
             ramps = ends // limits.step * limits.step_time if sweep.source == "voltage" else 0
-            points = sweep.count * self.seconds_per_point(sweep, frequency, models)
+            points = sweep.count * sweep.seconds_per_point(self.bench, models)
             total += sweep.repeats * (points + ramps)
-        return total * max(len(self.temperatures), 1)
+        return total * self._settings
 
     def settling_seconds(self) -> float:
         """A guess at the wait for all temperatures, once the stage is near the first."""
@@ -190,28 +101,40 @@ class Plan:
                     del table[key]
             if table.get("bias") == "lcr":
                 del table["compliance"]
-        return {"kind": entries.pop("kind"), **entries}
+        return entries
+
+    def describe(self) -> Iterator[tuple[str, str]]:
+        """Headings for `--dry-run`, each with its text."""
+        yield "Procedure", f"{self.origin} ({self.procedure.kind})"
+        if listed := [f"{temperature:g}" for temperature in self.temperatures]:
+            if len(listed) > _LISTED_TEMPERATURES:
+                listed[3:-1] = ["..."]
+            yield "Temperatures", f"{', '.join(listed)} K ({len(self.temperatures)} in all)"
+        for sweep in self.sweeps:
+            repeats = f", {sweep.repeats} times" * (sweep.repeats > 1)
+            yield sweep.title, ", ".join(sweep.describe()) + repeats
+        yield "Readings", f"up to {self.readings}"
+        if tasks := ", and ".join(self._operator_tasks()):
+            yield "Needs you", tasks
+        yield "Worst-case power", "; ".join(map(_worst_power, self.sweeps))
+
+    def _operator_tasks(self) -> Iterator[str]:
+        if self.series and self.bench.temperature and self.bench.temperature.manual:
+            yield "to set each temperature"
+        if self.iv and self.cv and not (self.bench.bias_tee or self.bench.switch):
+            yield "to move the cables at each temperature"
+        if self.cv and self.cv.correction != "none" and not self.cv.stored_correction:
+            yield f"for the {self.cv.correction} correction"
 
     def _check_bench(self) -> None:
-        for role in self.roles:
-            if not self.bench.table(role):
-                remedy = "a resource or manual = true" if role == "temperature" else "a resource"
-                raise InputError(f"the bench file needs a [{role}] table for this, with {remedy}.")
-        if self.cv and self.cv.bias == "smu" and not self.bench.bias_tee:
-            raise InputError(
-                'bias = "smu" needs a bias tee between the SMU and the meter. '
-                "If there is one, add bias_tee = true at the top of the bench file."
-            )
+        for key in self.instruments:
+            if key not in self.bench.instruments:
+                remedy = "a resource or manual = true" if key == "temperature" else "a resource"
+                raise InputError(f"the bench file needs a [{key}] table for this, with {remedy}.")
         for sweep in self.sweeps:
-            check_sweep(sweep, self.bench.limits)
-        check_temperatures(self.temperatures, self.bench.limits)
-
-    def _check_smu(self, smu: SMUModel) -> None:
-        if iv := self.iv:
-            for end in iv.extremes:
-                smu.check(self.source_settings(iv, end), [end])
-        if self.cv and self.cv.bias == "smu":
-            smu.check(SourceSettings(compliance=self.cv.compliance), self.cv.extremes)
+            sweep.check_bench(self.bench)
+        for temperature in self.temperatures:
+            self.bench.limits.check_temperature(temperature, "temperatures:")
 
     @contextmanager
     def _named(self) -> Iterator[None]:
@@ -221,9 +144,7 @@ class Plan:
             raise InputError(f"{self.origin}: {error}") from None
 
 
-def _sweeps(procedure: Procedure) -> list[IVSweep | CVSweep]:
-    if isinstance(procedure, ThermometerProcedure):
-        return [procedure.as_sweep()]
-    if isinstance(procedure, TemperatureProcedure):
-        return [sweep for sweep in (procedure.iv, procedure.cv) if sweep]
-    return [procedure]
+def _worst_power(sweep: SweepTable) -> str:
+    if sweep.biased_by == "lcr":
+        return "set by the meter alone, whose bias has no compliance"
+    return quantity_text(max(abs(volts) * amps for volts, amps in sweep.worst_cases()), "W")

@@ -1,23 +1,27 @@
-"""What every part of a run needs: to wait, to try again, and to reach the person in charge."""
+"""What every part of a run shares: the plan, the bench, the folder, retries, and the operator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from pnlab.core.clock import Clock
 from pnlab.core.errors import InstrumentError, PnlabError
 from pnlab.drivers.roles import Instrument, TransientError
+from pnlab.files.runfolder import Reading
+from pnlab.files.runfolder.writer import RunWriter
 from pnlab.measure.interrupts import Interrupts
+from pnlab.measure.open_bench import Bench
+from pnlab.measure.plan import RunPlan
 
 T = TypeVar("T")
 
 TRIES = 4
-_LONGEST_NAP = 1.0
+_LONGEST_SLEEP = 1.0  # [s]; on Windows only Ctrl-C ends a sleep early, and no other signal
 
 
 class Operator(Protocol):
-    """The person at the bench."""
+    """The person at the bench. `ask` and `confirm` raise EOFError if nobody is there."""
 
     def begin(self, folder: Path, title: str) -> None: ...
 
@@ -25,52 +29,71 @@ class Operator(Protocol):
 
     def tell(self, text: str) -> None: ...
 
-    def ask(self, text: str) -> str:
-        """Raises EOFError if nobody is there, as does `confirm`."""
+    def ask(self, text: str) -> str: ...
 
-    def confirm(self, text: str) -> None:
-        """Returns when what `text` asks for has been done."""
+    def confirm(self, text: str) -> None: ...
 
 
-class Supervisor:
-    def __init__(
-        self, clock: Clock, interrupts: Interrupts, operator: Operator, note: Callable[[str], None]
-    ) -> None:
-        self.clock = clock
-        self.interrupts = interrupts
-        self.note = note
-        self._operator = operator
+@dataclass
+class RunSession:
+    """`origin` is the time on the bench's clock that the readings count from."""
 
-    def attempt(self, instrument: Instrument, action: Callable[[], T]) -> T:
-        """`action`, tried again on a cleared instrument after a time-out or a garbled reply."""
-        tries = 1
-        while True:
+    plan: RunPlan
+    bench: Bench
+    writer: RunWriter
+    interrupts: Interrupts
+    operator: Operator
+    on_reading: Callable[[Reading], object] | None
+    origin: float = 0.0
+    drivers: dict[str, Any] = field(default_factory=dict)
+
+    def elapsed(self) -> float:
+        return self.bench.clock.now() - self.origin
+
+    def note(self, text: str) -> None:
+        """Tell the operator, and record it in run.json."""
+        self.writer.note(text)
+        self.operator.tell(text)
+
+    def keep(self, readings: Sequence[Reading], fraction: float, doing: str) -> None:
+        """Put readings on the disk, and only then show the progress and hand them on."""
+        self.writer.append(readings)
+        # Either may block: a callback that hangs, or a pipe that nobody reads.
+        with self.interrupts.allowed(deferred=True):
+            self.operator.advance(fraction, self.writer.readings, doing)
+            if self.on_reading:
+                for reading in readings:
+                    self.on_reading(reading)
+
+    def attempt(self, driver: Instrument, call: Callable[..., T], *args: Any, **keys: Any) -> T:
+        """`call`, tried again on a cleared instrument after a time-out or a garbled reply."""
+        for tries in range(1, TRIES):
             try:
-                return action()
+                return call(*args, **keys)
             except TransientError as error:
-                if tries == TRIES:
-                    raise InstrumentError(f"{error} It failed {TRIES} times in a row.") from None
                 self.note(f"{error} Retry {tries} of {TRIES - 1}, after clearing the device.")
-            tries += 1
             self.interrupts.check()
             with suppress(TransientError):
-                instrument.recover()
+                driver.recover()
+        try:
+            return call(*args, **keys)
+        except TransientError as error:
+            raise InstrumentError(f"{error} It failed {TRIES} times in a row.") from None
 
     def wait(self, seconds: float) -> None:
         while seconds > 0:
-            # In short naps, since on Windows only Ctrl-C ends a sleep early.
             with self.interrupts.allowed():
-                self.clock.sleep(min(seconds, _LONGEST_NAP))
-            seconds -= _LONGEST_NAP
+                self.bench.clock.sleep(min(seconds, _LONGEST_SLEEP))
+            seconds -= _LONGEST_SLEEP
 
     def ask(self, text: str) -> str:
-        return self._put(self._operator.ask, text)
+        return self._prompt(self.operator.ask, text)
 
     def request(self, text: str) -> None:
         """Returns when the operator has done what `text` asks."""
-        self._put(self._operator.confirm, text)
+        self._prompt(self.operator.confirm, text)
 
-    def _put(self, question: Callable[[str], T], text: str) -> T:
+    def _prompt(self, question: Callable[[str], T], text: str) -> T:
         try:
             with self.interrupts.allowed():
                 return question(text)

@@ -1,171 +1,201 @@
-"""One sweep, in chunks that are each on disk before the next is asked for."""
+"""A plan's sweeps in turn, in chunks that are each on disk before the next is asked for."""
 
 import math
-from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any
 
+from pnlab.core.errors import InputError, PnlabError
 from pnlab.core.formatting import quantity_text
 from pnlab.drivers.model_specs import UNITS
-from pnlab.drivers.roles import CVReading, IVReading
-from pnlab.files.runfolder.layout import MOST_ROWS_AT_ONCE, Reading
-from pnlab.measure.bias_output import MeterOutput, SMUOutput
-from pnlab.measure.next_point import AdaptiveCourse, Course, Point, at_limit
-from pnlab.measure.plan import Plan, Step
-from pnlab.measure.procedure import CVSweep, IVSweep
-from pnlab.measure.ramps import steps_between
-from pnlab.measure.session import Supervisor
+from pnlab.files.runfolder.layout import DATA, MOST_ROWS_AT_ONCE, Reading
+from pnlab.measure.bias_output import BiasOutput
+from pnlab.measure.next_point import (
+    AdaptiveCursor,
+    Planner,
+    SweepCursor,
+    SweepPoint,
+    at_limit,
+    cursor_for,
+)
+from pnlab.measure.plan import PlanStep
+from pnlab.measure.session import RunSession
+from pnlab.measure.sweep_tables import CVSweep, IVSweep
+from pnlab.measure.temperature_control import StageControl
+from pnlab.measure.wiring import Wiring
 
-# What a kill can lose, and how long a first Ctrl-C waits.
-_CHUNK_SECONDS = 2.0
-# Past a reading in compliance, on an instrument that cannot end its list there.
-_OVERRUN_POINTS = 10
-
-Taken = Sequence[IVReading | CVReading]
+_CHUNK_SECONDS = 2.0  # what a kill can lose, and how long a first Ctrl-C waits
+_OVERRUN_POINTS = 10  # in breakdown, on an instrument that cannot end its list at compliance
 
 
-class Sweeper:
-    """`temperature` and `elapsed` date each reading, and `keep` puts readings on disk."""
+class SweepSequence:
+    """All the sweeps of a plan. A resumed run's position follows from data.csv alone."""
+
+    def __init__(self, session: RunSession, planner: Planner) -> None:
+        self._session, self._plan, self._planner = session, session.plan, planner
+        self._first, self._cursor = 0, self._cursor_for(0)
+        self._deleted_rows = 0
+        self._has_capacitance = False
+
+    def restore(self, reading: Reading) -> None:
+        due = (self._first, self._cursor.next_point)
+        if (reading.sweep, reading.point) < due or reading.sweep >= self._plan.step_count:
+            raise InputError(
+                f"{self._session.writer.folder / DATA}: its rows are not in the order of the "
+                f"procedure, at sweep {reading.sweep}, point {reading.point}. "
+                "Mend that to go on with the run."
+            )
+        if reading.sweep != self._first:
+            self._first, self._cursor = reading.sweep, self._cursor_for(reading.sweep)
+        if math.isinf(self._cursor.floor) and math.isinf(self._cursor.ceiling):
+            self._deleted_rows += reading.point - self._cursor.next_point
+        self._cursor.advance(reading)
+        self._has_capacitance |= reading.capacitance is not None
+
+    def is_finished(self) -> bool:
+        return self._first == self._plan.step_count - 1 and not any(self._cursor.upcoming())
+
+    def run(self) -> None:
+        session, setting = self._session, None
+        if count := self._deleted_rows:
+            session.note(f"Rows were deleted from {DATA} ({count}), and are not measured again.")
+        stage, wiring = StageControl(session), Wiring(session, corrected=self._has_capacitance)
+        for number in range(self._first, self._plan.step_count):
+            cursor = self._cursor if number == self._first else self._cursor_for(number)
+            if not any(cursor.upcoming()):
+                continue
+            step = self._plan.step(number)
+            sweeper = _Sweeper(session, step, cursor, stage)
+            wiring.prepare(step.sweep, sweeper.output)
+            if step.temperature and step.setting != setting:
+                stage.reach(step.temperature, sweeper.fraction(cursor.next_point))
+                setting = step.setting
+            sweeper.run()
+
+    def _cursor_for(self, number: int) -> SweepCursor:
+        return cursor_for(self._plan.step(number).sweep, self._planner)
+
+
+class _Sweeper:
+    """One sweep."""
 
     def __init__(
-        self,
-        plan: Plan,
-        step: Step,
-        output: SMUOutput | MeterOutput,
-        supervisor: Supervisor,
-        *,
-        temperature: Callable[[], float | None],
-        elapsed: Callable[[], float],
-        keep: Callable[[list[Reading]], None],
+        self, session: RunSession, step: PlanStep, cursor: SweepCursor, stage: StageControl
     ) -> None:
-        self._plan = plan
-        self._step = step
-        self._sweep = step.sweep
-        self._output = output
-        self._supervisor = supervisor
-        self._temperature = temperature
-        self._elapsed = elapsed
-        self._keep = keep
-        self._pulsed = isinstance(step.sweep, IVSweep) and step.sweep.pulsed
-        self._in_steps = step.sweep.source == "voltage" and not self._pulsed
-        model = output.instrument.model
-        seconds = plan.seconds_per_point(step.sweep, step.frequency, {step.role: model})
+        self.output = BiasOutput(session, step.sweep)
+        self._session, self._step, self._cursor, self._stage = session, step, cursor, stage
+        self._sweep = sweep = step.sweep
+        self._pulsed = isinstance(sweep, IVSweep) and sweep.pulsed
+        self._in_steps = sweep.source == "voltage" and not self._pulsed
+        model = self.output.driver.model
+        seconds = sweep.seconds_per_point(session.plan.bench, {sweep.meter: model})
         self._brief = seconds <= _CHUNK_SECONDS
         fitting = min(int(_CHUNK_SECONDS / seconds), model.list_points, MOST_ROWS_AT_ONCE)
         self._chunk_size = 1 if self._pulsed else max(fitting, 1)
 
-    def run(self, course: Course) -> None:
-        while chunk := self._next_chunk(course):
-            self._prepare(chunk[0].level)
-            readings = self._approach(chunk[0]) or self._measure(chunk, course)
-            self._keep(readings)
-            self._advance(course, readings)
-            if isinstance(course, AdaptiveCourse) and course.must_plan:
-                self._rest()
-        self._output.switch_off()
-        if isinstance(course, AdaptiveCourse) and course.falls_short():
-            self._supervisor.note(
+    def fraction(self, points: int) -> float:
+        """How much of the run is done after so many points of this sweep."""
+        return (self._step.number + points / self._sweep.count) / self._session.plan.step_count
+
+    def run(self) -> None:
+        cursor, output = self._cursor, self.output
+        while chunk := self._next_chunk():
+            output.switch_on(self._sweep.settings(self._session.plan.bench, chunk[0].level))
+            self._keep(self._approach(chunk[0]) or self._measure(chunk))
+            if isinstance(cursor, AdaptiveCursor) and cursor.needs_fit:
+                # A fit takes seconds, in which the last and highest level would warm the diode.
+                for level in output.steps_to(0.0) if self._in_steps else ():
+                    output.step(level)
+                if output.level:
+                    output.set_level(0.0)
+        output.switch_off()
+        if isinstance(cursor, AdaptiveCursor) and cursor.missed_precision():
+            self._session.note(
                 f"Sweep {self._step.number} used all its points before reaching its precision."
             )
 
-    def _rest(self) -> None:
-        """A fit takes seconds, in which the round's last and highest level would warm the diode."""
-        output = self._output
-        if self._in_steps:
-            for level in steps_between(output.level, 0.0, self._plan.bench.limits.step):
-                output.step_to(level)
-        if output.level:
-            output.set_level(0.0)
-
-    def _next_chunk(self, course: Course) -> list[Point]:
+    def _next_chunk(self) -> list[SweepPoint]:
         """Points of one sign, all within a step of each other and of the present level.
 
         A list that is cut short drops the bias back to where it was, in one jump.
         """
-        chunk: list[Point] = []
-        low = high = self._output.level
-        for point in islice(course.upcoming(), self._chunk_size):
+        step = self._session.plan.bench.limits.step
+        can_stop = getattr(self.output.driver.model, "stops_at_compliance", False)
+        chunk: list[SweepPoint] = []
+        low = high = self.output.level
+        for point in islice(self._cursor.upcoming(), self._chunk_size):
             low, high = min(low, point.level), max(high, point.level)
-            too_wide = self._in_steps and high - low > self._plan.bench.limits.step
-            if chunk and (too_wide or not self._may_follow(chunk, point)):
-                break
+            if chunk:
+                too_wide = self._in_steps and high - low > step
+                changes_sign = (point.level < 0) != (chunk[-1].level < 0)
+                deeper = point.level < min(chunk[-1].level, -step if self._in_steps else 0)
+                overruns = deeper and not can_stop and len(chunk) >= _OVERRUN_POINTS
+                if too_wide or changes_sign or overruns:
+                    break
             chunk.append(point)
         return chunk
 
-    def _may_follow(self, chunk: list[Point], point: Point) -> bool:
-        last, shallow = chunk[-1].level, -self._plan.bench.limits.step if self._in_steps else 0
-        if (point.level < 0) != (last < 0):
-            return False
-        deeper = point.level < min(last, shallow)
-        return not deeper or self._output.stops_itself or len(chunk) < _OVERRUN_POINTS
-
-    def _prepare(self, level: float) -> None:
-        sweep, output = self._sweep, self._output
-        if isinstance(sweep, IVSweep) and isinstance(output, SMUOutput):
-            output.use(self._plan.source_settings(sweep, level))
-        elif isinstance(sweep, CVSweep) and isinstance(output, MeterOutput):
-            output.use(self._plan.meter_settings(sweep, self._step.frequency))
-
-    def _approach(self, point: Point) -> list[Reading]:
-        """Steps up to `point`. Breakdown on the way ends that, and is recorded in its place."""
-        if not self._in_steps:
-            return []
-        for level in steps_between(self._output.level, point.level, self._plan.bench.limits.step):
-            if level >= min(self._output.level, 0):
-                self._output.step_to(level)
-                continue
-            taken = self._output.step_and_read(level)
-            if at_limit(taken.flags):
-                temperature, now = self._temperature(), self._elapsed()
-                return [self._dated(taken, point._replace(level=level), temperature, now)]
+    def _approach(self, point: SweepPoint) -> list[Reading]:
+        """Step up to `point`. Breakdown on the way ends that, and is recorded in its place."""
+        for level in self.output.steps_to(point.level) if self._in_steps else ():
+            if level >= min(self.output.level, 0):
+                self.output.step(level)
+            elif at_limit((taken := self.output.step_and_read(level)).flags):
+                temperature, now = self._stage.temperature(), self._session.elapsed()
+                return [self._reading(taken, point._replace(level=level), temperature, now)]
         return []
 
-    def _measure(self, chunk: list[Point], course: Course) -> list[Reading]:
+    def _measure(self, chunk: list[SweepPoint]) -> list[Reading]:
+        session = self._session
         # Read first, so that no fault of the controller comes between a reading and the disk.
-        temperature = self._temperature()
-        began = self._elapsed()
-        self._supervisor.interrupts.check()
-        with self._supervisor.interrupts.allowed(patient=self._brief):
-            taken = self._take(chunk, course)
+        temperature, began = self._stage.temperature(), session.elapsed()
+        session.interrupts.check()
+        with session.interrupts.allowed(deferred=self._brief):
+            taken = self._take([point.level for point in chunk])
         # The instrument spaces a list evenly; each reading is dated to the middle of its share.
-        share = (self._elapsed() - began) / len(taken)
+        share = (session.elapsed() - began) / len(taken)
         return [
-            self._dated(one, point, temperature, began + share * (index + 0.5))
+            self._reading(one, point, temperature, began + share * (index + 0.5))
             for index, (one, point) in enumerate(zip(taken, chunk, strict=False))
         ]
 
-    def _take(self, chunk: list[Point], course: Course) -> Taken:
-        levels = [point.level for point in chunk]
-        if isinstance(self._output, MeterOutput):
-            return self._output.sweep(levels)
-        if isinstance(self._sweep, IVSweep) and self._sweep.pulsed:
-            return [self._output.pulse(levels[0], self._sweep.rest)]
-        present = self._output.level
-        outward = [level for level in levels if not min(present, 0) <= level <= max(present, 0)]
-        stop = any(map(course.stops_at_compliance, outward))
-        return self._output.sweep(levels, stop=stop)
+    def _take(self, levels: list[float]) -> list[Any]:
+        if not isinstance(self._sweep, IVSweep):
+            return self.output.sweep(levels)
+        if self._pulsed:
+            return [self.output.call("pulse", levels[0], rest=self._sweep.rest)]
+        low, high = sorted((self.output.level, 0))
+        outward = [level for level in levels if not low <= level <= high]
+        stop = any(map(self._cursor.stops_at_compliance, outward))
+        return self.output.sweep(levels, stop_at_compliance=stop)
 
-    def _dated(
-        self, taken: IVReading | CVReading, point: Point, temperature: float | None, time: float
-    ) -> Reading:
-        level: dict[str, Any] = {f"set_{self._sweep.source}": point.level}
+    def _reading(self, taken: Any, point: SweepPoint, kelvin: float | None, time: float) -> Reading:
         return Reading(
-            **vars(taken),
-            **level,
-            frequency=self._step.frequency,
-            temperature=temperature,
+            **vars(taken) | {f"set_{self._sweep.source}": point.level},
+            frequency=self._sweep.frequency[0] if isinstance(self._sweep, CVSweep) else None,
+            temperature=kelvin,
             time=round(time, 4),
             sweep=self._step.number,
             point=point.number,
         )
 
-    def _advance(self, course: Course, readings: list[Reading]) -> None:
-        floor = course.floor
+    def _keep(self, readings: list[Reading]) -> None:
+        session, step, cursor, floor = self._session, self._step, self._cursor, self._cursor.floor
+        doing = f"measuring at {step.temperature:g} K" if step.temperature else "measuring"
+        session.keep(readings, self.fraction(readings[-1].point + 1), doing)
         for reading in readings:
-            course.advance(reading)
-        if math.isinf(floor) and math.isfinite(course.floor):
-            level = quantity_text(course.floor, UNITS[self._sweep.source])
-            self._supervisor.note(
-                f"Sweep {self._step.number} met the compliance at {level}, "
+            cursor.advance(reading)
+        if math.isinf(floor) and math.isfinite(cursor.floor):
+            level = quantity_text(cursor.floor, UNITS[self._sweep.source])
+            session.note(
+                f"Sweep {step.number} met the compliance at {level}, "
                 "and goes no further in reverse."
             )
+        if session.plan.procedure.kind == "thermometer" and at_limit(readings[0].flags):
+            found = f"{step.temperature:g} K, the diode needs more than {step.sweep.compliance:g} V"
+            # Later in a series, the other temperatures are still worth having.
+            if step.number == 0:
+                raise PnlabError(
+                    f"at {found} for its current. Raise compliance or lower current in the "
+                    "procedure, and start a new run."
+                )
+            session.note(f"At {found}, the compliance, so that reading is flagged.")

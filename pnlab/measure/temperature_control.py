@@ -3,13 +3,12 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Callable
+from typing import Any
 
 from pnlab.core.errors import InstrumentError, PnlabError
-from pnlab.drivers.roles import HeaterRange, TemperatureController
-from pnlab.measure.open_bench import Bench
-from pnlab.measure.procedure import Series, Settle
-from pnlab.measure.session import TRIES, Supervisor
+from pnlab.drivers.roles import HeaterRange
+from pnlab.measure.procedure import SeriesProcedure, Settle
+from pnlab.measure.session import TRIES, RunSession
 
 _POLL = 3.0
 # How old a temperature may be [s] when a chunk of readings is given it.
@@ -24,24 +23,18 @@ class RegulationError(InstrumentError):
     """The sensor has failed or the stage has overheated, so no setpoint is safe to leave."""
 
 
-class Stage:
-    """The temperature of a run. Without a `series` the controller is only read."""
+class StageControl:
+    """The temperature of a run. Outside a series the controller is only read."""
 
-    def __init__(
-        self,
-        controller: TemperatureController,
-        bench: Bench,
-        series: Series | None,
-        supervisor: Supervisor,
-    ) -> None:
-        self._controller = controller
-        self._bench = bench
-        self._series = series
-        self._supervisor = supervisor
-        self._clock = supervisor.clock
+    def __init__(self, session: RunSession) -> None:
+        self._session, self._bench, self._series = session, session.bench, session.plan.series
+        self._controller: Any = session.drivers.get("temperature", None)
+        self._clock = session.bench.clock
+        if self._series and not session.drivers["temperature"].model.manual:
+            self._bench.live.add("temperature")
         self._latest: float | None = None
         self._read_at = -math.inf
-        self._sensor_failed = False
+        self._sensor_failed = self._controller is None
         self._heater: HeaterRange | None = None
         self._ceiling: float | None = None
 
@@ -55,31 +48,32 @@ class Stage:
                 if self._series:
                     raise
                 self._sensor_failed, self._latest = True, None
-                self._supervisor.note(f"No temperature is recorded: {error}")
+                self._session.note(f"No temperature is recorded: {error}")
         return self._latest
 
-    def reach(self, target: float, waiting: Callable[[float], None]) -> None:
-        """Returns once the stage has settled. `waiting` gets each temperature on the way."""
+    def reach(self, target: float, fraction: float) -> None:
+        """Returns once the stage has settled. `fraction` of the run is done meanwhile."""
         assert self._series is not None
         controller, ramp = self._controller, self._series.ramp
-        self._supervisor.attempt(controller, lambda: controller.set_target(target, ramp=ramp))
+        self._session.attempt(controller, lambda: controller.set_target(target, ramp=ramp))
         start = self._measure()
         if not controller.model.manual:
             self._switch_heater_on()
-            self._settle(start, target, self._series, waiting)
+            self._settle(start, target, self._series, fraction)
         elif self._bench.simulation:
-            self._bench.simulation.set_stage(start)
+            self._bench.simulation.hold_temperature(start)
 
     def _settle(
-        self, start: float, target: float, series: Series, waiting: Callable[[float], None]
+        self, start: float, target: float, series: SeriesProcedure, fraction: float
     ) -> None:
         began = self._clock.now()
         ramping = 60 * abs(target - start) / series.ramp if series.ramp else 0.0
-        window = _Window(target, series.settle)
+        window = _SettlingWindow(target, series.settle)
         marked_at, marked = began, start
         while True:
             now, temperature = self._clock.now(), self._measure()
-            waiting(temperature)
+            doing = f"at {temperature:.2f} K, going to {target:g} K"
+            self._session.operator.advance(fraction, self._session.writer.readings, doing)
             if window.has_settled(now, temperature):
                 return
             if now - began > ramping + series.settle.timeout:
@@ -90,32 +84,32 @@ class Stage:
                 if gap > series.settle.tolerance and abs(temperature - marked) < gap / 5:
                     self._strengthen_heater()
                 marked_at, marked = now, temperature
-            self._supervisor.wait(_POLL)
+            self._session.wait(_POLL)
 
     def _switch_heater_on(self) -> None:
         if self._heater is None:
             assert self._bench.file.temperature is not None
-            found = self._supervisor.attempt(self._controller, self._controller.heater)
-            weakest = "low" if found == "off" else found
+            found = self._session.attempt(self._controller, self._controller.heater)
+            weakest: HeaterRange = "low" if found == "off" else found
             self._set_heater(self._bench.file.temperature.heater or weakest)
 
     def _strengthen_heater(self) -> None:
         assert self._bench.file.temperature is not None
         if not self._bench.file.temperature.heater and self._heater in _STRONGER:
             self._set_heater(_STRONGER[self._heater])
-            self._supervisor.note(f"The heater range was raised to {self._heater}.")
+            self._session.note(f"The heater range was raised to {self._heater}.")
 
     def _set_heater(self, heater: HeaterRange) -> None:
-        self._supervisor.attempt(self._controller, lambda: self._controller.set_heater(heater))
+        self._session.attempt(self._controller, lambda: self._controller.set_heater(heater))
         self._heater = heater
 
     def _measure(self) -> float:
         for _ in range(TRIES):
-            reading = self._supervisor.attempt(self._controller, self._controller.read)
+            reading = self._session.attempt(self._controller, self._controller.read)
             if not reading.flags and math.isfinite(reading.temperature):
                 self._check_ceiling(reading.temperature)
-                self._latest, self._read_at = reading.temperature, self._clock.now()
-                return reading.temperature
+                self._latest, self._read_at = float(reading.temperature), self._clock.now()
+                return self._latest
         raise RegulationError(
             f"the sensor of the temperature controller at {self._controller.resource} reports "
             f"{', '.join(reading.flags) or 'no value'}. Check its wiring and its curve."
@@ -134,7 +128,7 @@ class Stage:
             )
 
 
-class _Window:
+class _SettlingWindow:
     """The readings of the last `hold` seconds that all lie within the tolerance."""
 
     def __init__(self, target: float, settle: Settle) -> None:

@@ -1,112 +1,86 @@
-"""Getting the diode to the instrument that is to measure it, with every output off."""
+"""Joining the diode to the instrument that is to measure it: cables, switch and correction."""
 
 from contextlib import closing
-from dataclasses import replace
-from typing import cast
 
 from pnlab.drivers import scpi
 from pnlab.drivers.link import Link, translated
-from pnlab.drivers.roles import LCRMeter, Role
-from pnlab.measure import contact_check
 from pnlab.measure.bench_file import SwitchTable
-from pnlab.measure.bias_output import MeterOutput, SMUOutput
+from pnlab.measure.bias_output import BiasOutput
+from pnlab.measure.contact_check import check_contact
 from pnlab.measure.instrument_startup import silence_meter
-from pnlab.measure.open_bench import NAMES, Bench, Fixture
-from pnlab.measure.plan import Plan, Step
-from pnlab.measure.procedure import CVSweep, IVSweep
-from pnlab.measure.session import Supervisor
+from pnlab.measure.session import RunSession
+from pnlab.measure.sweep_tables import CVSweep, SweepTable
 
-_FIXTURES: dict[Fixture, str] = {
-    "open": "For the open correction, lift the contact from the diode, and leave the cables.",
-    "short": "For the short correction, join the two contacts at the diode's place.",
-    "diode": "The correction is measured. Connect the diode again.",
+# What the operator is asked to do, and the fault that does the same on a simulated bench.
+_FIXTURES = {
+    "open": (
+        "For the open correction, lift the contact from the diode, and leave the cables.",
+        "open-lead",
+    ),
+    "short": ("For the short correction, join the two contacts at the diode's place.", "short"),
+    "diode": ("The correction is measured. Connect the diode again.", None),
 }
 
 
 class Wiring:
     """`corrected` says that the meter holds this run's correction already."""
 
-    def __init__(
-        self, plan: Plan, bench: Bench, supervisor: Supervisor, *, corrected: bool
-    ) -> None:
-        self._plan = plan
-        self._bench = bench
-        self._supervisor = supervisor
+    def __init__(self, session: RunSession, *, corrected: bool) -> None:
+        self._session, self._bench = session, session.bench
         self._corrected = corrected
-        self._checked: set[Role] = set()
-        self._last_role: Role | None = None
+        self._checked: set[str] = set()
+        self._last_meter = ""
 
-    def ready(self, step: Step, output: SMUOutput | MeterOutput) -> None:
-        if (self._last_role, step.role) == ("lcr", "smu"):
-            silence_meter(self._bench, self._supervisor)
-        self._last_role = step.role
-        self._join(step.role)
-        if isinstance(step.sweep, CVSweep) and not self._corrected:
-            self._correct(step.sweep, step.frequency)
-        if self._plan.procedure.check and step.role not in self._checked:
-            self._check(step, output)
+    def prepare(self, sweep: SweepTable, output: BiasOutput) -> None:
+        """To be called before each sweep, with every output off."""
+        if self._last_meter == "lcr" != sweep.meter:
+            silence_meter(self._session)
+        self._last_meter = sweep.meter
+        self._join(sweep.meter)
+        if isinstance(sweep, CVSweep) and not self._corrected:
+            self._correct(sweep)
+        if self._session.plan.procedure.check and sweep.meter not in self._checked:
+            if remark := check_contact(sweep, self._bench.file, output):
+                self._session.note(remark)
             output.switch_off()
-            self._checked.add(step.role)
+            self._checked.add(sweep.meter)
 
-    def _join(self, role: Role) -> None:
-        bench, file = self._bench, self._bench.file
-        if bench.wired_to == role or file.bias_tee:
+    def _join(self, key: str) -> None:
+        bench, plan = self._bench, self._session.plan
+        if bench.wired_to == key or bench.file.bias_tee:
             return
-        if file.switch:
-            bench.wired_to = None
-            self._throw_switch(file.switch, role)
-        elif bench.wired_to or (self._plan.iv and self._plan.cv):
-            bench.wired_to = None
-            self._checked.discard(role)
-            self._supervisor.request(
-                f"All outputs are off. Move the diode's cables to the {NAMES[role]}."
-            )
-        bench.wired_to = role
+        elsewhere, bench.wired_to = bench.wired_to, None
+        if bench.file.switch:
+            self._throw_switch(bench.file.switch, key)
+        elif elsewhere or (plan.iv and plan.cv):
+            self._checked.discard(key)
+            title = bench.file.instruments[key].title
+            self._session.request(f"All outputs are off. Move the diode's cables to the {title}.")
+        bench.wired_to = key
 
-    def _throw_switch(self, switch: SwitchTable, role: Role) -> None:
-        bench, command = self._bench, switch.smu if role == "smu" else switch.lcr
-        bench.lock(switch.resource)
+    def _throw_switch(self, switch: SwitchTable, key: str) -> None:
+        self._bench.lock(switch.resource)
         with translated(switch.resource, "the opening of the switch"):
-            handle = bench.manager.open_resource(switch.resource)
+            handle = self._bench.manager.open_resource(switch.resource)
             handle.read_termination = handle.write_termination = "\n"
-        with closing(Link(handle, switch.resource, bench.clock)) as link:
-            self._supervisor.attempt(link, lambda: scpi.ask(link, ["*CLS", command, "*OPC?"], int))
+        with closing(Link(handle, switch.resource, self._bench.clock)) as link:
+            commands = ["*CLS", getattr(switch, key), "*OPC?"]
+            self._session.attempt(link, scpi.ask, link, commands, int)
 
-    def _correct(self, sweep: CVSweep, frequency: float | None) -> None:
+    def _correct(self, sweep: CVSweep) -> None:
         if sweep.correction != "none" and not sweep.stored_correction:
-            meter, attempt = cast(LCRMeter, self._bench.connect("lcr")), self._supervisor.attempt
-            attempt(meter, lambda: meter.configure(self._plan.meter_settings(sweep, frequency)))
-            self._mount("open")
-            attempt(meter, lambda: meter.measure_correction("open"))
-            if sweep.correction == "open-short":
-                self._mount("short")
-                attempt(meter, lambda: meter.measure_correction("short"))
+            meter = self._bench.connect("lcr")
+            self._session.attempt(meter, meter.configure, sweep.settings(self._bench.file))
+            for fixture in sweep.correction.split("-"):
+                self._mount(fixture)
+                self._session.attempt(meter, meter.measure_correction, fixture)
             self._mount("diode")
         self._corrected = True
 
-    def _mount(self, fixture: Fixture) -> None:
-        self._supervisor.request(_FIXTURES[fixture])
-        if self._bench.simulation:
-            self._bench.simulation.mount(fixture)
-
-    def _check(self, step: Step, output: SMUOutput | MeterOutput) -> None:
-        sweep = step.sweep
-        if isinstance(sweep, IVSweep) and isinstance(output, SMUOutput):
-            self._check_with_smu(sweep, output)
-        elif isinstance(sweep, CVSweep) and isinstance(output, MeterOutput):
-            if sweep.bias == "lcr" and output.instrument.model.fixed_biases:
-                return
-            output.use(self._plan.meter_settings(sweep, step.frequency))
-            contact_check.check_with_meter(output.probe, self._plan.bench.limits)
-
-    def _check_with_smu(self, sweep: IVSweep, output: SMUOutput) -> None:
-        limits, model = self._plan.bench.limits, output.instrument.model
-        compliance = max(
-            contact_check.check_current(sweep, limits), model.least_compliance.get("current", 0.0)
-        )
-        settings = self._plan.source_settings(sweep, 0.0)
-        output.use(
-            replace(settings, source="voltage", compliance=compliance, nplc=1.0, delay=0.005)
-        )
-        if remark := contact_check.check_with_smu(output.probe, sweep, compliance, limits):
-            self._supervisor.note(remark)
+    def _mount(self, fixture: str) -> None:
+        request, fault = _FIXTURES[fixture]
+        self._session.request(request)
+        if simulation := self._bench.simulation:
+            simulation.mend()
+            if fault:
+                simulation.inject(fault)

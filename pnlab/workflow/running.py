@@ -16,13 +16,13 @@ from pnlab.drivers.connecting import open_resource_manager
 from pnlab.drivers.recording import RecordingManager, ReplayManager
 from pnlab.files.runfolder import RECORD, Reading, read_record
 from pnlab.files.runfolder.writer import new_folder
-from pnlab.measure import plan_text
 from pnlab.measure.bench_file import load_bench, simulated_bench_file
 from pnlab.measure.next_point import level_of
-from pnlab.measure.open_bench import Bench, Fixture
-from pnlab.measure.plan import Plan
-from pnlab.measure.procedure import IVSweep, load_procedure, to_procedure
+from pnlab.measure.open_bench import Bench
+from pnlab.measure.plan import RunPlan
+from pnlab.measure.procedure import load_procedure, to_procedure
 from pnlab.measure.runner import execute
+from pnlab.measure.sweep_tables import IVSweep
 from pnlab.report.live import LivePlot
 from pnlab.report.progress import Display, duration_text
 from pnlab.theory import Device, load_device
@@ -89,7 +89,7 @@ def open_bench(
         clock,
         folder=origin.parent,
         private=bool(simulation) or replay is not None,
-        simulation=_Hands(simulation) if simulation else None,
+        simulation=simulation,
         device=diode,
     )
 
@@ -153,45 +153,29 @@ def describe_plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> str:
         duration += f": {duration_text(measuring)} to measure, and a guess for the stage"
     rows = [
         ("Bench", "simulated" if bench.simulated else "real"),
-        *plan_text.describe(plan),
+        *plan.describe(),
         ("Expected duration", duration),
     ]
     lines = [f"{heading + ':':<19}{text}" for heading, text in rows]
     lines.append("The plan is within the bench's limits. Nothing was switched on.")
-    if any(role not in models for role in plan.roles if role != "temperature"):
+    if any(role not in models for role in plan.instruments if role != "temperature"):
         lines.append("Name each model in the bench file to have its own limits checked too.")
     return "\n".join(lines)
-
-
-class _Hands:
-    """Does to the simulated bench what a run asks of the person at a real one."""
-
-    def __init__(self, simulation: "SimulatedBench") -> None:
-        self._simulation = simulation
-        self.device = simulation.device
-
-    def mount(self, fixture: Fixture) -> None:
-        self._simulation.mend()
-        if fixture != "diode":
-            self._simulation.inject("open-lead" if fixture == "open" else "short")
-
-    def set_stage(self, temperature: float) -> None:
-        self._simulation.hold_temperature(temperature)
 
 
 def _device(device: Device | PathLike | None) -> Device | None:
     return device if device is None or isinstance(device, Device) else load_device(device)
 
 
-def _plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> Plan:
+def _plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> RunPlan:
     if not isinstance(bench, Bench):
         raise InputError("bench must be what pnlab.open_bench gives.")
     if isinstance(procedure, Mapping):
-        return Plan(to_procedure(procedure, "the procedure"), bench.file, "the procedure")
-    return Plan(load_procedure(procedure), bench.file, str(procedure))
+        return RunPlan(to_procedure(procedure, "the procedure"), bench.file, "the procedure")
+    return RunPlan(load_procedure(procedure), bench.file, str(procedure))
 
 
-def _folder(out: PathLike | None, plan: Plan, resume: bool) -> Path:
+def _folder(out: PathLike | None, plan: RunPlan, resume: bool) -> Path:
     kind = plan.procedure.kind
     if out is not None:
         return Path(out)
@@ -207,7 +191,7 @@ def _folder(out: PathLike | None, plan: Plan, resume: bool) -> Path:
     return latest.parent
 
 
-def _panels(plan: Plan) -> list[str]:
+def _panels(plan: RunPlan) -> list[str]:
     if plan.procedure.kind == "thermometer":
         return ["thermometer"]
     return [name for name, sweep in (("iv", plan.iv), ("cv", plan.cv)) if sweep]

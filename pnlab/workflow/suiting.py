@@ -9,15 +9,13 @@ from typing import Any
 
 from pnlab import theory
 from pnlab.core.constants import ROOM_TEMPERATURE
-from pnlab.measure.limits import voltage_span
 from pnlab.measure.open_bench import Bench
 from pnlab.measure.procedure import (
-    CVSweep,
-    IVSweep,
     TemperatureProcedure,
     ThermometerProcedure,
     load_procedure,
 )
+from pnlab.measure.sweep_tables import CVSweep, IVSweep
 from pnlab.theory.breakdown import breakdown_voltage
 
 _HEADROOM = 1.1
@@ -30,7 +28,7 @@ def suited(file: Path, bench: Bench) -> Path | dict[str, Any]:
         return file
     procedure = load_procedure(file)
     keys = procedure.model_dump(exclude_unset=True)
-    diode, highest = bench.device, voltage_span(bench.file.limits)[1]
+    diode, highest = bench.device, bench.file.limits.voltage_span[1]
 
     def enough_for(current: float, temperature: float) -> float:
         volts = _HEADROOM * float(theory.voltage(diode, current, temperature))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pnlab import InputError
-from pnlab.files.runfolder import Reading, is_run, read_run
+from pnlab.files.runfolder import Reading, read_run
 from pnlab.files.runfolder.writer import RunWriter, new_folder
 
 FORMAT_1 = Path(__file__).parent / "stored" / "run-format-1"
@@ -30,7 +30,6 @@ def change_data(folder, change):
 
 @pytest.mark.parametrize("name", ["", "data.csv", "run.json"])
 def test_a_stored_run_of_format_1_opens(name):
-    assert is_run(FORMAT_1 / name)
     table, sweeps = pd.read_csv(FORMAT_1 / "data.csv"), read_run(FORMAT_1 / name)
     assert [sweep.capacitance is None for sweep in sweeps] == [True, False, False, True]
     assert [sweep.name for sweep in sweeps[:2]] == ["sweep 0, 300.0 K", "sweep 1, 300.0 K, 100 kHz"]
@@ -73,7 +72,7 @@ def test_an_unfinished_run_reads_without_its_half_written_row(folder, cut):
     change_data(folder, lambda content: content[:-cut])
     last = read_run(folder)[-1]
     assert list(last.voltage) == list(whole[:-1])
-    assert ["not finished" in last.warnings[0], "half written" in last.warnings[1]] == [True, True]
+    assert [warning.code for warning in last.warnings] == ["run-unfinished", "run-row-cut"]
 
 
 def test_a_finished_run_survives_an_editor(folder):
@@ -121,6 +120,7 @@ def test_a_complete_run_that_has_lost_rows_says_so(folder):
     change_data(folder, lambda content: b"".join(content.splitlines(True)[:-2]))
     (warning,) = read_run(folder)[0].warnings
     assert f"wrote {written} readings, and data.csv holds {written - 2}" in warning
+    assert warning.code == "run-edited"
 
 
 def test_the_status_is_saved_though_a_reader_holds_the_record_for_a_moment(tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import pytest
 
 from pnlab import InputError
 from pnlab.measure.bench_file import load_bench
-from pnlab.measure.plan import Plan
+from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import load_procedure, to_procedure
 from tests.measure.lab import FULL, SHORT, SMU
 
@@ -37,14 +37,14 @@ def file(tmp_path):
 def test_a_kind_alone_is_a_procedure_within_ordinary_limits(file, kind):
     bench = load_bench(file(BENCH))
     assert (bench.limits.voltage, bench.limits.current) == ((-20, 2), 0.1)
-    assert Plan(load_procedure(file(f'kind = "{kind}"')), bench, "").readings >= 5
+    assert RunPlan(load_procedure(file(f'kind = "{kind}"')), bench, "").readings >= 5
 
 
 @pytest.mark.parametrize("procedure", [*SHORT.values(), {"kind": "iv", "values": [1, -9]}])
 def test_a_resolved_procedure_is_itself_a_procedure(file, procedure):
     bench = load_bench(file(FULL))
-    resolved = Plan(to_procedure(procedure, ""), bench, "").resolved_procedure()
-    assert Plan(to_procedure(resolved, ""), bench, "").resolved_procedure() == resolved
+    resolved = RunPlan(to_procedure(procedure, ""), bench, "").resolved_procedure()
+    assert RunPlan(to_procedure(resolved, ""), bench, "").resolved_procedure() == resolved
 
 
 @pytest.mark.parametrize(
@@ -117,4 +117,4 @@ def test_a_bad_bench_is_named_with_its_cause(file, text, message):
 
 def test_a_bench_without_the_instrument_says_which_table_to_add(file):
     with pytest.raises(InputError, match=r"cv.toml: the bench file needs a \[lcr\] table"):
-        Plan(to_procedure({"kind": "cv"}, ""), load_bench(file(SMU)), "cv.toml")
+        RunPlan(to_procedure({"kind": "cv"}, ""), load_bench(file(SMU)), "cv.toml")

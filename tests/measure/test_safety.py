@@ -10,7 +10,7 @@ import pnlab
 from pnlab import InputError, PnlabError, drivers
 from pnlab.core.disk import data_folder
 from pnlab.drivers.connecting import connect
-from pnlab.measure import windows
+from pnlab.measure import interrupts
 from pnlab.measure.instrument_locks import InUseError, holding
 from tests.measure.lab import FULL, LCR, QUICKLY, SHORT, SMU, Lab, zener
 
@@ -51,7 +51,7 @@ def test_a_plan_past_a_limit_is_refused_with_nothing_switched_on(tmp_path, proce
     assert not lab.out.exists()
 
 
-def test_defaults_give_way_to_tight_limits(tmp_path):
+def test_defaults_are_clipped_to_tight_limits(tmp_path):
     lab = Lab(tmp_path, SMU + '[limits]\nvoltage = [-0.5, 0.7]\ncurrent = "50 uA"')
     data = lab.run({"kind": "iv"})
     assert (data["V set (V)"].min(), data["V set (V)"].max()) == (-0.5, 0.7)
@@ -249,7 +249,7 @@ def test_a_second_ctrl_c_ends_a_callback_that_hangs(lab):
 
 def test_windows_stays_awake_and_a_closed_window_waits_for_a_safe_bench(lab, monkeypatch):
     kernel, safe_at_return, signalled = Mock(), [], threading.Event()
-    monkeypatch.setattr(windows, "_kernel", lambda: kernel)
+    monkeypatch.setattr(interrupts, "_kernel", lambda: kernel)
     send = signal.raise_signal
     monkeypatch.setattr(signal, "raise_signal", lambda number: (send(number), signalled.set()))
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pnlab import PnlabError
 from pnlab.drivers import LCRDriver, SMUDriver
-from pnlab.measure.bias_output import _Output
+from pnlab.measure.bias_output import BiasOutput
 from tests.measure.lab import Lab
 
 FAULTS = ("timeout", "garbled", "dropped", "unplugged", "interrupted")
@@ -66,7 +66,7 @@ def _received():
 
         return listen
 
-    def on_ramp(output, level, step=_Output.step_and_read):
+    def on_ramp(output, level, step=BiasOutput.step_and_read):
         before = len(voltages)
         try:
             return step(output, level)
@@ -74,7 +74,7 @@ def _received():
             del voltages[before:]
 
     with ExitStack() as patches:
-        patches.enter_context(patch.object(_Output, "step_and_read", on_ramp))
+        patches.enter_context(patch.object(BiasOutput, "step_and_read", on_ramp))
         for driver in (SMUDriver, LCRDriver):
             patches.enter_context(patch.object(driver, "sweep", listening(driver.sweep)))
         yield voltages

@@ -34,9 +34,19 @@ _UNFLAGGED = "ok"
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reading:
-    """One reading, in V, A, F, S, Hz, K and s.
+    """One reading of a run, as `on_reading` gets it and as data.csv holds it.
 
     A quantity is None where it was not measured, and NaN where the instrument overflowed.
+
+    Attributes
+    ----------
+    voltage, current : [V], [A]; as measured. `set_voltage` or `set_current` is the source's level
+    capacitance, conductance, frequency : [F], [S], [Hz]; of the parallel circuit
+    temperature : [K]
+    time : since the start of the run [s]
+    flags : what the instrument marked, such as "compliance"
+    sweep : counts the run's sweeps from 0: one for each temperature, frequency and repeat
+    point : the place in the planned sweep, from 0
     """
 
     voltage: float
@@ -46,13 +56,9 @@ class Reading:
     frequency: float | None = None
     temperature: float | None = None
     time: float
-    """Since the start of the run."""
     flags: tuple[str, ...] = ()
-    """What the instrument marked, such as "compliance"."""
     sweep: int
-    """Counts the run's sweeps from 0: one for each temperature, frequency and repeat."""
     point: int
-    """The place in the planned sweep, from 0."""
     set_voltage: float | None = None
     set_current: float | None = None
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from pnlab.core.disk import PathLike, read_text
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
 from pnlab.files.runfolder.layout import (
     ALWAYS,
@@ -25,11 +26,6 @@ from pnlab.files.runfolder.layout import (
 )
 
 _QUANTITIES = ("voltage", "current", "capacitance", "conductance", "frequency", "temperature")
-
-
-def is_run(path: PathLike) -> bool:
-    """Whether `path` is a run folder, or the run.json or data.csv of one."""
-    return (_folder(path) / RECORD).is_file()
 
 
 def read_record(path: PathLike) -> dict[str, Any]:
@@ -52,7 +48,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
     procedure = record.get("procedure")
     if not isinstance(procedure, dict) or "kind" not in procedure or "status" not in record:
         raise InputError(f'{file}: the record is damaged: it lacks its "procedure" or "status".')
-    if key := _misshapen(record):
+    if key := _malformed_key(record):
         raise InputError(f'{file}: the record is damaged at "{key}". Mend or delete that entry.')
     return record
 
@@ -61,9 +57,9 @@ def read_run(path: PathLike) -> list[Sweep]:
     """A sweep for each temperature, frequency and repeat; one sweep for a thermometer run."""
     folder = _folder(path)
     record = read_record(folder)
-    rows = Rows(folder / DATA, finished=record["status"] == "complete")
+    rows = DataRows(folder / DATA, finished=record["status"] == "complete")
     as_one = record["procedure"]["kind"] == "thermometer"
-    tables: dict[int, _Table] = defaultdict(_Table)
+    tables: dict[int, _SweepColumns] = defaultdict(_SweepColumns)
     for reading in rows:
         tables[0 if as_one else reading.sweep].add(reading)
     if not tables:
@@ -75,7 +71,7 @@ def read_run(path: PathLike) -> list[Sweep]:
     ]
 
 
-class Rows:
+class DataRows:
     """The whole rows of a data.csv, one at a time. What a crash left at its end is passed over."""
 
     def __init__(self, file: Path, *, finished: bool = False) -> None:
@@ -143,7 +139,7 @@ class Rows:
         return fields
 
 
-class _Table:
+class _SweepColumns:
     """The columns of one sweep, as they are read."""
 
     def __init__(self) -> None:
@@ -187,20 +183,23 @@ def _name(number: int, arrays: dict[str, Any], procedure: dict[str, Any]) -> str
     return ", ".join(parts)
 
 
-def _warnings(record: dict[str, Any], rows: Rows) -> Iterator[str]:
-    if record["status"] != "complete":
-        yield (
-            f"The run is not finished (its status is {record['status']}), "
-            "so these are the readings so far."
+def _warnings(record: dict[str, Any], rows: DataRows) -> Iterator[Notice]:
+    if (status := record["status"]) != "complete":
+        yield Notice(
+            "run-unfinished",
+            f"The run is not finished (its status is {status}), so these are the readings so far.",
         )
     elif isinstance(written := record.get("readings"), int) and written != rows.count:
-        yield f"The run wrote {written} readings, and {DATA} holds {rows.count}: it was changed."
+        yield Notice(
+            "run-edited",
+            f"The run wrote {written} readings, and {DATA} holds {rows.count}: it was changed.",
+        )
     if rows.torn:
-        yield f"The last row of {DATA} is half written, and was left out."
+        yield Notice("run-row-cut", f"The last row of {DATA} is half written, and was left out.")
 
 
-def _misshapen(record: dict[str, Any]) -> str | None:
-    """The first of the entries that may be absent which is there, and of no use."""
+def _malformed_key(record: dict[str, Any]) -> str | None:
+    """The first optional entry that has the wrong type."""
     for key, shape in (("bench", dict), ("instruments", dict), ("notes", list)):
         if not isinstance(record.get(key, shape()), shape):
             return key

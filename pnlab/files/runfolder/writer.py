@@ -17,7 +17,7 @@ from pnlab import __version__
 from pnlab.core.disk import write_text
 from pnlab.core.errors import InputError, PnlabError
 from pnlab.files.runfolder.layout import ALWAYS, DATA, FORMAT, HEADINGS, RECORD, Reading, format_row
-from pnlab.files.runfolder.reader import Rows, read_record
+from pnlab.files.runfolder.reader import DataRows, read_record
 
 _LOCK = ".lock"
 # Space that is given back when the disk fills, for the readings in hand and the last run.json.
@@ -46,9 +46,10 @@ class RunWriter:
         self.readings = 0
         self._fields = [name for name in HEADINGS if name in fields or name in ALWAYS]
         self._resume = resume
-        self._rows = Rows(folder / DATA)
+        self._rows = DataRows(folder / DATA)
         self._held = ExitStack()
         self._data: FileIO | None = None
+        self._notes: list[dict[str, str]] = []
 
     def __enter__(self) -> Self:
         with ExitStack() as self._held:
@@ -57,6 +58,7 @@ class RunWriter:
             self._lock()
             if self._resume and (self.folder / RECORD).exists():
                 self.record = read_record(self.folder)
+                self._notes = self.record.get("notes", [])
             else:
                 self._refuse_to_overwrite()
             self._held = self._held.pop_all()
@@ -90,7 +92,7 @@ class RunWriter:
             "error": None,
             "pnlab": __version__,
             **description,
-            "notes": self.record.get("notes", []),
+            "notes": self._notes,
         }
         self._remove_drafts()
         self._save()
@@ -124,12 +126,12 @@ class RunWriter:
 
     def note(self, text: str) -> None:
         """Adds to the run's log. Never fails: a note must not stop a shutdown."""
-        notes = self.record["notes"]
-        if len(notes) <= _MOST_NOTES:
-            text = text if len(notes) < _MOST_NOTES else "Further notes were not kept."
-            notes.append({"time": _now(), "text": text})
-            with suppress(PnlabError):
-                self._save()
+        if len(self._notes) <= _MOST_NOTES:
+            text = text if len(self._notes) < _MOST_NOTES else "Further notes were not kept."
+            self._notes.append({"time": _now(), "text": text})
+            if self.begun:
+                with suppress(PnlabError):
+                    self._save()
 
     def finish(self, status: str, error: str | None = None) -> None:
         self._release_reserve()

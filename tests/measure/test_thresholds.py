@@ -1,0 +1,118 @@
+"""The numbers that the manual states for a run, each from both sides where it has two."""
+
+import itertools
+from contextlib import nullcontext
+
+import pytest
+
+from pnlab import InputError, PnlabError, drivers
+from pnlab.measure.bench_file import BenchFile
+from pnlab.measure.plan import RunPlan
+from pnlab.measure.procedure import to_procedure
+from tests.measure.lab import FULL, SHORT, SMU, Lab, zener
+
+TABLES = {key: {"resource": key} for key in ("smu", "lcr", "temperature")}
+
+
+def plan(keys, **limits):
+    return RunPlan(to_procedure(keys, "p"), BenchFile(**TABLES, limits=limits), "p")
+
+
+@pytest.mark.parametrize(
+    ("keys", "key", "allowed", "refused", "limits"),
+    [
+        ({"kind": "iv", "pulsed": True}, "start", -20, -20.1, {}),
+        ({"kind": "iv", "adaptive": True}, "points", 30, 29, {}),
+        ({"kind": "cv"}, "amplitude", 1, 1.01, {}),
+        ({"kind": "cv"}, "amplitude", 0.05, 0.051, {"voltage": [-5, 1]}),
+        ({"kind": "cv"}, "start", 0.1, 0.11, {"current": 1e-3}),
+        ({"kind": "cv"}, "start", 0.6, 0.65, {"power": 1e-3}),
+        (
+            {"kind": "thermometer"},
+            "temperatures",
+            {"start": 1, "stop": 10_001, "step": 1},
+            {"start": 1, "stop": 10_002, "step": 1},
+            {},
+        ),
+    ],
+)
+def test_a_value_is_allowed_up_to_its_threshold(keys, key, allowed, refused, limits):
+    plan({**keys, key: allowed}, **limits)
+    with pytest.raises(InputError):
+        plan({**keys, key: refused}, **limits)
+
+
+def test_default_compliances_are_2_volts_and_20_milliwatts_in_reverse():
+    assert plan({"kind": "iv", "source": "current", "values": [1e-3]}).iv.compliance == 2
+    assert plan({"kind": "iv", "start": -100}).iv.reverse_compliance == 0.02 / 100
+
+
+def test_a_sourced_current_is_ramped_down_in_quarters(lab, monkeypatch):
+    set_level, levels = drivers.SMUDriver.set_level, []
+    monkeypatch.setattr(
+        drivers.SMUDriver, "set_level", lambda smu, to: (levels.append(to), set_level(smu, to))
+    )
+    lab.run({"kind": "iv", "source": "current", "values": [0.004], "check": False})
+    assert levels == [0.003, 0.002, 0.001, 0]
+
+
+@pytest.mark.parametrize("failures", [3, 4])
+def test_the_shutdown_is_tried_four_times_with_pauses(lab, monkeypatch, failures):
+    switch_off, times = drivers.SMUDriver.switch_off, []
+
+    def refuse_at_first(smu):
+        times.append(lab.simulation.clock.now())
+        if len(times) <= failures:
+            raise drivers.RefusedError("no.")
+        switch_off(smu)
+
+    outcome = pytest.raises(PnlabError, match="MAY STILL BE ON") if failures > 3 else nullcontext()
+    with outcome, lab.open() as bench:
+        bench.smu.configure(drivers.SourceSettings(compliance=1e-3))
+        bench.smu.switch_on()
+        monkeypatch.setattr(drivers.SMUDriver, "switch_off", refuse_at_first)
+    assert lab.is_safe == (failures == 3)
+    assert all(0.5 <= later - sooner < 1 for sooner, later in itertools.pairwise(times))
+
+
+def test_an_smu_that_cannot_stop_its_list_takes_ten_readings_in_breakdown_at_most(tmp_path):
+    resource = Lab(tmp_path).simulation.resources["keithley-2612b"]
+    lab = Lab(tmp_path, f'[smu]\nresource = "{resource}"', device=zener(BV=3.0))
+    levels = [-2, *(-3.5 - step / 100 for step in range(30))]
+    data = lab.run({"kind": "iv", "values": levels, "compliance": 1e-6})
+    assert list(data["flags"]) == ["ok"] + ["compliance"] * 10
+
+
+@pytest.mark.parametrize(("kelvin", "stops"), [(301.5, False), (302.5, True)])
+def test_a_series_stops_two_kelvin_past_the_limit(tmp_path, monkeypatch, kelvin, stops):
+    lab = Lab(tmp_path, FULL + "[limits]\ntemperature = [77, 300]")
+    procedure = {**SHORT["thermometer"], "temperatures": [300, 299]}
+
+    def overshoot_once(reading):
+        if reading.sweep == 0:
+            lab.simulation.hold_temperature(kelvin)
+
+    with pytest.raises(PnlabError, match="past the bench's limit") if stops else nullcontext():
+        lab.run(procedure, on_reading=overshoot_once)
+
+
+@pytest.mark.parametrize(("kind", "seconds"), [("iv", (10, 13)), ("temperature", (1, 3))])
+def test_the_temperature_of_a_reading_is_recent(lab, monkeypatch, kind, seconds):
+    ticks = itertools.count()
+    reading = lambda _: drivers.TemperatureReading(301 + 1e-4 * next(ticks))  # noqa: E731
+    monkeypatch.setattr("pnlab.drivers.lakeshore.LakeShore.read", reading)
+    sweep = {"start": 0, "stop": 0.5, "points": 60, "nplc": 10, "delay": 0.8}
+    series = {**SHORT["temperature"], "temperatures": [301], "iv": sweep}
+    data = lab.run(series if kind == "temperature" else {"kind": "iv", **sweep})
+    gaps = data.groupby("T (K)")["time (s)"].min().diff().dropna()
+    assert len(gaps) > 2
+    assert gaps.between(*seconds).all()
+
+
+def test_a_long_wait_is_made_of_short_sleeps(tmp_path, monkeypatch):
+    lab, sleeps = Lab(tmp_path, SMU + "[limits]\nstep_time = 30"), []
+    sleep = lab.simulation.clock.sleep
+    monkeypatch.setattr(lab.simulation.clock, "sleep", lambda s: (sleeps.append(s), sleep(s)))
+    lab.run({"kind": "iv", "values": [-3, -1], "check": False})
+    assert sum(sleeps) > 30
+    assert max(sleeps) <= 1
