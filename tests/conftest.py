@@ -11,6 +11,18 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 settings.load_profile("seeded")
 
+_pytest_approx = pytest.approx
+
+
+def _approx(expected, rel=None, abs=None, nan_ok=False):
+    """pytest's own adds an absolute 1e-12, which accepts any saturation current."""
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    return _pytest_approx(expected, rel, abs, nan_ok)
+
+
+pytest.approx = _approx
+
 
 def _shared(name):
     if not (SHARED_DATA / name).is_dir():

@@ -8,7 +8,7 @@ import pytest
 import pnlab
 
 PACKAGE = Path(pnlab.__file__).parent
-EVERY_ROOM = {"theory", "extract", "drivers", "sim", "files", "measure", "report", "workflow"}
+EVERY_PACKAGE = {"theory", "extract", "drivers", "sim", "files", "measure", "report", "workflow"}
 MAY_IMPORT = {
     "core": set(),
     "theory": set(),
@@ -19,20 +19,20 @@ MAY_IMPORT = {
     "files": {"theory", "fitting", "extract"},
     "measure": {"drivers", "files"},
     "report": set(),
-    "workflow": EVERY_ROOM,
-    "cli": EVERY_ROOM,
+    "workflow": EVERY_PACKAGE,
+    "cli": EVERY_PACKAGE,
 }
 # A result draws and prints itself, so its methods load the report on first use.
 EXCEPTIONS = {("core/result.py", "report")}
 HEAVY = ("matplotlib", "pandas", "pyvisa", "pydantic", "scipy.optimize", "scipy.stats")
 
 
-def rooms_imported(path):
+def packages_imported(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path}: a relative import hides its room"
+            assert node.level == 0, f"{path}: a relative import hides its package"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
             continue
@@ -48,18 +48,18 @@ def modules_loaded_by(code):
     return set(done.stderr.split())
 
 
-def test_every_room_has_a_rule():
+def test_every_package_has_a_rule():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
 
 
-@pytest.mark.parametrize("room", MAY_IMPORT)
-def test_a_room_imports_only_what_it_may(room):
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_a_package_imports_only_what_it_may(package):
     imports = {
         (path.relative_to(PACKAGE).as_posix(), imported)
-        for path in (PACKAGE / room).rglob("*.py")
-        for imported in rooms_imported(path)
+        for path in (PACKAGE / package).rglob("*.py")
+        for imported in packages_imported(path)
     }
-    allowed = {room, "core", *MAY_IMPORT[room]}
+    allowed = {package, "core", *MAY_IMPORT[package]}
     assert {pair for pair in imports if pair[1] not in allowed} <= EXCEPTIONS
 
 
@@ -67,7 +67,18 @@ def test_a_room_imports_only_what_it_may(room):
 def test_every_public_name_loads_and_is_documented(name):
     assert getattr(pnlab, name).__doc__
     manual = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
-    assert f"`{name}" in manual
+    assert f"`{name}" in manual or f"`pnlab.{name}`" in manual
+
+
+def test_importing_the_package_loads_no_numerical_library():
+    assert modules_loaded_by("import pnlab, pnlab.sim").isdisjoint({"numpy", *HEAVY})
+
+
+def test_approx_has_no_hidden_absolute_tolerance():
+    assert pytest.approx(1e-15, rel=0.1) != 2e-15
+    assert pytest.approx([1e-15]) != [2e-15]
+    assert pytest.approx(1e-15) == 1.0000001e-15
+    assert pytest.approx(0, abs=1e-14) == 2e-15
 
 
 def test_help_loads_no_numerical_library():
