@@ -1,21 +1,9 @@
 """Simulated instruments, and the diode and stage that they share.
 
-Names load on first use: pytest imports this package in every project that has pnlab installed.
+The names in `__init__.pyi` load on first use, since pytest imports this package in every project
+that has pnlab installed.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from pnlab.sim.bench import SimulatedBench
-    from pnlab.sim.socket_server import Server
-
-__all__ = ["Server", "SimulatedBench"]
-
-_HOMES = {"Server": "pnlab.sim.socket_server", "SimulatedBench": "pnlab.sim.bench"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pnlab.sim' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

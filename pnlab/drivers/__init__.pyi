@@ -1,0 +1,17 @@
+from .base import Driver as Driver
+from .base import LCRDriver as LCRDriver
+from .base import SMUDriver as SMUDriver
+from .model_specs import LCRModel as LCRModel
+from .model_specs import SMUModel as SMUModel
+from .model_specs import TemperatureModel as TemperatureModel
+from .model_specs import known_models as known_models
+from .pymeasure_qcodes import AdaptedController as AdaptedController
+from .pymeasure_qcodes import AdaptedMeter as AdaptedMeter
+from .pymeasure_qcodes import AdaptedSMU as AdaptedSMU
+from .roles import CVReading as CVReading
+from .roles import IVReading as IVReading
+from .roles import LCRSettings as LCRSettings
+from .roles import RefusedError as RefusedError
+from .roles import SourceSettings as SourceSettings
+from .roles import SourceState as SourceState
+from .roles import TemperatureReading as TemperatureReading

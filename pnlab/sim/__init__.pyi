@@ -1,0 +1,2 @@
+from .bench import SimulatedBench as SimulatedBench
+from .socket_server import Server as Server

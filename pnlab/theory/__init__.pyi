@@ -1,0 +1,17 @@
+from . import breakdown as breakdown
+from . import carriers as carriers
+from . import circuit as circuit
+from . import depletion as depletion
+from . import schottky as schottky
+from . import transport as transport
+from .band_diagram import profile as profile
+from .device import Device as Device
+from .device import load_device as load_device
+from .materials import Material as Material
+from .materials import find_material as find_material
+from .prediction import predict as predict
+from .terminal_curves import capacitance as capacitance
+from .terminal_curves import conductance as conductance
+from .terminal_curves import current as current
+from .terminal_curves import voltage as voltage
+from .terminal_curves import voltage_slope as voltage_slope
