@@ -116,3 +116,18 @@ def test_a_long_wait_is_made_of_short_sleeps(tmp_path, monkeypatch):
     lab.run({"kind": "iv", "values": [-3, -1], "check": False})
     assert sum(sleeps) > 30
     assert max(sleeps) <= 1
+
+
+def test_the_dry_run_shortens_a_long_list_and_guesses_at_the_stage():
+    few, many = (
+        plan({"kind": "thermometer", "temperatures": range(300, top)}) for top in (308, 309)
+    )
+    assert "..." not in dict(few.describe())["Temperatures"]
+    assert dict(many.describe())["Temperatures"] == "300, 301, 302, ..., 308 K (9 in all)"
+    # 8 K at 5 K/min, and at each of 9 temperatures 3 min to get there and 1 min to hold.
+    assert many.settling_seconds() == 96 + 9 * 240
+
+
+def test_an_adaptive_sweep_begins_with_ten_even_levels(lab):
+    data = lab.run({"kind": "iv", "start": -0.2, "stop": 0.7, "points": 37, "adaptive": True})
+    assert list(data["V set (V)"][:10]) == [step / 10 for step in range(-2, 8)]
