@@ -20,7 +20,7 @@ from .files.calibration import save_calibration as save_calibration
 from .files.reading import read as read
 from .files.reading import read_all as read_all
 from .files.spice import write_spice as write_spice
-from .report.page import write_report as write_report
+from .report.html_page import write_report as write_report
 from .theory import load_device as load_device
 from .workflow.analysis import analyse as analyse
 from .workflow.batching import batch as batch

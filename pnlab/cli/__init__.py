@@ -4,17 +4,36 @@ Each command's module imports the rest of pnlab inside its function, so that `--
 """
 
 import io
+import logging
 import sys
-from importlib import import_module
+from functools import partial
 from typing import Any
 
 import click
 
 from pnlab import __version__
-from pnlab.core.errors import PnlabError
+from pnlab.core.errors import PnlabError, printable
+from pnlab.core.kinds import load
 
 _COMMANDS = ("demo", "init", "run", "extract", "predict", "calibrate", "batch", "doctor", "sim")
+_SHARED_MODULES = {"init": "demo"}
 _INTERRUPTED = 130
+
+
+def _show_log(ctx: click.Context, _: click.Parameter, count: int) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(relativeCreated)6.0f ms %(name)s: %(message)s"))
+    for logger in map(logging.getLogger, ("pnlab", "pyvisa")[:count]):
+        ctx.call_on_close(partial(logger.setLevel, logger.level))
+        ctx.call_on_close(partial(logger.removeHandler, handler))
+        logger.setLevel(logging.DEBUG)
+        logger.addHandler(handler)
+
+
+_VERBOSE = click.Option(
+    ["-v", "--verbose"], count=True, expose_value=False, callback=_show_log,
+    help="Log bus traffic and the fit's decisions to standard error. -vv adds PyVISA's log.",
+)  # fmt: skip
 
 
 class _Commands(click.Group):
@@ -24,7 +43,11 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"pnlab.cli.{cmd_name}"), cmd_name)
+        command: click.Command = load(
+            f"pnlab.cli.{_SHARED_MODULES.get(cmd_name, cmd_name)}:{cmd_name}"
+        )
+        if _VERBOSE not in command.params:
+            command.params.append(_VERBOSE)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -39,10 +62,13 @@ class _Commands(click.Group):
 
 
 def _explain(message: str, error: BaseException) -> None:
-    click.echo("\n".join([message, *getattr(error, "__notes__", [])]), err=True)
+    lines = "\n".join([message, *getattr(error, "__notes__", [])]).split("\n")
+    click.echo("\n".join(map(printable, lines)), err=True)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, params=[_VERBOSE], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="pnlab")
 def main() -> None:
     """Measure a diode, extract its parameters and compare them with junction theory."""

@@ -3,12 +3,14 @@ from typing import Any
 
 import click
 
+import pnlab
 from pnlab.cli import options
 from pnlab.core.errors import PnlabError
+from pnlab.core.kinds import BATCHED
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["iv", "cv"]))
+@click.argument("kind", type=click.Choice(list(BATCHED)))
 @click.argument("paths", nargs=-1, required=True, metavar="PATH...")
 @click.option("--out", type=options.PATH, help="Write the table to this CSV file, not the screen.")
 @click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Processes. One a core.")
@@ -26,11 +28,10 @@ def batch(kind: str, paths: tuple[str, ...], out: Path | None, **settings: Any) 
     PATH is a file, a folder or a pattern like "wafer/**/*.csv". Each sweep gets a row, and so
     does each bad file, with its reason.
     """
-    from pnlab.workflow import batching
-    from pnlab.workflow.batching.showing import progress_bar, show_summary
+    from pnlab.workflow.batching.terminal_summary import progress_bar, show_summary
 
     with progress_bar() as on_progress:
-        found = batching.batch(kind, paths, out=out, on_progress=on_progress, **settings)
+        found = pnlab.batch(kind, paths, out=out, on_progress=on_progress, **settings)
     if found.csv:
         click.echo(found.csv, nl=False)
     show_summary(found)

@@ -1,13 +1,11 @@
-"""pnlab calibrate"""
-
 from pathlib import Path
 from typing import Any
 
 import click
 
+import pnlab
 from pnlab.cli import options
 from pnlab.cli.options import PATH, Quantity
-from pnlab.cli.output import present
 from pnlab.core.disk import refuse_to_overwrite
 
 
@@ -54,12 +52,7 @@ def calibrate(
     .340, .cof). Writes calibration.json, calibration.340 and report.html. Uncertainties are one
     standard deviation.
     """
-    from pnlab.workflow.calibrating import (
-        OUTPUTS,
-        calibrate_file,
-        upload_calibration,
-        write_calibration,
-    )
+    from pnlab.workflow.calibrating import OUTPUTS, calibrate_file, write_calibration
 
     if slot is None and (overwrite or bench):
         raise click.UsageError("--bench and --overwrite go with --upload SLOT.")
@@ -67,17 +60,15 @@ def calibrate(
     refuse_to_overwrite([file, file / "report.html"], [out / name for name in OUTPUTS])
     calibration, result = calibrate_file(file, **fitting)
     kept = write_calibration(out, calibration, result)
-    present([result], as_json, None)
+    options.present([result], as_json, None)
     click.echo(f"Wrote {', '.join(OUTPUTS)} in {out}", err=as_json)
     if kept:
         click.echo(f"The calibration that was there before is in {kept}", err=as_json)
     if slot is None:
         return
 
-    from pnlab.workflow.running import open_bench
-
-    with open_bench(bench) as opened:
-        backup = upload_calibration(
+    with pnlab.open_bench(bench) as opened:
+        backup = pnlab.upload_calibration(
             calibration, opened, slot, overwrite=overwrite, backup_folder=out
         )
         controller = "simulated controller" if opened.simulated else "controller"

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+import pnlab
 from pnlab.cli import options
 from pnlab.core.errors import PnlabError
 
@@ -13,10 +14,9 @@ _COLOURS = {"ok": "green", "note": "yellow", "problem": "red"}
 def doctor(bench: Path | None) -> None:
     """Check the VISA library and each instrument of a bench, with nothing switched on."""
     from pnlab.measure.doctor import examine
-    from pnlab.workflow.running import open_bench
 
     problems = 0
-    with open_bench(bench) as opened:
+    with pnlab.open_bench(bench) as opened:
         for finding in examine(opened):
             verdict = click.style(f"{finding.verdict:<8}", fg=_COLOURS[finding.verdict])
             click.echo(f"{verdict} {finding.subject}: {finding.text}")

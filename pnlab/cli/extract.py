@@ -3,8 +3,10 @@ from typing import Any
 
 import click
 
-from pnlab.cli import options, output
+import pnlab
+from pnlab.cli import options
 from pnlab.core.disk import refuse_to_overwrite
+from pnlab.core.kinds import MEASURED
 
 _VOLTS = options.Quantity("V")
 
@@ -18,7 +20,7 @@ def _fixed_values(
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["iv", "cv", "ivt", "thermometer", "auto"]))
+@click.argument("kind", type=click.Choice([*MEASURED, "auto"]))
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
 @click.option(
     "--temperature",
@@ -54,7 +56,9 @@ def _fixed_values(
     "--curves", type=options.PATH, metavar="FILE.csv",
     help="Write each reading with the fit, its terms and the residual.",
 )  # fmt: skip
-@click.option("--spice", type=options.Output("a SPICE model", b"*"), help="Write a SPICE model.")
+@click.option(
+    "--spice", type=options.OutputFile("a SPICE model", b"*"), help="Write a SPICE model."
+)
 @click.option("--figures", type=options.PATH, help="Save each plot in this folder.")
 @click.option(
     "--figure-format", type=click.Choice(["svg", "pdf", "png"]), default="pdf", show_default=True
@@ -74,21 +78,18 @@ def extract(
     With `auto`, each file is taken for what it holds, so that one diode's I-V, C-V and
     temperature files give one report and one SPICE model.
     """
-    from pnlab.workflow.analysis import analyse
 
     refuse_to_overwrite([*files, choices["device"]], [report, spice])
-    results = analyse(kind, *files, **choices)
-    output.present(results, as_json, report)
+    results = pnlab.analyse(kind, *files, **choices)
+    options.present(results, as_json, report)
     if choices["curves"]:
         click.echo(f"Curves: {choices['curves']}", err=as_json)
     if spice:
-        from pnlab.files.spice import write_spice
-
-        for warning in write_spice(spice, results):
+        for warning in pnlab.write_spice(spice, results):
             click.echo(f"Warning: {warning}", err=True)
         click.echo(f"SPICE model: {spice}", err=as_json)
     if figures:
-        from pnlab.report.figures import save_figures
+        from pnlab.report.figure_files import save_figures
 
         save_figures(figures, results, figure_format)
         click.echo(f"Figures: {figures}", err=as_json)

@@ -1,15 +1,17 @@
-"""Options that several commands share."""
+"""The options that several commands share, and the output that --json and --report choose."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+import pnlab
 from pnlab.core.errors import InputError
 from pnlab.core.units import parse_quantity
 
-# Unchecked here: the code that opens a path knows better what is wrong with it.
+# Unchecked here: the code that opens a path gives the better message.
 PATH = click.Path(path_type=Path)
 
 
@@ -29,7 +31,7 @@ class Quantity(click.ParamType):  # type: ignore[type-arg]  # not generic in cli
             self.fail(str(error), param, ctx)
 
 
-class Output(click.Path):
+class OutputFile(click.Path):
     """A file to write, which may replace only one of its own kind: one that starts with `mark`.
 
     In `--report *.csv` the shell hands over a measurement as the file to write.
@@ -48,11 +50,26 @@ class Output(click.Path):
         return path
 
 
+def present(results: Sequence["pnlab.Result"], as_json: bool, report: Path | None) -> None:
+    """Print tables or JSON, and write the report if one was asked for."""
+    if as_json:
+        from pnlab.core import result
+
+        click.echo(result.as_json(results))
+    else:
+        from pnlab.report.terminal import show
+
+        show(results)
+    if report:
+        pnlab.write_report(report, results)
+        click.echo(f"Report: {report}", err=as_json)
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
 bench = click.option("--bench", type=PATH, help="Bench file. Without one, the simulated bench.")
 device = click.option("--device", type=PATH, help="Device file that describes the diode.")
 report = click.option(
-    "--report", type=Output("a report", b"<"), help="Write an HTML report to this file."
+    "--report", type=OutputFile("a report", b"<"), help="Write an HTML report to this file."
 )
 area = click.option(
     "--area", type=Quantity("cm^2"), metavar="A", help='Junction area: cm², or like "0.1 mm^2".'

@@ -1,11 +1,9 @@
-"""`pnlab predict`"""
-
 from pathlib import Path
 
 import click
 
+from pnlab import theory
 from pnlab.cli import options
-from pnlab.cli.output import present
 from pnlab.core.disk import refuse_to_overwrite
 
 
@@ -25,8 +23,6 @@ from pnlab.core.disk import refuse_to_overwrite
 @options.report
 def predict(device: Path, as_json: bool, report: Path | None, **point: float | None) -> None:
     """Say what junction theory expects of the diode in the file DEVICE."""
-    from pnlab import theory
-
     refuse_to_overwrite([device], [report])
     given = {name: value for name, value in point.items() if value is not None}
-    present([theory.predict(theory.load_device(device), **given)], as_json, report)
+    options.present([theory.predict(theory.load_device(device), **given)], as_json, report)

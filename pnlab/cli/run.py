@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,14 +16,7 @@ from pnlab.cli import options
 @click.option("--live", is_flag=True, help="Plot the readings as they come.")
 @click.option("--record", type=options.PATH, help="Write all bus traffic to this file.")
 def run(
-    procedure: Path,
-    bench: Path | None,
-    device: Path | None,
-    out: Path | None,
-    resume: bool,
-    dry_run: bool,
-    live: bool,
-    record: Path | None,
+    procedure: Path, bench: Path | None, device: Path | None, record: Path | None, **how: Any
 ) -> None:
     """Measure a diode as the PROCEDURE file says."""
     from pnlab.measure.interrupts import exiting_on_signal
@@ -32,9 +26,9 @@ def run(
         from pnlab.workflow import running
 
         with running.open_bench(bench, device=device, record=record) as opened:
-            if dry_run:
+            if how.pop("dry_run"):
                 click.echo(running.describe_plan(procedure, opened))
                 return
-            done = running.run(procedure, opened, out, resume=resume, live=live)
+            done = running.run(procedure, opened, **how)
         show(done.results)
         click.echo(f"Run folder{' (simulated)' if done.simulated else ''}: {done.path}")

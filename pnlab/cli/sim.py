@@ -1,11 +1,13 @@
-"""`pnlab sim`: the simulated instruments, for other programs."""
-
 from pathlib import Path
 
 import click
 
+import pnlab
 from pnlab.cli import options
 from pnlab.sim.virtual_clock import DEFAULT_SPEED
+
+_SPEED = "Simulated seconds in each real second that a program waits."
+_FAULT = "Bring on a fault, at once or at the Nth bus transaction."
 
 
 @click.group()
@@ -26,20 +28,8 @@ def _faults(
 @options.device
 @click.option("--port", type=int, help="The first port; 0 for any free ones.  [default: 5025]")
 @click.option("--seed", default=0, show_default=True, help="Seed of the noise.")
-@click.option(
-    "--speed",
-    default=DEFAULT_SPEED,
-    show_default=True,
-    help="Simulated seconds in each real second that a program waits.",
-)
-@click.option(
-    "--fault",
-    "faults",
-    multiple=True,
-    callback=_faults,
-    metavar="NAME[@N]",
-    help="Bring on a fault, at once or at the Nth bus transaction.",
-)
+@click.option("--speed", default=DEFAULT_SPEED, show_default=True, help=_SPEED)
+@click.option("--fault", "faults", multiple=True, callback=_faults, metavar="NAME[@N]", help=_FAULT)
 @click.option("--write-bench", type=options.PATH, help="Write a bench file for `pnlab run`.")
 def serve(
     device: Path | None,
@@ -50,12 +40,10 @@ def serve(
     write_bench: Path | None,
 ) -> None:
     """Put every simulated instrument on a loopback socket, until Ctrl-C."""
-    from pnlab.sim import Server, SimulatedBench
-
-    bench = SimulatedBench(device, seed, speed=speed)
+    bench = pnlab.sim.SimulatedBench(device, seed, speed=speed)
     for fault, at in faults:
         bench.inject(fault, at=at)
-    server = Server(bench, port=port)
+    server = pnlab.sim.Server(bench, port=port)
     if write_bench:
         server.write_bench(write_bench)
     rows = [f"{model:17}{resource}" for model, resource in server.resources.items()]

@@ -1,1 +1,1 @@
-"""What every room shares: errors, units, sweeps, results, and the edges of files."""
+"""What all packages share: errors, units, sweeps, results, and the tables that describe them."""

@@ -8,14 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from pnlab.core.errors import InputError, PnlabError
+from pnlab.core.errors import InputError, PnlabError, printable
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 500_000_000
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]+")
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 _FORMULA_START = re.compile(r'(?:^|;)(?=[ "]*[=+@-])')
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -102,7 +101,7 @@ def replacing(path: PathLike) -> Iterator[TextIO]:
 
 def spreadsheet_text(text: str) -> str:
     """`text` for a CSV cell, on one line and such that no spreadsheet runs it as a formula."""
-    text = text if text.isprintable() else _CONTROL.sub(" ", text)
+    text = text if text.isprintable() else printable(text)
     # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
     return _FORMULA_START.sub(r"\g<0>'", text)
 
@@ -127,7 +126,7 @@ def _marked_encoding(content: bytes) -> str:
 def refuse_to_overwrite(
     inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]
 ) -> None:
-    """A slip on the command line must not replace the measurement with its own report."""
+    """A mistake on the command line must not replace the measurement with its own report."""
     kept = {Path(path).resolve() for path in inputs if path}
     kept |= {folder / name for folder in kept for name in ("data.csv", "run.json")}
     for path in outputs:

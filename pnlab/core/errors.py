@@ -1,11 +1,12 @@
 """The errors that users see as one message, and the exit status of each."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class PnlabError(Exception):
-    """The work failed."""
+    """The work failed. The base of pnlab's other errors."""
 
     exit_status = 1
 
@@ -26,3 +27,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word.lower(), names, n=1):
         return f'Did you mean "{names[nearest[0]]}"?'
     return f"Known: {', '.join(names.values())}."
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with no control character: a user's file must not steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)

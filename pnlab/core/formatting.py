@@ -1,4 +1,4 @@
-"""Numbers as text, rounded to the digits that they earn."""
+"""Numbers as text, rounded to match their uncertainty."""
 
 import math
 
@@ -7,21 +7,8 @@ import numpy as np
 from pnlab.core.result import Parameter
 
 PREFIX_OF_POWER = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_TAKES_PREFIX = {
-    "A",
-    "V",
-    "F",
-    "ohm",
-    "S",
-    "s",
-    "Hz",
-    "W",
-    "V/K",
-    "V/K^2",
-    "A/cm^2",
-    "F/cm^2",
-    "W/cm^2",
-}
+_TAKES_PREFIX = {"A", "V", "F", "ohm", "S", "s", "Hz", "W"}
+_TAKES_PREFIX |= {"V/K", "V/K^2", "A/s", "A/cm^2", "F/cm^2", "W/cm^2"}
 _MOST_DIGITS = 7
 
 

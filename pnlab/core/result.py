@@ -1,5 +1,7 @@
 """What an extraction or a prediction gives back."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pnlab.core.errors import InputError, suggest
+from pnlab.core.kinds import KINDS
 from pnlab.core.notice import code_of
 
 if TYPE_CHECKING:
@@ -17,66 +20,85 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Verdict = Literal["agrees", "differs", "undetermined"]
+_KEYS = ("kind", "model", "parameters", "fit", "theory", "warnings", "warning_codes", "assumptions")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A value with its standard error. `value` is None where the data does not show it."""
+    """A value with its uncertainty, all in `unit`.
+
+    Attributes
+    ----------
+    value, stderr : the estimate and its standard error. None where the data does not show it
+    interval : the 95% interval, which need not be symmetric
+    lower_bound, upper_bound : what the data does say of an undetermined value
+    systematic : standard uncertainty from the instruments' data sheets; not part of `stderr`
+    fixed : held at this value, not fitted
+    """
 
     value: float | None
     stderr: float | None
     unit: str
     interval: tuple[float, float] | None = None
-    """The 95% interval, which need not be symmetric."""
     lower_bound: float | None = None
     upper_bound: float | None = None
     systematic: float | None = None
-    """Standard uncertainty from the instruments' data sheets; not part of `stderr`."""
     fixed: bool = False
-    """Held at this value, not fitted."""
     note: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        entries: dict[str, Any] = {
-            "value": _finite(self.value),
-            "stderr": _finite(self.stderr),
-            "unit": self.unit,
-        }
-        if self.interval is not None:
-            entries["interval"] = [_finite(self.interval[0]), _finite(self.interval[1])]
-        for key in ("lower_bound", "upper_bound", "systematic"):
-            if (number := getattr(self, key)) is not None:
-                entries[key] = _finite(number)
-        if self.fixed:
-            entries["fixed"] = True
-        if self.note is not None:
-            entries["note"] = self.note
+        entries = _known(self, always=("value", "stderr"))
+        if not self.fixed:
+            del entries["fixed"]
         return entries
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A parameter beside theory. `ratio` is measured / predicted."""
+    """A parameter beside theory, in the parameter's unit.
+
+    Attributes
+    ----------
+    predicted, textbook : from theory's whole curve put through the same fit; the closed form
+    ratio : measured / predicted
+    uncertainty : standard uncertainty of `predicted`, from tolerances and the theory's accuracy
+    explanation : what was compared, what would explain a mismatch, or what is missing
+    implied : values, by their key in the device file, of which each would explain a mismatch
+    """
 
     predicted: float | None
     textbook: float | None
     ratio: float | None
     verdict: Verdict
     uncertainty: float | None = None
-    """Standard uncertainty of `predicted`: the device's tolerances and the theory's accuracy."""
     explanation: str | None = None
-    """What was compared, what would explain a mismatch, or what is missing."""
     implied: Mapping[str, float] | None = None
-    """Values, by their key in the device file, of which each would explain a mismatch."""
 
     def to_dict(self) -> dict[str, Any]:
-        always = ("predicted", "textbook", "ratio", "verdict")
-        return {k: jsonable(v) for k, v in vars(self).items() if k in always or v is not None}
+        return _known(self, always=("predicted", "textbook", "ratio"))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """Parameters by name, with how well they fit and what theory says: `result["n"].value`."""
+    """Parameters by name, with how well they fit and what theory says: `result["n"].value`.
+
+    Attributes
+    ----------
+    kind, model : the kind of measurement, such as "iv"; what was fitted, such as "two-diode"
+    parameters, theory : a `Parameter` and, where there is one, a `Comparison` for each name
+    fit : the readings used and left out, and their rms deviation
+    warnings, assumptions : sentences. A program should test `warning_codes`
+    details : further keys of the JSON, such as `temperature`, `profile` and `correlations`
+    source : where the data came from: file, columns, instruments, and whether it was simulated
+    curves, function : the readings and the fit, for plots; what `evaluate` calls. Not in the JSON
+
+    Examples
+    --------
+    >>> voltage = np.linspace(0.3, 0.7, 41)
+    >>> result = pnlab.extract_iv(voltage, 1e-12 * np.expm1(voltage / (1.5 * 0.025852)), 300)
+    >>> print(f"{result['n'].value:.2f}, {result.evaluate(0.6):.1e}")
+    1.50, 5.2e-06
+    """
 
     kind: str
     model: str
@@ -86,13 +108,9 @@ class Result:
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Further keys of the JSON, beside `parameters`: `temperature`, `profile`, `correlations`."""
     source: Mapping[str, Any] = field(default_factory=dict)
-    """Where the data came from: file, columns, instruments, and whether it was simulated."""
     curves: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    """The readings and the fit, point by point, for plots. Not in the JSON."""
     function: Callable[..., NDArray[np.float64]] | None = None
-    """What `evaluate` calls."""
 
     def __getitem__(self, name: str) -> Parameter:
         if name not in self.parameters:
@@ -126,8 +144,7 @@ class Result:
         """
         if self.function is None:
             raise InputError(f'no curve was fitted to this data: its model is "{self.model}".')
-        names = {"ivt": ("voltage", "temperature"), "thermometer": ("temperature",)}
-        wanted = names.get(self.kind, ("voltage",))
+        wanted = KINDS[self.kind].columns[-2::-1]
         try:
             if len(x) != len(wanted):
                 raise ValueError
@@ -140,41 +157,30 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain types, with None in place of NaN and infinity."""
-        entries: dict[str, Any] = jsonable(
-            {
-                "kind": self.kind,
-                "model": self.model,
-                "parameters": self.parameters,
-                "fit": self.fit,
-                "theory": self.theory,
-                "warnings": self.warnings,
-                "warning_codes": self.warning_codes,
-                "assumptions": self.assumptions,
-                **self.details,
-                **({"source": self.source} if self.source else {}),
-            }
-        )
-        return entries
+        entries = {key: getattr(self, key) for key in _KEYS} | dict(self.details)
+        return dict(jsonable(entries | ({"source": self.source} if self.source else {})))
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """A row for each parameter, with its uncertainty and its comparison with theory."""
-        from pnlab.report.display import to_frame
+        from pandas import DataFrame
 
-        return to_frame(self)
+        entries = self.to_dict()
+        rows = [entries["parameters"][name] | entries["theory"].get(name, {}) for name in self]
+        return DataFrame(rows, index=list(self)).rename_axis("parameter")
 
-    def plot(self, ax: "Axes | None" = None, which: str | None = None) -> "Axes":
-        """Draw the main plot, or the one named by `which`, and return its axes."""
-        from pnlab.report.display import plot
+    def plot(self, ax: Axes | None = None, which: str | None = None) -> Axes:
+        """Draw the main plot, or the one named `which`, on `ax` or new axes, and return those."""
+        from pnlab.report.plots import draw
 
-        return plot(self, ax, which)
+        return draw(self, ax, which)
 
     def _repr_html_(self) -> str:
-        from pnlab.report.display import as_html
+        from pnlab.report.html_page import notebook_fragment
 
-        return as_html(self)
+        return notebook_fragment(self)
 
     def __repr__(self) -> str:
-        from pnlab.report.display import as_text
+        from pnlab.report.terminal import as_text
 
         return as_text(self)
 
@@ -191,23 +197,20 @@ def as_json(results: Result | Iterable[Result]) -> str:
 
 def jsonable(item: Any) -> Any:
     """`item` in the types of strict JSON."""
-    kind = type(item)
-    if kind is float:
-        return item if math.isfinite(item) else None
-    if item is None or kind in (str, int, bool):
-        return item
-    if kind is Parameter or (kind is not dict and isinstance(item, Comparison | Result)):
+    if isinstance(item, float):
+        return float(item) if math.isfinite(item) else None
+    if isinstance(item, str):
+        return str(item)
+    if isinstance(item, Parameter | Comparison | Result):
         return item.to_dict()
-    if kind is dict or isinstance(item, Mapping):
-        return {str(key): jsonable(value) for key, value in item.items()}
     if isinstance(item, np.ndarray | np.generic):
         return jsonable(item.tolist())
     if isinstance(item, list | tuple):
         return [jsonable(value) for value in item]
-    if isinstance(item, float):
-        return _finite(item)
-    return str(item) if isinstance(item, str) else item
+    if isinstance(item, Mapping):
+        return {str(key): jsonable(value) for key, value in item.items()}
+    return item
 
 
-def _finite(number: float | None) -> float | None:
-    return float(number) if number is not None and math.isfinite(number) else None
+def _known(record: object, always: tuple[str, ...]) -> dict[str, Any]:
+    return {k: jsonable(v) for k, v in vars(record).items() if k in always or v is not None}

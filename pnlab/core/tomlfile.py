@@ -38,7 +38,7 @@ _MISLEADING = (
         "the text is in a code page that cannot be told. Save the file as UTF-8.",
     ),
 )
-_SLIPS = (
+_COMMON_MISTAKES = (
     ("^```", "Remove the lines of backticks around the text."),
     ("[“”„‘’«»]", 'Use straight quotes: "10 uA".'),
     (r"\\", "Write a path with / for each backslash, and save the file as UTF-8."),
@@ -91,7 +91,7 @@ def parse_toml(text: str, origin: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip() if place else ""
-        hint = next((hint for pattern, hint in _SLIPS if re.search(pattern, line)), "")
+        hint = next((hint for pattern, hint in _COMMON_MISTAKES if re.search(pattern, line)), "")
         shown = f": {line[:80]}" if line else ""
         raise InputError(f"{origin}: not valid TOML: {error}{shown}\n{hint}".strip()) from None
 

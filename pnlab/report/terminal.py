@@ -1,6 +1,6 @@
 """Results as tables in a terminal."""
 
-import re
+import io
 from collections.abc import Sequence
 
 from rich import box
@@ -9,14 +9,16 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from pnlab.core.errors import printable
 from pnlab.core.result import Result, listed
-from pnlab.report import summary
-from pnlab.report.tables import tables
+from pnlab.report import result_text
+from pnlab.report.detail_tables import tables
 
 _VERDICT_STYLES = {"agrees": "green", "differs": "bold red", "undetermined": "yellow"}
 _PLAIN_SPELLINGS = str.maketrans({"Ω": "ohm", "⁻": "^-", "³": "3", "⁴": "4", "−": "-"})
 _SIDE_COLUMNS = ("meaning", "textbook", "systematic")
 _WIDTH_OFF_TERMINAL = 100
+_WIDTH_OF_REPR = 110
 
 
 def show(results: Result | Sequence[Result], console: Console | None = None) -> None:
@@ -25,10 +27,16 @@ def show(results: Result | Sequence[Result], console: Console | None = None) -> 
     console = console or _console()
     for result in results:
         _show_result(console, result)
-    if table := summary.headline(results):
-        simulated = " (simulated)" if summary.is_simulated(results) else ""
+    if table := result_text.headline(results):
+        simulated = " (simulated)" if result_text.is_simulated(results) else ""
         console.print(_text(console, f"Main parameters{simulated}", "bold"))
         _show_table(console, table, "measured")
+
+
+def as_text(result: Result) -> str:
+    stream = io.StringIO()
+    show(result, Console(file=stream, width=_WIDTH_OF_REPR, force_jupyter=False, color_system=None))
+    return stream.getvalue().rstrip()
 
 
 def _console() -> Console:
@@ -44,37 +52,39 @@ def _show_result(console: Console, result: Result) -> None:
                 line.rstrip()
                 console.print(Padding(line, (0, 0, 0, 1), expand=False))
 
-    console.print(_text(console, summary.heading(result), "bold"))
-    note("", summary.label(result))
-    if summary.is_simulated([result]):
-        note("", summary.SIMULATED, "cyan")
-    table = summary.rows(result)
-    columns = _show_table(console, table, summary.value_title(result))
-    if points := summary.data_sheet_rows(result):
+    console.print(_text(console, result_text.heading(result), "bold"))
+    note("", result_text.label(result))
+    if result_text.is_simulated([result]):
+        note("", result_text.SIMULATED, "cyan")
+    table = result_text.rows(result)
+    columns = _show_table(console, table, result_text.value_title(result))
+    if points := result_text.operating_point_rows(result):
         console.print()
         _show_table(console, points, "measured")
     if budget := tables(result).get("budget"):
         note("", budget.title, "bold")
         console.print(_table(console, budget.header, budget.rows))
-    note("", summary.fit_sentence(result))
-    note("", summary.single_diode_sentence(result))
+    note("", result_text.fit_sentence(result))
+    note("", result_text.single_diode_sentence(result))
     for warning in result.warnings:
         note("Warning: ", warning, "yellow")
     if "meaning" not in columns:
-        note("", summary.glossary(table))
-        for qualifier, names in summary.grouped(table, "qualifier").items():
+        note("", result_text.glossary(table))
+        for qualifier, names in result_text.grouped(table, "qualifier").items():
             note(f"{names}: ", qualifier)
-    for remark, names in summary.grouped(table, "remark").items():
+    for remark, names in result_text.grouped(table, "remark").items():
         note(f"{names}: ", remark)
     for assumption in result.assumptions:
         note("Assumed: ", assumption, "dim")
-    note("Read ", summary.columns_sentence(result), "dim")
+    note("Read ", result_text.columns_sentence(result), "dim")
     console.print()
 
 
-def _show_table(console: Console, rows: Sequence[summary.Row], value_title: str) -> list[str]:
+def _show_table(
+    console: Console, rows: Sequence[result_text.TableRow], value_title: str
+) -> list[str]:
     """Prints the table, and returns the columns that it had room for."""
-    columns = [*summary.filled_columns(rows), "meaning"]
+    columns = [*result_text.filled_columns(rows), "meaning"]
     # A narrow terminal loses the side columns before any number is cut.
     for dropped in range(len(_SIDE_COLUMNS) + 1):
         shown = [column for column in columns if column not in _SIDE_COLUMNS[:dropped]]
@@ -101,4 +111,4 @@ def _text(console: Console, words: str, style: str = "") -> Text:
     """`words` as plain text: a user's file must not bring markup or escape codes along."""
     if not console.encoding.startswith("utf"):
         words = words.translate(_PLAIN_SPELLINGS)
-    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", words), style=style)
+    return Text(printable(words), style=style)

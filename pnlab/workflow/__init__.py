@@ -1,1 +1,1 @@
-"""Whole jobs that join the rooms: run a procedure, analyse a file, fit a wafer."""
+"""Whole jobs that join the other packages: run a procedure, analyse a file, fit a wafer."""

@@ -1,26 +1,35 @@
 """From files to results: read, extract, and compare with theory."""
 
-from collections.abc import Iterator, Sequence
-from os import PathLike as OsPathLike
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+import pnlab
+from pnlab import theory
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError, suggest
+from pnlab.core.kinds import KINDS, MEASURED, load
 from pnlab.core.result import Result, as_json
 from pnlab.core.sweep import Sweep
 from pnlab.extract.comparison import compare
 from pnlab.files.reading import read_all
-from pnlab.workflow.extraction import EXTRACTIONS
-from pnlab.workflow.setting import Setting, Temperatures, Typed, settings_of, typical
-from pnlab.workflow.systematic import with_systematic
+from pnlab.workflow.sweep_conditions import (
+    SweepConditions,
+    Temperatures,
+    Typed,
+    as_device,
+    conditions_of,
+    joined,
+    typical,
+)
+from pnlab.workflow.systematic_uncertainty import with_systematic
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
-
-_FEWEST_SERIES_TEMPERATURES = 3
+_FEWEST_SERIES_TEMPERATURES = 3  # two would leave nothing to check Eg against
+_CONSTANT_CURRENT = 0.05  # of its median: any sweep varies more, and a current source less
 
 
 def analyse(
@@ -28,7 +37,7 @@ def analyse(
     *paths: PathLike,
     temperature: Temperatures = None,
     area: Typed | None = None,
-    device: "Device | PathLike | None" = None,
+    device: theory.Device | PathLike | None = None,
     columns: str | Sequence[str] | None = None,
     units: str | Sequence[str] | None = None,
     curves: PathLike | None = None,
@@ -40,6 +49,7 @@ def analyse(
     ----------
     kind : "iv", "cv", "ivt" (all the sweeps give one result), "thermometer", or "auto", which
         goes by what each file holds
+    paths : files or run folders
     temperature : [K]; one value, or one for each sweep
     area : [cm²]
     device : a device, or its file, to compare with
@@ -48,19 +58,24 @@ def analyse(
     options : for I-V, `model`, `fixed`, `window`, `at`, `cells` and `irradiance`, as for
         `extract_iv`. For C-V, `material`, `series_resistance` and `window`. For a series or a
         thermometer, `current` [A]
+
+    Examples
+    --------
+    >>> rows = [f"{v:.2f},{1e-12 * np.exp(v / 0.04):.5g}" for v in np.arange(0.3, 0.7, 0.01)]
+    >>> _ = Path("d1.csv").write_text("\\n".join(["V (V),I (A)", *rows]))
+    >>> (result,) = analyse("iv", "d1.csv", temperature="25 C")
+    >>> print(result.model, round(result["n"].value, 2))
+    single-diode 1.56
     """
-    if kind != "auto" and kind not in EXTRACTIONS:
-        raise InputError(f'unknown kind "{kind}". {suggest(kind, [*EXTRACTIONS, "auto"])}')
+    if kind != "auto" and kind not in MEASURED:
+        raise InputError(f'unknown kind "{kind}". {suggest(kind, [*MEASURED, "auto"])}')
     if not paths:
         raise InputError("no file was given.")
     if curves:
         from pnlab.files.curves_csv import check_curves_path, write_curves
 
         check_curves_path(curves, _with_runs_inside(paths))
-    if isinstance(device, str | OsPathLike):
-        from pnlab.theory import load_device
-
-        device = load_device(device)
+    device = as_device(device)
 
     by_kind: dict[str, list[Sweep]] = {}
     for path in _with_runs_inside(paths) if kind == "auto" else paths:
@@ -69,19 +84,25 @@ def analyse(
         for found, members in kinds.items():
             by_kind.setdefault(found, []).extend(members)
 
-    options = {name: value for name, value in options.items() if value is not None}
-    for name in options:
-        if not any(name in EXTRACTIONS[found].options for found in by_kind):
-            raise InputError(f'"{name}" is not an option for {" or ".join(by_kind)} data.')
+    options = given_options(options, by_kind)
     results = []
     for found, sweeps in by_kind.items():
-        own = {name: options[name] for name in EXTRACTIONS[found].options if name in options}
+        own = {name: options[name] for name in MEASURED[found].options if name in options}
         results += analyse_sweeps(found, sweeps, temperature, area, device, **own)
     if curves:
-        from pnlab.report.summary import labels
+        from pnlab.report.result_text import labels
 
         write_curves(curves, results, labels(results))
     return results
+
+
+def given_options(options: Mapping[str, Any], kinds: Collection[str]) -> dict[str, Any]:
+    """Those that are not None. Each must be an option of one of the kinds."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given:
+        if not any(name in KINDS[kind].options for kind in kinds):
+            raise InputError(f'"{name}" is not an option for {" or ".join(kinds)} data.')
+    return given
 
 
 def analyse_sweeps(
@@ -89,29 +110,43 @@ def analyse_sweeps(
     sweeps: Sequence[Sweep],
     temperature: Temperatures = None,
     area: Typed | None = None,
-    device: "Device | None" = None,
+    device: theory.Device | None = None,
     **options: Any,
 ) -> list[Result]:
-    settings = settings_of(sweeps, temperature, area, device)
-    extracted = EXTRACTIONS[kind].extract(settings, **options)
-    return [_completed(setting, result) for setting, result in extracted]
+    all_conditions = conditions_of(sweeps, temperature, area, device)
+    row, results = KINDS[kind], []
+    all_conditions = [joined(all_conditions)] if row.joins_sweeps else all_conditions
+    options = {row.renamed.get(name, name): value for name, value in options.items()}
+    together = row.extraction_of_many if len(all_conditions) > 1 else None
+    curves = []
+    for conditions in all_conditions:
+        with conditions.named_in_errors():
+            curves.append(conditions.readings(*row.columns))
+            if not together:
+                inputs = {name: conditions.input(name) for name in row.inputs}
+                results.append(load(str(row.extraction))(*curves[-1], **inputs | options))
+    if together:
+        inputs = {
+            name: [conditions.input(name) for conditions in all_conditions] for name in row.inputs
+        }
+        results = load(together)(curves, **inputs | options)
+    return [_completed(*pair) for pair in zip(all_conditions, results, strict=True)]
 
 
 def analyse_run(folder: PathLike) -> list[Result]:
     """A run's results, which are also written into its folder as result.json and report.html."""
-    from pnlab.report.page import write_report
 
     results = analyse("auto", folder)
     write_text(Path(folder, "result.json"), as_json(results) + "\n")
-    write_report(Path(folder, "report.html"), results)
+    pnlab.write_report(Path(folder, "report.html"), results)
     return results
 
 
-def _completed(setting: Setting, result: Result) -> Result:
-    if setting.sweep.run:
-        result = with_systematic(result, setting.sweep.run)
-    with setting.named_in_errors():
-        return setting.describe(compare(result, setting.device))
+def _completed(conditions: SweepConditions, result: Result) -> Result:
+    if conditions.sweep.run:
+        result = with_systematic(result, conditions.sweep.run)
+    with conditions.named_in_errors():
+        return conditions.describe(compare(result, conditions.device))
 
 
 def _with_runs_inside(paths: Sequence[PathLike]) -> Iterator[PathLike]:
@@ -125,19 +160,19 @@ def _sorted_by_kind(sweeps: Sequence[Sweep]) -> dict[str, list[Sweep]]:
     """One file's sweeps by the extraction that suits them."""
     kinds: dict[str, list[Sweep]] = {}
     for sweep in sweeps:
-        kinds.setdefault(_kind_of(sweep), []).append(sweep)
+        kinds.setdefault(kind_of(sweep), []).append(sweep)
     kelvin = [typical(sweep.temperature) for sweep in kinds.get("iv", [])]
     if all(kelvin) and len({round(one or 0) for one in kelvin}) >= _FEWEST_SERIES_TEMPERATURES:
         kinds["ivt"] = kinds.pop("iv")
     return kinds
 
 
-def _kind_of(sweep: Sweep) -> str:
+def kind_of(sweep: Sweep) -> str:
     if sweep.capacitance is not None:
         return "cv"
     if sweep.current is None:
         return "thermometer"
     if sweep.run:
-        return "thermometer" if sweep.run["procedure"]["kind"] == "thermometer" else "iv"
-    held = np.allclose(sweep.current, typical(sweep.current) or 0.0, rtol=0.05, atol=0)
+        return kind if (kind := sweep.run["procedure"]["kind"]) in MEASURED else "iv"
+    held = np.allclose(sweep.current, typical(sweep.current) or 0.0, rtol=_CONSTANT_CURRENT, atol=0)
     return "thermometer" if held and sweep.temperature is not None else "iv"

@@ -1,21 +1,24 @@
 """From a file to a saved calibration, and from there into a temperature controller."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from pnlab.core.arrays import as_columns
+import pnlab
 from pnlab.core.disk import PathLike, read_text, unused_path, write_text
 from pnlab.core.errors import InputError
+from pnlab.core.notice import code_of
 from pnlab.core.result import Result
 from pnlab.extract.calibration import Calibration, adjust_calibration, calibrate
 from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.thermometer.input_checks import constant_current
 from pnlab.files.calibration import as_340, controller_curve, save_calibration, stored_calibration
 from pnlab.files.reading import read
-from pnlab.workflow.setting import settings_of
+from pnlab.workflow.sweep_conditions import conditions_of
 
 if TYPE_CHECKING:
     from pnlab.drivers.roles import CurveStore
@@ -57,7 +60,6 @@ def calibrate_file(
 
 def write_calibration(folder: Path, calibration: Calibration, result: Result) -> Path | None:
     """Write the outputs. Any earlier ones are first copied to a subfolder, which is returned."""
-    from pnlab.report.page import write_report
 
     kept = None
     if earlier := [name for name in OUTPUTS if (folder / name).is_file()]:
@@ -67,13 +69,13 @@ def write_calibration(folder: Path, calibration: Calibration, result: Result) ->
     *curves, report = (folder / name for name in OUTPUTS)
     for path in curves:
         save_calibration(path, calibration)
-    write_report(report, result)
+    pnlab.write_report(report, result)
     return kept
 
 
 def upload_calibration(
     calibration: Calibration,
-    bench: "Bench",
+    bench: Bench,
     slot: int,
     *,
     overwrite: bool = False,
@@ -81,8 +83,15 @@ def upload_calibration(
 ) -> Path | None:
     """Write the calibration into a Lake Shore user curve, and check it by reading it back.
 
-    A slot that holds another curve is refused. With `overwrite`, that curve is first saved as a
-    .340 file in `backup_folder`, and its path is returned. No input is switched to the new curve.
+    Parameters
+    ----------
+    bench : from `open_bench`. No input of its controller is switched to the new curve
+    slot : the number of the user curve. One that holds another curve is refused
+    overwrite : replace that curve, once it is saved as a .340 file in `backup_folder`
+
+    Returns
+    -------
+    The path of that file, if there is one.
     """
     from pnlab.drivers.roles import Curve
 
@@ -119,17 +128,17 @@ def _fitted(
     path: PathLike, columns: str | None, units: str | None, options: Mapping[str, Any]
 ) -> tuple[Calibration, Result]:
     sweep = read(path, kind="thermometer", columns=columns, units=units)
-    (setting,) = settings_of([sweep], None, None, None)
+    (conditions,) = conditions_of([sweep], None, None, None)
     instruments = (sweep.run or {}).get("instruments", {})
     known = {
         name: instruments.get(role, {}).get("accuracy", {}).get(quantity) or None
         for name, (role, quantity) in _DATA_SHEETS.items()
     }
     known |= {"current": sweep.current, "sensor": Path(path).resolve().stem}
-    with setting.named_in_errors():
-        temperature, voltage = as_columns(temperature=sweep.temperature, voltage=sweep.voltage)
+    with conditions.named_in_errors():
+        temperature, voltage = conditions.readings("temperature", "voltage")
         calibration = calibrate(temperature, voltage, flagged=sweep.flagged, **{**known, **options})
-    result = setting.describe(cast(Result, calibration.result))
+    result = conditions.describe(cast(Result, calibration.result))
     if known["reference_uncertainty"] and "reference_uncertainty" not in options:
         alone = (
             "The reference term is the controller's data sheet alone. "
@@ -146,8 +155,8 @@ def _adjusted(
         adjusted = adjust_calibration(standard, points)
     except InputError as error:
         raise InputError(f"{read_in.source['file']}: {error}") from None
-    result, of_budget = cast(Result, adjusted.result), summarise(standard).warnings
-    warnings = (*(w for w in read_in.warnings if w not in of_budget), *result.warnings)
+    result, of_budget = cast(Result, adjusted.result), summarise(standard).warning_codes
+    warnings = (*(w for w in read_in.warnings if code_of(w) not in of_budget), *result.warnings)
     return adjusted, replace(result, source=read_in.source, warnings=warnings)
 
 

@@ -1,16 +1,20 @@
 """Opening a bench, real or simulated, and running a procedure on it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pnlab import sim
 from pnlab.core.clock import Clock, WallClock
 from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError, PnlabError
+from pnlab.core.kinds import MEASURED
 from pnlab.core.result import Result
 from pnlab.drivers.connecting import open_resource_manager
 from pnlab.drivers.recording import RecordingManager, ReplayManager
@@ -23,19 +27,17 @@ from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import load_procedure, to_procedure
 from pnlab.measure.runner import execute
 from pnlab.measure.sweep_tables import IVSweep
-from pnlab.report.live import LivePlot
-from pnlab.report.progress import Display, duration_text
-from pnlab.theory import Device, load_device
-
-if TYPE_CHECKING:
-    from pnlab.sim import SimulatedBench
+from pnlab.report.live_plot import LivePlot
+from pnlab.report.run_progress import RunProgress, duration_text
+from pnlab.theory import Device
+from pnlab.workflow.sweep_conditions import as_device
 
 _RUNS = Path("runs")
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run. `results` is empty if the analysis was not asked for, or failed."""
+    """A finished run: its folder, and its results unless the analysis was not made or failed."""
 
     path: Path
     status: str
@@ -48,16 +50,18 @@ def open_bench(
     *,
     device: Device | PathLike | None = None,
     seed: int = 0,
-    simulation: "SimulatedBench | None" = None,
+    simulation: sim.SimulatedBench | None = None,
     record: PathLike | None = None,
     replay: PathLike | None = None,
 ) -> Bench:
     """The bench that the file at `path` describes, or the simulated one, for a `with` block.
 
-    `device` is the diode on the bench: runs are compared with it, and a simulated bench
-    simulates it, with noise from `seed`. `simulation` is a simulated bench of your own making,
-    whatever the file's `visa_library`. `record` is a file for all bus traffic, and `replay` such
-    a file to stand in for the instruments.
+    Parameters
+    ----------
+    device : the diode, or its file. Runs are compared with it, and a simulated bench simulates it
+    seed : of the simulated noise
+    simulation : a simulated bench of your own, used whatever the file's `visa_library`
+    record, replay : a file for all bus traffic; such a file, to stand in for the instruments
     """
     origin = Path(path) if path is not None else simulated_bench_file()
     file = load_bench(origin)
@@ -65,14 +69,12 @@ def open_bench(
         # The file leaves these out, since on a real bench that lacks them they are dangerous.
         smu = file.smu and file.smu.model_copy(update={"four_wire": True})
         file = file.model_copy(update={"bias_tee": True, "smu": smu})
-    diode = _device(device)
+    diode = as_device(device)
 
     clock: Clock = WallClock()
     open_manager: Callable[[], Any] = partial(open_resource_manager, file.visa_library)
     if file.simulated and not simulation:
-        from pnlab.sim import SimulatedBench
-
-        simulation = SimulatedBench(device=diode, seed=seed)
+        simulation = sim.SimulatedBench(device=diode, seed=seed)
     if simulation:
         clock, open_manager = simulation.clock, simulation.resource_manager
     if replay is not None:
@@ -107,19 +109,37 @@ def run(
     ask: Callable[[str], str] | None = None,
     analyse: bool = True,
 ) -> Run:
-    """Measure as `procedure` says, a file or its keys, into the folder `out`.
+    """Measure as `procedure` says, and analyse the readings.
 
     An error or an interrupt is raised once the bench is safe and the readings are on disk.
-    `device` is what the results are compared with, if not the bench's. `on_reading` gets each
-    reading after it is on disk. `ask` answers prompts in place of the keyboard.
+
+    Parameters
+    ----------
+    procedure : a procedure file, or its keys
+    bench : from `open_bench`
+    out : the run's folder. By default runs/KIND-DATE-TIME
+    device : what the results are compared with, if not the bench's device
+    resume : go on with the unfinished run in `out`, or the latest in runs/
+    on_reading : called with each reading once it is on disk
+    progress, live : show progress on standard error; plot the readings as they come
+    ask : answers prompts in place of the keyboard
+    analyse : whether to fit the readings, and write result.json and report.html
+
+    Examples
+    --------
+    >>> sweep = {"kind": "iv", "start": 0, "stop": 0.7, "points": 71, "compliance": "10 mA"}
+    >>> with open_bench() as bench:
+    ...     done = run(sweep, bench, "d1", progress=False)
+    >>> done.status, round(done.results[0]["n"].value, 1)
+    ('complete', 1.0)
     """
     plan = _plan(procedure, bench)
-    diode = _device(device) or bench.device
+    diode = as_device(device) or bench.device
     folder = _folder(out, plan, resume)
     plot = LivePlot(_panels(plan))
     on_begin = plot.start if live else None
-    with Display(
-        progress=progress, ask=ask, rehearsal=bench.simulated, on_begin=on_begin
+    with RunProgress(
+        progress=progress, ask=ask, simulated=bench.simulated, on_begin=on_begin
     ) as display:
         try:
             execute(
@@ -163,10 +183,6 @@ def describe_plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> str:
     return "\n".join(lines)
 
 
-def _device(device: Device | PathLike | None) -> Device | None:
-    return device if device is None or isinstance(device, Device) else load_device(device)
-
-
 def _plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> RunPlan:
     if not isinstance(bench, Bench):
         raise InputError("bench must be what pnlab.open_bench gives.")
@@ -192,8 +208,8 @@ def _folder(out: PathLike | None, plan: RunPlan, resume: bool) -> Path:
 
 
 def _panels(plan: RunPlan) -> list[str]:
-    if plan.procedure.kind == "thermometer":
-        return ["thermometer"]
+    if plan.procedure.kind in MEASURED:
+        return [plan.procedure.kind]
     return [name for name, sweep in (("iv", plan.iv), ("cv", plan.cv)) if sweep]
 
 

@@ -1,8 +1,11 @@
 import json
+import logging
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+import pnlab
 
 
 @pytest.fixture
@@ -99,3 +102,25 @@ def test_curves_replace_only_earlier_curves(cli, curve):
 def test_a_batch_takes_operating_points(cli, curve):
     done = cli("batch", "iv", curve, "--at", "-20V", "--at", "1 mA", "--cells", "1")
     assert done.stdout.splitlines()[0].endswith(",V_at_1mA,V_at_1mA_stderr,rd_at_1mA")
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("extract", ""),
+        ("-v extract", "pnlab"),
+        ("extract -v", "pnlab"),
+        ("-vv extract", "pnlab pyvisa"),
+    ],
+)
+def test_verbose_shows_the_log_on_standard_error(cli, monkeypatch, words, shown):
+    def analyse(*_, **__):
+        for name in ("pnlab", "pyvisa"):
+            logging.getLogger(f"{name}.part").debug("from %s", name)
+        return []
+
+    monkeypatch.setattr(pnlab, "analyse", analyse)
+    done = cli(*words.split(), "iv", "d.csv", "--json")
+    assert [line.split()[-1] for line in done.stderr.splitlines()] == shown.split()
+    assert json.loads(done.stdout) == []
+    assert not logging.getLogger("pnlab").handlers

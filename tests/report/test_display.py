@@ -8,9 +8,9 @@ from rich.console import Console
 
 from pnlab import InputError, Result
 from pnlab.core.result import Comparison, Parameter
-from pnlab.report.figures import save_figures
+from pnlab.report.figure_files import save_figures
 from pnlab.report.plots import plots_of
-from pnlab.report.summary import headline
+from pnlab.report.result_text import headline
 from pnlab.report.terminal import show
 
 PLOTS = {

@@ -2,7 +2,7 @@ import subprocess
 
 from matplotlib.figure import Figure
 
-from pnlab.report.live import Tail, _title, draw
+from pnlab.report.live_plot import Tail, _title, draw
 from tests.measure.lab import SHORT, Lab
 
 HEADER = "V (V),I (A),flags,sweep\n"

@@ -4,19 +4,19 @@ import select
 
 import pytest
 
-from pnlab.report import progress
-from pnlab.report.progress import Display, duration_text
+from pnlab.report import run_progress
+from pnlab.report.run_progress import RunProgress, duration_text
 
 
 @pytest.fixture
 def clock(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(run_progress.time, "monotonic", lambda: now[0])
     return now
 
 
 def test_off_a_terminal_progress_is_a_few_plain_lines_with_the_time_left(clock, capsys):
-    with Display() as display:
+    with RunProgress() as display:
         display.begin("d1", "iv on the bench")
         for done in range(100):
             display.advance(done / 100, done, "measuring")
@@ -31,7 +31,7 @@ def test_off_a_terminal_progress_is_a_few_plain_lines_with_the_time_left(clock, 
 
 
 def test_a_resumed_run_reckons_its_time_from_where_it_began(clock, capsys):
-    display = Display()
+    display = RunProgress()
     display.advance(0.7, 70, "measuring")
     clock[0] += 600
     display.advance(0.8, 80, "measuring")
@@ -41,7 +41,7 @@ def test_a_resumed_run_reckons_its_time_from_where_it_began(clock, capsys):
 def test_a_terminal_gets_a_bar(monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with Display() as display:
+    with RunProgress() as display:
         display.begin("d1", "iv on the bench")
         display.advance(0.5, 12, "measuring")
     said = capsys.readouterr().err
@@ -51,7 +51,7 @@ def test_a_terminal_gets_a_bar(monkeypatch, capsys):
 
 def test_a_terminal_that_has_gone_raises_nothing(monkeypatch):
     closed = io.StringIO()
-    display = Display()
+    display = RunProgress()
     monkeypatch.setattr("sys.stderr", closed)
     closed.close()
     assert display.tell("The SMU was found on.") is None
@@ -74,5 +74,5 @@ def test_an_enter_typed_before_the_question_does_not_answer_it(monkeypatch):
         monkeypatch.setattr("builtins.input", answer)
         os.write(keyboard, b"\n")
         select.select([terminal], [], [], 10)
-        assert Display().ask("Temperature: ") == "310 K"
+        assert RunProgress().ask("Temperature: ") == "310 K"
     os.close(keyboard)

@@ -3,8 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pnlab
-from pnlab.extract.iv.terms import COEFFICIENTS
-from pnlab.report import data_sheet, summary
+from pnlab.report import operating_points, result_text
 
 THERMAL = 0.025852  # kT/q at 300 K
 
@@ -15,7 +14,7 @@ def fitted(voltage, current, **options):
 
 
 def names(result):
-    return [row.name for row in summary.rows(result)]
+    return [row.name for row in result_text.rows(result)]
 
 
 def marks(result):
@@ -30,14 +29,14 @@ def test_a_lit_module_leads_with_its_figures_and_its_maximum_power_point():
     current = 1e-12 * np.expm1(voltage / (2 * THERMAL)) - 0.035
     result = fitted(voltage, current, cells=2, irradiance=0.1, area=2)
     best = np.argmin(voltage * current)
-    assert summary.heading(result).endswith("(lit cell, 2 cells in series)")
+    assert result_text.heading(result).endswith("(lit cell, 2 cells in series)")
     assert names(result)[:7] == ["Voc", "Isc", "Vmp", "Imp", "Pmax", "FF", "efficiency"]
-    percent = summary.value_text(result, "efficiency").split()
+    percent = result_text.value_text(result, "efficiency").split()
     assert percent[-1] == "%"
     assert float(percent[0]) == pytest.approx(-500 * voltage[best] * current[best], rel=1e-3, abs=0)
     expected = voltage[best], 1e3 * current[best]
     assert marks(result)["maximum power"] == pytest.approx(expected, rel=5e-3, abs=0)
-    assert summary.single_diode_sentence(result) == ""
+    assert result_text.single_diode_sentence(result) == ""
 
 
 def test_a_tunnel_diode_shows_its_peak_and_valley():
@@ -67,7 +66,7 @@ def zener():
 
 
 def test_operating_points_have_the_names_of_a_data_sheet(zener):
-    lines = {line.name: line.value.split() for line in data_sheet.lines(zener)}
+    lines = {line.name: line.value.split() for line in operating_points.lines(zener)}
     expected = {
         "Vf at 10 mA": (1.1 * THERMAL * np.log(1e10), "V"),
         "rd at 10 mA": (110 * THERMAL, "Ω"),
@@ -88,8 +87,4 @@ def test_the_terminal_the_notebook_and_the_page_say_the_same(zener, tmp_path):
     for text in (repr(zener), zener._repr_html_(), page):
         for words in ("(Zener diode)", "Vz at −20 mA", "A single diode alone", "softness"):
             assert words in text
-    assert "rms deviation" in summary.further_figures(zener)["cross-check: single diode"]
-
-
-def test_every_coefficient_of_the_fit_has_a_meaning():
-    assert set(COEFFICIENTS) <= set(summary._MEANINGS)
+    assert "rms deviation" in result_text.further_figures(zener)["cross-check: single diode"]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pnlab
-from pnlab.workflow.systematic import with_systematic
+from pnlab.workflow.analysis import analyse_sweeps, kind_of
+from pnlab.workflow.systematic_uncertainty import with_systematic
 
 BOLTZMANN = 8.617333e-5
 AMPERES = np.geomspace(1e-9, 1e-2, 60)
@@ -122,3 +123,31 @@ def test_a_sensor_error_reaches_n_and_dvdt_in_proportion():
     line = 1.2 - 2e-3 * kelvin + 1e-6 * np.sin(kelvin)
     slope = with_systematic(pnlab.extract_thermometer(kelvin, line), sensor)["dVdT"]
     assert slope.systematic == pytest.approx(2e-3 * 0.6 / 400 / 3**0.5, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("given", "codes"),
+    [
+        ({"temperature": 300.9, "area": 1.009e-3}, set()),
+        ({"temperature": 301.1}, {"temperature-conflict"}),
+        ({"area": 1.011e-3}, {"area-conflict"}),
+    ],
+)
+def test_a_given_condition_conflicts_past_one_kelvin_or_one_percent(given, codes):
+    sweep = pnlab.Sweep(voltage=volts(), current=AMPERES, temperature=np.full(60, 300), area=1e-3)
+    (result,) = analyse_sweeps("iv", [sweep], **given)
+    assert {code for code in result.warning_codes if "conflict" in code} == codes
+
+
+@pytest.mark.parametrize(("count", "kinds"), [(2, ["iv", "iv"]), (3, ["ivt"])])
+def test_three_temperatures_make_a_series(tmp_path, count, kinds):
+    rows = [np.c_[np.full(60, kelvin), volts(kelvin), AMPERES] for kelvin in (260, 300, 340)]
+    file = table(tmp_path / "d.csv", "T (K),V (V),I (A)", np.concatenate(rows[:count]))
+    assert [result.kind for result in pnlab.analyse("auto", file)] == kinds
+
+
+@pytest.mark.parametrize(("spread", "kind"), [(0.04, "thermometer"), (0.06, "iv")])
+def test_a_current_within_five_percent_is_a_thermometers(spread, kind):
+    kelvin, amperes = np.linspace(250, 350, 21), 1e-5 * (1 + np.linspace(-spread, spread, 21))
+    sweep = pnlab.Sweep(voltage=1.2 - 2e-3 * kelvin, current=amperes, temperature=kelvin)
+    assert kind_of(sweep) == kind

@@ -4,17 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnlab.core.result import Result
-from pnlab.report.plots import style
-
-
-def capacitance_unit(result: Result) -> str:
-    return "F/cm²" if result.source.get("per_area") else "F"
+from pnlab.report.plots import Plot, style
 
 
 def capacitance(ax: Axes, result: Result) -> None:
     curves, used = result.curves, result.curves["used"]
     voltage = curves["voltage"]
-    divisor, unit = style.prefixed(curves["capacitance"], capacitance_unit(result))
+    divisor, unit = style.prefixed(curves["capacitance"], style.unit(result, "F"))
     style.readings(ax, voltage, curves["capacitance"] / divisor, used)
     if "fitted" in curves:
         style.line(ax, voltage[used], curves["fitted"][used] / divisor, "fit")
@@ -25,7 +21,7 @@ def capacitance(ax: Axes, result: Result) -> None:
 
 def inverse_square(ax: Axes, result: Result) -> None:
     curves = result.curves
-    divisor, unit = style.prefixed(curves["capacitance"], capacitance_unit(result))
+    divisor, unit = style.prefixed(curves["capacitance"], style.unit(result, "F"))
     inverse = (divisor / style.magnitude(curves["capacitance"])) ** 2
     style.readings(ax, curves["voltage"], inverse, curves["used"])
     top = ax.get_ylim()[1]
@@ -61,3 +57,16 @@ def residuals(ax: Axes, result: Result) -> None:
     style.guide(ax, 0)
     style.points(ax, curves["voltage"][used], 100 * deviation)
     style.finish(ax, "Voltage (V)", "Measured − fit (%)")
+
+
+def _has_profile(result: Result) -> bool:
+    doping = (result.details.get("profile") or {}).get("N", ())
+    return bool(np.isfinite(np.asarray(doping, dtype=float)).any())
+
+
+PLOTS = (
+    Plot("capacitance", capacitance, "capacitance", "The C-V curve, with the fit."),
+    Plot("inverse-square", inverse_square, "capacitance", "1/C²: straight for uniform doping."),
+    Plot("profile", profile, _has_profile, "Doping profile, blurred over the Debye length."),
+    Plot("residuals", residuals, "fitted", "Residuals of the C-V fit."),
+)

@@ -5,9 +5,9 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
-from pnlab.core.formatting import quantity_text, unit_text
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Result
-from pnlab.report.plots import style
+from pnlab.report.plots import Plot, style
 
 # The points that are marked on the linear plot: voltage, current, its sign, marker and colour.
 _LANDMARKS = {
@@ -15,10 +15,6 @@ _LANDMARKS = {
     "peak": ("Vpeak", "Ipeak", 1, "^", style.VERMILION),
     "valley": ("Vvalley", "Ivalley", 1, "v", style.GREEN),
 }
-
-
-def current_unit(result: Result) -> str:
-    return unit_text("A/cm^2" if result.source.get("per_area") else "A")
 
 
 def semilog(ax: Axes, result: Result) -> None:
@@ -38,12 +34,12 @@ def semilog(ax: Axes, result: Result) -> None:
         predicted = style.magnitude(curves["predicted"])
         style.line(ax, curves["voltage"], predicted, "theory", **style.THEORY)
     style.logarithmic(ax, current)
-    style.finish(ax, "Voltage (V)", f"|Current| ({current_unit(result)})")
+    style.finish(ax, "Voltage (V)", f"|Current| ({style.unit(result, 'A')})")
 
 
 def linear(ax: Axes, result: Result) -> None:
     curves = result.curves
-    divisor, unit = style.prefixed(curves["current"], current_unit(result))
+    divisor, unit = style.prefixed(curves["current"], style.unit(result, "A"))
     style.readings(ax, curves["voltage"], curves["current"] / divisor, curves["used"])
     ax.set_ylim(ax.get_ylim())
     if "model_voltage" in curves:
@@ -90,3 +86,17 @@ def ideality(ax: Axes, result: Result) -> None:
     # Series resistance sends the local value up without limit; keep the junction's part in view.
     ax.set_ylim(0, max(3.0, 2.5 * float(np.nanpercentile(local, 25))))
     style.finish(ax, "Voltage (V)", "Local ideality factor")
+
+
+PLOTS = (
+    Plot("linear", linear, lambda result: "Pmax" in result.parameters,
+         "The lit I-V curve, with its maximum-power point. The shaded area is Pmax."),
+    Plot("linear", linear, lambda result: "Ipeak" in result.parameters,
+         "The I-V curve, with the tunnel diode's peak and valley."),
+    Plot("semilog", semilog, "current", "The I-V curve, with the fit and its terms."),
+    Plot("linear", linear, "current", "The same on a linear scale."),
+    Plot("residuals", residuals, "residual",
+         "Residuals. If the model holds, 95% lie in the band, with no pattern."),
+    Plot("ideality", ideality, "ideality",
+         "Local ideality: 1 for diffusion, 2 for recombination, more with resistance."),
+)  # fmt: skip

@@ -6,31 +6,21 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
+from pnlab.core.kinds import KINDS
 from pnlab.core.result import Result
-from pnlab.report import summary
+from pnlab.report import result_text
 from pnlab.report.plots import style
 
 _MOST_LEGEND_ENTRIES = 12
 _LONGEST_LABEL = 32
-_THERMOMETER = ("temperature", "voltage", "Temperature (K)", "Voltage (V)")
-_AXES = {
-    "iv": ("voltage", "current", "Voltage (V)", "|Current| (A)"),
-    "cv": ("voltage", "capacitance", "Voltage (V)", "Capacitance (F)"),
-    "thermometer": _THERMOMETER,
-    "calibration": _THERMOMETER,
-}
-
-
-def can_overlay(kind: str) -> bool:
-    return kind in _AXES
 
 
 def overlay(ax: Axes, results: Sequence[Result]) -> None:
-    x, y, xlabel, ylabel = _AXES[results[0].kind]
+    x, y = KINDS[results[0].kind].columns
     looks = zip(cycle(style.COLOURS), cycle(style.MARKERS))
     shown = [np.empty(0)]
     for result, label, (colour, marker) in zip(
-        results, summary.labels(results), looks, strict=False
+        results, result_text.labels(results), looks, strict=False
     ):
         if y in result.curves:
             shown.append(style.magnitude(result.curves[y]))
@@ -43,4 +33,4 @@ def overlay(ax: Axes, results: Sequence[Result]) -> None:
             style.points(ax, result.curves[x], shown[-1], entry, color=colour, marker=marker)
     if y != "voltage":
         style.logarithmic(ax, np.concatenate(shown))
-    style.finish(ax, xlabel, ylabel, fontsize=7)
+    style.finish(ax, style.axis_label(x), style.axis_label(y, y == "current"), fontsize=7)

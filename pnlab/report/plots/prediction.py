@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from pnlab.core.result import Result
-from pnlab.report.plots import style
+from pnlab.report.plots import Plot, style
 
 _POSITION = "Position (µm)"
 
@@ -50,3 +50,12 @@ def capacitance(ax: Axes, result: Result) -> None:
 def voltage(ax: Axes, result: Result) -> None:
     style.line(ax, result.curves["vt_temperature"], result.curves["vt_voltage"], color=style.BLUE)
     style.finish(ax, "Temperature (K)", "Voltage (V)")
+
+
+PLOTS = (
+    Plot("bands", bands, "Ec", "Band diagram at the given bias."),
+    Plot("field", field, "field", "Electric field at the given bias."),
+    Plot("current", current, "iv_current", "Predicted I-V."),
+    Plot("capacitance", capacitance, "cv_capacitance", "Predicted C-V."),
+    Plot("voltage", voltage, "vt_voltage", "Predicted V(T) at the given current."),
+)

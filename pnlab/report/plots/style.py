@@ -5,10 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.formatting import PREFIX_OF_POWER
+from pnlab.core.kinds import QUANTITIES
+from pnlab.core.result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
@@ -23,6 +25,12 @@ THEORY: dict[str, Any] = {"color": ORANGE, "linewidth": 3.5, "alpha": 0.35, "zor
 
 _MOST_VECTOR_POINTS = 2000
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=FIGURE_INCHES, layout="constrained")[1]
 
 
 def points(ax: Axes, x: Array, y: Array, label: str | None = None, **look: Any) -> None:
@@ -70,7 +78,6 @@ def logarithmic(ax: Axes, shown: Array, which: Literal["x", "y"] = "y") -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=8))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(value, plain)))
     axis.set_minor_locator(NullLocator())
-    axis.set_minor_formatter(NullFormatter())
 
 
 def prefixed(values: Array, unit: str) -> tuple[float, str]:
@@ -78,6 +85,15 @@ def prefixed(values: Array, unit: str) -> tuple[float, str]:
     size = np.abs(values[np.isfinite(values)]).max(initial=0.0)
     power = int(np.clip(3 * (math.log10(size) // 3), -15, 9)) if size else 0
     return 10.0**power, PREFIX_OF_POWER[power] + unit
+
+
+def unit(result: Result, base: str) -> str:
+    return f"{base}/cm²" if result.source.get("per_area") else base
+
+
+def axis_label(quantity: str, is_magnitude: bool = False) -> str:
+    name = f"|{quantity.title()}|" if is_magnitude else quantity.title()
+    return f"{name} ({QUANTITIES[quantity][1]})"
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, **legend: Any) -> None:

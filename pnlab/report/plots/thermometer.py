@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnlab.core.result import Result
-from pnlab.report.plots import style
+from pnlab.report.plots import Plot, style
 
 
 def voltage(ax: Axes, result: Result) -> None:
@@ -37,7 +37,7 @@ def residuals(ax: Axes, result: Result) -> None:
     style.guide(ax, 0)
     style.points(ax, curves["temperature"][used], 1e3 * curves["residual_kelvin"][used], "fitted")
     if "cross_validation_kelvin" in curves:
-        # A spline passes close to its own points, which flatters it.
+        # A spline passes close to its own points, so those understate its error.
         unseen = 1e3 * curves["cross_validation_kelvin"]
         look = {"color": style.VERMILION, "marker": "^", "markersize": 4}
         style.points(ax, curves["temperature"], unseen, "each left out in turn", **look)
@@ -61,3 +61,11 @@ def _finish(ax: Axes, result: Result, ylabel: str) -> None:
     if kelvin.max() > 20 * kelvin.min():
         style.logarithmic(ax, kelvin, "x")
     style.finish(ax, "Temperature (K)", ylabel)
+
+
+PLOTS = (
+    Plot("voltage", voltage, "model_voltage", "Voltage against temperature at constant current."),
+    Plot("sensitivity", sensitivity, "sensitivity", "Sensitivity dV/dT."),
+    Plot("residuals", residuals, "residual_kelvin", "Readings less the smooth curve, in mK."),
+    Plot("uncertainty", uncertainty, "uncertainty_kelvin", "The whole uncertainty budget."),
+)

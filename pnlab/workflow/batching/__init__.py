@@ -1,34 +1,34 @@
 """Many files in, one table out."""
 
+from __future__ import annotations
+
 import io
 import math
 import os
 import signal
 import tempfile
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pnlab import theory
 from pnlab.core.disk import PathLike, replacing
 from pnlab.core.errors import InputError, PnlabError, suggest
+from pnlab.core.kinds import BATCHED
 from pnlab.files.reading.read_options import Names, make_request
-from pnlab.workflow.batching.finding import find_files
-from pnlab.workflow.batching.rows import PARAMETERS, Job, Row, is_table, rows_of
-from pnlab.workflow.batching.summary import Batch
-from pnlab.workflow.batching.table import Table
-from pnlab.workflow.setting import Typed, settings_of
+from pnlab.workflow.analysis import given_options
+from pnlab.workflow.batching.csv_table import CsvTable
+from pnlab.workflow.batching.distributions import Batch
+from pnlab.workflow.batching.input_files import input_files
+from pnlab.workflow.batching.rows import BatchJob, Row, is_table, rows_of
+from pnlab.workflow.sweep_conditions import Typed, as_device, conditions_of
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
+__all__ = ["Batch", "batch", "is_table"]
 
-__all__ = ["Batch", "batch"]
-
-# Enough for the vectorised fit to pay, and few enough to share out and to show progress.
-_FILES_PER_TASK = {"iv": 500, "cv": 20}
 _FEWEST_FILES_PER_TASK = 16
 _TASKS_IN_FLIGHT_PER_WORKER = 3
 _WORKERS_OF_UNKNOWN_EXECUTOR = 32
@@ -41,7 +41,7 @@ def batch(
     out: PathLike | None = None,
     temperature: Typed | None = None,
     area: Typed | None = None,
-    device: "Device | PathLike | None" = None,
+    device: theory.Device | PathLike | None = None,
     columns: Names = None,
     units: Names = None,
     at: str | Sequence[str] | None = None,
@@ -50,36 +50,47 @@ def batch(
     jobs: int | None = None,
     executor: Executor | None = None,
     on_progress: Callable[[int, int], None] | None = None,
+    **options: Any,
 ) -> Batch:
-    """Extract every sweep of these files, folders and patterns. `kind` is "iv" or "cv".
+    """Extract every sweep of many files into one table, with a row for each bad file too.
 
-    The table has a row for each sweep, and for each bad file with its reason. It is written to
-    `out` as CSV, or else kept in memory. The work runs in `jobs` processes (one a core), or on
-    `executor`, which is left open. `on_progress` is told the files done and their total.
-    `at`, `cells` and `irradiance` are as for `extract_iv`; each of `at` adds its columns.
+    Parameters
+    ----------
+    kind : such as "iv" or "cv"
+    paths : files, folders, and patterns like "wafer/**/*.csv"
+    out : the CSV file to write. Without one, the table is kept in memory
+    temperature, area, device, columns, units : as for `analyse`, and for every file
+    at, cells, irradiance, options : as for `analyse`. Each of `at` adds its columns
+    jobs, executor : the number of processes, by default one a core; or an executor, left open
+    on_progress : called with the number of files done, and their total
+
+    Examples
+    --------
+    >>> for die, n in enumerate((1.1, 1.2, 1.3)):
+    ...     voltage = np.linspace(0.3, 0.7, 41)
+    ...     table = np.c_[voltage, 1e-13 * np.exp(voltage / (n * 0.025852))]
+    ...     np.savetxt(f"die{die}.txt", table, header="V(V) I(A)")
+    >>> round(batch("iv", "die*.txt", temperature=300).distributions["n"].median, 2)
+    1.2
     """
-    if kind not in PARAMETERS:
-        raise InputError(f'a batch cannot be of the kind "{kind}". {suggest(kind, PARAMETERS)}')
+    if kind not in BATCHED:
+        raise InputError(f'a batch cannot be of the kind "{kind}". {suggest(kind, BATCHED)}')
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, but is {jobs}.")
-    if isinstance(device, str | os.PathLike):
-        from pnlab.theory import load_device
-
-        device = load_device(device)
+    device = as_device(device)
     # A wrong option is one error, and not a row for every file.
     make_request(kind, columns, units)
-    settings_of([], temperature, area, device)
-    options = {"at": at, "cells": cells, "irradiance": irradiance}
-    options = {name: value for name, value in options.items() if value is not None}
-    job = Job(kind, temperature, area, device, columns, units, options, _points(kind, options))
-    files = _inputs(paths, out)
+    conditions_of([], temperature, area, device)
+    options = given_options(options | {"at": at, "cells": cells, "irradiance": irradiance}, [kind])
+    job = BatchJob(kind, temperature, area, device, columns, units, options, _points(kind, options))
+    files = input_files(paths, out)
     work = partial(rows_of, job)
 
     stopped: BaseException | None = None
     with ExitStack() as stack:
         stream = stack.enter_context(replacing(out)) if out else io.StringIO()
-        table = Table(job, stack.enter_context(tempfile.TemporaryFile()))
-        tasks = _run(work, files, _FILES_PER_TASK[kind], jobs, executor)
+        table = CsvTable(job, stack.enter_context(tempfile.TemporaryFile()))
+        tasks = _run(work, files, BATCHED[kind].files_per_task, jobs, executor)
         try:
             for count, rows in stack.enter_context(closing(tasks)):
                 table.add(count, rows)
@@ -103,45 +114,11 @@ def batch(
 
 def _points(kind: str, options: dict[str, Any]) -> tuple[tuple[str, float], ...]:
     """Checks the I-V fit's options, and returns the operating points among them."""
-    if not options:
-        return ()
     if kind != "iv":
-        raise InputError(f'"{next(iter(options))}" is not an option for {kind} data.')
+        return ()
     from pnlab.extract.iv.options import Options
 
     return Options.of(**options).at
-
-
-def _inputs(paths: Iterable[PathLike | Iterable[PathLike]], out: PathLike | None) -> list[str]:
-    given = [
-        os.fspath(path)
-        for entry in paths
-        for path in ([entry] if isinstance(entry, str | os.PathLike) else entry)
-    ]
-    files = find_files(given)
-    if out and (Path(out).suffix.lower() in (".xls", ".xlsx") or Path(out).is_dir()):
-        raise InputError(f"{out}: the table is a CSV file. Give it a name that ends in .csv.")
-    if out and Path(out).is_file():
-        target = Path(out).resolve()
-        owners = {target, target.parent} if target.name in ("data.csv", "run.json") else {target}
-        same = {file for owner in owners for file in _same_files(owner, files)}
-        if same and not is_table(target):
-            raise InputError(f"{out}: this is an input, and would be overwritten. Name another.")
-        files = [file for file in files if file not in same]
-    if not any(Path(file).exists() for file in files):
-        raise InputError(f"{', '.join(given[:3]) or 'no path was given'}: no data file was found.")
-    return files
-
-
-def _same_files(path: Path, files: list[str]) -> Iterator[str]:
-    """Those that are `path` under any name. Resolving each name would take far longer."""
-    identity = path.stat()
-    for file in files:
-        with suppress(OSError, ValueError):
-            is_alike = os.path.samestat(identity, os.stat(file))  # noqa: PTH116
-            # Some network drives give every file the number 0.
-            if is_alike and (identity.st_ino or Path(file).resolve() == path):
-                yield file
 
 
 def _run(

@@ -1,58 +1,38 @@
 """The work of one task: from a few files to their rows of the table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from pnlab import theory
 from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError, PnlabError
 from pnlab.core.formatting import quantity_text
+from pnlab.core.kinds import KINDS
+from pnlab.core.parameters import parameters_of
 from pnlab.core.result import Result
 from pnlab.core.sweep import Sweep
 from pnlab.files.reading import read_all
 from pnlab.files.reading.read_options import Names
 from pnlab.workflow.analysis import analyse_sweeps
-from pnlab.workflow.setting import Typed
+from pnlab.workflow.sweep_conditions import Typed
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
+Row = dict[str, Any]
 
-Row = dict[str, str | float | None]
-
-# The table's parameters and their units.
-PARAMETERS = {
-    "iv": {
-        "Is": "A", "n": "", "Is1": "A", "n1": "", "Rs": "ohm", "Rsh": "ohm",
-        "Ikf": "A", "BV": "V", "Rz": "ohm", "Iph": "A",
-    },
-    "cv": {
-        "ND": "cm^-3", "Vbi": "V", "Vintercept": "V", "Cj0": "F", "m": "", "Cstray": "F",
-        "gradient": "cm^-4", "Vdep": "V",
-    },
-}  # fmt: skip
-# These follow the columns of text, so that a script that counts columns finds the others in place.
-_FURTHER = {
-    "iv": {
-        "Voc": "V", "Isc": "A", "Vmp": "V", "Imp": "A", "Pmax": "W", "FF": "", "efficiency": "",
-        "Ileak": "A", "Vleak": "V", "Vpeak": "V", "Ipeak": "A", "Vvalley": "V", "Ivalley": "A",
-        "Ipl": "A", "mpl": "", "Igen": "A", "power": "", "Ic": "A", "nc": "",
-        "Is2": "A", "n2": "", "Rs2": "ohm", "forward_only": "", "Vknee": "V",
-        "Igeiger": "A", "mgeiger": "", "Itunnel": "A", "Vtunnel": "V", "Ikane": "A", "Bkane": "",
-    },
-    "cv": {},
-}  # fmt: skip
 _LEADING = ("file", "sweep", "status", "model", "temperature", "points", "used", "rms_relative")
 _TRAILING = ("per_area", "outlier", "differs", "columns", "assumptions", "warnings", "error")
-_MOST_READINGS_AT_ONCE = 200_000
+_MOST_READINGS_AT_ONCE = 200_000  # bounds a worker's memory
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     kind: str
     temperature: Typed | None
     area: Typed | None
-    device: "Device | None"
+    device: "theory.Device | None"
     columns: Names
     units: Names
     options: Mapping[str, Any]
@@ -64,15 +44,17 @@ class Job:
     def figures(self) -> dict[str, str]:
         """The unit of each column that holds a parameter or a figure."""
         at = {name: unit for point in self.points for name, _, unit in _point_columns(*point)}
-        return PARAMETERS[self.kind] | _FURTHER[self.kind] | at
+        return {name: row.unit for name, row in parameters_of(self.kind).items()} | at
 
     @property
     def headings(self) -> list[str]:
-        def with_errors(names: Mapping[str, str]) -> list[str]:
+        """Newer columns follow the text, so that a script that counts columns still works."""
+
+        def with_errors(names: Iterable[str]) -> list[str]:
             return [heading for name in names for heading in (name, f"{name}_stderr")]
 
-        headings = [*_LEADING, *with_errors(PARAMETERS[self.kind]), *_TRAILING]
-        headings += ["recognised"] * (self.kind == "iv") + with_errors(_FURTHER[self.kind])
+        headings = [*_LEADING, *with_errors(KINDS[self.kind].batch_columns), *_TRAILING]
+        headings += ["recognised", *with_errors(parameters_of(self.kind)), "warning_codes"]
         for point in self.points:
             (found, _, _), (slope, _, _) = _point_columns(*point)
             headings += [found, f"{found}_stderr", slope]
@@ -98,7 +80,7 @@ def is_table(path: PathLike) -> bool:
         return False
 
 
-def rows_of(job: Job, files: list[str]) -> list[Row]:
+def rows_of(job: BatchJob, files: list[str]) -> list[Row]:
     rows: list[Row] = []
     waiting: list[tuple[Row, Sweep]] = []
     readings = 0
@@ -113,7 +95,7 @@ def rows_of(job: Job, files: list[str]) -> list[Row]:
         for sweep in sweeps:
             rows.append({"file": file, "sweep": sweep.name})
             waiting.append((rows[-1], sweep))
-            readings += 0 if sweep.voltage is None else len(sweep.voltage)
+            readings += np.size(getattr(sweep, KINDS[job.kind].columns[0]))
         if readings > _MOST_READINGS_AT_ONCE:
             _fill(job, waiting)
             waiting, readings = [], 0
@@ -121,7 +103,7 @@ def rows_of(job: Job, files: list[str]) -> list[Row]:
     return rows
 
 
-def _fill(job: Job, waiting: list[tuple[Row, Sweep]]) -> None:
+def _fill(job: BatchJob, waiting: list[tuple[Row, Sweep]]) -> None:
     """Complete the rows, fitting their sweeps together; if that fails, half by half."""
     if not waiting:
         return
@@ -146,7 +128,7 @@ def _failure(error: Exception, file: str) -> Row:
     return {"status": "failed", "error": reason.removeprefix(file).lstrip(":, ")}
 
 
-def _entries(result: Result, job: Job) -> Row:
+def _entries(result: Result, job: BatchJob) -> Row:
     if result.model == "unusable":
         return {"status": "failed", "error": result.warnings[-1]}
     columns = result.source.get("columns", {})
@@ -161,6 +143,8 @@ def _entries(result: Result, job: Job) -> Row:
         "columns": "; ".join(f"{quantity}: {where}" for quantity, where in columns.items()),
         "assumptions": " ".join(result.assumptions),
         "warnings": " ".join(result.warnings),
+        "warning_codes": " ".join(result.warning_codes),
+        "remarks": (*result.assumptions, *result.warnings),
     }
     for name, parameter in result.parameters.items():
         if parameter.value is not None:

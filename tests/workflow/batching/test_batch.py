@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import pnlab
-from pnlab.workflow.batching import rows, summary
+from pnlab.core.notice import Notice
+from pnlab.workflow.batching import distributions, rows
 
 THERMAL = 0.025852  # kT/q at 300 K
 
@@ -129,9 +130,9 @@ def test_a_batch_that_is_stopped_keeps_its_rows(wafer, tmp_path, error, raised):
 
 
 def test_quantiles_hold_past_the_sample_that_is_kept(monkeypatch):
-    monkeypatch.setattr(summary, "_SAMPLE", 500)
-    tally = summary.Tally("iv", rows.PARAMETERS["iv"])
-    base = {"status": "ok", "model": "m", "assumptions": "", "warnings": "", "per_area": ""}
+    monkeypatch.setattr(distributions, "_SAMPLE", 500)
+    tally = distributions.Tally("iv", {"n": ""})
+    base = {"status": "ok", "model": "m", "remarks": (), "per_area": ""}
     tally.add(5000, [{**base, "n": n} for n in np.linspace(1, 2, 5000).tolist()])
     found = tally.batch(None, "").distributions["n"]
     assert found[:6] == pytest.approx((5000, 1, 1.05, 1.5, 1.95, 2), abs=0.05)
@@ -171,3 +172,31 @@ def test_the_command_refuses_with_one_message(cli, wafer, words, status, message
     assert done.exit_code == status
     assert message in done.stderr
     assert (wafer / "die1.csv").read_text("utf-8").startswith("V (V)")
+
+
+def test_warnings_are_counted_by_their_code_whatever_their_words():
+    tally = distributions.Tally("iv", {})
+    base = {"status": "ok", "model": "m", "per_area": ""}
+    remarks = [Notice("hot", "It is hot."), Notice("hot", "Too warm."), Notice("x", "It is hot.")]
+    tally.add(3, [{**base, "remarks": [remark]} for remark in remarks])
+    assert tally.batch(None, "").remarks == (("It is hot.", 2), ("It is hot.", 1))
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "last", "stderr", "is_outlier"),
+    [(9, 1.09, 0, True), (9, 1.07, 0, False), (9, 1.09, 0.02, False), (6, 2.0, 0, False)],
+)
+def test_an_outlier_is_five_sigmas_off_among_eight_or_more(sweeps, last, stderr, is_outlier):
+    # With the last, the median is 1 and the MAD 0.01: five robust sigmas are 0.074.
+    values = [*(1, 0.99, 1.01, 1, 0.99, 1.01, 1, 0.99, 0.99)[:sweeps], last]
+    tally = distributions.Tally("iv", {"n": ""})
+    base = {"status": "ok", "model": "m", "per_area": "", "remarks": (), "n_stderr": stderr}
+    figures = tally.add(1, [{**base, "n": float(n)} for n in values])
+    assert bool(tally.judge(figures[-1])) == is_outlier
+
+
+def test_the_last_digit_of_identical_devices_is_no_outlier():
+    tally = distributions.Tally("iv", {"n": ""})
+    base = {"status": "ok", "model": "m", "per_area": "", "remarks": (), "n_stderr": 1e-6}
+    figures = tally.add(1, [{**base, "n": n} for n in [1.0] * 9 + [1.009, 1.011]])
+    assert [tally.judge(each) for each in figures[-2:]] == ["", "n"]

@@ -1,8 +1,9 @@
-"""A first look: the demo, and files to start from."""
+"""`pnlab demo`, and the files that `pnlab init` copies."""
 
 from itertools import count
 from pathlib import Path
 
+import pnlab
 from pnlab.core.disk import data_folder, read_text, unused_path, write_text
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
@@ -26,19 +27,17 @@ def copy_starting_files(folder: Path) -> list[Path]:
 
 def run_demo(folder: Path | None, device: Path | None) -> tuple[list[Result], Path]:
     """The four procedures on the simulated bench: their results, and the report over all."""
-    from pnlab.report.page import write_report
-    from pnlab.workflow.running import open_bench, run
-    from pnlab.workflow.suiting import suited
+    from pnlab.workflow.demo_ranges import with_ranges_for_diode
 
     names = ("pnlab-demo" if number == 1 else f"pnlab-demo-{number}" for number in count(1))
     folder = folder or unused_path(map(Path, names))
     _refuse_to_overwrite(folder, [*_PROCEDURES, _REPORT])
     results: list[Result] = []
-    with open_bench(device=device) as bench:
+    with pnlab.open_bench(device=device) as bench:
         for name in _PROCEDURES:
-            procedure = suited(_procedure(name), bench)
-            results += run(procedure, bench, out=folder / name).results
-    write_report(folder / _REPORT, results)
+            procedure = with_ranges_for_diode(_procedure(name), bench)
+            results += pnlab.run(procedure, bench, out=folder / name).results
+    pnlab.write_report(folder / _REPORT, results)
     return results, folder / _REPORT
 
 

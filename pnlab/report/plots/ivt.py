@@ -1,5 +1,6 @@
 """Plots of I-V curves at a series of temperatures."""
 
+from collections.abc import Callable
 from itertools import cycle
 from typing import Any
 
@@ -10,8 +11,7 @@ from matplotlib.axes import Axes
 from pnlab.core.arrays import Array
 from pnlab.core.formatting import parameter_text
 from pnlab.core.result import Result
-from pnlab.report.plots import style
-from pnlab.report.plots.iv import current_unit
+from pnlab.report.plots import Plot, style
 
 _MOST_LEGEND_ENTRIES = 10
 
@@ -33,7 +33,7 @@ def by_temperature(ax: Axes, result: Result) -> None:
         fitted = style.magnitude(curves["fitted"][used])
         style.line(ax, curves["voltage"][used], fitted, color=colours[index], linewidth=0.7)
     style.logarithmic(ax, current)
-    style.finish(ax, "Voltage (V)", f"|Current| ({current_unit(result)})", ncols=2)
+    style.finish(ax, "Voltage (V)", f"|Current| ({style.unit(result, 'A')})", ncols=2)
 
 
 def arrhenius(ax: Axes, result: Result) -> None:
@@ -46,7 +46,7 @@ def arrhenius(ax: Axes, result: Result) -> None:
             _with_errors(ax, 1000 / kelvin, value, error, label=label, color=colour, marker=marker)
             shown.extend(value)
     style.logarithmic(ax, np.array(shown))
-    style.finish(ax, "1000 / T (1/K)", f"Saturation current ({current_unit(result)})")
+    style.finish(ax, "1000 / T (1/K)", f"Saturation current ({style.unit(result, 'A')})")
     ax.legend(fontsize=8, title="Activation energy", title_fontsize=8, edgecolor="none")
 
 
@@ -61,8 +61,8 @@ def resistance(ax: Axes, result: Result) -> None:
     style.finish(ax, "Temperature (K)", f"Series resistance (Ω{per_area})")
 
 
-def determined(result: Result, name: str) -> bool:
-    return len(_series(result, name)[0]) > 1
+def _determined(name: str) -> Callable[[Result], bool]:
+    return lambda result: len(_series(result, name)[0]) > 1
 
 
 def _with_errors(ax: Axes, x: Array, y: Array, error: Array, **look: Any) -> None:
@@ -78,3 +78,13 @@ def _series(result: Result, name: str) -> list[Array]:
         if name in entry and entry[name].value is not None
     ]
     return list(np.array(sorted(rows), dtype=float).reshape(-1, 3).T)
+
+
+PLOTS = (
+    Plot("semilog", by_temperature, "current",
+         "I-V at each temperature, with the joint fit. Pale readings were left out."),
+    Plot("arrhenius", arrhenius, _determined("Is"),
+         "Arrhenius plot. Diffusion is activated by the whole gap, generation by half of it."),
+    Plot("ideality", ideality, _determined("n"), "Ideality at each temperature."),
+    Plot("resistance", resistance, _determined("Rs"), "Rs at each temperature."),
+)  # fmt: skip

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 from typing import IO, TextIO
 
 from pnlab.core.disk import spreadsheet_text
-from pnlab.workflow.batching.rows import Job, Row
-from pnlab.workflow.batching.summary import Tally
+from pnlab.workflow.batching.distributions import Tally
+from pnlab.workflow.batching.rows import BatchJob, Row
 
 
-class Table:
+class CsvTable:
     """Rows become text as they arrive, so that little is left to do once the workers are idle."""
 
-    def __init__(self, job: Job, spool: IO[bytes]) -> None:
+    def __init__(self, job: BatchJob, spool: IO[bytes]) -> None:
         self.tally, self.files = Tally(job.kind, job.figures), 0
         self._spool, self._tasks = spool, 0
         self._headings = job.headings

@@ -1,132 +1,24 @@
 """A result in words and table rows: the content that the terminal and the page share."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
 from pnlab.core.formatting import error_text, parameter_text, quantity_text
+from pnlab.core.kinds import KINDS, MEASURED
+from pnlab.core.parameters import PARAMETERS, Shown, definition
 from pnlab.core.result import Comparison, Parameter, Result
-from pnlab.report import data_sheet
+from pnlab.report import operating_points
 
-TITLES = {
-    "iv": "I-V",
-    "cv": "C-V",
-    "ivt": "I-V against temperature",
-    "thermometer": "Thermometer",
-    "calibration": "Thermometer calibration",
-    "predict": "Prediction",
-}
 SIMULATED = "Simulated: these readings come from the simulated bench, not from a real diode."
-
-# What only some devices have. If the sweep is of such a device, these come first.
-_CELL = {
-    "Voc": "open-circuit voltage",
-    "Isc": "short-circuit current",
-    "Vmp": "voltage at maximum power",
-    "Imp": "current at maximum power",
-    "Pmax": "maximum power",
-    "FF": "fill factor",
-    "efficiency": "Pmax over the light's power",
-}
-_TUNNEL = {
-    "Vpeak": "peak voltage",
-    "Ipeak": "peak current",
-    "Vvalley": "valley voltage",
-    "Ivalley": "valley current",
-}
-_REVERSE = ("BV", "Ileak", "Vleak")
-# Names that no textbook explains, so that even a narrow terminal gives their meaning.
-_UNFAMILIAR = {
-    "Ipl": "power-law leakage at 1 V",
-    "mpl": "exponent of that leakage",
-    "Igen": "reverse-only leakage at 1 V",
-    "power": "exponent of the reverse leakage",
-    "Ic": "contact barrier's saturation current",
-    "nc": "contact barrier's ideality factor",
-    "Is2": "second diode's saturation current",
-    "n2": "second diode's ideality factor",
-    "Rs2": "second diode's series resistance",
-    "forward_only": "share of Is1 absent in reverse",
-    "Ikane": "Zener tunnelling at -1 V",
-    "Bkane": "steepness of that tunnelling",
-    "Igeiger": "Geiger current 1 V past BV",
-    "mgeiger": "exponent of the Geiger current",
-    "Itunnel": "peak of the tunnelling term",
-    "Vtunnel": "junction voltage at that peak",
-    "Vknee": "softness of the breakdown",
-}
-_MEANINGS = {
-    **_CELL,
-    **_TUNNEL,
-    **_UNFAMILIAR,
-    "Is": "saturation current",
-    "n": "ideality factor",
-    "Is1": "recombination current",
-    "n1": "its ideality factor",
-    "Rs": "series resistance",
-    "Rsh": "shunt resistance",
-    "Ikf": "high-injection knee",
-    "BV": "breakdown voltage",
-    "Rz": "resistance in breakdown",
-    "Iph": "photocurrent",
-    "ND": "doping",
-    "Vbi": "built-in voltage",
-    "Cj0": "capacitance at zero bias",
-    "m": "grading coefficient",
-    "Cstray": "stray capacitance",
-    "gradient": "doping gradient",
-    "Vdep": "full-depletion voltage",
-    "Eg": "band gap",
-    "XTI": "temperature exponent of Is",
-    "dVdT": "sensitivity",
-    "barrier": "Schottky barrier height",
-    "richardson": "Richardson constant",
-    "d2VdT2": "change of the sensitivity",
-    "offset": "the meter's current offset",
-    "Ileak": "leakage current",
-    "Vleak": "bias of that leakage",
-    "R": "resistance",
-    "Tmin": "lowest temperature",
-    "Tmax": "highest temperature",
-    "Vt": "thermal voltage",
-    "wavelength": "light at the band gap",
-    "tauT": "transit time",
-    "V": "forward voltage",
-    "Vcutin": "cut-in voltage",
-    "rd": "small-signal resistance",
-    "Cd": "diffusion capacitance",
-    "I": "current at the bias",
-    "C": "capacitance at the bias",
-    "G": "conductance at the bias",
-    "V_whole": "forward voltage",
-    "dVdT_whole": "sensitivity",
-    "ni": "intrinsic carrier density",
-    "W": "depletion width",
-    "xp": "depletion on the p side",
-    "xn": "depletion on the n side",
-    "Emax": "peak field",
-    "Cj": "junction capacitance",
-    "Dn": "electron diffusivity",
-    "Dp": "hole diffusivity",
-    "Ln": "electron diffusion length",
-    "Lp": "hole diffusion length",
-}
-# Each headline parameter, and the kinds of result that give it, best first.
-_HEADLINE = {
-    **dict.fromkeys(("Is", "n", "Is1", "Rs"), ("iv",)),
-    **dict.fromkeys(("ND", "Neff", "Vbi"), ("cv",)),
-    "dVdT": ("thermometer", "ivt"),
-}
-# Terms that most diodes lack: a line says that they were looked for, and the table stays short.
-_ONLY_WHERE_SEEN = ("Ikf", "BV", "Rz", "Iph")
 _LONGEST_QUALIFIER = 64
 _CONDITIONS = {"temperature": "K", "bias": "V", "current": "A", "frequency": "Hz"}
 COLUMNS = ("measured", "systematic", "predicted", "textbook", "ratio", "verdict")
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     name: str
     meaning: str
     qualifier: str
@@ -139,7 +31,7 @@ class Row:
     remark: str = ""
 
 
-def rows(result: Result) -> list[Row]:
+def rows(result: Result) -> list[TableRow]:
     """A special device's own figures come first, and its empty rows are left out."""
     own, unseen = _own_figures(result), _unseen(result)
     others = [name for name in result if name not in own and name not in unseen]
@@ -153,47 +45,48 @@ def ordered_names(result: Result) -> list[str]:
 
 
 def value_text(result: Result, name: str) -> str:
-    parameter = result[name]
-    if name == "efficiency" and parameter.value is not None:
-        stderr = parameter.stderr and 100 * parameter.stderr
-        parameter = replace(parameter, value=100 * parameter.value, stderr=stderr, unit="%")
-    return parameter_text(parameter)
+    return parameter_text(_as_shown(result, name))
 
 
-def data_sheet_rows(result: Result) -> list[Row]:
+def operating_point_rows(result: Result) -> list[TableRow]:
     """The figures at the operating points that were asked for."""
-    return [Row(name, meaning, "", value) for name, value, meaning in data_sheet.lines(result)]
+    return [
+        TableRow(name, meaning, "", value)
+        for name, value, meaning in operating_points.lines(result)
+    ]
 
 
-def glossary(table: Iterable[Row]) -> str:
+def glossary(table: Iterable[TableRow]) -> str:
     """The meanings of the less usual names, for a table that has no room for them."""
-    meanings = _CELL | _TUNNEL | _UNFAMILIAR
-    return "; ".join(f"{row.name}: {meanings[row.name]}" for row in table if row.name in meanings)
+    names = _shown(Shown.EXPLAINED, [row.name for row in table])
+    return "; ".join(f"{name}: {PARAMETERS[name].meaning}" for name in names)
 
 
-def headline(results: Sequence[Result]) -> list[Row]:
+def headline(results: Sequence[Result]) -> list[TableRow]:
     """The main parameters of one diode that was measured in several ways; else nothing."""
     by_kind = {result.kind: result for result in results}
     if len(results) < 2 or len(by_kind) < len(results):
         return []
     sources = {
-        name: [by_kind[kind] for kind in kinds if name in by_kind.get(kind, ())]
-        for name, kinds in _HEADLINE.items()
+        name: by_kind[kind]
+        for kind, row in KINDS.items()
+        for name in row.headline
+        if name in by_kind.get(kind, ())
     }
-    if not any(result.value("ND") is None and result.value("Neff") for result in sources["ND"]):
-        del sources["Neff"]  # it stands in where the n side is the heavy one, and cannot be seen
-    return [_row(found[0], name) for name, found in sources.items() if found]
+    if "Neff" in sources and (sources["Neff"].value("ND") or not sources["Neff"].value("Neff")):
+        del sources["Neff"]  # shown only in place of an ND that cannot be seen
+    return [_row(result, name) for name, result in sources.items()]
 
 
-def filled_columns(table: Sequence[Row]) -> list[str]:
+def filled_columns(table: Sequence[TableRow]) -> list[str]:
     return [column for column in COLUMNS if any(getattr(row, column) for row in table)]
 
 
 def value_title(result: Result) -> str:
-    return "value" if result.kind in ("predict", "calibration") else "measured"
+    return "measured" if result.kind in MEASURED else "value"
 
 
-def grouped(table: Iterable[Row], column: str) -> dict[str, str]:
+def grouped(table: Iterable[TableRow], column: str) -> dict[str, str]:
     """Each text of that column once, with the names of the parameters that it is about."""
     names: dict[str, list[str]] = {}
     for row in table:
@@ -230,7 +123,7 @@ def heading(result: Result) -> str:
     cells = result.details.get("cells")
     device = [result.details.get("recognised"), cells and f"{cells} cells in series"]
     known = f" ({', '.join(filter(None, device))})" if any(device) else ""
-    return f"{TITLES[result.kind]}{at}: {result.model}{known}"
+    return f"{KINDS[result.kind].title}{at}: {result.model}{known}"
 
 
 def fit_sentence(result: Result) -> str:
@@ -267,17 +160,26 @@ def further_figures(result: Result) -> dict[str, str]:
     return dict(_groups(result.details, ()))
 
 
+def _shown(where: Shown, names: Container[str]) -> list[str]:
+    return [name for name, row in PARAMETERS.items() if row.shown & where and name in names]
+
+
 def _unseen(result: Result) -> list[str]:
-    if result.kind != "iv":
-        return []
-    return [name for name in _ONLY_WHERE_SEEN if name in result and result.value(name) is None]
+    rare = _shown(Shown.WHERE_SEEN, result.parameters) if result.kind in MEASURED else []
+    return [name for name in rare if result.value(name) is None]
 
 
 def _own_figures(result: Result) -> list[str]:
-    if result.kind != "iv":
-        return []
-    names = (*_CELL, *_TUNNEL, "R", *(_REVERSE if result.model == "reverse-only" else ()))
-    return [name for name in names if name in result.parameters]
+    reverse = Shown.FIRST_IN_REVERSE if result.model == "reverse-only" else Shown.IN_ORDER
+    return _shown(Shown.FIRST | reverse, result.parameters)
+
+
+def _as_shown(result: Result, name: str) -> Parameter:
+    parameter = result[name]
+    if definition(name).scale != "percent" or parameter.value is None:
+        return parameter
+    stderr, systematic = (each and 100 * each for each in (parameter.stderr, parameter.systematic))
+    return Parameter(100 * parameter.value, stderr, "%", systematic=systematic)
 
 
 def _is_informative(result: Result, name: str) -> bool:
@@ -308,24 +210,22 @@ def _groups(entries: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple
             yield from _groups(entry, (*path, name))
 
 
-def _row(result: Result, name: str) -> Row:
+def _row(result: Result, name: str) -> TableRow:
     parameter = result[name]
-    systematic, value = parameter.systematic, parameter.value or 0.0
-    note, unit = parameter.note or "", parameter.unit
-    if name == "efficiency" and systematic:
-        systematic, value, unit = 100 * systematic, 100 * value, "%"
+    shown, note = _as_shown(result, name), parameter.note or ""
+    systematic = shown.systematic and error_text(shown.systematic, shown.value or 0.0, shown.unit)
     qualifier = note if parameter.value is not None and len(note) <= _LONGEST_QUALIFIER else ""
     theory = result.theory.get(name, Comparison(None, None, None, "undetermined"))
 
     def text(value: float | None, error: float | None = None, digits: int = 4) -> str:
         return "" if value is None else quantity_text(value, parameter.unit, error, digits)
 
-    return Row(
+    return TableRow(
         name="dV/dT" if name == "dVdT" else name,
-        meaning=", ".join(filter(None, (_MEANINGS.get(name), qualifier))),
+        meaning=", ".join(filter(None, (definition(name).meaning, qualifier))),
         qualifier=qualifier,
         measured=value_text(result, name),
-        systematic=error_text(systematic, value, unit) if systematic else "",
+        systematic=systematic or "",
         predicted=text(theory.predicted, theory.uncertainty),
         textbook=text(theory.textbook, digits=3),
         ratio="" if theory.ratio is None else f"{theory.ratio:#.3g}".removesuffix("."),

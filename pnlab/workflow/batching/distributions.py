@@ -7,7 +7,7 @@ import random
 import re
 from array import array
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pnlab.core.arrays import MAD_TO_SIGMA
+from pnlab.core.notice import Notice
+from pnlab.core.parameters import definition
 from pnlab.workflow.batching.rows import Row
 
 if TYPE_CHECKING:
@@ -24,17 +26,11 @@ if TYPE_CHECKING:
 # Quantiles are exact up to this many values, and from a random sample of this size beyond.
 _SAMPLE = 20_000
 _LISTED = 10
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])(?!Add |Give |If |Check )")
 _PARTICULARS = re.compile(r'"[^"]*"|[\d.]+')
-_FEWEST_FOR_OUTLIERS = 8
-_OUTLIER_SIGMAS = 5.0
+_FEWEST_FOR_OUTLIERS = 8  # fewer give no usable spread
+_OUTLIER_SIGMAS = 5.0  # 10,000 normal devices with 10 parameters each give about 0.06 false ones
 # So that identical devices do not turn the last digit into an outlier.
 _LEAST_SPREAD = 0.002
-# These spread by factors from one device to the next.
-_LOGARITHMIC = (
-    "Is", "Is1", "Rs", "Rsh", "Rz", "Ikf", "ND", "gradient",
-    "Ileak", "Ipl", "Igen", "Ic", "Is2", "Rs2", "Igeiger", "Ikane", "I", "rd",
-)  # fmt: skip
 
 # Where a row comes from, and each determined parameter's name, value and standard error.
 Figures = tuple[str, list[tuple[str, float, float]]]
@@ -61,7 +57,16 @@ class Outlier(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """What a batch found. `outliers` and `failures` list ten at most; the table has all."""
+    """What a batch found.
+
+    Attributes
+    ----------
+    files, sweeps, failed, outlying : counts
+    models, distributions : the sweeps of each model; the quantiles of each parameter
+    outliers, failures : ten of each at most. The table has all
+    remarks : the commonest assumptions and warnings, each as an example and a count
+    out, csv : the table's file, or else its text
+    """
 
     kind: str
     files: int
@@ -73,10 +78,8 @@ class Batch:
     outliers: tuple[Outlier, ...]
     failures: tuple[tuple[str, str], ...]
     remarks: tuple[tuple[str, int], ...]
-    """The commonest assumptions and warnings, each with an example's wording and its count."""
     out: Path | None
     csv: str | None = field(repr=False)
-    """The table, if it was not written to a file."""
 
     def to_frame(self) -> "DataFrame":
         """The table: a row for each sweep and for each bad file."""
@@ -89,7 +92,7 @@ class Batch:
 
 class _Values:
     def __init__(self, name: str) -> None:
-        self._logarithmic = name.partition("_at_")[0] in _LOGARITHMIC
+        self._logarithmic = definition(name.partition("_at_")[0]).scale == "log"
         self._sample = array("d")
         self._random = random.Random(0)
         self.count, self._least, self._most = 0, math.inf, -math.inf
@@ -149,7 +152,7 @@ class Tally:
             self._failures = [*self._failures, (_source(row), str(row["error"]))][:_LISTED]
             return _source(row), []
         self._models[str(row["model"])] += 1
-        self._count_remarks(f"{row['assumptions']} {row['warnings']}")
+        self._count_remarks(row["remarks"])
         determined = self._determined(row)
         for name, value, _ in determined:
             self._values[name].add(value)
@@ -197,12 +200,12 @@ class Tally:
             and not (row["per_area"] and unit in ("A", "ohm", "F", "W"))
         ]
 
-    def _count_remarks(self, text: str) -> None:
-        for sentence in _SENTENCE_END.split(text.strip()):
-            wording = _PARTICULARS.sub("", sentence)
-            if wording in self._examples or (wording and len(self._examples) < 100 * _LISTED):
-                self._examples.setdefault(wording, sentence)
-                self._remarks[wording] += 1
+    def _count_remarks(self, remarks: Iterable[str]) -> None:
+        """Warnings by their code, and assumptions by their words without numbers and names."""
+        alike = {r.code if isinstance(r, Notice) else _PARTICULARS.sub("", r): r for r in remarks}
+        for key, remark in alike.items():
+            self._examples.setdefault(key, remark)
+            self._remarks[key] += 1
 
 
 def _source(row: Row) -> str:

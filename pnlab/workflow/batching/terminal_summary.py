@@ -1,6 +1,5 @@
 """A batch's progress and summary in a terminal."""
 
-import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,8 +10,9 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from pnlab.core.errors import printable
 from pnlab.core.formatting import quantity_text
-from pnlab.workflow.batching.summary import Batch
+from pnlab.workflow.batching.distributions import Batch
 
 _LINE_EVERY_SECONDS = 10.0
 _WIDTH_OFF_TERMINAL = 120
@@ -52,8 +52,7 @@ def show_summary(batch: Batch) -> None:
         console.width = _WIDTH_OFF_TERMINAL
 
     def say(line: str, style: str = "") -> None:
-        # A file's own text must not steer the terminal.
-        console.print(Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line), style), soft_wrap=True)
+        console.print(Text(printable(line), style), soft_wrap=True)
 
     say(f"Files: {batch.files}. Sweeps fitted: {batch.sweeps}. Failed: {batch.failed}.", "bold")
     if batch.models:

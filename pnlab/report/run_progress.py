@@ -10,6 +10,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
+from pnlab.core.errors import printable
+
 _LINE_EVERY_SECONDS = 60.0
 _LINE_EVERY_FRACTION = 0.25
 
@@ -37,11 +39,11 @@ def _discard_typed_ahead() -> None:
             termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
-class Display:
+class RunProgress:
     """Shows progress and notes, and puts questions. A closed terminal never stops a run.
 
-    With `progress` false it shows notes only. `ask` answers in place of the keyboard. On a
-    `rehearsal`, a request to do something at the bench is shown but not waited for.
+    With `progress` false it shows notes only. `ask` answers in place of the keyboard. If the bench
+    is `simulated`, a request to do something at the bench is shown but not waited for.
     """
 
     def __init__(
@@ -49,12 +51,12 @@ class Display:
         *,
         progress: bool = True,
         ask: Callable[[str], str] | None = None,
-        rehearsal: bool = False,
+        simulated: bool = False,
         on_begin: Callable[[Path], None] | None = None,
     ) -> None:
         self._progress = progress
         self._ask = ask
-        self._rehearsal = rehearsal
+        self._simulated = simulated
         self._on_begin = on_begin
         self._console = Console(stderr=True, highlight=False)
         self._bar: Progress | None = None
@@ -96,12 +98,11 @@ class Display:
             self.tell(status)
 
     def tell(self, text: str) -> None:
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
         with suppress(OSError, ValueError):
             if self._bar:
-                self._console.out(text)
+                self._console.out(printable(text))
             else:
-                print(text, file=sys.stderr, flush=True)
+                print(printable(text), file=sys.stderr, flush=True)
 
     def ask(self, text: str) -> str:
         if self._ask:
@@ -116,7 +117,7 @@ class Display:
         return answer
 
     def confirm(self, text: str) -> None:
-        if self._rehearsal and not self._ask:
+        if self._simulated and not self._ask:
             self.tell(f"{text} (Done: the bench is simulated.)")
         else:
             self.ask(f"{text} Then press Enter. ")

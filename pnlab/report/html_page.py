@@ -1,5 +1,7 @@
 """The report: one self-contained HTML file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
@@ -10,12 +12,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pnlab import __version__
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError
+from pnlab.core.kinds import KINDS
 from pnlab.core.result import Result, listed
-from pnlab.report import summary
-from pnlab.report.figures import as_svg
+from pnlab.report import result_text
+from pnlab.report.detail_tables import TextTable, side_by_side, tables
+from pnlab.report.figure_files import as_svg
 from pnlab.report.plots import plots_of
-from pnlab.report.plots.overlay import can_overlay, overlay
-from pnlab.report.tables import TextTable, side_by_side, tables
+from pnlab.report.plots.overlay import overlay
 
 _MOST_RESULTS_PLOTTED = 12
 
@@ -24,7 +27,13 @@ _drawn: WeakKeyDictionary[Result, dict[str, str]] = WeakKeyDictionary()
 
 
 def write_report(path: PathLike, results: Result | Iterable[Result]) -> None:
-    """Write one HTML page over `results`. Several of one kind are overlaid and tabulated."""
+    """Write one self-contained HTML page, with tables, plots and how the data was taken.
+
+    Parameters
+    ----------
+    path : the file, which is replaced
+    results : of any kinds. Several of one kind are also overlaid and set side by side
+    """
     results = listed(results)
     if not results:
         raise InputError(f"{path}: there is no result to report.")
@@ -54,7 +63,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["summary"] = summary
+    templates.globals["result_text"] = result_text
     return templates
 
 
@@ -72,7 +81,8 @@ def _side_by_side(results: Sequence[Result]) -> Iterator[tuple[TextTable, dict[s
         members = [result for result in results if result.kind == kind]
         if len(members) > 1:
             draw = partial(overlay, results=members)
-            figures = {"All the readings, overlaid.": as_svg(draw)} if can_overlay(kind) else {}
+            has_two_axes = len(KINDS[kind].columns) == 2
+            figures = {"All the readings, overlaid.": as_svg(draw)} if has_two_axes else {}
             yield side_by_side(members), figures
 
 
@@ -81,7 +91,7 @@ def _method(result: Result) -> dict[str, str]:
     source = result.source
     lines = {
         "File": source.get("file"),
-        "Columns": summary.columns_sentence(result),
+        "Columns": result_text.columns_sentence(result),
         "Run": _flat({key: source.get(key) for key in ("status", "started", "finished")}),
         "Procedure": _flat(source.get("procedure") or {}),
         **{f"Instrument: {role}": name for role, name in source.get("instruments", {}).items()},

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pnlab.core.formatting import parameter_text, quantity_text
+from pnlab.core.kinds import KINDS
 from pnlab.core.result import Parameter, Result
-from pnlab.report import data_sheet, summary
+from pnlab.report import operating_points, result_text
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,10 @@ def _sensitivity_cell(name: str, value: float) -> str:
     return quantity_text(value, "V", digits=6) if name == "voltage" else quantity_text(value, "V/K")
 
 
-def _series_cell(_: str, value: float) -> str:
-    return quantity_text(value, "V")
-
-
 _TABLES: dict[str, tuple[str, Callable[[str, float], str]]] = {
     "budget": ("Standard uncertainty (mK)", _budget_cell),
     "sensitivity": ("Sensitivity", _sensitivity_cell),
-    "series": ("At each temperature", _series_cell),
+    "series": ("At each temperature", lambda _, volts: quantity_text(volts, "V")),
 }
 
 
@@ -50,10 +47,10 @@ def tables(result: Result) -> dict[str, TextTable]:
 def side_by_side(results: Sequence[Result]) -> TextTable:
     """A row for each of several results of one kind."""
     texts = [
-        {line.name: line.value for line in data_sheet.lines(result)}
+        {line.name: line.value for line in operating_points.lines(result)}
         | {
-            name: summary.value_text(result, name)
-            for name in summary.ordered_names(result)
+            name: result_text.value_text(result, name)
+            for name in result_text.ordered_names(result)
             if result.value(name) is not None
         }
         for result in results
@@ -61,9 +58,9 @@ def side_by_side(results: Sequence[Result]) -> TextTable:
     names = list(dict.fromkeys(name for known in texts for name in known))
     rows = [
         [label, *(known.get(name, "–") for name in names)]
-        for label, known in zip(summary.labels(results), texts, strict=True)
+        for label, known in zip(result_text.labels(results), texts, strict=True)
     ]
-    return TextTable(f"{summary.TITLES[results[0].kind]}, side by side", ["", *names], rows)
+    return TextTable(f"{KINDS[results[0].kind].title}, side by side", ["", *names], rows)
 
 
 def _row(

@@ -1,55 +1,65 @@
-"""A sweep with what is known about it: temperature, area and device, from all who say."""
+"""A sweep with its temperature, area and device: from the user, the file or the device file."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pnlab.core.arrays import Array
+from pnlab import theory
+from pnlab.core.arrays import Array, as_columns
+from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError
-from pnlab.core.notice import code_of
+from pnlab.core.notice import Notice, code_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.sweep import Sweep
 from pnlab.core.units import parse_positive
 from pnlab.files.reading.header_conditions import temperature_in_name
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
-
 Typed = float | str
 Temperatures = Typed | Sequence[Typed] | None
 
-_SAME_TEMPERATURE_KELVIN = 1.0
-_SAME_AREA_FRACTION = 0.01
+_SAME_TEMPERATURE_KELVIN = 1.0  # a typed value is rounded to about this
+_SAME_AREA_FRACTION = 0.01  # and an area to three digits
 _PER_AREA_UNITS = {unit: f"{unit}/cm^2" for unit in "AFSW"} | {"ohm": "ohm*cm^2"}
 
 
 @dataclass(frozen=True)
-class Setting:
+class SweepConditions:
     sweep: Sweep
     temperature: float | None
     area: float | None
-    device: "Device | None"
+    device: theory.Device | None
 
-    @property
-    def place(self) -> str:
-        return ", ".join(part for part in (self.sweep.path, self.sweep.name) if part)
+    def readings(self, *names: str) -> list[Array]:
+        return as_columns(**{name: getattr(self.sweep, name) for name in names})
 
-    @property
-    def area_of_readings(self) -> float | None:
-        """[cm²]. A density is the reading of 1 cm²."""
-        return 1.0 if self.sweep.per_area else self.area
+    def input(self, name: str) -> Any:
+        """One of a kind's `inputs`: a condition, or else that attribute of the sweep."""
+        match name:
+            case "temperature" | "device":
+                return getattr(self, name)
+            case "area":
+                return 1.0 if self.sweep.per_area else self.area  # a density is that of 1 cm²
+            case "junction":
+                return self.device and self.device.junction
+            case "frequency" | "current" | "voltage":
+                return typical(getattr(self.sweep, name))
+        return getattr(self.sweep, name)
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
-        """Extraction sees only arrays, so the file's name is added to its complaints here."""
+        """Extraction sees only arrays, so the file's name is added to its errors here."""
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.place}: {error}" if self.place else str(error)) from None
+            place = ", ".join(filter(None, (self.sweep.path, self.sweep.name)))
+            raise InputError(f"{place}: {error}" if place else str(error)) from None
 
     def describe(self, result: Result) -> Result:
         """`result` with where its data came from, and per cm² if the data is."""
@@ -74,9 +84,12 @@ class Setting:
         )
 
 
-def settings_of(
-    sweeps: Sequence[Sweep], temperature: Temperatures, area: Typed | None, device: "Device | None"
-) -> list[Setting]:
+def conditions_of(
+    sweeps: Sequence[Sweep],
+    temperature: Temperatures,
+    area: Typed | None,
+    device: theory.Device | None,
+) -> list[SweepConditions]:
     """What the user gives comes first, then the file, then the device."""
     given = np.atleast_1d(np.array(temperature, dtype=object)).tolist() or [None]
     if len(given) not in (1, len(sweeps)):
@@ -87,9 +100,46 @@ def settings_of(
     kelvin = [parse_positive(typed, "K", "temperature") for typed in given]
     square_cm = parse_positive(area, "cm^2", "area")
     return [
-        _setting(sweep, kelvin[index % len(kelvin)], square_cm, device or _device_of_run(sweep))
+        _conditions(sweep, kelvin[index % len(kelvin)], square_cm, device or _device_of_run(sweep))
         for index, sweep in enumerate(sweeps)
     ]
+
+
+def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
+    """The sweeps of a temperature series as one."""
+    parts = []
+    for conditions in all_conditions:
+        sweep = conditions.sweep
+        with conditions.named_in_errors():
+            voltage, current = conditions.readings("voltage", "current")
+            if conditions.temperature is None:
+                raise InputError(
+                    "the file gives no temperature. Give --temperature once for each sweep, "
+                    "in the order of the files."
+                )
+        as_logged = sweep.temperature is not None and conditions.temperature == typical(
+            sweep.temperature
+        )
+        kelvin = sweep.temperature if as_logged else np.full(len(voltage), conditions.temperature)
+        flagged = np.zeros(len(voltage), bool) if sweep.flagged is None else sweep.flagged
+        parts.append((kelvin, voltage, current, flagged))
+
+    sweeps = [conditions.sweep for conditions in all_conditions]
+    paths = list(dict.fromkeys(sweep.path for sweep in sweeps))
+    if len({sweep.per_area for sweep in sweeps}) > 1:
+        raise InputError(f"{paths[0]}: some sweeps hold current and some its density. Give --area.")
+    kelvin, voltage, current, flagged = (np.concatenate(part) for part in zip(*parts, strict=True))
+    series = replace(
+        sweeps[0],
+        temperature=kelvin,
+        voltage=voltage,
+        current=current,
+        flagged=flagged,
+        path=paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more",
+        name="",
+        warnings=tuple(warning for sweep in sweeps for warning in sweep.warnings),
+    )
+    return replace(all_conditions[0], sweep=series)
 
 
 def typical(readings: Array | None) -> float | None:
@@ -100,26 +150,25 @@ def typical(readings: Array | None) -> float | None:
     return float(finite[0] if (finite == finite[0]).all() else np.median(finite))
 
 
-def _setting(
-    sweep: Sweep, temperature: float | None, area: float | None, device: "Device | None"
-) -> Setting:
+def _conditions(
+    sweep: Sweep, temperature: float | None, area: float | None, device: theory.Device | None
+) -> SweepConditions:
     warnings = list(sweep.warnings)
     logged = typical(sweep.temperature)
     if temperature and logged and abs(temperature - logged) > _SAME_TEMPERATURE_KELVIN:
-        warnings.append(f"The given {temperature:g} K was used, but the file says {logged:g} K.")
+        text = f"The given {temperature:g} K was used, but the file says {logged:g} K."
+        warnings.append(Notice("temperature-conflict", text))
 
     if not temperature and not logged and (named := temperature_in_name(PurePath(sweep.path).stem)):
-        warnings.append(
-            f"The file's name suggests {named.value:g} K, which was not used. "
-            f"If that is right, add --temperature {named.value:g}."
-        )
+        text = f"The file's name suggests {named.value:g} K, which was not used. "
+        text += f"If that is right, add --temperature {named.value:g}."
+        warnings.append(Notice("temperature-in-name", text))
 
     areas = [known for known in (area, sweep.area, device and device.area) if known]
     area = areas[0] if areas else None
     if area and (others := [one for one in areas if abs(one / area - 1) > _SAME_AREA_FRACTION]):
-        warnings.append(
-            f"An area of {area:g} cm² was used, but the data or device file says {others[0]:g} cm²."
-        )
+        text = f"An area of {area:g} cm² was used, but the data or device file says {others[0]:g}"
+        warnings.append(Notice("area-conflict", f"{text} cm²."))
     if device and area and device.area != area:
         device = device.model_copy(update={"area": area})
 
@@ -129,16 +178,23 @@ def _setting(
         for name in ("current", "capacitance", "conductance"):
             if (density := getattr(sweep, name)) is not None:
                 changes[name] = density * area
-    return Setting(replace(sweep, **changes), temperature or logged, area, device)
+    return SweepConditions(replace(sweep, **changes), temperature or logged, area, device)
 
 
-def _device_of_run(sweep: Sweep) -> "Device | None":
+def as_device(device: theory.Device | PathLike | None) -> theory.Device | None:
+    """The device itself, or the one that a file describes."""
+    if not isinstance(device, str | os.PathLike):
+        return device
+
+    return theory.load_device(device)
+
+
+def _device_of_run(sweep: Sweep) -> theory.Device | None:
     if not sweep.run or not sweep.run.get("device"):
         return None
     from pnlab.core.tomlfile import validate
-    from pnlab.theory import Device
 
-    return validate(sweep.run["device"], Device, f"{sweep.path}, the device in run.json")
+    return validate(sweep.run["device"], theory.Device, f"{sweep.path}, the device in run.json")
 
 
 def _per_area(result: Result) -> Result:

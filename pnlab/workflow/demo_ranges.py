@@ -10,19 +10,15 @@ from typing import Any
 from pnlab import theory
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.measure.open_bench import Bench
-from pnlab.measure.procedure import (
-    TemperatureProcedure,
-    ThermometerProcedure,
-    load_procedure,
-)
+from pnlab.measure.procedure import TemperatureProcedure, ThermometerProcedure, load_procedure
 from pnlab.measure.sweep_tables import CVSweep, IVSweep
 from pnlab.theory.breakdown import breakdown_voltage
 
-_HEADROOM = 1.1
-_SHORT_OF_BREAKDOWN = 0.7
+_HEADROOM = 1.1  # so that the sweep does reach its compliance
+_SHORT_OF_BREAKDOWN = 0.7  # the theory's BV may be 30% too high
 
 
-def suited(file: Path, bench: Bench) -> Path | dict[str, Any]:
+def with_ranges_for_diode(file: Path, bench: Bench) -> Path | dict[str, Any]:
     """The procedure's keys, or `file` itself where the bench has the default diode."""
     if bench.device is None:
         return file

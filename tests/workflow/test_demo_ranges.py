@@ -2,13 +2,13 @@ import pytest
 
 import pnlab
 from pnlab.core.disk import data_folder
-from pnlab.workflow.suiting import suited
+from pnlab.workflow.demo_ranges import with_ranges_for_diode
 from tests.measure.lab import zener
 
 
 def measured(name, device, folder):
     with pnlab.open_bench(device=device) as bench:
-        keys = suited(data_folder("procedures") / f"{name}.toml", bench)
+        keys = with_ranges_for_diode(data_folder("procedures") / f"{name}.toml", bench)
         if "temperatures" in keys:
             keys["temperatures"] = keys["temperatures"][:1]
         return pnlab.read(pnlab.run(keys, bench, folder, analyse=False, progress=False).path)

@@ -20,34 +20,34 @@ _MEANINGS = {
 }
 
 
-class Line(NamedTuple):
+class OperatingFigure(NamedTuple):
     name: str
     """Like "Vf at 10 mA"."""
     value: str
     meaning: str
 
 
-def lines(result: Result) -> list[Line]:
+def lines(result: Result) -> list[OperatingFigure]:
     """Reverse figures are magnitudes. A lit cell's keep their signs, with forward positive."""
     return [line for point in result.details.get("at", ()) for line in _lines(result, point)]
 
 
-def _lines(result: Result, point: Mapping[str, Any]) -> Iterator[Line]:
+def _lines(result: Result, point: Mapping[str, Any]) -> Iterator[OperatingFigure]:
     units = {"voltage": "V", "current": "A", "resistance": "ohm", **point.get("units", {})}
     given = point["given"]
     found = "current" if given == "voltage" else "voltage"
     symbol = _symbol(result, given, point[given])
     where = quantity_text(point[given], units[given], digits=6).replace("-", "−")
     if point[found] is None:
-        yield Line(f"{symbol} at {where}", _NOT_REACHED, _MEANINGS[symbol])
+        yield OperatingFigure(f"{symbol} at {where}", _NOT_REACHED, _MEANINGS[symbol])
         return
     value = -point[found] if symbol in ("Vr", "Vz", "Ir") else point[found]
     text = quantity_text(value, units[found], point.get("stderr"))
-    yield Line(f"{symbol} at {where}", text, _MEANINGS[symbol])
+    yield OperatingFigure(f"{symbol} at {where}", text, _MEANINGS[symbol])
     if symbol not in ("Vr", "Ir"):
         slope = "Zz" if symbol == "Vz" else "rd"
         text = quantity_text(point["resistance"], units["resistance"], digits=3)
-        yield Line(f"{slope} at {where}", text, _MEANINGS[slope])
+        yield OperatingFigure(f"{slope} at {where}", text, _MEANINGS[slope])
 
 
 def _symbol(result: Result, given: str, value: float) -> str:

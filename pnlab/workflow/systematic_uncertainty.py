@@ -12,17 +12,18 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.instrument_accuracy import WITHIN_LIMITS, DataSheet, gain_and_offset
+from pnlab.core.kinds import KINDS
 from pnlab.core.result import Result
 from pnlab.extract.refitting import refit
 
-_OVERRANGE = 1.05
+_OVERRANGE = 1.05  # an SMU reads to 105% of a range
 
 
 def with_systematic(result: Result, run: Mapping[str, Any]) -> Result:
     """`result` with `systematic` set on each parameter that the instruments of `run` limit."""
     accuracy = _accuracy(result, run.get("instruments", {}))
     fitted = [name for name in result if result[name].stderr is not None]
-    if not accuracy or not fitted:
+    if not (accuracy and fitted and KINDS[result.kind].refit):
         return result
     unmoved = refit(result)
     variance = dict.fromkeys(fitted, 0.0)
@@ -39,11 +40,9 @@ def with_systematic(result: Result, run: Mapping[str, Any]) -> Result:
 
 
 def _accuracy(result: Result, instruments: Mapping[str, Any]) -> dict[str, Any]:
-    # Later roles override earlier ones: the LCR meter's bias is used unless an SMU gave it.
-    roles = ("lcr", "smu", "temperature") if result.kind == "cv" else ("smu", "temperature")
     return {
         quantity: _at_frequency(ranges, result.details.get("frequency") or 0.0)
-        for role in roles
+        for role in KINDS[result.kind].instruments
         for quantity, ranges in (instruments.get(role, {}).get("accuracy") or {}).items()
         if ranges
     }

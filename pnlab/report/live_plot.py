@@ -16,6 +16,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pnlab.core.kinds import KINDS, QUANTITIES
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -24,15 +26,10 @@ PICTURE = "live.png"
 _REDRAW_SECONDS = 1.0
 _LAST_DRAW_SECONDS = 30.0
 _MOST_POINTS = 20_000
-_PANELS = {
-    "iv": ("V (V)", "I (A)"),
-    "cv": ("V (V)", "C (F)"),
-    "thermometer": ("T (K)", "V (V)"),
-}
 
 
 class LivePlot:
-    """`panels` are among "iv", "cv" and "thermometer"."""
+    """`panels` are the kinds of sweep to draw."""
 
     def __init__(self, panels: list[str]) -> None:
         self._panels = panels
@@ -101,7 +98,7 @@ class Tail:
 
 
 def draw(ax: "Axes", panel: str, rows: list[dict[str, str]]) -> None:
-    across, up = _PANELS[panel]
+    across, up = ("{} ({})".format(*QUANTITIES[name]) for name in KINDS[panel].columns)
     rows = [row for row in rows if row.get(across) and row.get(up)]
     ax.clear()
     for flagged in (False, True):
