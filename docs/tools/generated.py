@@ -1,0 +1,54 @@
+"""An MkDocs hook: replaces `<!-- generated: FUNCTION ARGUMENT -->` with text from the code."""
+
+import inspect
+import re
+from importlib import import_module
+
+import click
+
+from pnlab.cli import main
+
+MARK = re.compile(r"<!-- generated: (.*?) -->")
+CLOSED_FORMS = ("carriers", "depletion", "transport", "circuit", "schottky", "breakdown")
+
+
+def commands(command=main, context=None):
+    context = context or click.Context(main, info_name="pnlab", terminal_width=88)
+    parts = [f"## {context.command_path}\n\n```text\n{command.get_help(context)}\n```"]
+    for name in command.list_commands(context) if isinstance(command, click.Group) else ():
+        inner = command.get_command(context, name)
+        parts.append(commands(inner, click.Context(inner, context, name)))
+    return "\n\n".join(parts)
+
+
+def docstrings(package):
+    """Each public name, under that name and not that of the module that defines it."""
+    module = import_module(package)
+    things = {name: getattr(module, name) for name in module.__all__}
+    return "\n".join(
+        _entry(f"{thing.__module__}.{thing.__name__}", f"{package}.{name}")
+        for name, thing in sorted(things.items(), key=lambda item: inspect.isclass(item[1]))
+        if not inspect.ismodule(thing)
+    )
+
+
+def closed_forms():
+    return "\n".join(_entry(*2 * [f"pnlab.theory.{name}"]) for name in CLOSED_FORMS)
+
+
+def _entry(path, heading):
+    return f"::: {path}\n    options:\n      heading: {heading}\n"
+
+
+def _table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(c.replace('|', '&#124;') for c in row)} |" for row in lines)
+
+
+def on_page_markdown(markdown, **_):
+    def text(mark):
+        function, *arguments = mark[1].split()
+        return globals()[function](*arguments)
+
+    # A line that begins "The site shows" is for those who read the Markdown.
+    return MARK.sub(text, re.sub(r"(?m)^The site shows .*\n", "", markdown))
