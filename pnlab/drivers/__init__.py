@@ -1,7 +1,4 @@
-"""What it takes to add an instrument: base classes, models, their values, and adapters.
-
-The public names are listed in `__init__.pyi`.
-"""
+"""Base classes, model specifications, values and adapters for adding an instrument."""
 
 import lazy_loader
 

@@ -1,43 +1,51 @@
-"""What drivers share: the checks and read-backs that no model may leave out."""
+"""Base classes of the drivers, with the checks and read-backs that every model needs."""
+
+from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
-from pnlab.core.clock import Clock
 from pnlab.core.errors import InputError
 from pnlab.drivers.link import Link
-from pnlab.drivers.model_specs import OTHER, UNITS, LCRModel, SMUModel
+from pnlab.drivers.model_specs import OTHER, UNITS
 from pnlab.drivers.roles import (
+    SMU,
     CVReading,
+    Instrument,
     IVReading,
+    LCRMeter,
     LCRSettings,
     Quantity,
     RefusedError,
+    Source,
     SourceSettings,
-    SourceState,
 )
 
-# Instruments keep a limit to four or five digits.
-_LIMIT_TOLERANCE = 2e-3
-# Auto-zero and source read-back each repeat the integration, and a change to one of the lowest
-# ranges takes about half a second.
-_CONVERSIONS = 6
-_RANGING_SECONDS = 0.6
+SettingsT = TypeVar("SettingsT")
+
+_LIMIT_TOLERANCE = 2e-3  # instruments keep a limit to four or five digits
+_FREQUENCY_TOLERANCE = 0.01  # a 4284A moves the frequency to its grid, without an error
+_AMPLITUDE_TOLERANCE = 0.1  # half a step of 1 mV, at the smallest signal of 5 mV
+_CONVERSIONS = 6  # auto-zero and source read-back each repeat the integration
+_RANGING_SECONDS = 0.6  # a change to one of the lowest ranges takes about half a second
 
 
-class Driver:
-    """An instrument on a `Link`. `abort` is its message that stops a sweep."""
+class Driver(Instrument):
+    """An instrument on a VISA connection. A subclass sets `abort`, the message that stops a sweep.
+
+    Parameters
+    ----------
+    link : the open connection; `self.link.write` and `self.link.query` send commands
+    """
 
     abort = ""
 
     def __init__(self, link: Link) -> None:
-        self.link = link
-        self.identity = link.identity
-        self.resource = link.resource
-        self.clock: Clock = link.clock
+        self.link, self.clock = link, link.clock
+        self.identity, self.resource = link.identity, link.resource
         link.abort = self.abort
 
     def recover(self) -> None:
@@ -49,6 +57,7 @@ class Driver:
     def require_kept(
         self, what: str, wanted: float, kept: float, unit: str, tolerance: float
     ) -> None:
+        """Raise `RefusedError` if a setting reads back off by over the relative `tolerance`."""
         if not math.isclose(kept, wanted, rel_tol=tolerance, abs_tol=1e-15):
             raise RefusedError(
                 f"{self.resource} was given {what} of {wanted:g} {unit}, and reads back "
@@ -56,43 +65,49 @@ class Driver:
             )
 
 
-class SourceDriver(Driver, ABC):
-    @abstractmethod
-    def state(self) -> SourceState: ...
+class SourceDriver(Driver, Source, Generic[SettingsT]):
+    """A driver with an output that biases the diode."""
+
+    _settings: SettingsT | None = None
 
     @abstractmethod
     def write_output(self, on: bool) -> bool:
         """Switch the output, and return whether the instrument then reports it on."""
 
+    @property
+    def settings(self) -> SettingsT:
+        """Those of the last `configure`."""
+        if self._settings is None:
+            raise InputError(f"{self.resource}: call configure() first.")
+        return self._settings
+
     def switch_on(self) -> None:
         if not self.write_output(True):
             raise RefusedError(f"{self.resource}: the output stays off. Check its interlock.")
-
-    def require_on(self, on: bool) -> None:
-        """Most models measure with the output off too, and give plausible zeros."""
-        if not on:
-            raise RefusedError(f"{self.resource}: the output is off, so the diode has no bias.")
 
     def switch_off(self) -> None:
         if self.write_output(False):
             raise RefusedError(f"{self.resource}: the output is STILL ON. Switch it off by hand.")
 
+    def require_on(self, on: bool) -> None:
+        """Raise `RefusedError` unless `on`: with the output off, most models read zeros."""
+        if not on:
+            raise RefusedError(f"{self.resource}: the output is off, so the diode has no bias.")
 
-class SMUDriver(SourceDriver):
-    """An SMU from five methods: `state`, `write_output`, `apply`, `write_level` and `read`."""
 
-    model: SMUModel
-    _settings: SourceSettings | None = None
+class SMUDriver(SourceDriver[SourceSettings], SMU):
+    """Base class of an SMU's driver. It checks each setting against `model`, an `SMUModel`.
+
+    A subclass sets `model`, and writes `state`, `write_output`, `apply`, `write_level` and `read`.
+    """
 
     @abstractmethod
     def apply(self, settings: SourceSettings) -> float:
         """Set up at level zero, with the output off. Return the compliance as read back."""
 
     @abstractmethod
-    def write_level(self, source: Quantity, level: float) -> None: ...
-
-    @abstractmethod
-    def read(self) -> IVReading: ...
+    def write_level(self, source: Quantity, level: float) -> None:
+        """Send a `level` [V or A] that has been checked."""
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
@@ -107,12 +122,6 @@ class SMUDriver(SourceDriver):
             if stop_at_compliance and "compliance" in readings[-1].flags:
                 break
         return readings
-
-    @property
-    def settings(self) -> SourceSettings:
-        if self._settings is None:
-            raise InputError(f"{self.resource}: call configure() first, to set a compliance.")
-        return self._settings
 
     def configure(self, settings: SourceSettings) -> None:
         self.model.check(settings)
@@ -130,11 +139,10 @@ class SMUDriver(SourceDriver):
         if self._settings is not None:
             self.model.check(self._settings, [level])
             self.write_level(self._settings.source, level)
-            return
-        found = self.state()
-        if not abs(level) <= abs(found.level):
+        elif abs(level) <= abs((found := self.state()).level):
+            self.write_level(found.source, level)
+        else:
             raise InputError(f"{self.resource}: before configure(), the level can only be lowered.")
-        self.write_level(found.source, level)
 
     def sweep(
         self,
@@ -165,21 +173,19 @@ class SMUDriver(SourceDriver):
         return self.run_list(levels, settings, stop)
 
 
-class LCRDriver(SourceDriver):
-    """An LCR meter from five methods: `state`, `write_output`, `apply`, `write_level`, `read`."""
+class LCRDriver(SourceDriver[LCRSettings], LCRMeter):
+    """Base class of an LCR meter's driver. It checks each setting against `model`, an `LCRModel`.
 
-    model: LCRModel
-    _settings: LCRSettings | None = None
+    A subclass sets `model`, and writes `state`, `write_output`, `apply`, `write_level` and `read`.
+    """
 
     @abstractmethod
     def apply(self, settings: LCRSettings) -> None:
         """Set up for Cp and G, and leave the bias as it is."""
 
     @abstractmethod
-    def write_level(self, level: float) -> None: ...
-
-    @abstractmethod
-    def read(self) -> CVReading: ...
+    def write_level(self, level: float) -> None:
+        """Send a bias [V] that has been checked."""
 
     def run_list(self, levels: Sequence[float]) -> list[CVReading]:
         """Measure at each bias and hold the last. Point by point, unless a model has a list."""
@@ -189,12 +195,6 @@ class LCRDriver(SourceDriver):
             self.clock.sleep(self.settings.delay)
             readings.append(self.read())
         return readings
-
-    @property
-    def settings(self) -> LCRSettings:
-        if self._settings is None:
-            raise InputError(f"{self.resource}: call configure() first, to set the test signal.")
-        return self._settings
 
     def configure(self, settings: LCRSettings) -> None:
         self.model.check(settings)
@@ -207,9 +207,9 @@ class LCRDriver(SourceDriver):
         self.apply(self.model.gentlest())
 
     def require_signal(self, settings: LCRSettings, frequency: float, amplitude: float) -> None:
-        """A meter moves each to the nearest value that it has, without an error."""
-        self.require_kept("a frequency", settings.frequency, frequency, "Hz", 0.01)
-        self.require_kept("an amplitude", settings.amplitude, amplitude, "V", 0.1)
+        """Raise `RefusedError` if the signal that was read back [Hz, V rms] is not that set."""
+        self.require_kept("a frequency", settings.frequency, frequency, "Hz", _FREQUENCY_TOLERANCE)
+        self.require_kept("an amplitude", settings.amplitude, amplitude, "V", _AMPLITUDE_TOLERANCE)
 
     def set_level(self, level: float) -> None:
         self.model.check_bias(level)

@@ -1,8 +1,8 @@
-"""From a resource name to the driver of whatever answers there."""
+"""Opening a VISA resource, identifying the instrument there, and choosing its driver."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any, Literal, overload
+from typing import Any
 
 import pyvisa
 from pyvisa.constants import Parity, StopBits
@@ -16,9 +16,9 @@ from pnlab.drivers.keithley2600 import Keithley2600
 from pnlab.drivers.keysight_b2900 import KeysightB2900
 from pnlab.drivers.keysight_lcr import KeysightLCR
 from pnlab.drivers.lakeshore import LakeShore, LakeShore331
-from pnlab.drivers.link import DEFAULT_TIMEOUT, Link, is_serial
+from pnlab.drivers.link import Link, is_serial
 from pnlab.drivers.model_specs import ROLES, Model, Serial, SMUModel, TemperatureModel, known_models
-from pnlab.drivers.roles import SMU, LCRMeter, LinkError, TemperatureController, TransientError
+from pnlab.drivers.roles import LinkError, TransientError
 from pnlab.drivers.user_driver import load_driver
 
 _FAMILIES: dict[str, Callable[..., Any]] = {
@@ -55,14 +55,6 @@ def open_resource_manager(visa_library: str | None = None) -> pyvisa.ResourceMan
         ) from None
 
 
-@overload
-def connect(role: Literal["smu"], *args: Any, **options: Any) -> SMU: ...
-@overload
-def connect(role: Literal["lcr"], *args: Any, **options: Any) -> LCRMeter: ...
-@overload
-def connect(role: Literal["temperature"], *args: Any, **options: Any) -> TemperatureController: ...
-@overload
-def connect(role: str, *args: Any, **options: Any) -> Any: ...
 def connect(
     role: str,
     resource_manager: Any,
@@ -82,8 +74,6 @@ def connect(
     `model` is checked against *IDN?, or else found from it. `driver` is a user's driver file.
     `timeout` [s] is for short exchanges: a measurement adds the time that it can take.
     """
-    if role not in ROLES:
-        raise InputError(f'"{role}" is not a role. {suggest(role, ROLES)}')
     clock = clock or WallClock()
 
     def link_to(candidates: list[Model]) -> Link:
@@ -97,7 +87,10 @@ def connect(
                 raise InputError(f"{driver}: model, channel, sensor and loop are its to choose.")
             instrument = load_driver(driver, role, link_to, resource_manager, resource, clock)
         else:
-            link = link_to(_candidates(role, model))
+            models = known_models(role)
+            if model and (model := model.lower()) not in models:
+                raise InputError(f'"{model}" is not a known {role} model. {suggest(model, models)}')
+            link = link_to([models[model]] if model else list(models.values()))
             found = _recognise(link, role, model)
             options = _wiring(found, channel, sensor, loop)
             instrument = _FAMILIES[found.family](link, found, **options)
@@ -113,35 +106,21 @@ def open_link(
     serial: Serial | None = None,
     timeout: float | None = None,
 ) -> Link:
-    """A link to an instrument that has said who it is, on the settings of one of `candidates`."""
-    handle = _open(resource_manager, resource, candidates)
-    link = Link(handle, resource, clock, timeout or DEFAULT_TIMEOUT)
-    with ExitStack() as undo:
-        undo.callback(link.close)
-        _identify(link, candidates, serial)
-        undo.pop_all()
-    return link
-
-
-def _candidates(role: str, name: str | None) -> list[Model]:
-    models = known_models(role)
-    if name is None:
-        return list(models.values())
-    if name.lower() not in models:
-        raise InputError(f'"{name}" is not a model of the role {role}. {suggest(name, models)}')
-    return [models[name.lower()]]
-
-
-def _open(resource_manager: Any, resource: str, candidates: Sequence[Model]) -> Any:
+    """A link to an instrument that has answered *IDN?, on the settings of one of `candidates`."""
     try:
         handle = resource_manager.open_resource(resource)
         if not hasattr(handle, "read"):
             raise ValueError("this is not the name of an instrument")
     except Exception as error:  # pyvisa-py raises bare Exceptions too
-        raise LinkError(
-            f"{resource} cannot be opened ({_one_line(error)}). {_advice(resource, candidates)}"
-        ) from error
-    return handle
+        advice = _advice(resource, candidates)
+        raise LinkError(f"{resource} cannot be opened ({_one_line(error)}). {advice}") from error
+    link = Link(handle, resource, clock, timeout)
+    try:
+        _identify(link, candidates, serial)
+    except BaseException:
+        link.close()
+        raise
+    return link
 
 
 def _identify(link: Link, candidates: Sequence[Model], serial: Serial | None) -> None:
@@ -156,19 +135,14 @@ def _identify(link: Link, candidates: Sequence[Model], serial: Serial | None) ->
         _set_port(link, port, port.termination if port else candidates[0].termination)
         try:
             link.recover()
-            _confirm_identity(link, candidates)
+            # An unexpected name may be line noise, so it counts only if it comes twice.
+            expected = any(model.answers_as(name := link.identity) for model in candidates)
+            if expected or (again := link.query("*IDN?", str)) == name:
+                return
+            raise TransientError(f"{link.resource} answers as {name!a}, then as {again!a}.")
         except (TransientError, LinkError) as error:
             if port == ports[-1] or isinstance(error, LinkError):
                 raise type(error)(f"{error} {_advice(link.resource, candidates)}") from error
-        else:
-            return
-
-
-def _confirm_identity(link: Link, candidates: Sequence[Model]) -> None:
-    """An unexpected name may be line noise, so it counts only if it comes twice."""
-    expected = any(model.answers_as(link.identity) for model in candidates)
-    if not expected and (again := link.query("*IDN?", str)) != link.identity:
-        raise TransientError(f"{link.resource} answers as {link.identity!a}, then as {again!a}.")
 
 
 def _set_port(link: Link, port: Serial | None, termination: str) -> None:
@@ -185,33 +159,28 @@ def _set_port(link: Link, port: Serial | None, termination: str) -> None:
 
 
 def _recognise(link: Link, role: str, named: str | None) -> Model:
-    for its_role in ROLES:
-        for model in known_models(its_role).values():
-            if not model.answers_as(link.identity):
-                continue
+    models = known_models(role)
+    for its_role in (role, *ROLES):
+        found = (one for one in known_models(its_role).values() if one.answers_as(link.identity))
+        if model := next(found, None):
+            here = f"{link.resource} is a {model.label}"
             if its_role != role:
-                raise InputError(
-                    f"{link.resource} is a {model.label}, which fills the role {its_role} and "
-                    f"not {role}. Check the addresses in the bench file."
-                )
-            if named is not None and named.lower() != model.name:
-                raise InputError(
-                    f'{link.resource} is a {model.label}, but the bench file says "{named}". '
-                    f'Check the address, or write model = "{model.name}".'
-                )
+                advice = "Check the addresses in the bench file."
+                raise InputError(f"{here}, which has the role {its_role} and not {role}. {advice}")
+            if named not in (None, model.name):
+                advice = f'Check the address, or write model = "{model.name}".'
+                raise InputError(f'{here}, but the bench file says "{named}". {advice}')
             return model
     if named is None:
         raise InputError(
             f'{link.resource} answers as "{link.identity}", for which there is no driver. If it '
             f"takes the commands of a known model, name that with `model`; else write a `driver` "
-            f"file. Known: {', '.join(known_models(role))}."
+            f"file. Known: {', '.join(models)}."
         )
-    return known_models(role)[named.lower()]
+    return models[named]
 
 
-def _wiring(
-    model: Model, channel: int | str | None, sensor: str | None, loop: int | None
-) -> dict[str, Any]:
+def _wiring(model: Model, channel: object, sensor: str | None, loop: int | None) -> dict[str, Any]:
     options: dict[str, Any] = {}
     if channel is not None:
         count = model.channels if isinstance(model, SMUModel) else 1

@@ -19,11 +19,9 @@ _SERIAL_LIST_POINTS = 6
 
 class Keithley2400(KeithleySCPI):
     def __init__(self, link: Link, model: SMUModel) -> None:
-        super().__init__(link)
-        self.model = model
         if is_serial(link.resource):
-            self.model = model.model_copy(update={"list_points": _SERIAL_LIST_POINTS})
-        self._begin()
+            model = model.model_copy(update={"list_points": _SERIAL_LIST_POINTS})
+        super().__init__(link, model)
 
     def apply(self, settings: SourceSettings) -> float:
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
@@ -86,10 +84,7 @@ def _hold(source: Quantity, level: float) -> list[str]:
 
 
 def _parse(text: str, count: int, *, may_stop: bool = False) -> list[IVReading]:
-    readings = [
-        replies.iv_reading(voltage, current, limited=replies.whole(status) & _COMPLIANCE)
-        for voltage, current, status in replies.rows(text, 3, count, or_fewer=may_stop)
-    ]
+    readings = replies.iv_readings(text, count, _COMPLIANCE, or_fewer=may_stop)
     if len(readings) < count and "compliance" not in readings[-1].flags:
         raise ValueError(text)
     return readings

@@ -14,18 +14,18 @@ _LIMITS = {"voltage": "ILIM", "current": "VLIM"}
 _LISTS = {"voltage": '"VoltCustomSweepList"', "current": '"CurrCustomSweepList"'}
 _FIELDS = '"defbuffer1",SOUR,READ,SOURSTAT'
 _COMPLIANCE = 1 << 5
+_LANGUAGES = ("SCPI", "SCPI2400", "TSP")
 
 
 class Keithley2450(KeithleySCPI):
     def __init__(self, link: Link, model: SMUModel) -> None:
-        super().__init__(link)
-        self.model = model
-        if (language := link.query("*LANG?", _language)) != "SCPI":
+        language = link.query("*LANG?", lambda text: replies.word(text, _LANGUAGES))
+        if language != "SCPI":
             raise RefusedError(
                 f"{link.resource} is set to the {language} command set. On its panel choose "
                 "MENU, Settings, Command Set, SCPI, and let it restart."
             )
-        self._begin()
+        super().__init__(link, model)
 
     def apply(self, settings: SourceSettings) -> float:
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
@@ -75,19 +75,9 @@ class Keithley2450(KeithleySCPI):
     ) -> list[IVReading]:
         def parse(text: str, on: str) -> list[IVReading]:
             self.require_on(replies.flag(on))
-            order = 1 if settings.source == "voltage" else -1
-            return [
-                replies.iv_reading(*pair[::order], limited=replies.whole(status) & _COMPLIANCE)
-                for *pair, status in replies.rows(text, 3, count)
-            ]
+            swapped = settings.source == "current"
+            return replies.iv_readings(text, count, _COMPLIANCE, swapped=swapped)
 
         nplc = f":SENS:{FUNCTIONS[OTHER[settings.source]]}:NPLC {digits(settings.nplc)}"
-        return scpi.ask(
-            self.link, [nplc, *commands, ":OUTP?"], parse, seconds=self.longest(settings, count)
-        )
-
-
-def _language(text: str) -> str:
-    if text not in ("SCPI", "SCPI2400", "TSP"):
-        raise ValueError(text)
-    return text
+        seconds = self.longest(settings, count)
+        return scpi.ask(self.link, [nplc, *commands, ":OUTP?"], parse, seconds=seconds)

@@ -1,29 +1,21 @@
 """Keithley 2600B series, on either channel. Its commands are TSP, which is Lua."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
 from pnlab.drivers import replies
 from pnlab.drivers.base import SMUDriver
-from pnlab.drivers.link import Link
+from pnlab.drivers.link import ErrorQueue, Link
 from pnlab.drivers.model_specs import OTHER, SMUModel
 from pnlab.drivers.replies import digits
-from pnlab.drivers.roles import (
-    IVReading,
-    Quantity,
-    RefusedError,
-    SourceSettings,
-    SourceState,
-    TransientError,
-)
+from pnlab.drivers.roles import IVReading, Quantity, SourceSettings, SourceState, TransientError
 
 T = TypeVar("T")
 
 _LETTERS = {"voltage": "v", "current": "i"}
 _COMPLIANCE = 0x40
-_QUEUE_LENGTH = 100
+_ERRORS = ErrorQueue("print(errorqueue.next())", lambda reply: _error(reply))
 # Only the 263xB waits for its low ranges to settle without being asked.
 _AUTOMATIC_DELAY = -1
 
@@ -44,9 +36,8 @@ class Keithley2600(SMUDriver):
             clear()
 
     def state(self) -> SourceState:
-        def parse(on: str, function: str, volts: str, amperes: str) -> SourceState:
-            name = "VOLT" if replies.flag(function) else "CURR"
-            return replies.source_state(on, name, volts, amperes)
+        def parse(on: str, function: str, *levels: str) -> SourceState:
+            return replies.source_state(on, "VOLT" if replies.flag(function) else "CURR", *levels)
 
         names = self._own("source.output", "source.func", "source.levelv", "source.leveli")
         return self._ask([], names, parse)
@@ -88,12 +79,6 @@ class Keithley2600(SMUDriver):
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
-        def parse(text: str) -> list[IVReading]:
-            return [
-                replies.iv_reading(voltage, current, limited=replies.whole(status) & _COMPLIANCE)
-                for current, voltage, status in replies.rows(text, 3, len(levels))
-            ]
-
         self.require_on(self.state().on)
         source = _LETTERS[settings.source]
         columns = self._own("nvbuffer1.readings", "nvbuffer2.readings", "nvbuffer1.statuses")
@@ -113,6 +98,7 @@ class Keithley2600(SMUDriver):
             *self._own(f"source.level{source}={digits(levels[-1])}"),
             f"printbuffer(1,{len(levels)},{','.join(columns)})",
         ]
+        parse = partial(replies.iv_readings, count=len(levels), bits=_COMPLIANCE, swapped=True)
         return self._query(statements, parse, self.longest(settings, len(levels)))
 
     def _own(self, *names: str) -> list[str]:
@@ -130,27 +116,12 @@ class Keithley2600(SMUDriver):
         printed = f"print({','.join([*values, 'errorqueue.count'])})"
         result, errors = self._query([*statements, printed], answers)
         if errors:
-            self._raise_refusals(statements)
+            _ERRORS.check(self.link, statements)
         return result
 
     def _query(self, statements: list[str], parse: Callable[[str], T], seconds: float = 0.0) -> T:
-        try:
+        with _ERRORS.checked_on_failure(self.link, statements):
             return self.link.query(" ".join(statements), parse, seconds=seconds)
-        except TransientError:
-            # An error ends the line before it prints.
-            with suppress(TransientError):
-                self._raise_refusals(statements)
-            raise
-
-    def _raise_refusals(self, statements: list[str]) -> None:
-        errors = []
-        for _ in range(_QUEUE_LENGTH):
-            code, text = self.link.query("print(errorqueue.next())", _error)
-            if not code:
-                break
-            errors.append((code, text))
-        if refusal := replies.refusal(errors, statements):
-            raise RefusedError(f"{self.resource} {refusal}")
 
 
 def _ranging(side: str, letter: str, fixed: float | None) -> list[str]:

@@ -1,22 +1,27 @@
-"""The few commands that the Keithley 2400 and 2450 have in common."""
+"""The commands that the Keithley 2400 and 2450 have in common."""
 
 from pnlab.drivers import replies, scpi
 from pnlab.drivers.base import SMUDriver
+from pnlab.drivers.link import Link
+from pnlab.drivers.model_specs import SMUModel
 from pnlab.drivers.roles import SourceSettings, SourceState
 
 
 class KeithleySCPI(SMUDriver):
     abort = ":ABOR"
 
+    def __init__(self, link: Link, model: SMUModel) -> None:
+        super().__init__(link)
+        self.model = model
+        commands = [self.abort, "*CLS", ":ROUT:TERM?"]
+        found = scpi.ask(link, commands, lambda text: replies.word(text, ("FRON", "FRONT", "REAR")))
+        self._terminals = found.lower()
+
     def state(self) -> SourceState:
-        queries = [":OUTP?", ":SOUR:FUNC?", ":SOUR:VOLT?", ":SOUR:CURR?"]
-        return scpi.ask(self.link, queries, _state)
+        return scpi.ask(self.link, [":OUTP?", ":SOUR:FUNC?", ":SOUR:VOLT?", ":SOUR:CURR?"], _state)
 
     def write_output(self, on: bool) -> bool:
         return scpi.ask(self.link, [f":OUTP {scpi.switch(on)}", ":OUTP?"], replies.flag)
-
-    def _begin(self) -> None:
-        self._terminals = scpi.ask(self.link, [self.abort, "*CLS", ":ROUT:TERM?"], _terminals)
 
     def _reset(self, settings: SourceSettings) -> list[str]:
         # *RST selects the front terminals, and the diode may be on the rear.
@@ -29,9 +34,3 @@ def _state(on: str, function: str, volts: str, amperes: str) -> SourceState:
     if function.startswith("MEM"):
         return SourceState(replies.flag(on), "voltage", 0.0)
     return replies.source_state(on, function, volts, amperes)
-
-
-def _terminals(text: str) -> str:
-    if text not in ("FRON", "FRONT", "REAR"):
-        raise ValueError(text)
-    return "rear" if text == "REAR" else "front"

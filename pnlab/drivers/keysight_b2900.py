@@ -71,18 +71,14 @@ class KeysightB2900(SMUDriver):
 
     def read(self) -> IVReading:
         # :MEAS? would switch the output on by itself.
-        found = self.state()
-        return self.run_list([found.level], self.settings, False)[0]
+        return self.run_list([self.state().level], self.settings, False)[0]
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
         def parse(_complete: str, text: str, on: str) -> list[IVReading]:
             self.require_on(replies.flag(on))
-            return [
-                replies.iv_reading(voltage, current, limited=replies.whole(status) & _COMPLIANCE)
-                for voltage, current, status in replies.rows(text, 3, len(levels))
-            ]
+            return replies.iv_readings(text, len(levels), _COMPLIANCE)
 
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
         commands = [

@@ -1,4 +1,4 @@
-"""Keysight E4980A and its forerunner, the HP 4284A."""
+"""Keysight E4980A and its predecessor, the HP 4284A."""
 
 import math
 import re
@@ -13,15 +13,8 @@ from pnlab.drivers.replies import digits
 from pnlab.drivers.roles import CVReading, LCRSettings, Quantity, RefusedError, SourceState
 
 _APERTURES = {"short": "SHOR", "medium": "MED", "long": "LONG"}
-_STATUSES = {
-    0: (),
-    -1: ("no-data",),
-    1: ("overload",),
-    2: ("adc-fault",),
-    3: ("source-overload",),
-    4: ("level-unregulated",),
-}
-_WITHOUT_OPTION_001 = {"bias": 2.0, "fixed_biases": (0.0, 1.5, 2.0)}
+# The status codes from -1 to 4.
+_STATUSES = ("no-data", "", "overload", "adc-fault", "source-overload", "level-unregulated")
 # What only one model has: always, and with option 001. Automatic polarity can turn a reverse bias
 # into a forward one.
 _OWN_SETTINGS = {
@@ -30,6 +23,7 @@ _OWN_SETTINGS = {
 }
 _CORRECTION_SECONDS = 300.0
 _RANGING_SECONDS = 0.5
+_SLOWEST = 4  # the entry-level E4980A and the E4980AL take this many times the model's figures
 
 
 class KeysightLCR(LCRDriver):
@@ -39,7 +33,7 @@ class KeysightLCR(LCRDriver):
         super().__init__(link)
         # No query may follow *OPT? in a message.
         powered = "001" in link.query(f"{self.abort};*CLS;*OPT?", _options)
-        plain = {**_WITHOUT_OPTION_001, "amplitude": (model.amplitude[0], 2.0)}
+        plain = {"bias": 2, "fixed_biases": (0, 1.5, 2), "amplitude": (model.amplitude[0], 2)}
         self.model = model if powered else model.model_copy(update=plain)
         always, with_option = _OWN_SETTINGS[model.family]
         self._own_settings = [*always, *(with_option if powered else ())]
@@ -78,10 +72,9 @@ class KeysightLCR(LCRDriver):
             f":TRIG:DEL {digits(settings.delay)}",
             ":INIT:CONT ON",
         ]
-        frequency, amplitude = scpi.set_up(
-            self.link, commands, [":FREQ?", ":VOLT?"], lambda *both: list(map(replies.number, both))
-        )
-        self.require_signal(settings, frequency, amplitude)
+        queries = [":FREQ?", ":VOLT?"]
+        kept = scpi.set_up(self.link, commands, queries, lambda *both: [*map(replies.number, both)])
+        self.require_signal(settings, *kept)
 
     def silence(self) -> None:
         self._settings = None
@@ -131,8 +124,7 @@ class KeysightLCR(LCRDriver):
         scpi.ask(self.link, commands, replies.flag, seconds=self._longest(points))
 
     def _longest(self, points: int) -> float:
-        # The entry-level E4980A and the E4980AL are slower than the model's figures.
-        return points * (4 * self.model.seconds_per_point(self.settings) + _RANGING_SECONDS)
+        return points * (_SLOWEST * self.model.seconds_per_point(self.settings) + _RANGING_SECONDS)
 
 
 def _signal(amplitude: float) -> list[str]:
@@ -152,7 +144,7 @@ def _options(text: str) -> list[str]:
 
 
 def _reading(bias: float, capacitance: str, conductance: str, status: str) -> CVReading:
-    if (flags := _STATUSES.get(replies.whole(status))) is None:
-        raise ValueError(status)
+    flag = _STATUSES[range(-1, 5).index(replies.whole(status))]
     farads, siemens = replies.reading(capacitance), replies.reading(conductance)
-    return CVReading(bias, farads, siemens, flags or (("overload",) if math.isnan(farads) else ()))
+    flag = flag or ("overload" if math.isnan(farads) else "")
+    return CVReading(bias, farads, siemens, (flag,) if flag else ())

@@ -9,7 +9,13 @@ from pnlab.drivers import replies
 from pnlab.drivers.base import Driver
 from pnlab.drivers.link import Link
 from pnlab.drivers.model_specs import TemperatureModel
-from pnlab.drivers.roles import HEATER_RANGES, Curve, HeaterRange, RefusedError, TemperatureReading
+from pnlab.drivers.roles import (
+    HEATER_RANGES,
+    HeaterRange,
+    RefusedError,
+    TemperatureReading,
+    UserCurve,
+)
 
 _FAULTS = {
     1: "invalid",
@@ -20,12 +26,15 @@ _FAULTS = {
 }
 _EVENTS = {16: "a value is out of range", 32: "it does not know the command"}
 _KELVIN = 1
-# Erasing a curve rewrites flash memory.
-_ERASE_SECONDS = 10.0
+_SIX_DIGITS = 1e-5  # the rounding of a curve's points
+_SETPOINT_TOLERANCE = 1e-3  # a controller may keep only five digits
+_ERASE_SECONDS = 10.0  # erasing a curve rewrites flash memory
 
 
 class LakeShore(Driver):
     """The 335 and 336. `sensor` is the input that is read, and `loop` the output that heats."""
+
+    _quote = '"'
 
     def __init__(
         self, link: Link, model: TemperatureModel, sensor: str = "A", loop: int = 1
@@ -44,10 +53,8 @@ class LakeShore(Driver):
             raise InputError(f"{temperature:g} K is not a temperature that can be set.")
         control = self.control_sensor()
         # A ramp starts from the setpoint, which with the heater off may be far from the stage.
-        if ramp is not None and self.heater() == "off":
-            start = self._read(control)
-            if not start.flags:
-                self._go(start.temperature, None)
+        if ramp and self.heater() == "off" and not (start := self._read(control)).flags:
+            self._go(start.temperature, None)
         self._go(temperature, ramp)
 
     def heater(self) -> HeaterRange:
@@ -73,46 +80,27 @@ class LakeShore(Driver):
             )
         return sensor
 
-    def read_curve(self, slot: int) -> Curve | None:
+    def read_curve(self, slot: int) -> UserCurve | None:
+        """The curve in a slot, or None if it is empty."""
         name, serial, curve_format, limit = self.link.query(f"CRVHDR? {slot}", _header)
         points: list[tuple[float, float]] = []
         for index in range(1, self.model.curve_points + 1):
             if (point := self.link.query(f"CRVPT? {slot},{index}", _point)) == (0, 0):
                 break
             points.append(point)
-        return Curve(name, serial, curve_format, limit, tuple(points)) if points else None
+        return UserCurve(name, serial, curve_format, limit, tuple(points)) if points else None
 
-    def write_curve(self, slot: int, curve: Curve) -> None:
-        self._require_storable(curve)
-        self.delete_curve(slot)
-        falling = curve.points[1][1] < curve.points[0][1]
-        self._command(
-            f"CRVHDR {slot},{self._label(curve.name)},{self._label(curve.serial)},"
-            f"{curve.format},{curve.limit:.3f},{1 if falling else 2}"
-        )
+    def write_curve(self, slot: int, curve: UserCurve) -> None:
+        """Replace what a slot holds, and read every point back."""
+        self._require_storable(slot, curve)
+        self._command(f"CRVDEL {slot}", _ERASE_SECONDS)
+        coefficient = 1 if curve.points[1][1] < curve.points[0][1] else 2
+        labels = ",".join(self._quote + label + self._quote for label in (curve.name, curve.serial))
+        self._command(f"CRVHDR {slot},{labels},{curve.format},{curve.limit:.3f},{coefficient}")
         for index, (units, kelvin) in enumerate(curve.points, start=1):
             self._command(f"CRVPT {slot},{index},{_six_digits(units)},{_six_digits(kelvin)}")
         if difference := _difference(curve, self.read_curve(slot)):
-            raise RefusedError(
-                f"{self.resource}: curve {slot} reads back with {difference}. Do not use it."
-            )
-
-    def delete_curve(self, slot: int) -> None:
-        first, last = self.model.user_curves or (1, 0)
-        if not first <= slot <= last:
-            raise InputError(
-                f"the {self.model.title} has user curves {first} to {last}, not {slot}."
-            )
-        self._command(f"CRVDEL {slot}", _ERASE_SECONDS)
-
-    def assign_curve(self, slot: int, sensor: str) -> None:
-        sensor = self.model.sensor_named(sensor)
-        self._command(f"INCRV {sensor},{slot}")
-        if self.link.query(f"INCRV? {sensor}", replies.whole) != slot:
-            raise RefusedError(
-                f"{self.resource}: input {sensor} does not take curve {slot}, and is left with "
-                "none. Set the input's sensor type to suit the curve."
-            )
+            raise RefusedError(f"{self.resource}: curve {slot} reads back with {difference}.")
 
     def _read(self, sensor: str) -> TemperatureReading:
         kelvin = self.link.query(f"KRDG? {sensor}", _decimal)
@@ -129,18 +117,20 @@ class LakeShore(Driver):
         # During a ramp, SETP? gives the moving setpoint and not the target.
         if ramp is None:
             kept = self.link.query(f"SETP? {self._loop}", _decimal)
-            self.require_kept("a setpoint", temperature, kept, "K", 1e-3)
+            self.require_kept("a setpoint", temperature, kept, "K", _SETPOINT_TOLERANCE)
 
-    def _require_storable(self, curve: Curve) -> None:
+    def _require_storable(self, slot: int, curve: UserCurve) -> None:
+        model = self.model
+        first, last = model.user_curves or (1, 0)
+        if not first <= slot <= last:
+            raise InputError(f"the {model.title} has user curves {first} to {last}, not {slot}.")
         if not all(map(math.isfinite, [curve.limit, *chain(*curve.points)])):
             raise InputError("a curve holds finite numbers only.")
         if curve.format not in (1, 2, 3, 4):
             raise InputError(f"a curve's format is 1 to 4, not {curve.format}.")
         units = [float(_six_digits(units)) for units, _ in curve.points]
-        if not 2 <= len(units) <= self.model.curve_points:
-            raise InputError(
-                f"a curve has 2 to {self.model.curve_points} points, not {len(units)}."
-            )
+        if not 2 <= len(units) <= model.curve_points:
+            raise InputError(f"a curve has 2 to {model.curve_points} points, not {len(units)}.")
         if not all(low < high for low, high in pairwise(units)):
             raise InputError("a curve's sensor units must rise from point to point, at six digits.")
         for label, length in ((curve.name, 15), (curve.serial, 10)):
@@ -161,9 +151,6 @@ class LakeShore(Driver):
     def _write_range(self, index: int) -> None:
         self._command(f"RANGE {self._loop},{index}")
 
-    def _label(self, text: str) -> str:
-        return f'"{text}"'
-
     def _loop_setup(self) -> tuple[bool, str, int]:
         """Whether the loop is closed, its input, and the units of its setpoint."""
         mode, number, _ = self.link.query(f"OUTMODE? {self._loop}", lambda text: _codes(text, 3))
@@ -175,7 +162,9 @@ class LakeShore(Driver):
 
 
 class LakeShore331(LakeShore):
-    """It has one heater, takes one short command at a time, and knows no quotes."""
+    """The 331 has one heater, and takes one short command at a time, without quotes."""
+
+    _quote = ""
 
     def heater(self) -> HeaterRange:
         return self.link.query("RANGE?", _heater_range)
@@ -188,15 +177,10 @@ class LakeShore331(LakeShore):
         self.link.write(command)
         return self.link.query("*ESR?", replies.whole, seconds=seconds)
 
-    def _label(self, text: str) -> str:
-        return text
-
     def _loop_setup(self) -> tuple[bool, str, int]:
         def parse(text: str) -> tuple[str, int]:
             sensor, settings = text.split(",", 1)
-            if sensor not in self.model.sensors:
-                raise ValueError(text)
-            return sensor, _codes(settings, 3)[0]
+            return replies.word(sensor, self.model.sensors), _codes(settings, 3)[0]
 
         sensor, units = self.link.query(f"CSET? {self._loop}", parse)
         open_loop = self.link.query(f"CMODE? {self._loop}", replies.whole) == 3
@@ -219,9 +203,7 @@ def _codes(text: str, count: int) -> list[int]:
 
 
 def _heater_range(text: str) -> HeaterRange:
-    if (index := replies.whole(text)) not in range(len(HEATER_RANGES)):
-        raise ValueError(text)
-    return HEATER_RANGES[index]
+    return HEATER_RANGES[range(len(HEATER_RANGES)).index(replies.whole(text))]
 
 
 def _header(text: str) -> tuple[str, str, int, float]:
@@ -234,13 +216,13 @@ def _point(text: str) -> tuple[float, float]:
     return replies.number(units), replies.number(kelvin)
 
 
-def _difference(sent: Curve, kept: Curve | None) -> str | None:
+def _difference(sent: UserCurve, kept: UserCurve | None) -> str | None:
     if kept is None or len(kept.points) != len(sent.points):
         return f"{len(kept.points) if kept else 0} of its {len(sent.points)} points"
     if kept.format != sent.format or abs(kept.limit - sent.limit) > 0.01:
         return "another format or limit"
-    for index, (wanted, found) in enumerate(zip(sent.points, kept.points, strict=True), start=1):
-        for value, stored in zip(wanted, found, strict=True):
-            if not math.isclose(value, stored, rel_tol=1e-5, abs_tol=1e-5):
+    for index, pairs in enumerate(zip(sent.points, kept.points, strict=True), start=1):
+        for value, stored in zip(*pairs, strict=True):
+            if not math.isclose(value, stored, rel_tol=_SIX_DIGITS, abs_tol=_SIX_DIGITS):
                 return f"{stored:g} in place of {value:g} at point {index}"
     return None

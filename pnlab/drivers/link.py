@@ -1,49 +1,43 @@
-"""One VISA connection, on which a reply is never taken for the answer to a later question."""
+"""One VISA connection that keeps replies in step with queries, and its instrument's error queue."""
 
+import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pyvisa.constants import StatusCode
 from pyvisa.errors import Error as VisaError
 
 from pnlab.core.clock import Clock
-from pnlab.drivers.roles import LinkError, TransientError
+from pnlab.drivers.roles import LinkError, RefusedError, TransientError
 
 T = TypeVar("T")
 
-DEFAULT_TIMEOUT = 5.0
+_log = logging.getLogger(__name__)
 
-_MOST_STALE_REPLIES = 200
+_DEFAULT_TIMEOUT = 5.0
+_MOST_REPLIES = 200  # stale replies or queued errors; an instrument may send without end
 # A maker's name and up to three more fields, which no reading or setting looks like.
 _IDENTITY = re.compile(r"(?=[ -~]+$)[A-Za-z]{2}[^,;]*(,[^,;]*){1,3}")
-_LINE_NOISE = (
-    StatusCode.error_serial_framing,
-    StatusCode.error_serial_overrun,
-    StatusCode.error_serial_parity,
-)
+_LINE_NOISE = [StatusCode[f"error_serial_{name}"] for name in ("framing", "overrun", "parity")]
 
 
 class Link:
-    """`handle` is an open PyVISA resource.
+    """`handle` is an open PyVISA resource, and `timeout` [s] is for short exchanges.
 
     `abort` is the message that stops a sweep, and `pause` [s] the quiet after each message.
     """
 
     def __init__(
-        self, handle: Any, resource: str, clock: Clock, timeout: float = DEFAULT_TIMEOUT
+        self, handle: Any, resource: str, clock: Clock, timeout: float | None = None
     ) -> None:
-        self.handle = handle
-        self.resource = resource
-        self.clock = clock
-        self.identity = ""
-        self.abort = ""
-        self.pause = 0.0
-        self._timeout = timeout
-        self._quiet_from = 0.0
-        self._unsettled = False
-        self._busy_for = 0.0
+        self.handle, self.resource, self.clock = handle, resource, clock
+        self.identity = self.abort = ""
+        self.pause = self._quiet_from = self._busy_for = 0.0
+        self._timeout = timeout or _DEFAULT_TIMEOUT
+        self._out_of_step = False
 
     def write(self, message: str) -> None:
         with self._exchange(0.0):
@@ -69,22 +63,26 @@ class Link:
 
     def recover(self) -> None:
         """Clear and abort, then read until the identity comes back: all before it is stale."""
-        self._unsettled = True
+        self._out_of_step = True
         self._allow(self._busy_for)
-        self._clear()
+        # A raw socket has no device clear, and pyvisa-py's stand-in never returns on a closed one.
+        if not self.resource.upper().endswith("::SOCKET"):
+            _log.debug("%s device clear", self.resource)
+            # Not every back end has it; a dead link shows in the write that follows.
+            with suppress(VisaError, OSError, NotImplementedError):
+                self.handle.clear()
         if self.abort:
             self._send(self.abort)
         self._send("*IDN?")
         reply = ""
-        for _ in range(_MOST_STALE_REPLIES):
+        for _ in range(_MOST_REPLIES):
             try:
                 reply = self._receive("*IDN?")
             except TransientError as error:
-                if reply:
-                    raise TransientError(f"{error} It last sent {_brief(reply)}.") from None
-                raise
+                last = f" It last sent {_brief(reply)}." if reply else ""
+                raise TransientError(f"{error}{last}") from None
             if _IDENTITY.fullmatch(reply):
-                self.identity, self._unsettled = self.identity or reply, False
+                self.identity, self._out_of_step = self.identity or reply, False
                 return
         raise TransientError(f"{self.resource} keeps sending data that was not asked for.")
 
@@ -94,38 +92,64 @@ class Link:
 
     @contextmanager
     def _exchange(self, seconds: float) -> Iterator[None]:
-        if self._unsettled:
+        if self._out_of_step:
             self.recover()
         # Stays set if anything, even Ctrl-C, ends the exchange early.
-        self._unsettled, self._busy_for = True, seconds
+        self._out_of_step, self._busy_for = True, seconds
         self._allow(seconds)
         yield
-        self._unsettled = False
+        self._out_of_step = False
 
     def _allow(self, seconds: float) -> None:
         with translated(self.resource, "the setting of its time-out"):
             self.handle.timeout = round(1000 * (self._timeout + seconds))
 
-    def _clear(self) -> None:
-        # A raw socket has no device clear, and pyvisa-py's stand-in never returns on a closed one.
-        if self.resource.upper().endswith("::SOCKET"):
-            return
-        # Not every back end has it; a dead link shows in the write that follows.
-        with suppress(VisaError, OSError, NotImplementedError):
-            self.handle.clear()
-
     def _send(self, message: str) -> None:
         if self.pause and (wait := self._quiet_from + self.pause - self.clock.now()) > 0:
             self.clock.sleep(wait)
+        _log.debug("%s <- %s", self.resource, message)
         with translated(self.resource, _brief(message)):
             self.handle.write(message)
         self._quiet_from = self.clock.now()
 
     def _receive(self, asked: str) -> str:
         with translated(self.resource, _brief(asked)):
-            reply: str = self.handle.read()
+            reply: str = self.handle.read().strip()
+        _log.debug("%s -> %a", self.resource, reply)
         self._quiet_from = self.clock.now()
-        return reply.strip()
+        return reply
+
+
+@dataclass(frozen=True)
+class ErrorQueue:
+    """`query` asks for an instrument's next error, and `parse` gives its code and text."""
+
+    query: str
+    parse: Callable[[str], tuple[int, str]]
+
+    def check(self, link: Link, commands: Sequence[str], *seen: tuple[int, str]) -> None:
+        """Empty the queue. Raise `RefusedError` if it, or `seen`, holds a rejected command."""
+        errors = list(seen)
+        while len(errors) < _MOST_REPLIES and (error := link.query(self.query, self.parse))[0]:
+            errors.append(error)
+        if reasons := "; ".join(f"{code}, {text}" for code, text in errors if is_refusal(code)):
+            sent = " ".join(text if len(text) < 50 else f"{text[:40]}..." for text in commands)
+            raise RefusedError(f"{link.resource} refused a command ({reasons}) among: {sent}")
+
+    @contextmanager
+    def checked_on_failure(self, link: Link, commands: Sequence[str]) -> Iterator[None]:
+        """An instrument drops the rest of a line after an error, which looks like a time-out."""
+        try:
+            yield
+        except TransientError:
+            with suppress(TransientError):
+                self.check(link, commands)
+            raise
+
+
+def is_refusal(code: int) -> bool:
+    # The codes from -400 tell of an interrupted query, which the link has dealt with.
+    return code != 0 and not -500 < code <= -400
 
 
 def is_serial(resource: str) -> bool:
@@ -134,10 +158,11 @@ def is_serial(resource: str) -> bool:
 
 @contextmanager
 def translated(resource: str, what: str) -> Iterator[None]:
-    """Sorts the bus's errors into those worth another try and a lost link."""
+    """Raise the bus's errors as `TransientError` or, if the connection is lost, `LinkError`."""
     try:
         yield
     except (VisaError, OSError, UnicodeError, EOFError) as error:
+        _log.debug("%s failed: %s", resource, error)
         code = getattr(error, "error_code", None)
         if code == StatusCode.error_timeout or isinstance(error, TimeoutError):
             raise TransientError(f"{resource} did not answer {what} in time.") from error

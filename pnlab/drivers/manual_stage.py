@@ -10,29 +10,28 @@ from pnlab.drivers.roles import HeaterRange, TemperatureReading
 
 # A bare 25 for a target of 298 K is Celsius, and would spoil every fit if taken for kelvin.
 _PLAUSIBLE_ERROR = 30.0
+_NOT_ENTERED = TemperatureReading(math.nan, ("not-entered",))
 
 
 class ManualStage:
     """`ask` shows a prompt and returns the line that was typed."""
 
     model = TemperatureModel(name="manual", title="manual stage", manual=True)
-    identity = "manual stage"
-    resource = "manual"
+    identity, resource = "manual stage", "manual"
 
     def __init__(self, ask: Callable[[str], str] = input) -> None:
-        self._ask = ask
-        self._reading = TemperatureReading(math.nan, ("not-entered",))
+        self._ask, self._reading = ask, _NOT_ENTERED
 
     def set_target(self, temperature: float, *, ramp: float | None = None) -> None:
-        self._reading = TemperatureReading(math.nan, ("not-entered",))
+        self._reading, complaint = _NOT_ENTERED, ""
         question = (
             f"Bring the diode to {temperature:g} K. Once it is steady, type the temperature "
             f"reached, like 300 K or 27 C, or press Enter for {temperature:g} K: "
         )
-        complaint = ""
-        while True:
+        while self._reading is _NOT_ENTERED:
             try:
-                reached = _understood(self._ask(complaint + question).strip(), temperature)
+                typed = self._ask(complaint + question).strip()
+                self._reading = TemperatureReading(_kelvin(typed, temperature))
             except InputError as error:
                 complaint = f"{error}\n"
             except EOFError:
@@ -40,9 +39,6 @@ class ManualStage:
                     f"the manual stage needs someone to confirm {temperature:g} K, "
                     "and there is no input to read. Run it from a terminal."
                 ) from None
-            else:
-                self._reading = TemperatureReading(reached)
-                return
 
     def read(self) -> TemperatureReading:
         return self._reading
@@ -50,17 +46,13 @@ class ManualStage:
     def heater(self) -> HeaterRange:
         return "off"
 
-    def set_heater(self, heater: HeaterRange) -> None:
-        """The heater is in the person's hands."""
+    def _do_nothing(self, heater: HeaterRange = "off") -> None:
+        """There is no connection, and no heater to switch."""
 
-    def recover(self) -> None:
-        """There is no connection."""
-
-    def close(self) -> None:
-        """There is no connection."""
+    set_heater = recover = close = _do_nothing
 
 
-def _understood(typed: str, target: float) -> float:
+def _kelvin(typed: str, target: float) -> float:
     if not typed:
         return target
     reached = parse_quantity(typed, "K")

@@ -1,5 +1,7 @@
 """Each model's limits, timing and accuracy, as read from instruments/*.toml."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence
@@ -16,12 +18,9 @@ from pnlab.drivers.roles import Integration, LCRSettings, Quantity, SourceSettin
 UNITS = {"voltage": "V", "current": "A"}
 OTHER: dict[Quantity, Quantity] = {"voltage": "current", "current": "voltage"}
 
-# A range reads a little past its name.
-_OVER_RANGE = 1.05
-# Planning assumes the slower of the two mains frequencies.
-_POWER_LINE_CYCLE = 1 / 50
-# Below this test signal [V], no accuracy is specified.
-_LEAST_SIGNAL = 0.005
+_OVER_RANGE = 1.05  # a range reads a little past its nominal value
+_POWER_LINE_CYCLE = 1 / 50  # [s], at the slower of the two mains frequencies
+_LEAST_SIGNAL = 0.005  # [V]; no accuracy is specified for a smaller test signal
 
 Measured = Literal["voltage", "current", "capacitance", "temperature"]
 Positive = Annotated[float, Field(gt=0)]
@@ -57,15 +56,18 @@ class MeterError(Table):
     knee: float
     admittance: float
 
-    def of_capacitance(self, settings: LCRSettings, extra_gain: float) -> Accuracy:
-        volts, hertz = max(settings.amplitude, _LEAST_SIGNAL), settings.frequency
-        siemens = self.admittance * (1 + 0.1 / volts) * (1 + math.sqrt(100 / hertz))
-        gain = self.gain * max(self.knee / volts, 1) + extra_gain
-        return Accuracy(range=1, gain=gain, offset=siemens / (2 * math.pi * hertz))
-
 
 class Model(Table):
-    """`matches` is a pattern for the reply to *IDN?, and `pause` the quiet [s] after a message."""
+    """What the models of all roles have.
+
+    Parameters
+    ----------
+    name, title, family : as in a bench file; as in messages; the built-in driver's name
+    matches : a regular expression for the reply to *IDN?
+    termination, serial, port : the line end, the RS-232 settings and the usual TCP port
+    pause : the quiet that must follow each message [s]
+    accuracy : for each measured quantity, rows of {"range", "gain", "offset"}
+    """
 
     name: str
     title: str = ""
@@ -94,14 +96,29 @@ class Model(Table):
     def _require(self, what: str, value: float, span: Sequence[float], unit: str = "") -> None:
         low, high = span
         if not low <= value <= high:
-            raise InputError(
-                f"{what} is {f'{value:g} {unit}'.strip()}, and the {self.label} "
-                f"takes {low:g} to {f'{high:g} {unit}'.strip()}."
-            )
+            given, most = (f"{number:g} {unit}".strip() for number in (value, high))
+            raise InputError(f"{what} is {given}, and the {self.label} takes {low:g} to {most}.")
 
 
 class SMUModel(Model):
-    """`envelope` lists the corners (V, A) of what the output can deliver."""
+    """The specification of an SMU. It also takes the keys of `Model`.
+
+    Parameters
+    ----------
+    envelope : the corners ([V], [A]) of what the output can deliver
+    voltage_ranges, current_ranges : ascending [V], [A]
+    least_compliance : the lowest limit of "voltage" [V] and of "current" [A]
+    nplc : the lowest and highest integration time [power-line cycles]
+    list_points, stops_at_compliance : the length of a list sweep, and whether it can end early
+    point_overhead : the time of a reading, beside delay and integration [s]
+    channels, rear_terminals : how many outputs it has, and whether each has two sets of terminals
+    interlock_above : the voltage past which the interlock must be closed [V]
+
+    Examples
+    --------
+    >>> SMUModel(name="mine", envelope=[(21, 1.05), (210, 0.105)]).maximum("voltage")
+    210.0
+    """
 
     envelope: tuple[tuple[Positive, Positive], ...] = Field(min_length=1)
     voltage_ranges: tuple[Positive, ...] = ()
@@ -130,12 +147,10 @@ class SMUModel(Model):
     def check(self, settings: SourceSettings, levels: Sequence[float] = ()) -> None:
         """Raises `InputError` if this model cannot source `levels` with `settings`."""
         sourced, limited = settings.source, OTHER[settings.source]
-        least = self.least_compliance.get(limited, 1e-15)
+        span = self.least_compliance.get(limited, 1e-15), self.maximum(limited)
         self._require("nplc", settings.nplc, self.nplc)
         self._require("the delay", settings.delay, (0, 999), "s")
-        self._require(
-            "the compliance", settings.compliance, (least, self.maximum(limited)), UNITS[limited]
-        )
+        self._require("the compliance", settings.compliance, span, UNITS[limited])
         if settings.terminals and not self.rear_terminals:
             raise InputError(f"the {self.label} has one set of terminals only.")
         if settings.measure_range is not None:
@@ -171,7 +186,17 @@ class SMUModel(Model):
 
 
 class LCRModel(Model):
-    """`bias` [V] is the largest of either sign. If `fixed_biases` are listed, only they exist."""
+    """The specification of an LCR meter. It also takes the keys of `Model`.
+
+    Parameters
+    ----------
+    frequency, amplitude : the lowest and highest test signal [Hz], [V rms]
+    bias, fixed_biases : the largest bias of either sign, or the only ones that it has [V]
+    averages, list_points, correction_spots : the most of each
+    cable_lengths : those that it corrects for [m]
+    reading_seconds : the time of a "short", "medium" and "long" reading [s]
+    errors, extra_gain : its limits of error by band, and a relative error added to each
+    """
 
     frequency: tuple[Positive, Positive]
     amplitude: tuple[float, Positive] = (0.0, 2.0)
@@ -191,11 +216,13 @@ class LCRModel(Model):
         """With `errors`, the capacitance has a row for each of `settings`, with its `frequency`."""
         data = super().accuracy_data()
         for one in sorted(settings or [LCRSettings()], key=lambda one: one.frequency):
-            for band in self.errors:
-                if one.integration in band.integration and one.frequency <= band.up_to:
-                    row = band.of_capacitance(one, self.extra_gain).model_dump()
-                    data.setdefault("capacitance", []).append({**row, "frequency": one.frequency})
-                    break
+            volts, hertz = max(one.amplitude, _LEAST_SIGNAL), one.frequency
+            bands = (e for e in self.errors if one.integration in e.integration)
+            if band := next((band for band in bands if hertz <= band.up_to), None):
+                siemens = band.admittance * (1 + 0.1 / volts) * (1 + math.sqrt(100 / hertz))
+                gain = band.gain * max(band.knee / volts, 1) + self.extra_gain
+                row = {"range": 1.0, "gain": gain, "offset": siemens / (2 * math.pi * hertz)}
+                data.setdefault("capacitance", []).append({**row, "frequency": hertz})
         return data
 
     def gentlest(self) -> LCRSettings:
@@ -216,12 +243,9 @@ class LCRModel(Model):
         self._require("the amplitude", settings.amplitude, self.amplitude, "V")
         self._require("averages", settings.averages, (1, self.averages))
         self._require("the delay", settings.delay, (0, 60), "s")
-        if settings.cable_length not in (None, *self.cable_lengths):
+        if (metres := settings.cable_length) not in (None, *self.cable_lengths):
             known = ", ".join(map(str, self.cable_lengths)) or "no"
-            raise InputError(
-                f"the {self.label} corrects for {known} metres of cable, "
-                f"not {settings.cable_length}."
-            )
+            raise InputError(f"the {self.label} corrects for {known} m of cable, not {metres}.")
         for level in levels:
             self.check_bias(level)
 
@@ -237,7 +261,15 @@ class LCRModel(Model):
 
 
 class TemperatureModel(Model):
-    """A `manual` stage is set by a person: its reading is what they typed, and never drifts."""
+    """The specification of a temperature controller. It also takes the keys of `Model`.
+
+    Parameters
+    ----------
+    sensors, loops : the names of its inputs, and its number of heaters
+    ramp : the lowest and highest rate [K/min]
+    user_curves, curve_points : the first and last slot for curves, and the length of one
+    manual : whether a person sets the stage and types its temperature
+    """
 
     sensors: tuple[str, ...] = ("A",)
     loops: int = 1
@@ -248,9 +280,8 @@ class TemperatureModel(Model):
 
     def sensor_named(self, name: str) -> str:
         if name.upper() not in self.sensors:
-            raise InputError(
-                f'the {self.label} has the inputs {", ".join(self.sensors)}, not "{name}".'
-            )
+            inputs = ", ".join(self.sensors)
+            raise InputError(f'the {self.label} has the inputs {inputs}, not "{name}".')
         return name.upper()
 
     def check(self, *, ramp: float | None = None) -> None:
@@ -259,16 +290,22 @@ class TemperatureModel(Model):
             self._require("the ramp", ramp, self.ramp, "K/min")
 
 
-ROLES: dict[str, type[Model]] = {
-    "smu": SMUModel,
-    "lcr": LCRModel,
-    "temperature": TemperatureModel,
-}
+ROLES: dict[str, type[Model]] = {"smu": SMUModel, "lcr": LCRModel, "temperature": TemperatureModel}
 
 
 @cache
 def known_models(role: str) -> dict[str, Model]:
-    """The built-in models of a role, by name. A file's top-level keys serve all its models."""
+    """The built-in models of a role, by name.
+
+    Parameters
+    ----------
+    role : "smu", "lcr" or "temperature"
+
+    Examples
+    --------
+    >>> known_models("smu")["keithley-2401"].envelope
+    ((21.0, 1.05),)
+    """
     models = {}
     for path in sorted(data_folder("instruments").glob("*.toml")):
         shared = parse_toml(read_text(path), str(path))

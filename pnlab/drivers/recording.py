@@ -9,7 +9,9 @@ import os
 from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from pyvisa.errors import VisaIOError
@@ -21,6 +23,8 @@ from pnlab.core.errors import InputError, PnlabError
 
 _FORMAT = 1
 _OPERATIONS = ("open", "write", "read", "clear")
+# Recorded errors that the drivers tell apart, by the start of their names. Any other is an OSError.
+_ERRORS = {"Unicode": UnicodeError, "KeyboardInterrupt": KeyboardInterrupt, "Timeout": TimeoutError}
 
 
 class ReplayError(PnlabError):
@@ -35,19 +39,25 @@ class RecordingManager:
         self._start = self._clock.now()
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._end_last_session()
+            # A resumed run adds to its recording, less any line that a crash cut short.
+            if self._path.is_file() and (earlier := read_bytes(path)):
+                _read_events(path)
+                os.truncate(path, earlier.rfind(b"\n") + 1)
             self._append({"format": _FORMAT, "pnlab": __version__})
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
 
     def open_resource(self, resource: str) -> Any:
-        handle = self.record(resource, "open", lambda: self._manager.open_resource(resource))
-        return _RecordedResource(handle, resource, self)
+        handle = self._record(resource, "open", partial(self._manager.open_resource, resource))
+        return _RecordedResource(handle, partial(self._record, resource))
 
-    def record(self, resource: str, op: str, call: Callable[[], Any], text: str = "") -> Any:
-        event: dict[str, Any] = {"resource": resource, "op": op, "text": text}
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._manager, name)
+
+    def _record(self, resource: str, op: str, call: Callable[..., Any], *sent: str) -> Any:
+        event: dict[str, Any] = {"resource": resource, "op": op, "text": "".join(sent)}
         try:
-            result = call()
+            result = call(*sent)
             if op == "read":
                 event["text"] = result
             return result
@@ -58,18 +68,9 @@ class RecordingManager:
             event["error"] = [type(error).__name__, str(error)]
             raise
         finally:
-            # A full disk must not stand between a run and switching its outputs off.
+            # A full disk must not keep a run from switching its outputs off.
             with suppress(OSError):
                 self._append({"t": self._clock.now() - self._start, **event})
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._manager, name)
-
-    def _end_last_session(self) -> None:
-        """A resumed run adds to its recording, less any line that a crash cut short."""
-        if self._path.is_file() and (earlier := read_bytes(self._path)):
-            _read_events(self._path)
-            os.truncate(self._path, earlier.rfind(b"\n") + 1)
 
     def _append(self, entry: dict[str, Any]) -> None:
         with self._path.open("a", encoding="utf-8") as stream:
@@ -77,61 +78,45 @@ class RecordingManager:
 
 
 class _RecordedResource:
-    def __init__(self, handle: Any, resource: str, recorder: RecordingManager) -> None:
-        vars(self).update(_handle=handle, _resource=resource, _record=recorder.record)
-
-    def write(self, message: str) -> Any:
-        return self._record(self._resource, "write", lambda: self._handle.write(message), message)
-
-    def read(self) -> Any:
-        return self._record(self._resource, "read", self._handle.read)
-
-    def clear(self) -> Any:
-        return self._record(self._resource, "clear", self._handle.clear)
+    def __init__(self, handle: Any, record: Callable[..., Any]) -> None:
+        vars(self).update(_handle=handle, _record=record)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._handle, name)
+        found = getattr(self._handle, name)
+        return partial(self._record, name, found) if name in _OPERATIONS else found
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._handle, name, value)
 
 
-class _ReplayClock:
-    def __init__(self) -> None:
-        self.time = 0.0
-
-    def now(self) -> float:
-        return self.time
-
-    def sleep(self, seconds: float) -> None:
-        self.time += max(seconds, 0.0)
-
-
 class ReplayManager:
     """A resource manager that answers from a recording, faults included.
 
-    Its `clock` keeps the recording's time, and never waits.
+    It is its own `clock`, which keeps the recording's time and never waits.
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.clock = _ReplayClock()
-        self._path = path
+        self.clock, self._path, self._time = self, path, 0.0
         self._events: dict[str, deque[dict[str, Any]]] = defaultdict(deque)
         for event in _read_events(path):
             self._events[event["resource"]].append(event)
 
+    def now(self) -> float:
+        return self._time
+
+    def sleep(self, seconds: float) -> None:
+        self._time += max(seconds, 0.0)
+
     def open_resource(self, resource: str) -> Any:
-        self.play(resource, "open")
-        return _ReplayedResource(resource, self)
+        self._play(resource, "open")
+        calls = {op: partial(self._play, resource, op) for op in _OPERATIONS}
+        return SimpleNamespace(**calls, close=lambda: None)
 
     def unplayed(self) -> int:
         """How many events are left. None are, once the whole session has been repeated."""
         return sum(map(len, self._events.values()))
 
-    def close(self) -> None:
-        """Nothing is open."""
-
-    def play(self, resource: str, op: str, sent: str = "") -> str:
+    def _play(self, resource: str, op: str, sent: str = "") -> str:
         asked = f"{op} {sent}".strip()
         if not (events := self._events[resource]):
             raise ReplayError(f"{self._path}: it holds no more for {resource}, at: {asked}")
@@ -141,38 +126,13 @@ class ReplayManager:
                 f"{self._path}, line {event['line']}: {resource} was recorded with\n"
                 f"  {event['op']} {event['text']}\nand is given\n  {asked}"
             )
-        events.popleft()
-        self.clock.time = event["t"]
+        self._time = events.popleft()["t"]
         if "visa_error" in event:
             raise VisaIOError(event["visa_error"])
         if "error" in event:
-            raise _rebuilt(*event["error"])
+            name, message = event["error"]
+            raise next((e for key, e in _ERRORS.items() if name.startswith(key)), OSError)(message)
         return str(event["text"])
-
-
-class _ReplayedResource:
-    def __init__(self, resource: str, replay: ReplayManager) -> None:
-        self._resource, self._play = resource, replay.play
-
-    def write(self, message: str) -> None:
-        self._play(self._resource, "write", message)
-
-    def read(self) -> str:
-        return self._play(self._resource, "read")
-
-    def clear(self) -> None:
-        self._play(self._resource, "clear")
-
-    def close(self) -> None:
-        """Nothing is open."""
-
-
-def _rebuilt(kind: str, message: str) -> BaseException:
-    """An error that the drivers treat as they did the recorded one."""
-    if kind.startswith("Unicode"):
-        return UnicodeError(message)
-    alike = {"KeyboardInterrupt": KeyboardInterrupt, "TimeoutError": TimeoutError}
-    return alike.get(kind, OSError)(message)
 
 
 def _read_events(path: PathLike) -> list[dict[str, Any]]:

@@ -2,12 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 
 from pnlab.drivers.roles import IVReading, SourceState
 
-# Instruments mark an overflow with 9.9e37, and a missing value with 9.91e37.
-_NOT_A_READING = 9e37
+_NOT_A_READING = 9e37  # instruments mark an overflow with 9.9e37, and no value with 9.91e37
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # With its whole exponent: a reply that is cut short would otherwise still be a number.
 _READING = re.compile(r"[+-]?\d\.\d+[eE][+-]\d{2,3}")
@@ -18,27 +17,32 @@ def digits(value: float) -> str:
     return f"{value + 0.0:.7g}"
 
 
-def number(text: str) -> float:
-    return float(_matching(_NUMBER, text))
+def number(text: str, pattern: re.Pattern[str] = _NUMBER) -> float:
+    if not pattern.fullmatch(text.strip()):
+        raise ValueError(text)
+    return float(text)
 
 
 def whole(text: str) -> int:
     """An integer, which may arrive as 2.150800E+04."""
-    value = number(text)
-    if not value.is_integer():
+    if not (value := number(text)).is_integer():
         raise ValueError(text)
     return int(value)
 
 
 def flag(text: str) -> bool:
-    if (value := whole(text)) not in (0, 1):
+    return bool((0, 1).index(whole(text)))
+
+
+def word(text: str, known: Collection[str]) -> str:
+    if text.upper() not in known:
         raise ValueError(text)
-    return bool(value)
+    return text.upper()
 
 
 def reading(text: str) -> float:
     """A measured value, or NaN where the instrument has none."""
-    return or_nan(float(_matching(_READING, text)))
+    return or_nan(number(text, _READING))
 
 
 def or_nan(value: float) -> float:
@@ -46,24 +50,9 @@ def or_nan(value: float) -> float:
 
 
 def source_state(on: str, function: str, volts: str, amperes: str) -> SourceState:
-    if function.upper() in ("VOLT", "VOLTAGE"):
+    if word(function, ("VOLT", "VOLTAGE", "CURR", "CURRENT")).startswith("VOLT"):
         return SourceState(flag(on), "voltage", number(volts))
-    if function.upper() in ("CURR", "CURRENT"):
-        return SourceState(flag(on), "current", number(amperes))
-    raise ValueError(function)
-
-
-def is_refusal(code: int) -> bool:
-    # The codes from -400 tell of an interrupted query, which the link has dealt with.
-    return code != 0 and not -500 < code <= -400
-
-
-def refusal(errors: Sequence[tuple[int, str]], commands: Sequence[str]) -> str | None:
-    """What to tell the user of an error queue's entries, if any is a refusal."""
-    if not (reasons := [f"{code}, {text}" for code, text in errors if is_refusal(code)]):
-        return None
-    sent = " ".join(text if len(text) < 50 else f"{text[:40]}..." for text in commands)
-    return f"refused a command ({'; '.join(reasons)}) among: {sent}"
+    return SourceState(flag(on), "current", number(amperes))
 
 
 def rows(text: str, width: int, count: int, *, or_fewer: bool = False) -> list[list[str]]:
@@ -75,16 +64,16 @@ def rows(text: str, width: int, count: int, *, or_fewer: bool = False) -> list[l
     return [fields[start : start + width] for start in range(0, len(fields), width)]
 
 
-def iv_reading(voltage: str, current: str, *, limited: object) -> IVReading:
-    return marked(reading(voltage), reading(current), limited=limited)
+def iv_readings(
+    text: str, count: int, bits: int, *, swapped: bool = False, or_fewer: bool = False
+) -> list[IVReading]:
+    """Rows of voltage and current (or `swapped`) and a status, whose `bits` mark compliance."""
+    return [
+        marked(*map(reading, pair[::-1] if swapped else pair), limited=whole(status) & bits)
+        for *pair, status in rows(text, 3, count, or_fewer=or_fewer)
+    ]
 
 
 def marked(volts: float, amperes: float, *, limited: object) -> IVReading:
     marks = {"compliance": limited, "overflow": math.isnan(volts) or math.isnan(amperes)}
     return IVReading(volts, amperes, tuple(name for name, marked in marks.items() if marked))
-
-
-def _matching(pattern: re.Pattern[str], text: str) -> str:
-    if not pattern.fullmatch(text.strip()):
-        raise ValueError(text)
-    return text

@@ -4,6 +4,9 @@ Positive levels put the HI terminal, which goes to the anode, above LO. Every ca
 measurement may be repeated after a `TransientError` with the same effect.
 """
 
+from __future__ import annotations
+
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Protocol
@@ -22,7 +25,7 @@ HEATER_RANGES: tuple[HeaterRange, ...] = ("off", "low", "medium", "high")
 
 
 class TransientError(InstrumentError):
-    """A time-out or a garbled reply: worth `recover()` and another try."""
+    """A time-out or a garbled reply. The call may be repeated after `recover()`."""
 
 
 class RefusedError(InstrumentError):
@@ -30,12 +33,18 @@ class RefusedError(InstrumentError):
 
 
 class LinkError(InstrumentError):
-    """The connection could not be opened, or is gone."""
+    """The connection could not be opened, or is lost."""
 
 
 @dataclass(frozen=True)
 class SourceState:
-    """An output as the instrument reports it. `level` is in V or A, as `source` says."""
+    """An output as the instrument reports it.
+
+    Parameters
+    ----------
+    on : whether the output is on
+    source, level : "voltage" or "current", and its setting [V or A]
+    """
 
     on: bool
     source: Quantity
@@ -44,10 +53,17 @@ class SourceState:
 
 @dataclass(frozen=True, kw_only=True)
 class SourceSettings:
-    """`compliance` and `measure_range` are of the quantity that is not sourced.
+    """The set-up of an SMU.
 
-    A range of None is automatic. `delay` [s] lies between each step and its measurement; at
-    zero, the instrument chooses. `terminals` of None keeps those that are selected.
+    Parameters
+    ----------
+    source : "voltage" or "current"
+    compliance : limit of the quantity that is not sourced [A or V]
+    nplc : integration time [power-line cycles]
+    delay : from each step to its measurement [s]; 0 is the instrument's automatic delay
+    source_range, measure_range : of the sourced and of the limited quantity; None is automatic
+    four_wire : whether the voltage is measured on the sense leads
+    terminals : "front" or "rear"; None keeps those that are selected
     """
 
     source: Quantity = "voltage"
@@ -62,7 +78,13 @@ class SourceSettings:
 
 @dataclass(frozen=True)
 class IVReading:
-    """A value past its range is NaN. `flags` holds "compliance" and "overflow"."""
+    """One reading of an SMU.
+
+    Parameters
+    ----------
+    voltage, current : [V], [A]; NaN past the range
+    flags : any of "compliance" and "overflow"
+    """
 
     voltage: float
     current: float
@@ -71,10 +93,15 @@ class IVReading:
 
 @dataclass(frozen=True, kw_only=True)
 class LCRSettings:
-    """`amplitude` is the test signal [V rms]; `delay` [s] follows each step of the bias.
+    """The set-up of an LCR meter.
 
-    The corrections apply what `measure_correction` stored. `cable_length` [m] of None keeps
-    the meter's.
+    Parameters
+    ----------
+    frequency, amplitude : of the test signal [Hz], [V rms]
+    integration, averages : "short", "medium" or "long", and how many of those make a reading
+    delay : from each step of the bias to its measurement [s]
+    open_correction, short_correction : whether to apply what `measure_correction` stored
+    cable_length : [m]; None keeps the meter's
     """
 
     frequency: float = 1e5
@@ -89,10 +116,14 @@ class LCRSettings:
 
 @dataclass(frozen=True)
 class CVReading:
-    """The parallel circuit: Cp [F] and G [S], NaN if there is none, at the bias `voltage`.
+    """One reading of an LCR meter.
 
-    `flags` holds "no-data", "overload", "adc-fault", "source-overload", "level-unregulated"
-    and, with bias from an SMU, "compliance".
+    Parameters
+    ----------
+    voltage : the bias [V]
+    capacitance, conductance : of the parallel circuit [F], [S]; NaN if there is no value
+    flags : any of "no-data", "overload", "adc-fault", "source-overload", "level-unregulated"
+        and, with bias from an SMU, "compliance"
     """
 
     voltage: float
@@ -103,24 +134,26 @@ class CVReading:
 
 @dataclass(frozen=True)
 class TemperatureReading:
-    """`temperature` [K] is NaN whenever `flags` names a fault of the sensor."""
+    """One reading of a temperature sensor.
+
+    Parameters
+    ----------
+    temperature, flags : [K], and the sensor's faults; NaN if it has any
+    """
 
     temperature: float
     flags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
-class Curve:
-    """A controller's user curve. `points` are (sensor units, kelvin), with rising units.
-
-    `format` is 1 for mV/K, 2 for V/K, 3 for ohm/K and 4 for log ohm/K.
-    """
+class UserCurve:
+    """A controller's user curve."""
 
     name: str
     serial: str
-    format: int
+    format: int  # 1 for mV/K, 2 for V/K, 3 for ohm/K, 4 for log ohm/K
     limit: float
-    points: tuple[tuple[float, float], ...]
+    points: tuple[tuple[float, float], ...]  # (sensor units, kelvin), with rising units
 
 
 class Instrument(Protocol):
@@ -140,73 +173,66 @@ class Instrument(Protocol):
 class Source(Instrument, Protocol):
     """An instrument that biases the diode. These four calls need no `configure` first."""
 
+    @abstractmethod
     def state(self) -> SourceState:
-        """Asks the instrument. Connecting changes nothing, so this finds an output left on."""
+        """Ask the instrument. Connecting changes nothing, so this finds an output left on."""
 
     def set_level(self, level: float) -> None:
-        """One step, in the quantity being sourced."""
+        """Step to `level` [V or A], in the quantity being sourced."""
 
-    def switch_on(self) -> None: ...
+    def switch_on(self) -> None:
+        """Switch the output on. Returns only when the instrument has confirmed it."""
 
     def switch_off(self) -> None:
-        """At once, with no ramp. Returns only when the instrument has confirmed it."""
+        """Switch off at once, with no ramp. Returns only when the instrument has confirmed it."""
 
 
 class SMU(Source, Protocol):
-    @property
-    def model(self) -> "SMUModel": ...
+    model: SMUModel
 
     def configure(self, settings: SourceSettings) -> None:
-        """Leaves the output off, at level zero, with the compliance read back."""
+        """Apply `settings`. Leaves the output off, at level zero, with the compliance read back."""
 
+    @abstractmethod
     def read(self) -> IVReading:
         """One reading at the present level."""
 
     def sweep(
-        self,
-        levels: Sequence[float],
-        *,
-        nplc: float | None = None,
-        stop_at_compliance: bool = False,
+        self, levels: Sequence[float], *, nplc: float | None = ..., stop_at_compliance: bool = ...
     ) -> list[IVReading]:
-        """One chunk, of at most `model.list_points` levels, from the instrument's list memory.
+        """Measure at up to `model.list_points` levels [V or A], and hold the last one measured.
 
-        The output then holds the level of the last reading. With `stop_at_compliance`, a model
-        that can do so ends early, on a flagged reading; the others finish the chunk.
+        With `stop_at_compliance`, a model that can do so ends early, on a flagged reading.
         """
 
     def pulse(
         self, level: float, *, rest: float, base: float = 0.0, nplc: float | None = None
     ) -> IVReading:
-        """Holds `level` for the delay and one reading, then `base` for at least `rest` [s]."""
+        """Hold `level` for the delay and one reading, then `base` for at least `rest` [s]."""
 
 
 class LCRMeter(Source, Protocol):
-    @property
-    def model(self) -> "LCRModel": ...
+    model: LCRModel
 
     def configure(self, settings: LCRSettings) -> None:
-        """Leaves the bias as it is, so that the frequency can change during a run."""
+        """Apply `settings`. The bias stays as it is, so the frequency can change during a run."""
 
     def silence(self) -> None:
-        """Turn the test signal down as far as it goes, until the next `configure`.
+        """Minimise the test signal, which a diode rectifies, until the next `configure`."""
 
-        It is on whenever the meter is, and a diode rectifies it.
-        """
-
+    @abstractmethod
     def read(self) -> CVReading:
         """One fresh reading at the present bias."""
 
     def sweep(self, levels: Sequence[float]) -> list[CVReading]:
-        """One chunk, of at most `model.list_points` biases. The last one is then held."""
+        """Measure at up to `model.list_points` biases [V], and hold the last."""
 
     def measure_correction(self, kind: Literal["open", "short"]) -> None:
         """Measure and store the fixture, which must be open or shorted, with the bias off."""
 
 
 class TemperatureController(Instrument, Protocol):
-    @property
-    def model(self) -> "TemperatureModel": ...
+    model: TemperatureModel
 
     def read(self) -> TemperatureReading: ...
 
@@ -216,22 +242,4 @@ class TemperatureController(Instrument, Protocol):
     def heater(self) -> HeaterRange: ...
 
     def set_heater(self, heater: HeaterRange) -> None:
-        """Returns only when the instrument has confirmed it."""
-
-
-class CurveStore(Instrument, Protocol):
-    """A controller that holds user curves, in the slots `model.user_curves`."""
-
-    @property
-    def model(self) -> "TemperatureModel": ...
-
-    def read_curve(self, slot: int) -> Curve | None:
-        """None if the slot is empty."""
-
-    def write_curve(self, slot: int, curve: Curve) -> None:
-        """Replaces what the slot holds, and reads every point back."""
-
-    def delete_curve(self, slot: int) -> None: ...
-
-    def assign_curve(self, slot: int, sensor: str) -> None:
-        """Make the input `sensor` use the curve."""
+        """Select the heater's range. Returns only when the instrument has confirmed it."""

@@ -2,21 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import TypeVar
 
-from pnlab.drivers import replies
-from pnlab.drivers.link import Link
-from pnlab.drivers.roles import RefusedError, TransientError
+from pnlab.drivers.link import ErrorQueue, Link, is_refusal
+from pnlab.drivers.replies import digits
 
 T = TypeVar("T")
 
 FUNCTIONS = {"voltage": "VOLT", "current": "CURR"}
 
 _REPLY = re.compile(r'(?:(.*?);)?([+-]?\d+),\s*"(.*)"')
-_QUEUE_LENGTH = 100
-# The input buffer of the older models holds 256 characters.
-_SETUP_MESSAGE = 220
+_ERRORS = ErrorQueue(":SYST:ERR?", lambda reply: _split(reply)[1:])
+_SETUP_MESSAGE = 220  # the input buffer of the older models holds 256 characters
 
 
 def ask(link: Link, commands: Sequence[str], parse: Callable[..., T], *, seconds: float = 0.0) -> T:
@@ -24,23 +21,18 @@ def ask(link: Link, commands: Sequence[str], parse: Callable[..., T], *, seconds
 
     def answers(reply: str) -> tuple[int, str, list[T]]:
         body, code, text = _split(reply)
-        if replies.is_refusal(code):
+        if is_refusal(code):
             return code, text, []
         parts = body.split(";") if body else []
         if len(parts) != sum("?" in command for command in commands):
             raise ValueError(reply)
         return code, text, [parse(*parts)]
 
-    message = ";".join([*commands, ":SYST:ERR?"])
-    try:
+    message = ";".join([*commands, _ERRORS.query])
+    with _ERRORS.checked_on_failure(link, commands):
         code, text, parsed = link.query(message, answers, seconds=seconds)
-    except TransientError:
-        # An instrument drops the rest of a line after a command that it does not know.
-        with suppress(TransientError):
-            _raise_refusals(link, commands, [])
-        raise
     if code:
-        _raise_refusals(link, commands, [(code, text)])
+        _ERRORS.check(link, commands, (code, text))
     return parsed[0]
 
 
@@ -68,20 +60,10 @@ def switch(on: bool) -> str:
 def ranging(node: str, fixed: float | None) -> list[str]:
     if fixed is None:
         return [f"{node}:RANG:AUTO ON"]
-    return [f"{node}:RANG:AUTO OFF", f"{node}:RANG {replies.digits(fixed)}"]
+    return [f"{node}:RANG:AUTO OFF", f"{node}:RANG {digits(fixed)}"]
 
 
 def _split(reply: str) -> tuple[str, int, str]:
     if not (match := _REPLY.fullmatch(reply)):
         raise ValueError(reply)
     return match[1] or "", int(match[2]), match[3]
-
-
-def _raise_refusals(link: Link, commands: Sequence[str], errors: list[tuple[int, str]]) -> None:
-    for _ in range(_QUEUE_LENGTH):
-        _, code, text = link.query(":SYST:ERR?", _split)
-        if not code:
-            break
-        errors.append((code, text))
-    if refusal := replies.refusal(errors, commands):
-        raise RefusedError(f"{link.resource} {refusal}")

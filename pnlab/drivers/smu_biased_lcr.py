@@ -1,46 +1,30 @@
 """An LCR meter whose bias comes from an SMU, through a bias tee."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Literal
 
-from pnlab.drivers.model_specs import LCRModel
-from pnlab.drivers.roles import (
-    SMU,
-    CVReading,
-    LCRMeter,
-    LCRSettings,
-    RefusedError,
-    SourceSettings,
-    SourceState,
-)
+from pnlab.drivers.roles import SMU, CVReading, LCRMeter, LCRSettings, RefusedError, SourceSettings
 
 
 class SMUBiasedMeter:
-    """Fills the `LCRMeter` role with the SMU's voltage range. `compliance` is in A.
-
-    The voltage of a reading is the one that the SMU measures.
-    """
+    """Fills the `LCRMeter` role, with the SMU's voltages and its `compliance` [A]."""
 
     def __init__(self, lcr: LCRMeter, smu: SMU, compliance: float) -> None:
         self._lcr, self._smu = lcr, smu
         self._source = SourceSettings(compliance=compliance)
         smu.model.check(self._source)
-        self.identity = lcr.identity
-        self.resource = lcr.resource
-        accuracy = {**lcr.model.accuracy, "voltage": smu.model.accuracy.get("voltage", ())}
-        self.model: LCRModel = lcr.model.model_copy(
-            update={
-                "title": f"{lcr.model.label} biased by the {smu.model.label}",
-                "bias": max(
-                    volts for volts, amperes in smu.model.envelope if compliance <= amperes
-                ),
-                "fixed_biases": (),
-                "list_points": 1,
-                "accuracy": accuracy,
-            }
-        )
+        self.identity, self.resource, self.silence = lcr.identity, lcr.resource, lcr.silence
+        self.state, self.set_level = smu.state, smu.set_level
+        self.switch_on, self.switch_off = smu.switch_on, smu.switch_off
+        changes = {
+            "title": f"{lcr.model.label} biased by the {smu.model.label}",
+            "bias": max(volts for volts, amperes in smu.model.envelope if compliance <= amperes),
+            "fixed_biases": (),
+            "list_points": 1,
+            "accuracy": {**lcr.model.accuracy, "voltage": smu.model.accuracy.get("voltage", ())},
+        }
+        self.model = lcr.model.model_copy(update=changes)
 
     def configure(self, settings: LCRSettings) -> None:
         self._lcr.switch_off()
@@ -48,23 +32,8 @@ class SMUBiasedMeter:
         if not self._smu.state().on:
             self._smu.configure(self._source)
 
-    def silence(self) -> None:
-        self._lcr.silence()
-
-    def state(self) -> SourceState:
-        return self._smu.state()
-
-    def set_level(self, level: float) -> None:
-        self._smu.set_level(level)
-
-    def switch_on(self) -> None:
-        self._smu.switch_on()
-
-    def switch_off(self) -> None:
-        self._smu.switch_off()
-
     def read(self) -> CVReading:
-        # The meter goes first: its delay is what lets the tee charge.
+        # The meter goes first: the tee charges during its delay.
         reading, bias = self._lcr.read(), self._smu.read()
         return replace(reading, voltage=bias.voltage, flags=reading.flags + bias.flags)
 
@@ -81,9 +50,10 @@ class SMUBiasedMeter:
         self._lcr.measure_correction(kind)
 
     def recover(self) -> None:
-        with ExitStack() as both:
-            both.callback(self._lcr.recover)
+        try:
             self._smu.recover()
+        finally:
+            self._lcr.recover()
 
     def close(self) -> None:
         self._lcr.close()

@@ -1,4 +1,4 @@
-"""A driver in a file of the user's own, which the bench file names."""
+"""Loading a driver from the user's own file, which the bench file names."""
 
 import inspect
 import runpy
@@ -11,25 +11,15 @@ from typing import Any
 from pnlab.core.clock import Clock
 from pnlab.core.disk import PathLike, read_bytes
 from pnlab.core.errors import InputError, PnlabError
+from pnlab.drivers import roles
 from pnlab.drivers.base import Driver
 from pnlab.drivers.link import Link
 from pnlab.drivers.model_specs import ROLES, Model
-from pnlab.drivers.roles import (
-    HEATER_RANGES,
-    SMU,
-    CVReading,
-    IVReading,
-    LCRMeter,
-    LinkError,
-    SourceState,
-    TemperatureController,
-    TemperatureReading,
-)
 
-_PROTOCOLS = {"smu": SMU, "lcr": LCRMeter, "temperature": TemperatureController}
+_PROTOCOLS = {"smu": roles.SMU, "lcr": roles.LCRMeter, "temperature": roles.TemperatureController}
 _MODULE = "pnlab_user_driver"
 
-# What a method must return, in words and as a test.
+# What a method must return, in words and as a test: a forgotten `return` would pass for "off".
 _Return = tuple[str, Callable[[Any], bool]]
 
 
@@ -41,19 +31,19 @@ def _holding(kind: type, *numbers: str) -> _Return:
 
 
 _OUTPUT: dict[str, _Return] = {
-    "state": _holding(SourceState, "on", "level"),
+    "state": _holding(roles.SourceState, "on", "level"),
     "write_output": ("True or False, as read back", lambda on: on in (True, False)),
 }
 _RETURNS: dict[str, dict[str, _Return]] = {
     "smu": {
         **_OUTPUT,
         "apply": ("the compliance, as read back", lambda limit: isinstance(limit, Real)),
-        "read": _holding(IVReading, "voltage", "current"),
+        "read": _holding(roles.IVReading, "voltage", "current"),
     },
-    "lcr": {**_OUTPUT, "read": _holding(CVReading, "voltage", "capacitance", "conductance")},
+    "lcr": {**_OUTPUT, "read": _holding(roles.CVReading, "voltage", "capacitance", "conductance")},
     "temperature": {
-        "read": _holding(TemperatureReading, "temperature"),
-        "heater": (f"one of {', '.join(map(repr, HEATER_RANGES))}", HEATER_RANGES.__contains__),
+        "read": _holding(roles.TemperatureReading, "temperature"),
+        "heater": (f"one of {str(roles.HEATER_RANGES)[1:-1]}", roles.HEATER_RANGES.__contains__),
     },
 }
 
@@ -67,85 +57,65 @@ def load_driver(
     clock: Clock,
 ) -> Any:
     """The file holds one `Driver` class for the role, or a function `open_instrument`."""
-    names = _run(path)
+    read_bytes(path)  # for its message, if there is no such file
+    names = _guarded(path, runpy.run_path)(str(path), run_name=_MODULE)
     if "open_instrument" in names:
         try:
             instrument = names["open_instrument"](resource_manager, resource)
         except PnlabError:
             raise
         except Exception as error:
-            raise LinkError(f"{resource} cannot be opened. {_where(path, error)}") from error
+            raise roles.LinkError(f"{resource} cannot be opened. {_where(path, error)}") from error
         _require_role(path, role, instrument)
         instrument.clock = clock
         return instrument
-    driver = _only_class(path, role, names)
-    link = open_link([driver.model])
-    if not driver.model.answers_as(link.identity):
-        raise InputError(
-            f'{resource} answers as "{link.identity}", and {path} is written for '
-            f'"{driver.model.matches}". Check the address.'
-        )
-    instrument = _explained(path, driver)(link)
-    for name, wanted in _RETURNS[role].items():
-        setattr(instrument, name, _checked(path, name, getattr(instrument, name), wanted))
-    for name in _calls(role):
-        setattr(instrument, name, _explained(path, getattr(instrument, name)))
-    return instrument
-
-
-def _checked(
-    path: PathLike, name: str, call: Callable[..., Any], wanted: _Return
-) -> Callable[..., Any]:
-    """`call`, refusing what it should not return: a forgotten `return` would pass for "off"."""
-    words, fits = wanted
-
-    def checked(*args: Any, **options: Any) -> Any:
-        if not fits(value := call(*args, **options)):
-            raise InputError(f"{path}: {name}() returned {value!r}. It must return {words}.")
-        return value
-
-    return checked
-
-
-def _explained(path: PathLike, call: Callable[..., Any]) -> Callable[..., Any]:
-    """`call`, with a slip in the user's code as one message that names its line."""
-
-    def explained(*args: Any, **options: Any) -> Any:
-        try:
-            return call(*args, **options)
-        except PnlabError:
-            raise
-        except Exception as error:
-            raise InputError(_where(path, error)) from error
-
-    return explained
-
-
-def _calls(role: str) -> list[str]:
-    return [name for name in dir(_PROTOCOLS[role]) if not name.startswith("_") and name != "model"]
-
-
-def _run(path: PathLike) -> dict[str, Any]:
-    read_bytes(path)  # for its message, if there is no such file
-    return dict(_explained(path, runpy.run_path)(str(path), run_name=_MODULE))
-
-
-def _only_class(path: PathLike, role: str, names: dict[str, Any]) -> Any:
     classes = [
         value
         for value in names.values()
-        if inspect.isclass(value)
-        and issubclass(value, Driver)
-        and value.__module__ == _MODULE
-        and isinstance(getattr(value, "model", None), ROLES[role])
+        if inspect.isclass(value) and issubclass(value, Driver) and value.__module__ == _MODULE
+        if isinstance(getattr(value, "model", None), ROLES[role])
     ]
     if len(classes) != 1:
         raise InputError(
             f"{path}: it must define one driver class whose `model` is a {ROLES[role].__name__}, "
             f"or a function open_instrument. It has {len(classes)} such classes."
         )
-    _require_role(path, role, classes[0])
-    return classes[0]
+    driver: Any = classes[0]
+    _require_role(path, role, driver)
+    link = open_link([driver.model])
+    if not driver.model.answers_as(link.identity):
+        raise InputError(
+            f'{resource} answers as "{link.identity}", and {path} is written for '
+            f'"{driver.model.matches}". Check the address.'
+        )
+    instrument = _guarded(path, driver)(link)
+    for name in {*_calls(role), *_RETURNS[role]}:
+        method = _guarded(path, getattr(instrument, name), name, _RETURNS[role].get(name))
+        setattr(instrument, name, method)
+    return instrument
+
+
+def _guarded(
+    path: PathLike, call: Callable[..., Any], name: str = "", returns: _Return | None = None
+) -> Callable[..., Any]:
+    """`call`, with an exception or a wrong return value turned into one `InputError`."""
+
+    def guarded(*args: Any, **options: Any) -> Any:
+        try:
+            value = call(*args, **options)
+            if not returns or returns[1](value):
+                return value
+        except PnlabError:
+            raise
+        except Exception as error:
+            raise InputError(_where(path, error)) from error
+        raise InputError(f"{path}: {name}() returned {value!r}. It must return {returns[0]}.")
+
+    return guarded
+
+
+def _calls(role: str) -> list[str]:
+    return [name for name in dir(_PROTOCOLS[role]) if not name.startswith("_")]
 
 
 def _require_role(path: PathLike, role: str, driver: Any) -> None:

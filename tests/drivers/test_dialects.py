@@ -6,7 +6,7 @@ import pytest
 
 from pnlab.core.errors import InputError
 from pnlab.drivers import IVReading, LCRSettings, RefusedError, SourceSettings
-from pnlab.drivers.roles import Curve, TransientError
+from pnlab.drivers.roles import TransientError, UserCurve
 from tests.drivers.scripted import (
     HELLO_2400,
     NO_ERROR,
@@ -289,4 +289,6 @@ def test_a_curve_point_that_reads_back_wrong_is_named():
         ("CRVPT? 21,3", "+0.00000,+0.00000"),
     )
     with pytest.raises(RefusedError, match="9 in place of 90 at point 2"):
-        bus.connect("temperature").write_curve(21, Curve("D1", "7", 2, 325, ((0.5, 325), (1, 90))))
+        bus.connect("temperature").write_curve(
+            21, UserCurve("D1", "7", 2, 325, ((0.5, 325), (1, 90)))
+        )

@@ -104,3 +104,7 @@ def test_e4980a_accuracy_follows_the_signal_and_the_frequency():
     assert (slow["gain"], quick["gain"]) == pytest.approx((0.0025, 0.021))
     # Table 19 gives 0.5 nS x 6 x 1.1 and 40 nS x 11.
     assert (slow["offset"], quick["offset"]) == pytest.approx((52.5e-15, 35e-15), rel=0.01, abs=0)
+
+
+def test_a_meter_is_silenced_to_the_smallest_signal_that_has_an_accuracy():
+    assert ALL["keysight-e4980a"].gentlest().amplitude == 0.005

@@ -6,10 +6,12 @@ from dataclasses import replace
 import pytest
 
 from pnlab.core.errors import InputError
-from pnlab.drivers.roles import Curve, TransientError
+from pnlab.drivers.roles import TransientError, UserCurve
 from tests.drivers.twins import models
 
-CURVE = Curve("D1 lot 7", "SN-42", 2, 400.0, ((0.312345, 400.0), (0.56, 300.0), (1.02759, 77.35)))
+CURVE = UserCurve(
+    "D1 lot 7", "SN-42", 2, 400.0, ((0.312345, 400.0), (0.56, 300.0), (1.02759, 77.35))
+)
 
 
 @pytest.fixture(params=models("temperature"))
@@ -62,17 +64,14 @@ def test_the_reading_after_a_fault_is_a_temperature(controller, sim, fault, step
     assert controller.read().temperature == pytest.approx(sim.temperature, abs=0.5)
 
 
-def test_a_curve_is_stored_assigned_replaced_and_deleted(controller):
+def test_a_curve_is_stored_and_replaced(controller):
     assert controller.read_curve(21) is None
     controller.write_curve(21, CURVE)
     stored = controller.read_curve(21)
     assert (stored.name.upper(), stored.serial, stored.format) == ("D1 LOT 7", "SN-42", 2)
     assert sum(stored.points, ()) == pytest.approx(sum(CURVE.points, ()), abs=1e-5)
-    controller.assign_curve(21, "b")
     controller.write_curve(21, replace(CURVE, points=CURVE.points[1:]))
     assert len(controller.read_curve(21).points) == 2
-    controller.delete_curve(21)
-    assert controller.read_curve(21) is None
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,7 @@ def test_an_adapted_smu_takes_no_stale_reply_after_a_fault(smu, sim, fault):
     assert smu.sweep([0.5])[0].voltage == pytest.approx(0.5, abs=1e-3)
 
 
-def test_a_setting_with_no_knob_is_refused_and_not_ignored(smu):
+def test_a_setting_with_no_accessor_is_refused_and_not_ignored(smu):
     with pytest.raises(InputError, match="four_wire needs the adapter's `prepare`"):
         smu.configure(SourceSettings(compliance=1e-3, four_wire=True))
 
@@ -205,7 +205,7 @@ def plain_controller(**knobs):
     return AdaptedController(oven, known_models("temperature")["lakeshore-335"], **given | knobs)
 
 
-def test_a_misspelt_knob_is_refused_before_anything_is_set():
+def test_a_misspelt_accessor_is_refused_before_anything_is_set():
     with pytest.raises(InputError, match='Did you mean "target"'):
         plain_controller(setpoint="targit")
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import pnlab
-from pnlab.drivers.roles import Curve
+from pnlab.drivers.roles import UserCurve
 from pnlab.sim import SimulatedBench
 from pnlab.workflow.calibrating import calibrate_file, upload_calibration
 from tests.extract.thermometer.sensors import silicon
 
 KELVIN = np.linspace(290, 310, 6)
-PLATINUM = Curve("PT-100", "P1", 3, 800.0, ((20.0, 77.0), (100.0, 273.15), (280.0, 770.0)))
+PLATINUM = UserCurve("PT-100", "P1", 3, 800.0, ((20.0, 77.0), (100.0, 273.15), (280.0, 770.0)))
 
 
 @pytest.fixture(scope="module")
