@@ -1,5 +1,6 @@
 """The TOML files that users write, checked once as they are read."""
 
+import inspect
 import re
 import tomllib
 import unicodedata
@@ -60,6 +61,12 @@ class Table(BaseModel):
     """A TOML table. An unknown key is an error that suggests the nearest known one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # For help(): with its validators, one field's annotation fills several lines.
+        keys = inspect.signature(cls).parameters.values()
+        cls.__signature__ = inspect.Signature([key.replace(annotation=key.empty) for key in keys])
 
     @model_validator(mode="before")
     @classmethod

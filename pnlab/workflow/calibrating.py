@@ -21,7 +21,7 @@ from pnlab.files.reading import read
 from pnlab.workflow.sweep_conditions import conditions_of
 
 if TYPE_CHECKING:
-    from pnlab.drivers.roles import CurveStore
+    from pnlab.drivers.lakeshore import LakeShore
     from pnlab.measure.open_bench import Bench
 
 OUTPUTS = ("calibration.json", "calibration.340", "report.html")
@@ -93,9 +93,9 @@ def upload_calibration(
     -------
     The path of that file, if there is one.
     """
-    from pnlab.drivers.roles import Curve
+    from pnlab.drivers.roles import UserCurve
 
-    controller = cast("CurveStore", bench.temperature)
+    controller = cast("LakeShore", bench.temperature)
     if not (slots := controller.model.user_curves):
         raise InputError(f"the {controller.model.title} has no user curves to upload to.")
     if not slots[0] <= slot <= slots[1]:
@@ -103,7 +103,8 @@ def upload_calibration(
             f"the {controller.model.title} keeps user curves in slots {slots[0]} to {slots[1]}, "
             f"and not in {slot}."
         )
-    curve, held, backup = Curve(**controller_curve(calibration)), controller.read_curve(slot), None
+    curve = UserCurve(**controller_curve(calibration))
+    held, backup = controller.read_curve(slot), None
     if held == curve:
         return None
     if held and not overwrite:

@@ -1,3 +1,4 @@
+import inspect
 import json
 import math
 
@@ -108,3 +109,9 @@ def test_e4980a_accuracy_follows_the_signal_and_the_frequency():
 
 def test_a_meter_is_silenced_to_the_smallest_signal_that_has_an_accuracy():
     assert ALL["keysight-e4980a"].gentlest().amplitude == 0.005
+
+
+def test_help_shows_a_models_keys_without_their_validators():
+    shown = str(inspect.signature(type(ALL["keithley-2400"])))
+    assert "nplc=(0.01, 10.0)" in shown
+    assert "Annotated" not in shown
