@@ -7,6 +7,8 @@ from importlib import import_module
 import click
 
 from pnlab.cli import main
+from pnlab.core.kinds import KINDS, load
+from pnlab.core.parameters import parameters_of
 
 MARK = re.compile(r"<!-- generated: (.*?) -->")
 CLOSED_FORMS = ("carriers", "depletion", "transport", "circuit", "schottky", "breakdown")
@@ -34,6 +36,27 @@ def docstrings(package):
 
 def closed_forms():
     return "\n".join(_entry(*2 * [f"pnlab.theory.{name}"]) for name in CLOSED_FORMS)
+
+
+def kinds():
+    rows = [
+        [f"`{name}`", kind.title, ", ".join(kind.columns), _names(kind.options),
+         _names(dict.fromkeys(plot.name for plot in load(kind.plots)))]
+        for name, kind in KINDS.items()
+    ]  # fmt: skip
+    return _table(["Kind", "Result", "Columns", "Options", "Plots"], rows)
+
+
+def parameters():
+    parts = []
+    for name, kind in KINDS.items():
+        rows = [[f"`{key}`", row.unit, row.meaning] for key, row in parameters_of(name).items()]
+        parts += [f"### {kind.title}", _table(["Name", "Unit", "Meaning"], rows)]
+    return "\n\n".join(parts)
+
+
+def _names(names):
+    return ", ".join(f"`{name}`" for name in names)
 
 
 def _entry(path, heading):
