@@ -1,5 +1,7 @@
 """Calibrations on disk: pnlab's JSON, and Lake Shore's .340 and .cof."""
 
+from __future__ import annotations
+
 import json
 import math
 import re
@@ -15,7 +17,7 @@ from pnlab.core.disk import PathLike, read_text, write_text
 from pnlab.core.errors import InputError
 from pnlab.core.result import jsonable
 from pnlab.extract.calibration.breakpoints import DIGITS, Breakpoints, place_breakpoints
-from pnlab.extract.calibration.chebyshev import Chebyshev, Series
+from pnlab.extract.calibration.chebyshev import Chebyshev, ChebyshevSeries
 from pnlab.extract.calibration.conversion import Calibration
 from pnlab.extract.thermometer.curve import Spline
 from pnlab.files.ascii import plain_ascii
@@ -30,7 +32,12 @@ _VOLTS_PER_UNIT = {_MILLIVOLTS: 1e-3, _VOLTS: 1.0}
 
 
 def load_calibration(path: PathLike) -> Calibration:
-    """The calibration in a calibration.json or its folder, or in a Lake Shore .340 or .cof."""
+    """Open a stored calibration.
+
+    Parameters
+    ----------
+    path : a calibration.json or its folder, or a Lake Shore .340 or .cof
+    """
     if (calibration := stored_calibration(path)) is None:
         raise InputError(
             f"{path}: not a calibration (calibration.json, .340 or .cof). "
@@ -64,7 +71,13 @@ def stored_calibration(path: PathLike) -> Calibration | None:
 
 
 def save_calibration(path: PathLike, calibration: Calibration) -> None:
-    """Write JSON, or a Lake Shore curve if `path` ends in .340."""
+    """Write a calibration to a file.
+
+    Parameters
+    ----------
+    path : ends in .json, or in .340 for a Lake Shore curve of at most 200 breakpoints
+    calibration : from `calibrate`, `adjust_calibration` or `load_calibration`
+    """
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
         write_text(path, _as_json(calibration))
@@ -91,22 +104,21 @@ def as_340(
 ) -> str:
     """The text of a .340 file, from what a controller holds."""
     falling = points[-1][1] < points[0][1]
-    header = [
-        f"Sensor Model:   {name}",
-        f"Serial Number:  {serial}",
-        f"Data Format:    {format}      ({_FORMAT_NAMES.get(format, 'Units')}/Kelvin)",
-        f"SetPoint Limit: {limit:.1f}      (Kelvin)",
-        f"Temperature coefficient:  {'1 (Negative)' if falling else '2 (Positive)'}",
-        f"Number of Breakpoints:   {len(points)}",
-        "",
-        "No.   Units      Temperature (K)",
-        "",
-    ]
+    header = f"""\
+Sensor Model:   {name}
+Serial Number:  {serial}
+Data Format:    {format}      ({_FORMAT_NAMES.get(format, "Units")}/Kelvin)
+SetPoint Limit: {limit:.1f}      (Kelvin)
+Temperature coefficient:  {"1 (Negative)" if falling else "2 (Positive)"}
+Number of Breakpoints:   {len(points)}
+
+No.   Units      Temperature (K)
+"""
     rows = [
         f"{number:3d}  {units:<#13.{DIGITS}g} {kelvin:#.{DIGITS}g}"
         for number, (units, kelvin) in enumerate(points, 1)
     ]
-    return "\n".join([*header, *rows, ""])
+    return "\n".join([header, *rows, ""])
 
 
 def _label(text: str, length: int) -> str:
@@ -119,10 +131,8 @@ def _from_340(text: str, origin: str) -> Calibration:
     if table.data_format not in _VOLTS_PER_UNIT:
         raise InputError(f"{origin}: this is a resistor's curve, in ohms, and not a diode's.")
     order = np.argsort(table.units)
-    volts, kelvin = (
-        table.units[order] * _VOLTS_PER_UNIT[table.data_format],
-        table.temperature[order],
-    )
+    volts = table.units[order] * _VOLTS_PER_UNIT[table.data_format]
+    kelvin = table.temperature[order]
     if len(volts) < 2:
         raise InputError(f"{origin}: a curve needs at least two breakpoints.")
     if (wrong := np.flatnonzero((np.diff(volts) <= 0) | (np.diff(kelvin) >= 0))).size:
@@ -130,12 +140,8 @@ def _from_340(text: str, origin: str) -> Calibration:
             f"{origin}: the curve is not monotonic at breakpoint {order[wrong[0] + 1] + 1}: "
             "a diode's temperature must fall as its voltage rises."
         )
-    return Calibration(
-        curve=Breakpoints(volts, kelvin),
-        voltage_range=(float(volts[0]), float(volts[-1])),
-        sensor=table.model,
-        serial=table.serial,
-    )
+    curve, span = Breakpoints(volts, kelvin), (float(volts[0]), float(volts[-1]))
+    return Calibration(curve=curve, voltage_range=span, sensor=table.model, serial=table.serial)
 
 
 def _from_cof(text: str, origin: str) -> Calibration:
@@ -143,7 +149,7 @@ def _from_cof(text: str, origin: str) -> Calibration:
     if any(series.logarithmic for series in parsed):
         raise InputError(f"{origin}: this is a resistor's fit, in log ohms, and not a diode's.")
     ranges = tuple(
-        Series((s.lower, s.upper), (s.z_lower, s.z_upper), np.asarray(s.coefficients))
+        ChebyshevSeries((s.lower, s.upper), (s.z_lower, s.z_upper), np.asarray(s.coefficients))
         for s in parsed
     )
     return Calibration(curve=Chebyshev(ranges), voltage_range=(parsed[0].lower, parsed[-1].upper))
@@ -207,12 +213,11 @@ def _curve(entries: dict[str, Any]) -> Spline | Chebyshev | Breakpoints:
                 raise ValueError("the knots and the coefficients do not match in number")
             return Spline(knots, coefficients, int(entries["degree"]))
         case "chebyshev":
-            return Chebyshev(
-                tuple(
-                    Series(_pair(s["limits"]), _pair(s["domain"]), _numbers(s["coefficients"]))
-                    for s in entries["ranges"]
-                )
-            )
+            ranges = [
+                ChebyshevSeries(_pair(s["limits"]), _pair(s["domain"]), _numbers(s["coefficients"]))
+                for s in entries["ranges"]
+            ]
+            return Chebyshev(tuple(ranges))
         case "breakpoints":
             return Breakpoints(_numbers(entries["volts"]), _numbers(entries["kelvin"]))
     raise ValueError(f"the kind of curve, {entries['kind']!r}, is unknown")

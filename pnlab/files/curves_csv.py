@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pnlab.core.arrays import Array
 from pnlab.core.disk import PathLike, refuse_to_overwrite, replacing, spreadsheet_text
 from pnlab.core.errors import InputError
+from pnlab.core.kinds import KINDS, QUANTITIES
 from pnlab.core.result import Result
 from pnlab.extract.iv.equation import acting
 from pnlab.extract.iv.fitted_curve import FittedCurve
@@ -79,8 +80,8 @@ def _cells(values: NDArray[Any]) -> list[str]:
 
 
 def _columns(result: Result) -> Columns:
-    quantity = {"cv": "capacitance", "thermometer": "voltage"}.get(result.kind, "current")
-    unit = {"capacitance": "F", "voltage": "V", "current": "A"}[quantity]
+    quantity = KINDS[result.kind].columns[-1]
+    unit = QUANTITIES[quantity][1]
     if result.source.get("per_area") and unit != "V":
         unit += "/cm^2"
     nothing = np.empty(0)

@@ -1,23 +1,23 @@
 """A calibration as a result, for the terminal and the report."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.calibration.breakpoints import place_breakpoints, worst_error
 from pnlab.extract.calibration.conversion import Calibration, describe
-from pnlab.extract.calibration.uncertainty_budget import TERMS, budget_rows
+from pnlab.extract.calibration.uncertainty_budget import TERMS
 from pnlab.extract.thermometer.curve import model_curves
 from pnlab.extract.thermometer.extraction import landmarks
 
 
 def summarise(calibration: Calibration, readings: tuple[Array, Array] | None = None) -> Result:
-    """What the curve and its budget say by themselves, with any (T, V) `readings` to be plotted."""
+    """The figures of a curve and its budget, with any (T, V) `readings` to be plotted."""
     curve, span, budget = calibration.curve, calibration.voltage_range, calibration.budget
     temperature, voltage = readings or (np.empty(0), np.empty(0))
     curves = {
@@ -35,42 +35,40 @@ def summarise(calibration: Calibration, readings: tuple[Array, Array] | None = N
     cold, hot = calibration.temperature_range
     reference = float(np.clip(ROOM_TEMPERATURE, cold, hot))
     table = place_breakpoints(curve, span)
+    note = f"worst error that the {len(table.volts)} breakpoints of the .340 file add"
+    slope = calibration.sensitivity(reference)
     parameters = {
         "Tmin": Parameter(cold, None, "K"),
         "Tmax": Parameter(hot, None, "K"),
-        "dVdT": Parameter(
-            calibration.sensitivity(reference), None, "V/K", note=f"at {reference:.5g} K"
-        ),
+        "dVdT": Parameter(slope, None, "V/K", note=f"at {reference:.5g} K"),
         "uncertainty": _largest(budget),
-        "table_error": Parameter(
-            worst_error(table, curve, span),
-            None,
-            "K",
-            note=f"worst error that the {len(table.volts)} breakpoints of the .340 file add",
-        ),
+        "table_error": Parameter(worst_error(table, curve, span), None, "K", note=note),
     }
     sensitivity = landmarks(curves)
-    details: dict[str, Any] = {
+    details = {
         "sensor": calibration.sensor,
         "serial": calibration.serial,
         "current": calibration.current,
         "reference_temperature": reference,
         "voltage_range": span,
         "sensitivity": sensitivity,
-        "budget": budget_rows(budget, [row["temperature"] for row in sensitivity])
-        if budget
-        else [],
+        "budget": [_budget_row(budget, row["temperature"]) for row in sensitivity if budget],
     }
     missing = [cause for name, cause in TERMS.items() if name not in budget]
-    incomplete = f"The uncertainty is a lower limit. It leaves out {'; '.join(missing)}."
+    sentence = f"The uncertainty is a lower limit. It leaves out {'; '.join(missing)}."
     return Result(
         kind="calibration",
         model=describe(curve),
         parameters=parameters,
-        warnings=(incomplete,) if missing and "total" in budget else (),
+        warnings=(Notice("budget-incomplete", sentence),) if missing and "total" in budget else (),
         details=details,
         curves=curves,
     )
+
+
+def _budget_row(budget: Mapping[str, Array], kelvin: float) -> dict[str, float | None]:
+    known = {name: float(np.interp(kelvin, budget["temperature"], budget[name])) for name in budget}
+    return {"temperature": kelvin} | {name: known.get(name) for name in (*TERMS, "total")}
 
 
 def _largest(budget: Mapping[str, Array]) -> Parameter:

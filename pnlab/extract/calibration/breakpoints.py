@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.extract.thermometer.curve import Curve, along
+from pnlab.extract.thermometer.curve import ThermometerCurve, sample_voltages
 
 MAX_BREAKPOINTS = 200
 DIGITS = 6
 """A controller keeps this many significant digits of each number."""
 
-# Errors under this [K] are lost in those digits, and not worth further breakpoints.
-_CLOSE_ENOUGH = 1e-4
+# Errors under this [K] are lost in those digits, and need no further breakpoints.
+_TOLERANCE = 1e-4
 # More breakpoints than this are samples of a smooth curve, and are placed afresh.
-_TRULY_SEGMENTS = 300
+_MOST_KEPT = 300
 _SAMPLES = np.linspace(0, 1, 17)
 
 
@@ -32,16 +32,16 @@ class Breakpoints:
         return (np.diff(self.kelvin) / np.diff(self.volts))[segment]
 
 
-def place_breakpoints(curve: Curve, span: tuple[float, float]) -> Breakpoints:
+def place_breakpoints(curve: ThermometerCurve, span: tuple[float, float]) -> Breakpoints:
     """At most 200 breakpoints, in a controller's digits, with the same error in every segment."""
-    if isinstance(curve, Breakpoints) and len(curve.volts) < _TRULY_SEGMENTS:
+    if isinstance(curve, Breakpoints) and len(curve.volts) < _MOST_KEPT:
         return _thinned(curve)
     # A chord of width h misses by h²·|T''|/8, so equal errors take a density of √|T''|.
-    fine = along(curve, span, 5000)[::-1]
+    fine = sample_voltages(curve, span, 5000)[::-1]
     slopes = np.diff(curve.temperature(fine)) / np.diff(fine)
     turning = np.abs(np.gradient(slopes))
     weight = np.sqrt(turning * np.diff(fine)) + 1e-9
-    needed = int(weight.sum() / np.sqrt(16 * _CLOSE_ENOUGH)) + 2
+    needed = int(weight.sum() / np.sqrt(16 * _TOLERANCE)) + 2
     count = min(needed, MAX_BREAKPOINTS)
     volts = _equal_shares(fine, weight, count)
     # Where the bend changes within a segment that estimate is off; the true errors correct it.
@@ -68,7 +68,7 @@ def _thinned(curve: Breakpoints) -> Breakpoints:
     return _strictly_monotonic(rounded, _rounded(moved))
 
 
-def worst_error(table: Breakpoints, curve: Curve, span: tuple[float, float]) -> float:
+def worst_error(table: Breakpoints, curve: ThermometerCurve, span: tuple[float, float]) -> float:
     """The furthest [K] that interpolation in `table` strays from `curve`."""
     voltage = np.clip(_samples(table.volts).ravel(), *span)
     return float(np.abs(table.temperature(voltage) - curve.temperature(voltage)).max())
@@ -82,7 +82,7 @@ def _controller_volts(volts: Array) -> Array:
     return _rounded(steps * step)
 
 
-def _table(curve: Curve, volts: Array) -> Breakpoints:
+def _table(curve: ThermometerCurve, volts: Array) -> Breakpoints:
     volts = np.unique(_controller_volts(volts))
     # Moving each inner breakpoint off the curve by half the sag halves the worst error.
     sags = _sags(curve, volts)
@@ -101,7 +101,7 @@ def _samples(volts: Array) -> Array:
     return volts[:-1, None] + np.diff(volts)[:, None] * _SAMPLES
 
 
-def _sags(curve: Curve, volts: Array) -> Array:
+def _sags(curve: ThermometerCurve, volts: Array) -> Array:
     """The curve less its chord, at several places (columns) in each segment (rows)."""
     samples = _samples(volts)
     kelvin = curve.temperature(samples.ravel()).reshape(samples.shape)

@@ -1,8 +1,7 @@
 """T(V) as Chebyshev series in ranges, the form that sensor makers publish."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 from numpy.polynomial import chebyshev as cheb
@@ -16,11 +15,11 @@ _FEWEST_POINTS = 4
 # Each series is also fitted to this many points past its joins, which steadies its ends.
 _OVERLAP = 1
 # A further range must lower the squared error by this factor.
-_WORTH_A_RANGE = 1.3
+_RANGE_PENALTY = 1.3
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ChebyshevSeries:
     """T = Σ cₖ·cos(k·arccos x) for V in `limits`, where x runs from -1 to 1 over `domain`."""
 
     limits: tuple[float, float]
@@ -33,20 +32,20 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Chebyshev:
-    ranges: tuple[Series, ...]
+    ranges: tuple[ChebyshevSeries, ...]
     """In order of rising voltage."""
 
     def temperature(self, voltage: Array) -> Array:
-        return self._by_range(voltage, Series.polynomial)
+        return self._derivative(voltage, 0)
 
     def slope(self, voltage: Array) -> Array:
-        return self._by_range(voltage, lambda series: series.polynomial().deriv())
+        return self._derivative(voltage, 1)
 
-    def _by_range(self, voltage: Array, function: Callable[[Series], cheb.Chebyshev]) -> Array:
+    def _derivative(self, voltage: Array, order: int) -> Array:
         number = np.searchsorted([series.limits[1] for series in self.ranges[:-1]], voltage)
         values = np.empty(np.shape(voltage))
         for at, series in enumerate(self.ranges):
-            values[number == at] = function(series)(voltage[number == at])
+            values[number == at] = series.polynomial().deriv(order)(voltage[number == at])
         return values
 
 
@@ -63,16 +62,16 @@ def fit_chebyshev(temperature: Array, voltage: Array, order: int | None = None) 
         if (fit := _best_series(t, v, first, end, order))
     }
     # For each number of ranges, the cheapest way from the first point to each join.
-    ways: dict[int, tuple[float, tuple[Series, ...]]] = {0: (0.0, ())}
+    ways: dict[int, tuple[float, tuple[ChebyshevSeries, ...]]] = {0: (0.0, ())}
     complete = []
     for count in range(_MAX_RANGES):
-        longer: dict[int, tuple[float, tuple[Series, ...]]] = {}
+        longer: dict[int, tuple[float, tuple[ChebyshevSeries, ...]]] = {}
         for (first, end), (error, series) in fits.items():
             if first in ways and ways[first][0] + error < longer.get(end, (np.inf,))[0]:
                 longer[end] = ways[first][0] + error, (*ways[first][1], series)
         ways = longer
         if last in ways:
-            complete.append((ways[last][0] * _WORTH_A_RANGE**count, ways[last][1]))
+            complete.append((ways[last][0] * _RANGE_PENALTY**count, ways[last][1]))
     curves = (_joined(ranges) for _, ranges in sorted(complete, key=lambda way: way[0]))
     fine = np.interp(np.linspace(0, last, 20 * last), np.arange(len(v)), v)
     sound = (c for c in curves if np.all(c.slope(fine) < 0) and c.temperature(v[-1:])[0] > 0)
@@ -81,7 +80,7 @@ def fit_chebyshev(temperature: Array, voltage: Array, order: int | None = None) 
 
 def _best_series(
     t: Array, v: Array, first: int, last: int, order: int | None
-) -> tuple[float, Series] | None:
+) -> tuple[float, ChebyshevSeries] | None:
     """The summed squared leave-one-out error over points `first` to `last`, and its series."""
     fitted = np.arange(max(first - _OVERLAP, 0), min(last + _OVERLAP, len(v) - 1) + 1)
     distinct = len(np.unique(v[fitted]))
@@ -107,18 +106,15 @@ def _best_series(
         return None
     best = min(allowed, key=lambda k: scores[k])
     limits = float(v[first]), float(v[last])
-    return float(scores[best]), Series(limits, domain, coefficients[: best + 1, best])
+    return float(scores[best]), ChebyshevSeries(limits, domain, coefficients[: best + 1, best])
 
 
-def _joined(ranges: tuple[Series, ...]) -> Chebyshev:
+def _joined(ranges: tuple[ChebyshevSeries, ...]) -> Chebyshev:
     """Each series tilted to meet its neighbours halfway: a step would break monotonicity."""
-    steps = [
-        (b.polynomial()(b.limits[0]) - a.polynomial()(a.limits[1])) / 2 for a, b in pairwise(ranges)
-    ]
-    joined = []
+    ends = np.array([series.polynomial()(np.array(series.limits)) for series in ranges])
+    steps, joined = (ends[1:, 0] - ends[:-1, 1]) / 2, []
     for series, below, above in zip(ranges, [0.0, *steps], [*steps, 0.0], strict=True):
         tilt = cheb.Chebyshev.fit(series.limits, [-below, above], 1, domain=series.domain)
-        coefficients = series.coefficients.copy()
-        coefficients[:2] += tilt.coef.astype(float)
-        joined.append(replace(series, coefficients=coefficients))
+        summed = np.asarray(cheb.chebadd(series.coefficients, tilt.coef), dtype=float)
+        joined.append(replace(series, coefficients=summed))
     return Chebyshev(tuple(joined))

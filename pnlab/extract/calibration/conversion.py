@@ -1,5 +1,7 @@
 """A finished calibration: volts in, kelvin out."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -23,6 +25,13 @@ class Calibration:
 
     Each method takes a number or an array of any shape, and gives the same back. A value outside
     the calibrated range raises InputError, or with `outside="nan"` gives NaN.
+
+    Attributes
+    ----------
+    voltage_range, temperature_range : where it holds [V, K]
+    current : the only current at which it holds [A]
+    budget : standard uncertainties [K] by cause, and their `total`, at each `temperature`
+    result : how it was made, for a report. Not restored from a file
     """
 
     curve: Spline | Chebyshev | Breakpoints
@@ -30,11 +39,8 @@ class Calibration:
     sensor: str = ""
     serial: str = ""
     current: float | None = None
-    """A. The calibration holds at this current only."""
     budget: Mapping[str, Array] = field(default_factory=dict)
-    """Standard uncertainties [K] by cause, and their `total`, at the `temperature` entry."""
     result: Result | None = None
-    """How it was made, for a report. Not restored from a file."""
 
     @property
     def temperature_range(self) -> tuple[float, float]:

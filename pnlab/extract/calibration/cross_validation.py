@@ -1,6 +1,5 @@
 """Cross-validation: which kind and order of curve best predicts points that it has not seen."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +12,13 @@ from pnlab.extract.thermometer.smoothing_spline import DEGREES, smooth
 
 KINDS = ("spline", "chebyshev")
 _FOLDS = 5
-_FEWEST_POINTS = 5
+FEWEST_POINTS = 5  # with fewer, nothing can check a curve
 # The scores are themselves noisy: another candidate must beat the first by this factor.
 _CLEARLY_BETTER = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class CurveCandidate:
     kind: str
     order: int | None
     """None where each Chebyshev range has its own."""
@@ -28,7 +27,7 @@ class Candidate:
     """For each point, its temperature less the prediction without it [K]; NaN if not tried."""
 
     def score(self, power: int = 1) -> float | None:
-        """The mean error [K], or with `power` 2 the rms, which the knee alone would decide."""
+        """The mean error [K], or with `power` 2 the rms, which the knee dominates."""
         known = np.abs(self.errors[np.isfinite(self.errors)])
         return float(np.mean(known**power) ** (1 / power)) if known.size else None
 
@@ -37,9 +36,7 @@ def forms(kind: str | None, order: int | None) -> list[tuple[str, int | None]]:
     """The kinds and orders that the user's choice leaves open, the usual best first."""
     if kind is not None and kind not in KINDS:
         raise InputError(f'"{kind}" is not a kind of calibration. {suggest(str(kind), KINDS)}')
-    if order is not None and order not in (
-        DEGREES if kind == "spline" else range(1, MAX_ORDER + 1)
-    ):
+    if order not in (None, *(DEGREES if kind == "spline" else range(1, MAX_ORDER + 1))):
         raise InputError(
             f"an order of {order} is not possible: a spline takes {min(DEGREES)} to "
             f"{max(DEGREES)}, and a Chebyshev series 1 to {MAX_ORDER}."
@@ -51,7 +48,7 @@ def forms(kind: str | None, order: int | None) -> list[tuple[str, int | None]]:
 
 def cross_validate(
     temperature: Array, voltage: Array, resolution: float, open_forms: list[tuple[str, int | None]]
-) -> list[Candidate]:
+) -> list[CurveCandidate]:
     """Each form that the points allow, fitted and scored, with the chosen one first."""
 
     def fit(kind: str, order: int | None, taken: Mask) -> Spline | Chebyshev | None:
@@ -71,7 +68,7 @@ def cross_validate(
                 errors[:] = np.nan
                 break
             errors[~taken] = (temperature - partial.temperature(voltage))[~taken]
-        candidates.append(Candidate(kind, order, curve, errors))
+        candidates.append(CurveCandidate(kind, order, curve, errors))
     if not candidates:
         kind, order = open_forms[0]
         raise InputError(
@@ -83,13 +80,10 @@ def cross_validate(
     return [candidates.pop(int(scores.argmin())), *candidates]
 
 
-def _folds(voltage: Array) -> Iterator[Mask]:
+def _folds(voltage: Array) -> list[Mask]:
     """The points to fit in each round: all but an interleaved few. The two ends always stay."""
-    if len(np.unique(voltage)) < _FEWEST_POINTS:
-        return
+    if len(np.unique(voltage)) < FEWEST_POINTS:
+        return []
     inner = np.argsort(voltage)[1:-1]
     count = len(inner) if len(inner) <= 2 * _FOLDS else _FOLDS
-    for fold in range(count):
-        taken = np.ones(len(voltage), dtype=bool)
-        taken[inner[fold::count]] = False
-        yield taken
+    return [~np.isin(np.arange(len(voltage)), inner[fold::count]) for fold in range(count)]

@@ -1,5 +1,7 @@
 """A maker's standard curve, moved to pass through one diode's own readings."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -7,37 +9,45 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.core.units import parse_quantity
 from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.breakpoints import Breakpoints
 from pnlab.extract.calibration.conversion import Calibration
-from pnlab.extract.thermometer.curve import along
-from pnlab.extract.thermometer.extraction import FREEZE_OUT
+from pnlab.extract.thermometer.curve import FREEZE_OUT, sample_voltages
 
 _SAMPLES = 1000
-_CLOSEST_PAIR = 20.0
+_CLOSEST_PAIR = 20.0  # K; closer points give a slope that is mostly noise
+_KNEE_START = 22.0  # K
 # Diodes of one type differ by a kelvin or two; far more is another type, current or unit.
 _SUSPICIOUS, _IMPLAUSIBLE = 5.0, 40.0
+_UNKNOWN = Notice(
+    "adjusted-uncertainty",
+    "The readings cannot tell how closely this diode follows the standard curve between and "
+    "beyond them, so the uncertainty is unknown. See the maker's tolerance.",
+)
 
 
 def adjust_calibration(
     standard: Calibration, points: Iterable[tuple[float | str, float | str]]
 ) -> Calibration:
-    """`standard`, adjusted to pass through (temperature [K], voltage [V]) `points`.
+    """A standard curve, moved to pass through one diode's own readings.
 
-    Diodes of one type differ in saturation current, which moves the voltage in proportion to T:
-    one point above 30 K fixes that, and a second adds an offset. Freeze-out varies by itself, so
-    one point below 30 K scales the voltage's climb there and leaves the rest alone.
+    Parameters
+    ----------
+    standard : the maker's curve for that type of diode, at the same current
+    points : (temperature [K], voltage [V]) pairs. One above 30 K moves the voltage in proportion
+        to T, as another saturation current does, and a second adds an offset. One below 22 K
+        scales the rise of the voltage under 30 K.
     """
     pairs = sorted((parse_quantity(t, "K"), abs(parse_quantity(v, "V"))) for t, v in points)
     temperature, voltage = np.array(pairs).reshape(-1, 2).T
     warnings = _check(standard, temperature, voltage)
     excess = voltage - standard.voltage(temperature)
 
-    if isinstance(standard.curve, Breakpoints):
-        samples = standard.curve.kelvin
-    else:
-        samples = standard.temperature(along(standard.curve, standard.voltage_range, _SAMPLES))
+    old = standard.curve
+    fine = old.temperature(sample_voltages(old, standard.voltage_range, _SAMPLES))
+    samples = old.kelvin if isinstance(old, Breakpoints) else fine
     # The points join the samples, so that the result passes through them exactly.
     apart = np.abs(samples[:, None] - temperature).min(axis=1) > 1e-4
     kelvin = np.union1d(samples[apart], temperature)
@@ -47,25 +57,17 @@ def adjust_calibration(
     if np.any(np.diff(volts) >= 0):
         raise InputError("these points make the curve not monotonic. Check each against its unit.")
 
-    adjusted = replace(
-        standard,
-        curve=Breakpoints(volts[::-1], kelvin[::-1]),
-        voltage_range=(float(volts[-1]), float(volts[0])),
-        budget={},
-    )
+    curve, span = Breakpoints(volts[::-1], kelvin[::-1]), (float(volts[-1]), float(volts[0]))
+    adjusted = replace(standard, curve=curve, voltage_range=span, budget={})
     result = summarise(adjusted, (temperature, voltage))
     moves = [
         {"temperature": t, "voltage": v, "shift_volts": shift}
         for t, v, shift in zip(temperature, voltage, excess, strict=True)
     ]
-    warnings.append(
-        "The readings cannot tell how closely this diode follows the standard curve between and "
-        "beyond them, so the uncertainty is unknown. See the maker's tolerance."
-    )
     result = replace(
         result,
         model=f"standard curve, adjusted at {' and '.join(f'{t:.5g}' for t in temperature)} K",
-        warnings=tuple(warnings),
+        warnings=(*warnings, _UNKNOWN),
         assumptions=("The points were measured at the standard curve's current.",),
         details={**result.details, "adjustment": moves},
     )
@@ -99,10 +101,10 @@ def _check(standard: Calibration, temperature: Array, voltage: Array) -> list[st
             f"the points must lie within the standard curve's range, {low:.5g} to {high:.5g} K. "
             'Write Celsius with its unit: "25 C".'
         )
-    if cold.size and cold[0] > FREEZE_OUT - 8:
+    if cold.size and cold[0] > _KNEE_START:
         raise InputError(
             f"the point at {cold[0]:g} K is on the knee, where it cannot be told how the curve "
-            f"should move. Take one below {FREEZE_OUT - 8:g} K or above {FREEZE_OUT:g} K."
+            f"should move. Take one below {_KNEE_START:g} K or above {FREEZE_OUT:g} K."
         )
     expected = standard.voltage(temperature)
     off = np.abs((voltage - expected) / standard.sensitivity(temperature))
@@ -114,4 +116,4 @@ def _check(standard: Calibration, temperature: Array, voltage: Array) -> list[st
     )
     if off[at] > _IMPLAUSIBLE or abs(voltage[at] / expected[at] - 1) > 0.2:
         raise InputError(f"the {finding}")
-    return [f"The {finding}"] if off[at] > _SUSPICIOUS else []
+    return [Notice("far-from-standard", f"The {finding}")] if off[at] > _SUSPICIOUS else []

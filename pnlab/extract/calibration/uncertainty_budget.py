@@ -1,8 +1,8 @@
 """The uncertainty of a calibration in kelvin, cause by cause."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -28,9 +28,9 @@ _IDEALITY = 2.0
 _WORST_SOURCE = 0.02
 
 
-@dataclass(frozen=True, kw_only=True)
-class Conditions:
-    """What the readings cannot tell about how they were taken."""
+@dataclass(frozen=True)
+class BudgetInputs:
+    """The inputs to the budget that do not come from the readings."""
 
     current: float | None
     reference: Accuracy
@@ -81,26 +81,6 @@ class Conditions:
             return None
         amperes = _standard(self.source, np.array([self.current]), "A", "current")
         return float(amperes[0] / self.current)
-
-
-def with_total(temperature: Array, terms: Mapping[str, Array]) -> dict[str, Array]:
-    """The budget as a calibration keeps it. With the fit's share unknown there is no total."""
-    budget = {"temperature": temperature, **{name: terms[name] for name in TERMS if name in terms}}
-    if "fit" in terms:
-        budget["total"] = np.sqrt(sum(term**2 for term in terms.values()))
-    return budget
-
-
-def budget_rows(budget: Mapping[str, Array], temperatures: Sequence[float]) -> list[dict[str, Any]]:
-    def at(name: str, temperature: float) -> float | None:
-        if name not in budget:
-            return None
-        return float(np.interp(temperature, budget["temperature"], budget[name]))
-
-    return [
-        {"temperature": temperature, **{name: at(name, temperature) for name in (*TERMS, "total")}}
-        for temperature in temperatures
-    ]
 
 
 def _is_table(given: Accuracy) -> bool:

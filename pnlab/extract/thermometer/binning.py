@@ -5,17 +5,14 @@ Repeats at one set point share that set point's error, so they count as one poin
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from pnlab.core.arrays import MAD_TO_SIGMA, Array, Mask
-
-Index = NDArray[np.intp]
+from pnlab.fitting.problem import Index
 
 _MAX_POINTS = 300
-_REPEATS = 6
-_WINDOW = 5
-_SPIKE_RATIO = 10
-_KINK_RATIO = 50
+_REPEATS = 6  # the most readings at one set point that are told from a slow ramp
+_WINDOW = 5  # points in a fourth difference
+_SPIKE_RATIO, _KINK_RATIO = 10, 50  # times the roughness nearby
 _SMALLEST_KINK = 0.02  # K
 # A sound diode bends sharply around its knee [K], and as its voltage [V] nears zero.
 _KNEE, _LEVELS_OFF = (12.0, 35.0), 0.15
@@ -68,11 +65,7 @@ def local_noise(temperature: Array, voltage: Array) -> Array:
 
 
 def spikes(temperature: Array, voltage: Array) -> list[int]:
-    """Points without which their stretch of the curve is smooth.
-
-    The knee stays sharp whichever point is taken out, so it is not mistaken for one. Nor is an
-    end point, which has nothing beyond it to contradict it.
-    """
+    """Inner points without which the curve nearby is smooth. The knee stays sharp without any."""
     found: list[int] = []
     if len(voltage) < 2 * _WINDOW:
         return found
@@ -94,10 +87,7 @@ def spikes(temperature: Array, voltage: Array) -> list[int]:
 
 
 def kink(temperature: Array, voltage: Array) -> tuple[float, float] | None:
-    """The temperatures between which the curve is far rougher than to either side, if any.
-
-    This finds what `spikes` cannot mend: a step, a wrong end point, or wrong neighbours.
-    """
+    """The temperatures between which the curve is far rougher than to either side, if any."""
     if len(voltage) < 3 * _WINDOW:
         return None
     runs, low, high = scatter(temperature, voltage), temperature[:-4], temperature[4:]
@@ -117,11 +107,10 @@ def kink(temperature: Array, voltage: Array) -> tuple[float, float] | None:
 
 
 def _same_set_point(kelvin: Array) -> Mask:
-    """Points that only the reference's noise parts from the one before: real steps lie around."""
+    """Points that differ from the one before by noise only, judged by the steps around them."""
     gaps = np.diff(kelvin)
-    around = sliding_window_view(np.pad(gaps, _REPEATS, constant_values=np.inf), _REPEATS).max(
-        axis=1
-    )
+    padded = np.pad(gaps, _REPEATS, constant_values=np.inf)
+    around = sliding_window_view(padded, _REPEATS).max(axis=1)
     before, after = around[: len(gaps)], around[_REPEATS + 1 :]
     small = gaps < np.minimum(0.05, 0.01 * kelvin[1:])
     isolated = (5 * gaps < np.minimum(before, after)) & (5 * gaps < gaps.max(initial=0.0))

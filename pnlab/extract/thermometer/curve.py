@@ -1,4 +1,4 @@
-"""What every curve from voltage to temperature offers, and the spline that is one."""
+"""The interface of a curve from voltage to temperature, its inverse, and the spline form."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,8 +8,11 @@ from scipy.interpolate import BSpline
 
 from pnlab.core.arrays import Array
 
+FREEZE_OUT = 30.0
+"""K. Below this the dopants of a silicon diode freeze out, and its voltage climbs steeply."""
 
-class Curve(Protocol):
+
+class ThermometerCurve(Protocol):
     """Temperature [K] as a falling function of voltage [V]."""
 
     def temperature(self, voltage: Array) -> Array: ...
@@ -33,7 +36,7 @@ class Spline:
         return np.asarray(BSpline(self.knots, self.coefficients, self.degree)(voltage, nu=1))
 
 
-def voltage_at(curve: Curve, temperature: Array, span: tuple[float, float]) -> Array:
+def voltage_at(curve: ThermometerCurve, temperature: Array, span: tuple[float, float]) -> Array:
     """The voltage [V] within `span` at which the curve gives `temperature`, by bisection."""
     low, width = np.full(np.shape(temperature), span[0]), span[1] - span[0]
     for _ in range(48):
@@ -42,7 +45,7 @@ def voltage_at(curve: Curve, temperature: Array, span: tuple[float, float]) -> A
     return np.asarray(low + width / 2)
 
 
-def along(curve: Curve, span: tuple[float, float], count: int) -> Array:
+def sample_voltages(curve: ThermometerCurve, span: tuple[float, float], count: int) -> Array:
     """Voltages from cold to hot, spread evenly in V and T together so as to miss no bend."""
     fine = np.linspace(span[1], span[0], 20 * count)
     temperature = np.maximum.accumulate(curve.temperature(fine))
@@ -50,9 +53,9 @@ def along(curve: Curve, span: tuple[float, float], count: int) -> Array:
     return np.interp(np.linspace(0, 2, count), progress, fine)
 
 
-def model_curves(curve: Curve, span: tuple[float, float]) -> dict[str, Array]:
+def model_curves(curve: ThermometerCurve, span: tuple[float, float]) -> dict[str, Array]:
     """The curve and its dV/dT [V/K], sampled for plots."""
-    voltage = along(curve, span, 400)
+    voltage = sample_voltages(curve, span, 400)
     return {
         "model_temperature": curve.temperature(voltage),
         "model_voltage": voltage,

@@ -1,6 +1,9 @@
 """A diode as a thermometer: its sensitivity, and how far a straight line would serve."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,15 +11,13 @@ from numpy.typing import ArrayLike
 
 from pnlab.core.arrays import Array, Mask, as_columns, labelled
 from pnlab.core.constants import ROOM_TEMPERATURE
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.binning import means
-from pnlab.extract.thermometer.fitted_voltage import FittedVoltage, RefittedVoltage
+from pnlab.extract.thermometer.curve import FREEZE_OUT, Spline, voltage_at
 from pnlab.extract.thermometer.input_checks import constant_current
-from pnlab.extract.thermometer.screening import prepare
-from pnlab.extract.thermometer.sensitivity import Window, choose_window, tangent
-
-FREEZE_OUT = 30.0
-"""K. Below this the dopants of a silicon diode freeze out, and its voltage climbs steeply."""
+from pnlab.extract.thermometer.screening import screen
+from pnlab.extract.thermometer.sensitivity import SlopeWindow, choose_window, tangent
 
 _LANDMARKS = (4.2, 10.0, 20.0, 30.0, 50.0, 77.35, 100.0, 150.0, 200.0, 250.0, 300.0, 350.0, 400.0)
 
@@ -28,88 +29,100 @@ def extract_thermometer(
     current: ArrayLike | None = None,
     flagged: ArrayLike | None = None,
 ) -> Result:
-    """dV/dT [V/K] of a diode at constant current, at 300 K or the nearest end of the range.
+    """The sensitivity of a diode at constant current, at 300 K or the nearest end of the range.
 
-    `temperature` is in K and `voltage` in V. `V0` is where the tangent there meets 0 K, and
-    `line_error` the worst error [K] of the best straight line. `current` [A] is only recorded.
-    Readings in the order they were taken also show the lag between heating and cooling.
+    Parameters
+    ----------
+    temperature, voltage : the readings [K, V]. In the order taken, they also show the thermal lag
+    current : one value, or one for each reading [A]. It is only recorded
+    flagged : True for each reading to leave out
+
+    Returns
+    -------
+    `dVdT` [V/K], `d2VdT2` [V/K²], the tangent's intercept `V0` [V], and `line_error` [K], the
+    worst error of the least-squares line.
+
+    Examples
+    --------
+    >>> round(extract_thermometer([250, 300, 350], [0.7, 0.6, 0.5])["dVdT"].value, 6)
+    -0.002
     """
     amperes = constant_current(current)
-    readings = prepare(temperature, voltage, flagged)
+    readings = screen(temperature, voltage, flagged)
     used, point = readings.used, readings.point
     settled = readings.temperature - readings.lag_shift
     levels = means(settled[used], point[used])
     reference = float(np.clip(ROOM_TEMPERATURE, levels[0], levels[-1]))
     window = choose_window(levels, means(readings.voltage[used], point[used]), reference)
 
-    curves = readings.curves(readings.smoothed.spline)
+    spline = readings.fit.spline
+    curves = readings.curves(spline)
     reasons = labelled(readings.left_out, len(used))
     curves |= {"point": point, "lag_shift": readings.lag_shift, "left_out": reasons}
     warnings = list(readings.warnings)
     if len(levels) == 2:
-        warnings.append(
-            "With two temperatures, dV/dT is the mean slope between them and has no uncertainty."
-        )
+        sentence = "With two temperatures, dV/dT is their mean slope and has no uncertainty."
+        warnings.append(Notice("two-temperatures", sentence))
     if reference < FREEZE_OUT:
-        warnings.append(
+        sentence = (
             f"dV/dT is taken at {reference:.3g} K, where the dopants freeze out and junction "
             "theory does not hold. Use `pnlab calibrate` there."
         )
-    return _with_parameters(
-        Result(
-            kind="thermometer",
-            model="smoothing spline",
-            parameters={},
-            fit={**readings.summary(curves), "slope_window": vars(window)},
-            warnings=tuple(warnings),
-            assumptions=("The current is the same at every temperature.",),
-            details={
-                "current": amperes,
-                "reference_temperature": reference,
-                "sensitivity": landmarks(curves),
-            },
-            curves=curves,
-            function=FittedVoltage.of(readings),
-        )
+        warnings.append(Notice("slope-in-freeze-out", sentence))
+    result = Result(
+        kind="thermometer",
+        model="smoothing spline",
+        parameters={},
+        fit={**readings.summary(curves), "slope_window": vars(window)},
+        warnings=tuple(warnings),
+        assumptions=("The current is the same at every temperature.",),
+        details={"current": amperes, "reference_temperature": reference},
+        curves=curves,
+        function=partial(_fitted_voltage, spline, readings.span(spline)),
     )
+    return _with_parameters(result)
 
 
 def refit_thermometer(result: Result, **arrays: ArrayLike) -> Result:
-    """The parameters again, from the same points and degree, with new `voltage` or `temperature`.
-
-    `evaluate` follows the new readings. The smooth curve in `curves` is not drawn again.
-    """
+    """The parameters from the same points and degree, with new `voltage` or `temperature`."""
     given = {name: arrays.get(name, result.curves[name]) for name in ("temperature", "voltage")}
     columns = dict(zip(given, as_columns(**given), strict=True))
     curves = {**result.curves, **columns}
     settled = curves["temperature"] - curves["lag_shift"]
-    function = RefittedVoltage(settled, curves["voltage"], curves["used"])
+    function = partial(_refitted_voltage, settled, curves["voltage"], curves["used"])
     return _with_parameters(replace(result, curves=curves, theory={}, function=function))
 
 
 def landmarks(curves: dict[str, Any]) -> list[dict[str, float]]:
     """Voltage and dV/dT at the ends of the smooth curve and at the usual temperatures between."""
     model = curves["model_temperature"]
-    chosen = [
-        model[0],
-        *(t for t in _LANDMARKS if 1.01 * model[0] < t < 0.99 * model[-1]),
-        model[-1],
-    ]
+    inner = [t for t in _LANDMARKS if 1.01 * model[0] < t < 0.99 * model[-1]]
     return [
         {
             "temperature": float(t),
             "voltage": float(np.interp(t, model, curves["model_voltage"])),
             "dVdT": float(np.interp(t, model, curves["sensitivity"])),
         }
-        for t in chosen
+        for t in (model[0], *inner, model[-1])
     ]
 
 
-def straight_line(temperature: Array, voltage: Array, used: Mask) -> tuple[dict[str, Any], Array]:
-    """The least-squares line with its worst error [K], and its voltage at each reading.
+def _fitted_voltage(spline: Spline, span: tuple[float, float], temperature: Array) -> Array:
+    """The voltage [V] at `temperature` [K]. Past the readings it follows the end's tangent."""
+    hot, cold = spline.temperature(np.array(span))
+    inside = np.clip(temperature, cold, hot)
+    voltage = voltage_at(spline, inside, span)
+    return np.asarray(voltage + (temperature - inside) / spline.slope(voltage))
 
-    It stops at freeze-out if enough readings lie above, and is NaN below.
-    """
+
+def _refitted_voltage(kelvin: Array, volts: Array, used: Mask, temperature: Array) -> Array:
+    """The same through other readings. They are smoothed only here, since few refits need it."""
+    readings = screen(kelvin, volts, ~used)
+    return _fitted_voltage(readings.fit.spline, readings.span(readings.fit.spline), temperature)
+
+
+def _straight_line(temperature: Array, voltage: Array, used: Mask) -> tuple[dict[str, Any], Array]:
+    """The least-squares line, above freeze-out if possible, and its voltage at each reading."""
     warm = used & (temperature >= FREEZE_OUT)
     if len(np.unique(np.round(temperature[warm]))) >= 3:
         used = warm
@@ -129,25 +142,23 @@ def straight_line(temperature: Array, voltage: Array, used: Mask) -> tuple[dict[
 def _with_parameters(result: Result) -> Result:
     curves, reference = result.curves, result.details["reference_temperature"]
     settled = curves["temperature"] - curves["lag_shift"]
-    window = Window(**result.fit["slope_window"])
+    window = SlopeWindow(**result.fit["slope_window"])
     found = tangent(settled, curves["voltage"], curves["point"], window, reference)
-    line, on_line = straight_line(settled, curves["voltage"], curves["used"])
+    line, on_line = _straight_line(settled, curves["voltage"], curves["used"])
     low, high = line["range"]
-    telling = curves["point"].max() >= 2
+    determined = curves["point"].max() >= 2
     parameters = {
         "dVdT": replace(found["dVdT"], note=f"at {reference:.5g} K"),
         "V0": replace(found["V0"], note=f"where the tangent at {reference:.5g} K meets 0 K"),
         "d2VdT2": found["d2VdT2"],
         "line_error": Parameter(
-            line["worst_error"] if telling else None,
+            line["worst_error"] if determined else None,
             None,
             "K",
             note=f"worst error of a straight line from {low:.4g} to {high:.4g} K",
         ),
     }
-    return replace(
-        result,
-        parameters=parameters,
-        details={**result.details, "voltage_at_reference": found["V"].value, "line": line},
-        curves={**curves, "line": on_line},
-    )
+    details = {**result.details, "voltage_at_reference": found["V"].value, "line": line}
+    curves = {**curves, "line": on_line}
+    details["sensitivity"] = landmarks(curves)
+    return replace(result, parameters=parameters, details=details, curves=curves)

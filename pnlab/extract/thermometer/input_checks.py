@@ -1,14 +1,16 @@
-"""What makes readings unfit to be a diode's V(T), each with a message that names the cause."""
+"""Checks that readings are a diode's V(T), in kelvin and volts, at one current."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pnlab.core.arrays import OVERFLOW, Array, as_columns
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.core.units import ZERO_CELSIUS, parse_quantity
 from pnlab.extract.thermometer.binning import local_noise
 
 _SAY_CELSIUS = "If they are in °C, add --units C,V, or add 273.15 to each."
+_HIGHEST_VOLTAGE, _HIGHEST_TEMPERATURE, _HIGHEST_CELSIUS = 20.0, 1000.0, 200.0  # of any diode
 
 
 def constant_current(current: ArrayLike | None) -> float | None:
@@ -31,17 +33,14 @@ def constant_current(current: ArrayLike | None) -> float | None:
     return float(middle) or None
 
 
-def refuse_negative_kelvin(temperature: Array) -> None:
-    if np.any(temperature < 0):
+def refuse_no_range(temperature: Array, voltage: Array) -> None:
+    if not len(temperature):
+        raise InputError("no reading is usable: each is missing, overflowed or flagged.")
+    if temperature.min() < 0:
         raise InputError(
             f"the temperatures go down to {temperature.min():g}, so they are not in kelvin and "
             f"look like Celsius. {_SAY_CELSIUS}"
         )
-
-
-def refuse_one_temperature(temperature: Array, voltage: Array) -> None:
-    if not len(temperature):
-        raise InputError("no reading is usable: each is missing, overflowed or flagged.")
     if np.ptp(temperature) < 1e-3 * temperature.max():
         raise InputError(
             f"all readings are at one temperature ({np.median(temperature):.5g} K). "
@@ -89,20 +88,17 @@ def not_monotonic(temperature: Array, voltage: Array, colder: int, warmer: int) 
     )
 
 
-def unit_warnings(temperature: Array, voltage: Array) -> list[str]:
-    """Doubts about the units of the points. Refuses what is plainly silicon in Celsius."""
-    if voltage.max() > 20:
-        return [
-            f"The voltage reaches {voltage.max():.4g} V, far above any diode's forward drop. "
-            "If it is in mV, add --units K,mV; if the columns are swapped, add --columns."
-        ]
-    if temperature[-1] > 1000:
-        return [
-            f"The temperature reaches {temperature[-1]:.4g} K, which no diode survives. "
-            "If it is in mK, add --units mK,V."
-        ]
-    if temperature[-1] > 200:
-        return []
+def unit_warning(temperature: Array, voltage: Array) -> Notice | None:
+    """A doubt about the units of the points. Refuses what is plainly silicon in Celsius."""
+    if voltage.max() > _HIGHEST_VOLTAGE or temperature[-1] > _HIGHEST_TEMPERATURE:
+        return Notice(
+            "thermometer-units",
+            f"The readings reach {temperature[-1]:.4g} K and {voltage.max():.4g} V, which is too "
+            "high for a diode. If a column is in mK or mV, add --units, like K,mV. If the columns "
+            "are swapped, add --columns.",
+        )
+    if temperature[-1] > _HIGHEST_CELSIUS:
+        return None
     slope, at_zero = np.polyfit(temperature, voltage, 1)
     # Towards 0 K a diode's voltage rises to its band gap, and below 30 K it bends sharply.
     as_celsius = at_zero - slope * ZERO_CELSIUS
@@ -116,4 +112,4 @@ def unit_warnings(temperature: Array, voltage: Array) -> list[str]:
         raise InputError(f"the {finding}")
     straight_through_knee = temperature[0] <= 25 and temperature[-1] >= 50 and bend < 0.01
     doubtful = at_zero < 0.95 or (straight_through_knee and len(voltage) > 3 and at_zero > 1.3)
-    return [f"The {finding}"] if doubtful else []
+    return Notice("looks-like-celsius", f"The {finding}") if doubtful else None

@@ -1,64 +1,55 @@
 """From readings as they were logged to clean points and a smooth curve through them."""
 
-from dataclasses import dataclass, field
+import logging
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pnlab.core.arrays import MAD_TO_SIGMA, Array, Mask, as_columns, without_overflow
-from pnlab.extract.thermometer import input_checks
-from pnlab.extract.thermometer.binning import (
-    Index,
-    kink,
-    means,
-    medians,
-    pool,
-    resolution,
-    spikes,
-)
-from pnlab.extract.thermometer.curve import Curve, model_curves, voltage_at
-from pnlab.extract.thermometer.smoothing_spline import Smoothed, smooth
-from pnlab.extract.thermometer.thermal_lag import Lag, directions, find_lag
+from pnlab.core.notice import Notice
+from pnlab.extract.thermometer import binning, input_checks
+from pnlab.extract.thermometer.binning import means, medians, pool
+from pnlab.extract.thermometer.curve import ThermometerCurve, model_curves, voltage_at
+from pnlab.extract.thermometer.smoothing_spline import SplineFit, smooth
+from pnlab.extract.thermometer.thermal_lag import ThermalLag, directions, find_lag
+from pnlab.fitting.problem import Index
 
 OUTLIER = "outlier"
+_MOST_EXTENSION = 0.02  # of the range of voltage; noise explains no more
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Readings:
+class ScreenedReadings:
     temperature: Array
     voltage: Array
     """Forward positive."""
     left_out: dict[str, Mask]
     lag_shift: Array
     """What to take from each temperature for the lag between heating and cooling."""
-    lag: Lag | None
+    lag: ThermalLag | None
     point: Index
-    """For each reading its point, or -1 if it is left out."""
-    point_temperature: Array
-    point_voltage: Array
+    """For each reading its point in `fit`, or -1 if it is left out."""
     resolution: float
-    smoothed: Smoothed
+    fit: SplineFit
     warnings: tuple[str, ...]
 
     @property
     def used(self) -> Mask:
         return self.point >= 0
 
-    def span(self, curve: Curve) -> tuple[float, float]:
+    def span(self, curve: ThermometerCurve) -> tuple[float, float]:
         """The voltages between which `curve` covers each used reading's voltage and temperature."""
-        voltage, temperature = (
-            self.voltage[self.used],
-            (self.temperature - self.lag_shift)[self.used],
-        )
+        voltage, kelvin = self.voltage[self.used], (self.temperature - self.lag_shift)[self.used]
         ends = np.array([voltage.min(), voltage.max()])
-        short = np.array([temperature.max(), temperature.min()]) - curve.temperature(ends)
-        # Never further than noise could account for: that would be extrapolation.
-        most = 0.02 * np.ptp(ends)
-        reach = np.clip(1.05 * short / curve.slope(ends), [-most, 0], [0, most])
-        return float(ends[0] + reach[0]), float(ends[1] + reach[1])
+        short = np.array([kelvin.max(), kelvin.min()]) - curve.temperature(ends)
+        most = _MOST_EXTENSION * np.ptp(ends)
+        low, high = ends + np.clip(1.05 * short / curve.slope(ends), [-most, 0], [0, most])
+        return float(low), float(high)
 
-    def curves(self, curve: Curve) -> dict[str, Any]:
+    def curves(self, curve: ThermometerCurve) -> dict[str, Any]:
         """The arrays for the plots of `curve` among these readings."""
         span = self.span(curve)
         hot, cold = curve.temperature(np.array(span))
@@ -76,95 +67,87 @@ class Readings:
 
     def summary(self, curves: dict[str, Any]) -> dict[str, Any]:
         """A result's `fit`, from what `curves` gave."""
-        residual = curves["residual_kelvin"][self.used]
-        relative = (self.voltage - curves["fitted"])[self.used] / np.abs(
-            self.voltage[self.used]
-        ).mean()
+        used, voltage = self.used, self.voltage[self.used]
+        relative = (voltage - curves["fitted"][used]) / np.abs(voltage).mean()
         return {
-            "points": len(self.voltage),
-            "used": int(self.used.sum()),
+            "points": len(used),
+            "used": len(voltage),
             "rms_relative": float(np.sqrt(np.mean(relative**2))),
-            "rms_kelvin": float(np.sqrt(np.mean(residual**2))),
+            "rms_kelvin": float(np.sqrt(np.mean(curves["residual_kelvin"][used] ** 2))),
             "left_out": {reason: int(mask.sum()) for reason, mask in self.left_out.items()},
         }
 
 
-@dataclass
-class _Sieve:
-    """Keeps count of the readings that are left out, each under its first reason."""
+def screen(
+    temperature: ArrayLike, voltage: ArrayLike, flagged: ArrayLike | None
+) -> ScreenedReadings:
+    """Check, pool and smooth the readings. Raises InputError if they are not a diode's V(T)."""
+    t, v = map(without_overflow, as_columns(temperature=temperature, voltage=voltage))
+    used, left_out, warnings = np.ones(len(v), dtype=bool), dict[str, Mask](), []
 
-    used: Mask
-    left_out: dict[str, Mask] = field(default_factory=dict)
+    def drop(reason: str, among_used: Mask) -> None:
+        if len(dropped := np.flatnonzero(used)[among_used]):
+            _log.info("%d readings are left out: %s", len(dropped), reason)
+            left_out.setdefault(reason, np.zeros_like(used))[dropped] = True
+            used[dropped] = False
 
-    def drop(self, reason: str, among_used: Mask) -> None:
-        if among_used.any():
-            dropped = np.flatnonzero(self.used)[among_used]
-            self.left_out.setdefault(reason, np.zeros_like(self.used))[dropped] = True
-            self.used[dropped] = False
-
-
-def prepare(temperature: ArrayLike, voltage: ArrayLike, flagged: ArrayLike | None) -> Readings:
-    """Screen, pool and smooth the readings. Raises InputError if they are not a diode's V(T)."""
-    t, v = as_columns(temperature=temperature, voltage=voltage)
-    t, v = without_overflow(t), without_overflow(v)
-    sieve = _usable(t, v, flagged)
-    used, warnings = sieve.used, []
+    if flagged is not None:
+        drop("flagged", as_columns(voltage=v, flagged=flagged)[1] != 0)
+    drop("missing or overflowed", np.isnan(t + v)[used])
+    if np.all(t[used] >= 0):
+        drop("temperature of 0 K", t[used] == 0)  # how a controller reports a faulty sensor
+    input_checks.refuse_no_range(t[used], v[used])
     if np.median(v[used]) < 0:
-        v = -v
-        warnings.append("The voltage was logged as negative, and has been turned round.")
-    sieve.drop("at the voltage limit", _clamped(t[used], v[used]))
-    input_checks.refuse_one_temperature(t[used], v[used])
+        v, sentence = -v, "The voltage was logged as negative, and has been turned round."
+        warnings.append(Notice("negative-voltage", sentence))
+    drop("at the voltage limit", _clamped(t[used], v[used]))
+    input_checks.refuse_no_range(t[used], v[used])
 
-    point = pool(t[used])
-    sieve.drop(OUTLIER, np.isin(point, spikes(medians(t[used], point), medians(v[used], point))))
-    point = pool(t[used])
-    points = medians(t[used], point), medians(v[used], point)
-    step = resolution(v[used])
-    input_checks.refuse_no_fall(*points, step)
-    warnings += input_checks.unit_warnings(*points)
+    point, *points = _median_points(t[used], v[used])
+    drop(OUTLIER, np.isin(point, binning.spikes(*points)))
+    _, kelvin, volts = _median_points(t[used], v[used])
+    step = binning.resolution(v[used])
+    input_checks.refuse_no_fall(kelvin, volts, step)
+    warnings += filter(None, [input_checks.unit_warning(kelvin, volts)])
 
     direction, shift = directions(t[used]), np.zeros(len(t))
     lag = find_lag(t[used], v[used], direction, step)
     if lag and lag.significant:
         shift[used] = np.minimum(direction * lag.at(t[used]), t[used] / 2)
-        warnings.append(
+        sentence = (
             f"Heating and cooling differ by up to {2 * np.abs(lag.half_gap).max():.2g} K, and the "
             "curve runs midway between them. Ramp more slowly, or wait longer at each step."
         )
-    numbers, points, smoothed = _settle(t - shift, v, step, sieve)
-    if OUTLIER in sieve.left_out:
-        warnings.append(_outlier_warning(t[sieve.left_out[OUTLIER]]))
-    if between := kink(*points):
-        warnings.append(
+        warnings.append(Notice("thermal-lag", sentence))
+    point, good, fit = _fit_points((t - shift)[used], v[used], step)
+    numbers = np.full(len(v), -1, dtype=np.intp)
+    numbers[used] = np.where(good, point, -1)
+    drop(OUTLIER, ~good)
+    if OUTLIER in left_out:
+        warnings.append(_outlier_warning(t[left_out[OUTLIER]]))
+    if between := binning.kink(fit.temperature, fit.voltage):
+        sentence = (
             "The readings jump or kink between {:.4g} and {:.4g} K, where a diode's curve is "
             "smooth, and the curve follows them. Look there for a wrong reading, or a change of "
-            "range, current or reference sensor.".format(*between)
+            "range, current or reference sensor."
         )
-    return Readings(
+        warnings.append(Notice("thermometer-kink", sentence.format(*between)))
+    return ScreenedReadings(
         temperature=t,
         voltage=v,
-        left_out=sieve.left_out,
+        left_out=left_out,
         lag_shift=shift,
         lag=lag,
         point=numbers,
-        point_temperature=points[0],
-        point_voltage=points[1],
         resolution=step,
-        smoothed=smoothed,
+        fit=fit,
         warnings=tuple(warnings),
     )
 
 
-def _usable(temperature: Array, voltage: Array, flagged: ArrayLike | None) -> _Sieve:
-    sieve = _Sieve(np.ones(len(voltage), dtype=bool))
-    if flagged is not None:
-        sieve.drop("flagged", as_columns(voltage=voltage, flagged=flagged)[1] != 0)
-    sieve.drop("missing or overflowed", np.isnan(temperature + voltage)[sieve.used])
-    input_checks.refuse_negative_kelvin(temperature[sieve.used])
-    # What a controller reports when its sensor has a fault.
-    sieve.drop("temperature of 0 K", temperature[sieve.used] == 0)
-    input_checks.refuse_one_temperature(temperature[sieve.used], voltage[sieve.used])
-    return sieve
+def _median_points(temperature: Array, voltage: Array) -> tuple[Index, Array, Array]:
+    point = pool(temperature)
+    return point, medians(temperature, point), medians(voltage, point)
 
 
 def _clamped(temperature: Array, voltage: Array) -> Mask:
@@ -172,50 +155,42 @@ def _clamped(temperature: Array, voltage: Array) -> Mask:
     margin = 2e-5 * voltage.max()
     top = voltage >= voltage.max() - margin
     expected = np.ptp(temperature[top]) * np.ptp(voltage) / np.ptp(temperature)
-    stuck = expected > 50 * max(margin, resolution(voltage)) and not top.all()
+    stuck = expected > 50 * max(margin, binning.resolution(voltage)) and not top.all()
     return np.asarray(top & stuck)
 
 
-def _settle(
-    temperature: Array, voltage: Array, step: float, sieve: _Sieve
-) -> tuple[Index, tuple[Array, Array], Smoothed]:
-    """Each reading's point, the points, and their spline; glitches among repeats are dropped."""
-    t, v = temperature[sieve.used], voltage[sieve.used]
-    point = pool(t)
-    points = medians(t, point), medians(v, point)
-    smoothed = smooth(*points, step)
-    if len(points[0]) < len(t):
-        pilot, inside = smoothed.spline, np.clip(v, points[1].min(), points[1].max())
-        slope = pilot.slope(inside)
-        residual = t - pilot.temperature(inside) - slope * (v - inside)
-        good = ~_glitches(residual, np.abs(slope), point, step)
-        sieve.drop(OUTLIER, ~good)
-        point, residual, centre = point[good], residual[good], means(v[good], point[good])
-        # The mean of the residuals, since a plain mean would cut the corner of a bend.
-        points = pilot.temperature(centre) + means(residual, point), centre
-        smoothed = smooth(*points, step)
-    numbers = np.full(len(voltage), -1, dtype=np.intp)
-    numbers[sieve.used] = point
-    return numbers, points, smoothed
+def _fit_points(t: Array, v: Array, step: float) -> tuple[Index, Mask, SplineFit]:
+    """Each reading's point, which readings are no outliers within it, and the points' spline."""
+    point, kelvin, volts = _median_points(t, v)
+    fit = smooth(kelvin, volts, step)
+    if len(volts) == len(v):
+        return point, np.ones(len(v), dtype=bool), fit
+    pilot, inside = fit.spline, np.clip(v, volts.min(), volts.max())
+    slope = pilot.slope(inside)
+    residual = t - pilot.temperature(inside) - slope * (v - inside)
+    good = ~_glitches(residual, np.abs(slope), point, step)
+    centre = means(v[good], point[good])
+    # The mean of the residuals, since a plain mean would cut the corner of a bend.
+    kelvin = pilot.temperature(centre) + means(residual[good], point[good])
+    return point, good, smooth(kelvin, centre, step)
 
 
 def _glitches(residual: Array, slope: Array, point: Index, step: float) -> Mask:
     """Readings far from the others of their point, whether the noise is in volts or kelvin."""
     distance = np.abs(residual - medians(residual, point)[point])
-    outvoted = np.bincount(point)[point] >= 3
-    telling = outvoted & (distance > 0)
-    if not telling.any():
-        return telling
-    typical_slope = medians(slope, point)[point]
-    volts = max(float(np.median((distance / typical_slope)[telling])), step, 1e-7)
-    usual = np.maximum(volts * typical_slope, np.median(distance[telling]))
+    repeated = (np.bincount(point)[point] >= 3) & (distance > 0)
+    if not repeated.any():
+        return repeated
+    volts = max(float(np.median((distance / slope)[repeated])), step, 1e-7)
+    usual = np.maximum(volts * slope, np.median(distance[repeated]))
     usual = np.maximum(usual, medians(distance, point)[point])
-    return np.asarray(outvoted & (distance > 8 * MAD_TO_SIGMA * usual))
+    return np.asarray(repeated & (distance > 8 * MAD_TO_SIGMA * usual))
 
 
-def _outlier_warning(temperature: Array) -> str:
+def _outlier_warning(temperature: Array) -> Notice:
     listed = ", ".join(f"{value:.5g}" for value in temperature[:5]) + " K"
-    if len(temperature) == 1:
-        return f"The reading at {listed} lies far off the curve, and was left out."
     more = f" and {len(temperature) - 5} more" if len(temperature) > 5 else ""
-    return f"The readings at {listed}{more} lie far off the curve, and were left out."
+    sentence = f"The reading at {listed}{more} is far off the curve, and was left out."
+    if len(temperature) > 1:
+        sentence = f"The readings at {listed}{more} are far off the curve, and were left out."
+    return Notice("thermometer-outliers", sentence)

@@ -12,18 +12,19 @@ from scipy.special import fdtrc, stdtrit
 
 from pnlab.core.arrays import MAD_TO_SIGMA, Array
 from pnlab.core.result import Parameter
-from pnlab.extract.thermometer.binning import Index, means, scatter
+from pnlab.extract.thermometer.binning import means, scatter
+from pnlab.fitting.problem import Index
 
 _TOP_DEGREE = 5
 _NARROWEST = 8
 # A degree is too low if higher terms this large would arise by chance less often than this.
-_DOUBT = 0.2
+_SIGNIFICANCE = 0.2
 # The share, set by the coverage on simulated diodes.
 _TRUNCATION = 0.8
 
 
 @dataclass(frozen=True)
-class Window:
+class SlopeWindow:
     """Points `first` to `last`, and the degree of their polynomial."""
 
     first: int
@@ -31,7 +32,7 @@ class Window:
     degree: int
 
 
-def choose_window(temperature: Array, voltage: Array, reference: float) -> Window:
+def choose_window(temperature: Array, voltage: Array, reference: float) -> SlopeWindow:
     nearest = np.argsort(np.abs(np.log(temperature / reference)))
     narrowest = min(len(nearest), _NARROWEST)
     count = max(int(np.sum(temperature > reference / 4)), 2)
@@ -41,12 +42,12 @@ def choose_window(temperature: Array, voltage: Array, reference: float) -> Windo
         degree = _sufficient_degree(t, v)
         if degree or count <= narrowest:
             highest = max(count - 2, min(count - 1, 2))
-            return Window(first, last, min(degree + 1 if degree else _TOP_DEGREE, highest))
+            return SlopeWindow(first, last, min(degree + 1 if degree else _TOP_DEGREE, highest))
         count = max(narrowest, count * 3 // 4)
 
 
 def tangent(
-    temperature: Array, voltage: Array, point: Index, window: Window, reference: float
+    temperature: Array, voltage: Array, point: Index, window: SlopeWindow, reference: float
 ) -> dict[str, Parameter]:
     """The voltage `V` at `reference`, its two derivatives, and the tangent's intercept `V0`."""
     inside = (point >= window.first) & (point <= window.last)
@@ -100,7 +101,10 @@ def _sufficient_degree(temperature: Array, voltage: Array) -> int | None:
         left, least = (_squares(design[:, : k + 1], voltage) + exact for k in (degree, richer))
         added, freedom = richer - degree, count - richer - 1
         by_chance = fdtrc(added, freedom, max(left - least, 0) / added / (least / freedom))
-        if by_chance > _DOUBT and left <= (count - degree - 1) * (4 * noise) ** 2 + 2 * exact:
+        if (
+            by_chance > _SIGNIFICANCE
+            and left <= (count - degree - 1) * (4 * noise) ** 2 + 2 * exact
+        ):
             return degree
     return None
 

@@ -17,29 +17,30 @@ from pnlab.extract.thermometer.curve import Spline
 
 DEGREES = (4, 3, 5)  # the usual best first
 _MAX_INTERVALS = 200
+_FEW_POINTS = 16
 _ROUNDS = 20
-_SETTLED = 0.02
+_CONVERGED = 0.02
 # The local strength is averaged over this many of the curve's degrees of freedom to each side.
-_REACH = 2.5
+_BANDWIDTH = 2.5
 # How much -2·log(evidence) may rise before the points rule a noise level out.
 _RULED_OUT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Solution:
+class _SplineSolution:
     coefficients: Array
     root: Array
     """Upper triangular R, where (RᵀR)⁻¹ is the covariance of the coefficients."""
     squares: Array
     """Each row's squared residual: the points' rows, then those of the roughness."""
-    spare: Array
+    freedom: Array
     """The degrees of freedom that each row's residual holds."""
     cost: float
     """-2·log(evidence)."""
 
 
 @dataclass(frozen=True, eq=False)
-class Smoothed:
+class SplineFit:
     spline: Spline
     temperature: Array
     voltage: Array
@@ -47,7 +48,7 @@ class Smoothed:
     """Of each point [K²], then of each row of the roughness."""
 
     def uncertainty(self, voltage: Array) -> Array:
-        """Standard uncertainty [K] of the curve: noise, and the doubt between the points.
+        """Standard uncertainty [K] of the curve: noise, and interpolation error.
 
         A spline can follow few points exactly, which does not show that they have no noise.
         So this takes as much noise as they do not rule out.
@@ -72,7 +73,7 @@ class Smoothed:
 
 def smooth(
     temperature: Array, voltage: Array, resolution: float, degree: int = DEGREES[0]
-) -> Smoothed:
+) -> SplineFit:
     """The spline through points whose voltages were rounded to `resolution` [V].
 
     It takes `degree` - 1 points; with fewer, the degree is lowered.
@@ -85,33 +86,33 @@ def smooth(
         rows = _rows(voltage, knots, degree)
         least = _least_slope(temperature, voltage) * _widths(knots, degree)
         allowed = np.sum(solution.squares[:count] / variance[:count]) + count
-        supple = variance.copy()
+        flexible = variance.copy()
         for _ in range(_ROUNDS):
             coefficients = _falling(solution.coefficients, solution.root, least)
             misses = (temperature - rows[:count] @ coefficients) ** 2 / variance[:count]
             if misses.sum() < allowed:
                 break
-            # The spline is too stiff to fall and meet the points as well, so it yields near them.
+            # Too stiff to be monotonic and fit the points: lower the penalty near them.
             missed = np.abs(rows[:count][misses > 0.1 * misses.max()]).sum(axis=0)
             near = np.abs(rows[count:]) @ missed > 0
             bends = (rows[count:] @ coefficients) ** 2
-            supple[count:] = np.maximum(np.where(near, 10, 1) * supple[count:], bends)
-            solution = _solve(rows, temperature, supple)
+            flexible[count:] = np.maximum(np.where(near, 10, 1) * flexible[count:], bends)
+            solution = _solve(rows, temperature, flexible)
         # The uncertainty grows only as far as the curve did bend.
         variance[count:] = np.maximum(variance[count:], (rows[count:] @ coefficients) ** 2)
-    return Smoothed(Spline(knots, coefficients, degree), temperature, voltage, variance)
+    return SplineFit(Spline(knots, coefficients, degree), temperature, voltage, variance)
 
 
 def _learn(
     temperature: Array, voltage: Array, resolution: float, knots: Array, degree: int
-) -> tuple[Array, _Solution]:
+) -> tuple[Array, _SplineSolution]:
     """The variance of each row, and the solution under it."""
     rows = _rows(voltage, knots, degree)
     slopes = _basis(voltage, knots[1:-1], degree - 1) @ _differentiate(knots, degree)
     count, kelvins, volts = len(voltage), np.ptp(temperature), np.ptp(voltage)
 
     # The variances of a voltage reading and of a temperature reading. They start high, and the
-    # spline stiff: once it has taken noise for detail, it is slow to let go.
+    # spline stiff: from a flexible start it converges to a fit of the noise.
     floor = np.array([max(resolution**2 / 12, (1e-8 * volts) ** 2), (1e-8 * kelvins) ** 2])
     noise = np.maximum(floor, (3e-3 * np.array([volts, kelvins])) ** 2)
     strength = np.full(len(rows) - count, kelvins**2 * 3.0 ** (2 * degree - 3))
@@ -121,32 +122,30 @@ def _learn(
         of_points = np.minimum(parts.sum(axis=0), _noise_ceiling(temperature))
         variance = np.concatenate([of_points, strength])
         found = _solve(rows, temperature, variance)
-        if abs(found.cost - previous) < _SETTLED:
+        if abs(found.cost - previous) < _CONVERGED:
             break
         share, previous = parts / parts.sum(axis=0), found.cost
         misfit = share @ (found.squares / variance)[:count]
-        noise = np.maximum(noise * misfit / (share @ found.spare[:count]), floor)
-        strength = _local_variance(found.squares[count:], found.spare[count:])
+        noise = np.maximum(noise * misfit / (share @ found.freedom[:count]), floor)
+        strength = _local_variance(found.squares[count:], found.freedom[count:])
         strength = np.maximum(strength, (1e-7 * kelvins) ** 2)
         slope = np.maximum(np.abs(slopes @ found.coefficients), 1e-3 * kelvins / volts)
     return variance, found
 
 
 def _noise_ceiling(temperature: Array) -> Array:
-    """The most variance [K²] to believe in. A few points could pass the whole knee off as noise."""
-    return (
-        (0.005 * temperature) ** 2 if len(temperature) < 16 else np.full_like(temperature, np.inf)
-    )
+    """The largest variance [K²] allowed. With few points the knee could be fitted as noise."""
+    return (0.005 * temperature) ** 2 * (1 if len(temperature) < _FEW_POINTS else np.inf)
 
 
-def _solve(rows: Array, temperature: Array, variance: Array) -> _Solution:
-    wanted, sigma = np.pad(temperature, (0, len(rows) - len(temperature))), np.sqrt(variance)
+def _solve(rows: Array, temperature: Array, variance: Array) -> _SplineSolution:
+    target, sigma = np.pad(temperature, (0, len(rows) - len(temperature))), np.sqrt(variance)
     q, root = qr(rows / sigma[:, None], mode="economic", check_finite=False)
-    coefficients = solve_triangular(root, (wanted / sigma) @ q)
-    squares = (wanted - rows @ coefficients) ** 2
-    spare = np.maximum(1 - np.einsum("ij,ij->i", q, q), 1e-9)
+    coefficients = solve_triangular(root, (target / sigma) @ q)
+    squares = (target - rows @ coefficients) ** 2
+    freedom = np.maximum(1 - np.einsum("ij,ij->i", q, q), 1e-9)
     cost = np.sum(squares / variance + np.log(variance)) + np.log(np.diag(root) ** 2).sum()
-    return _Solution(coefficients, np.asarray(root, float), squares, spare, float(cost))
+    return _SplineSolution(coefficients, np.asarray(root, float), squares, freedom, float(cost))
 
 
 def _rows(voltage: Array, knots: Array, degree: int) -> Array:
@@ -192,7 +191,7 @@ def _roughness(knots: Array, degree: int) -> Array:
 
 def _local_variance(squares: Array, freedom: Array) -> Array:
     place = np.cumsum(freedom) - freedom / 2
-    nearness = np.maximum(1 - np.abs(place[:, None] - place) / _REACH, 0) ** 2
+    nearness = np.maximum(1 - np.abs(place[:, None] - place) / _BANDWIDTH, 0) ** 2
     return np.asarray(nearness @ squares / (nearness @ freedom))
 
 

@@ -14,7 +14,7 @@ _FEWEST_POINTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Lag:
+class ThermalLag:
     """Half the gap [K] between the heating and the cooling curve, at a few temperatures."""
 
     temperature: Array
@@ -44,8 +44,10 @@ def directions(temperature: Array) -> Array:
     return np.zeros(len(values)) if shuffled else direction
 
 
-def find_lag(temperature: Array, voltage: Array, direction: Array, resolution: float) -> Lag | None:
-    """The lag, or None unless heating and cooling cover common ground."""
+def find_lag(
+    temperature: Array, voltage: Array, direction: Array, resolution: float
+) -> ThermalLag | None:
+    """The lag, or None unless heating and cooling overlap in temperature."""
     branches = []
     for chosen in (direction > 0, direction < 0):
         if not chosen.any():
@@ -55,7 +57,7 @@ def find_lag(temperature: Array, voltage: Array, direction: Array, resolution: f
     if any(len(np.unique(v)) < 3 for _, v in branches):
         return None
 
-    # Each branch's points are set against the other branch's curve.
+    # Each branch's points are compared with the other branch's curve.
     places, gaps = [], []
     for sign, (t, v), other in zip((1, -1), branches, branches[::-1], strict=True):
         shared = (v >= other[1].min()) & (v <= other[1].max())
@@ -76,6 +78,6 @@ def find_lag(temperature: Array, voltage: Array, direction: Array, resolution: f
     noise = MAD_TO_SIGMA * np.maximum([np.median(scatter[part]) for part in stretches], floor)
     # The two branches' gaps are one set of differences seen twice, and a median costs π/2.
     sigmas = np.abs(half_gap) / (noise * np.sqrt(np.pi / np.diff(edges)))
-    return Lag(
+    return ThermalLag(
         centres, half_gap, bool(np.linalg.norm(sigmas) > 4 + np.sqrt(len(sigmas)) + 40 / len(gap))
     )

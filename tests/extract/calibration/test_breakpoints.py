@@ -3,14 +3,14 @@ import pytest
 from numpy.polynomial import Chebyshev as Polynomial
 
 from pnlab.extract.calibration.breakpoints import Breakpoints, place_breakpoints, worst_error
-from pnlab.extract.calibration.chebyshev import Chebyshev, Series
+from pnlab.extract.calibration.chebyshev import Chebyshev, ChebyshevSeries
 
 SPAN = (0.2000004, 1.1999996)
 
 
 def curve_of(function):
     coefficients = Polynomial.interpolate(function, 12, domain=SPAN).coef
-    return Chebyshev((Series(SPAN, SPAN, coefficients),))
+    return Chebyshev((ChebyshevSeries(SPAN, SPAN, coefficients),))
 
 
 def test_a_straight_curve_takes_two_breakpoints_that_enclose_it():

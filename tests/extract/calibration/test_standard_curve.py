@@ -61,3 +61,14 @@ def test_two_points_bring_the_dt670_standard_curve_close_to_a_real_sensor(real_d
     adjusted = adjust_calibration(standard, readings[[49, 66]])
     assert np.abs(standard.temperature(volts) - kelvin).max() > 0.9
     assert np.abs(adjusted.temperature(volts) - kelvin).max() < 0.25
+
+
+@pytest.mark.parametrize(("off", "warned"), [(4, False), (6, True), (35, True)])
+def test_a_point_over_5_k_from_the_standard_curve_is_doubted(standard, off, warned):
+    adjusted = adjust_calibration(standard, [(200, silicon_with_knee(200.0 + off))])
+    assert ("far-from-standard" in adjusted.result.warning_codes) == warned
+
+
+def test_a_point_over_40_k_from_the_standard_curve_is_refused(standard):
+    with pytest.raises(InputError, match="K away"):
+        adjust_calibration(standard, [(200, silicon_with_knee(245.0))])

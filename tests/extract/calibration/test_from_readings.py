@@ -248,3 +248,17 @@ def test_per_cent_without_its_sign_is_refused():
 def test_millikelvin_given_as_kelvin_is_doubted():
     kelvin = np.linspace(200, 300, 8)
     assert "in mK" in calibrate(1e3 * kelvin, silicon(kelvin)).result.warnings[0]
+
+
+@pytest.mark.parametrize(("step", "warned"), [(2.5, False), (4, True)])
+def test_the_knee_needs_a_reading_every_3_k(step, warned):
+    kelvin = np.arange(10, 60, step)
+    result = calibrate(kelvin, silicon_with_knee(kelvin), kind="spline", order=4).result
+    assert ("knee-not-sampled" in result.warning_codes) == warned
+
+
+@pytest.mark.parametrize(("count", "known"), [(4, False), (5, True)])
+def test_an_uncertainty_takes_five_temperatures(count, known):
+    calibration = calibrate(*measured(silicon, np.linspace(200, 300, count), 1e-5))
+    assert np.isfinite(calibration.uncertainty(250)) == known
+    assert ("few-calibration-points" in calibration.result.warning_codes) != known
