@@ -108,7 +108,7 @@ def edited(change):
     [
         (BY_HAND.replace("Format:    1", "Format:    3"), "resistor's curve"),
         (BY_HAND.replace("100.0\n", "310.0\n"), "not monotonic at breakpoint 2"),
-        (BY_HAND[:-25], "promises 3 breakpoints"),
+        (BY_HAND[:-25], "states 3 breakpoints"),
         ("T,V\n300,0.6\n", "use `pnlab calibrate`"),
         ("", "not a calibration"),
         ('{"format": 1, "status": "complete"}', "not a calibration"),

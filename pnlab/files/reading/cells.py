@@ -3,9 +3,11 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+from pnlab.files.reading.heading_words import SUMMARY, fold
 from pnlab.files.reading.unit_spellings import is_suffix, raise_superscripts
 
 # In place of a unit, on a number like 1,250 whose mark may group thousands or be a decimal mark.
@@ -13,10 +15,8 @@ DOUBTFUL = "?"
 
 
 class Cell(NamedTuple):
-    value: float
-    """NaN if the cell is empty or text; infinite if it marks a failed reading."""
-    word: str = ""
-    """The text, or the unit that follows the number."""
+    value: float  # NaN if the cell is empty or text; infinite if it marks a failed reading
+    word: str = ""  # the text, or the unit that follows the number
 
     @property
     def is_number(self) -> bool:
@@ -27,8 +27,7 @@ class Cell(NamedTuple):
         return bool(self.word) and self.value != self.value
 
 
-_EMPTY = Cell(math.nan)
-_FAILED = Cell(math.inf)
+_EMPTY, _FAILED = Cell(math.nan), Cell(math.inf)
 _LONGEST_NUMBER = 64
 _GAP = re.compile(r"[-–—_.?*/]+|n/?a|n\.a\.|none|null|<na>", re.IGNORECASE)
 _FAILURE = re.compile(
@@ -42,13 +41,18 @@ _NUMBER = re.compile(
     r"(?: ?(?:±|\+/?-) ?[\d.,]+)? ?(?P<suffix>.*)",
     re.IGNORECASE,
 )
-_BOOKKEEPERS_MINUS = re.compile(r"\((\d*[.,]\d[\deE+-]*|\d+)\)|([\d.,]+(?:[eE][+-]?\d+)?)-")
+_ACCOUNTING_MINUS = re.compile(r"\((\d*[.,]\d[\deE+-]*|\d+)\)|([\d.,]+(?:[eE][+-]?\d+)?)-")
 _PREFIX_AS_POINT = re.compile(r"(\d+)([pnuμmkV])(\d{1,2})")
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _DASHES = str.maketrans("−–‐‑", "----", "\u200b\u200e\u200f\ufeff")
+
+
+def is_summary(cells: list[Cell]) -> bool:
+    """Whether the row has a label like "Mean" or "Total"."""
+    return any(cell.is_text and SUMMARY.fullmatch(fold(cell.word)) for cell in cells)
 
 
 def plain_number(text: str) -> float | None:
@@ -64,21 +68,15 @@ def plain_number(text: str) -> float | None:
 def parse_cell(text: str, decimal: str = ".") -> Cell:
     """`decimal` is the file's usual mark. The other is taken too, where it groups no thousands."""
     text = text.strip()
-    if not text:
-        return _EMPTY
-    if len(text) > _LONGEST_NUMBER:
+    if not text or len(text) > _LONGEST_NUMBER:
         return Cell(math.nan, text)
     if "_" not in text and (decimal == "." or "." not in text):
-        try:
+        with suppress(ValueError):
             value = float(text if decimal == "." else text.replace(",", "."))
-        except ValueError:
-            pass
-        else:
             return Cell(value) if math.isfinite(value) else _FAILED
     return _parse_unusual(text, decimal) or Cell(math.nan, text)
 
 
-@lru_cache(maxsize=1024)
 def _parse_unusual(text: str, decimal: str) -> Cell | None:
     text = unicodedata.normalize("NFKC", raise_superscripts(text)).translate(_DASHES)
     text = text.lstrip("='").strip("\"' ")
@@ -86,7 +84,7 @@ def _parse_unusual(text: str, decimal: str) -> Cell | None:
         return _EMPTY
     if _FAILURE.fullmatch(text):
         return _FAILED
-    if negative := _BOOKKEEPERS_MINUS.fullmatch(text):
+    if negative := _ACCOUNTING_MINUS.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
     if parts := _PREFIX_AS_POINT.fullmatch(text):
         return Cell(float(f"{parts[1]}.{parts[3]}"), parts[2])

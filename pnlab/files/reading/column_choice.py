@@ -1,79 +1,81 @@
 """Which columns of a table make a sweep."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from pnlab.core.arrays import OVERFLOW
 from pnlab.core.errors import InputError, suggest
+from pnlab.core.notice import Notice
 from pnlab.files.reading import heading_words as words
-from pnlab.files.reading.column_guessing import guess_columns, guess_kind, varies
+from pnlab.files.reading.column_guessing import Candidates, guess_columns, guess_kind
 from pnlab.files.reading.column_ranking import best_of, pair_up
 from pnlab.files.reading.impedance import PARTS, circuit_of, pair_among
-from pnlab.files.reading.read_options import KINDS, Request, axes
-from pnlab.files.reading.table import Column, Table
+from pnlab.files.reading.read_options import COLUMNS, ReadOptions, axes
+from pnlab.files.reading.table import Column, DataTable
 from pnlab.files.reading.unit_spellings import quantity_of
-
-Candidates = dict[str, list[Column]]
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """The columns of one sweep, by quantity."""
 
     kind: str
     columns: dict[str, Column]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     @property
     def axes(self) -> tuple[str, str]:
         """The quantities swept and read. An impedance may stand in for a capacitance."""
-        swept, read = axes(self.kind)
-        pair = None if read in self.columns else pair_among(self.columns)
-        return swept, pair[0] if pair else read
+        return _axes_among(self.kind, self.columns)
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        """The quantities that are held during a sweep, and may step between sweeps."""
+        return ("current",) if self.kind == "thermometer" else ("temperature", "frequency")
 
 
-def candidates(table: Table) -> Candidates:
+def candidates(table: DataTable) -> Candidates:
     """The columns that hold readings, by quantity; those of no known quantity under ""."""
     found: Candidates = {}
     for column in table.columns:
-        if column.label.reading and (abs(column.values) < OVERFLOW).any():
+        if column.label.reading and len(column.readings):
             quantity = _quantity_in_cells(column) if column.heading in ("t", "T") else ""
             quantity = quantity or column.label.quantity or _quantity_in_cells(column)
             found.setdefault(quantity, []).append(column)
     return found
 
 
-def is_recognised(table: Table, request: Request) -> bool:
+def is_recognised(table: DataTable, options: ReadOptions) -> bool:
     """Whether the headings name both quantities of a sweep."""
     found = candidates(table)
-    kinds = [request.kind] if request.kind else KINDS
+    kinds = [options.kind] if options.kind else COLUMNS
     return any(set(_axes_among(kind, found)) <= set(found) for kind in kinds)
 
 
-def _axes_among(kind: str, found: Candidates) -> tuple[str, str]:
+def _axes_among(kind: str, found: Collection[str]) -> tuple[str, str]:
     pair = pair_among(found) if kind == "cv" and "capacitance" not in found else None
     return ("voltage", pair[0]) if pair else axes(kind)
 
 
-def choose(table: Table, request: Request) -> list[Choice]:
+def choose(table: DataTable, options: ReadOptions) -> list[ColumnChoice]:
     found = candidates(table)
-    if request.columns:
-        return [_as_asked(table, request, found)]
-    if table.misfit:
-        raise InputError(f"{table.origin}: {table.misfit} Or name them with --columns and --units.")
-    kind = request.kind or _kind(found, request) or guess_kind(table, found)
+    if options.columns:
+        return [_as_asked(table, options, found)]
+    if table.mismatch:
+        raise InputError(f"{table.origin}: {table.mismatch} Or give --columns and --units.")
+    kind = options.kind or _kind(found, options) or guess_kind(table, found)
     swept, read = _axes_among(kind, found)
     if kind == "thermometer" and swept not in found:
         found[swept] = [c for c in found.pop("time", []) if c.heading == "t"]
     if found.get(swept) and found.get(read):
-        pairs, warnings = pair_up(table, kind, found[swept], found[read]), list[str]()
+        pairs, warnings = pair_up(table, kind, found[swept], found[read]), list[Notice]()
     else:
         found, (swept, read) = _without_initials(found), axes(kind)
-        pairs, warnings = guess_columns(table, kind, found, request)
+        pairs, warnings = guess_columns(table, kind, found, options)
     return [
-        Choice(kind, _with_companions(kind, {swept: x, read: y}, found, len(pairs)), warnings)
+        ColumnChoice(kind, _with_companions(kind, {swept: x, read: y}, found, len(pairs)), warnings)
         for x, y in pairs
     ]
 
@@ -99,29 +101,29 @@ def _without_initials(found: Candidates) -> Candidates:
     return kept
 
 
-def _kind(found: Candidates, request: Request) -> str | None:
-    known = {*found, *request.units}
+def _kind(found: Candidates, options: ReadOptions) -> str | None:
+    known = {*found, *options.units}
     pair = pair_among(known)
     if "capacitance" in known or (pair and ("phase" in pair or "current" not in known)):
         return "cv"
-    is_held = not any(varies(column, 0.02) for column in found.get("current", []))
-    if "temperature" in known and is_held and not ("current" in request.units and "" in found):
-        return "thermometer" if all(map(varies, found.get("temperature", []))) else "iv"
+    is_held = not any(column.varies(0.02) for column in found.get("current", []))
+    if "temperature" in known and is_held and not ("current" in options.units and "" in found):
+        return "thermometer" if all(map(Column.varies, found.get("temperature", []))) else "iv"
     return "iv" if "current" in known else None
 
 
-def _as_asked(table: Table, request: Request, found: Candidates) -> Choice:
-    named = [_find(table, name) for name in request.columns]
+def _as_asked(table: DataTable, options: ReadOptions, found: Candidates) -> ColumnChoice:
+    named = [_find(table, name) for name in options.columns]
     if len({column.number for column in named}) < len(named):
         raise InputError(f"{table.origin}: --columns names one column twice.")
-    if request.kind in (None, "cv") and (choice := _impedance_as_asked(named, request, found)):
+    others = {q: [c for c in columns if c not in named] for q, columns in found.items()}
+    if options.kind in (None, "cv") and (choice := _impedance_as_asked(named, options, others)):
         return choice
-    kind = request.kind
+    kind = options.kind
     if kind is None:
-        own = {q: [c for c in columns if c in named] for q, columns in found.items()}
-        own = {quantity: columns for quantity, columns in own.items() if columns}
-        kind = "ivt" if len(named) == 3 else _kind(own, request) or guess_kind(table, {"": named})
-    quantities = KINDS[kind]
+        own = {q: kept for q, all_ in found.items() if (kept := [c for c in all_ if c in named])}
+        kind = "ivt" if len(named) == 3 else _kind(own, options) or guess_kind(table, {"": named})
+    quantities = COLUMNS[kind]
     if len(named) == 2:
         quantities = axes(kind)
     elif len(named) == 3 and kind in ("iv", "cv"):
@@ -132,33 +134,35 @@ def _as_asked(table: Table, request: Request, found: Candidates) -> Choice:
             f"{', '.join(quantities)}."
         )
     by_label = {column.label.quantity: column for column in named}
-    if set(by_label) == set(quantities) and not request.units:
+    if set(by_label) == set(quantities) and not options.units:
         named = [by_label[quantity] for quantity in quantities]
-    others = {q: [c for c in columns if c not in named] for q, columns in found.items()}
     chosen = dict(zip(quantities, named, strict=True))
     sweeps = len(found.get(quantities[-1], []))
     warnings = [
-        f"The heading of {column} says that it is computed, but it was taken as the {quantity}."
-        for quantity, column in chosen.items()
-        if column.label.computed
+        Notice("computed-column", f"The {q} was taken from {c}, which is computed.")
+        for q, c in chosen.items()
+        if c.label.computed
     ]
-    return Choice(kind, _with_companions(kind, chosen, others, sweeps), warnings)
+    return ColumnChoice(kind, _with_companions(kind, chosen, others, sweeps), warnings)
 
 
-def _impedance_as_asked(named: list[Column], request: Request, found: Candidates) -> Choice | None:
+def _impedance_as_asked(
+    named: list[Column], options: ReadOptions, others: Candidates
+) -> ColumnChoice | None:
     """The choice of --columns V,Z,θ, or of a voltage and another pair that holds a capacitance."""
     parts = {column.label.quantity or "": column for column in named[1:]}
-    if len(named) == 3 and "phase" in request.units:
-        parts = {"admittance" if "conductance" in request.units else "impedance": named[1]}
+    if len(named) == 3 and "phase" in options.units:
+        parts = {"admittance" if "conductance" in options.units else "impedance": named[1]}
         parts["phase"] = named[2]
-    if not parts or not parts.keys() <= set(PARTS) or "capacitance" in request.units:
+    if not parts or not parts.keys() <= set(PARTS) or "capacitance" in options.units:
         return None
-    others = {q: [c for c in columns if c not in named] for q, columns in found.items()}
     chosen = _with_companions("cv", {"voltage": named[0], **parts}, others, 1)
-    return Choice("cv", chosen) if pair_among(chosen) else None
+    return ColumnChoice("cv", chosen) if pair_among(chosen) else None
 
 
-def _find(table: Table, name: str) -> Column:
+def _find(table: DataTable, name: str) -> Column:
+    if name.isdecimal() and 0 < int(name) <= len(table.columns):
+        return table.columns[int(name) - 1]
     folded = words.fold(name)
     for describe in (
         lambda column: column.heading,
@@ -168,8 +172,6 @@ def _find(table: Table, name: str) -> Column:
         lambda column: words.fold(column.caption),
     ):
         matches = [c for c in table.columns if name and describe(c) in (name, folded)]
-        if name.isdecimal() and 0 < int(name) <= len(table.columns):
-            matches = [table.columns[int(name) - 1]]
         if len(matches) > 1:
             numbers = " and ".join(str(column.number) for column in matches[:5])
             raise InputError(
@@ -190,12 +192,9 @@ def _with_companions(
     kind: str, chosen: dict[str, Column], found: Candidates, sweeps: int
 ) -> dict[str, Column]:
     """Adds the temperature, frequency, time and loss that were logged beside the readings."""
-    wanted = ["temperature", "time", "current"]
-    if kind == "cv":
-        wanted += ["frequency", *PARTS]
     read = list(chosen.values())[-1]
     companions = {}
-    for quantity in wanted:
+    for quantity in ("temperature", "time", "current", *(("frequency", *PARTS) * (kind == "cv"))):
         columns = found.get(quantity, [])
         if quantity in chosen or not columns:
             continue
@@ -206,6 +205,6 @@ def _with_companions(
             companions[quantity] = columns[peers.index(read)]
         elif len(columns) < sweeps or sweeps <= 1 or quantity == "temperature":
             companions[quantity] = best_of(columns)[0]
-        elif len(columns) >= sweeps:
+        else:
             companions[quantity] = min(columns, key=lambda c: abs(c.number - read.number - 0.1))
     return chosen | companions

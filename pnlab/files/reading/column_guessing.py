@@ -4,29 +4,19 @@ import numpy as np
 
 from pnlab.core.arrays import OVERFLOW, Array
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.files.reading.header_conditions import stated
-from pnlab.files.reading.read_options import KINDS, Request, axes
-from pnlab.files.reading.table import Column, Table
+from pnlab.files.reading.read_options import COLUMNS, ReadOptions, axes
+from pnlab.files.reading.table import Column, DataTable
+from pnlab.files.reading.unit_spellings import SI
 
-_DIODE_BOW = -0.15
-_EXAMPLE_UNITS = {"iv": "V,mA", "cv": "V,pF", "ivt": "K,V,mA", "thermometer": "K,V"}
+Pairs = list[tuple[Column, Column]]
+Candidates = dict[str, list[Column]]
 
-
-def readings(column: Column) -> Array:
-    return column.values[abs(column.values) < OVERFLOW]
-
-
-def varies(column: Column, by: float = 0.01) -> bool:
-    values = readings(column)
-    return bool(len(values) and np.ptp(values) > by * abs(values).max())
+_DIODE_CURVATURE = -0.15  # a straight line has 0, and a parabola -0.17
 
 
-def _is_counter(column: Column) -> bool:
-    values = readings(column)
-    return bool(len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def guess_kind(table: Table, found: dict[str, list[Column]]) -> str:
+def guess_kind(table: DataTable, found: Candidates) -> str:
     columns = _without_counter([*found.get("voltage", []), *found.get("", [])])
     if len(columns) < 2:
         return "iv"
@@ -41,59 +31,58 @@ def guess_kind(table: Table, found: dict[str, list[Column]]) -> str:
 
 
 def guess_columns(
-    table: Table, kind: str, found: dict[str, list[Column]], request: Request
-) -> tuple[list[tuple[Column, Column]], list[str]]:
+    table: DataTable, kind: str, found: Candidates, options: ReadOptions
+) -> tuple[Pairs, list[Notice]]:
     """The swept and the read column of each sweep, and a warning that they were guessed."""
     swept, read = axes(kind)
     unknown = [column for column in found.get("", []) if not column.label.foreign]
     unknown = _without_counter(unknown, spare=1 if found.keys() & {swept, read} else 2)
     xs, ys = found.get(swept, []), found.get(read, [])
-    pairs: list[tuple[Column, Column]] = []
-    are_alike = len(unknown) == 1 or read in request.units or all(map(_has_condition, unknown))
+    pairs: Pairs = []
+    are_alike = len(unknown) == 1 or read in options.units or all(map(_has_condition, unknown))
     if len(xs) == 1 and unknown and are_alike:
         pairs = [(xs[0], column) for column in unknown]
     elif len(ys) == 1 and len(unknown) == 1:
         pairs = [(unknown[0], ys[0])]
     elif not xs and not ys and len(unknown) >= 2:
-        pairs = _by_position(kind, unknown, request)
+        pairs = _by_position(kind, unknown, options)
     if not pairs:
         raise InputError(_refusal(table, kind, found))
-    x, y = pairs[0]
-    return pairs, [
-        f"The headings do not say what each column holds: {x} was taken as the {swept} and {y} "
-        f"as the {read}. If not, add --columns."
-    ]
+    taken = f"{pairs[0][0]} was taken as the {swept} and {pairs[0][1]} as the {read}"
+    guessed = f"The headings do not say what each column holds: {taken}. If not, add --columns."
+    return pairs, [Notice("columns-guessed", guessed)]
 
 
-def _by_position(kind: str, columns: list[Column], request: Request) -> list[tuple[Column, Column]]:
+def _by_position(kind: str, columns: list[Column], options: ReadOptions) -> Pairs:
     first, second = columns[:2]
     swept, read = axes(kind)
     x, y = _paired(first, second)
     if len(x) < 2 or kind == "ivt":
         return []
-    given = [quantity for quantity in request.units if quantity in (swept, read)]
+    given = [quantity for quantity in options.units if quantity in (swept, read)]
     if given == [read, swept]:
         return [(second, first)]
     if kind == "thermometer":
         if _is_thermometer(y, x):
             return [(second, first)]
         return [(first, second)] if _is_thermometer(x, y) or len(given) == 2 else []
-    if len(columns) > 2 and len(given) < 2 and not _is_plainly_first(kind, columns):
-        return []
-    if not varies(first) or not varies(second):
+    is_unclear = len(columns) > 2 and len(given) < 2 and not _starts_with_sweep(kind, columns)
+    if is_unclear or not (first.varies() and second.varies()):
         return []
     if not _is_response(kind, x, y):
         return [(first, second)]
     # Even steps suggest that the first column was swept: it may be a current, a voltage or time.
     is_even = np.ptp(np.diff(x)) < 0.05 * abs(np.diff(x)).max()
-    is_source = _is_tiny(x, y) and _bow(y, x) < _DIODE_BOW
+    is_source = _is_tiny(x, y) and _curvature(y, x) < _DIODE_CURVATURE
     return [(second, first)] if is_source or not is_even else []
 
 
-def _is_plainly_first(kind: str, columns: list[Column]) -> bool:
-    """Whether a wider table starts with a voltage and has just one column that answers it."""
-    answers = [c for c in columns[1:] if varies(c) and _is_response(kind, *_paired(c, columns[0]))]
-    return answers == [columns[1]]
+def _starts_with_sweep(kind: str, columns: list[Column]) -> bool:
+    """Whether a wider table starts with a voltage and has just one column that responds to it."""
+    responses = [
+        c for c in columns[1:] if c.varies() and _is_response(kind, *_paired(c, columns[0]))
+    ]
+    return responses == [columns[1]]
 
 
 def _is_response(kind: str, first: Array, second: Array) -> bool:
@@ -105,14 +94,14 @@ def _is_response(kind: str, first: Array, second: Array) -> bool:
     if kind == "cv":
         return bool(first.min() > 0 >= second.min())
     # A diode's current is still small when its voltage is halfway up.
-    return _bow(second, first) < _DIODE_BOW
+    return _curvature(second, first) < _DIODE_CURVATURE
 
 
 def _is_tiny(values: Array, beside: Array) -> bool:
     return bool(abs(values).max() < min(0.02, 0.02 * abs(beside).max()))
 
 
-def _bow(x: Array, y: Array) -> float:
+def _curvature(x: Array, y: Array) -> float:
     """The mean height of y(x) over its chord, with both scaled to the unit square."""
     x, y = abs(x), abs(y)
     if not (np.ptp(x) and np.ptp(y)) or np.corrcoef(x, y)[0, 1] < 0:
@@ -121,9 +110,8 @@ def _bow(x: Array, y: Array) -> float:
 
 
 def _is_thermometer(temperature: Array, voltage: Array) -> bool:
+    """Whether a sensor's voltage (0.02 to 7 V) falls with a larger number."""
     if len(voltage) < 3 or not (voltage.min() > 0.02 and voltage.max() < 7 < temperature.max()):
-        return False
-    if not (np.ptp(voltage) and np.ptp(temperature)):
         return False
     return bool(np.corrcoef(temperature, voltage)[0, 1] < -0.9)
 
@@ -134,27 +122,31 @@ def _paired(first: Column, second: Column) -> tuple[Array, Array]:
 
 
 def _without_counter(columns: list[Column], spare: int = 2) -> list[Column]:
-    has_counter = len(columns) > spare and columns[0].number == 1 and _is_counter(columns[0])
-    return columns[1:] if has_counter else columns
+    """Without a first column that numbers the rows, if more than `spare` columns are there."""
+    values = columns[0].readings if len(columns) > spare and columns[0].number == 1 else np.zeros(0)
+    is_counter = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return columns[1:] if is_counter else columns
 
 
 def _has_condition(column: Column) -> bool:
     return any(stated(quantity, [column.heading]) for quantity in ("temperature", "frequency"))
 
 
-def _refusal(table: Table, kind: str, found: dict[str, list[Column]]) -> str:
-    quantities = KINDS[kind]
+def _refusal(table: DataTable, kind: str, found: Candidates) -> str:
+    quantities = COLUMNS[kind]
     example = ",".join(str(number + 1) for number in range(len(quantities)))
+    units = ",".join({"current": "mA", "capacitance": "pF"}.get(q, SI[q]) for q in quantities)
     remedy = (
         f"Give the columns of {' and '.join(quantities)}, and their units, like "
-        f"--columns {example} --units {_EXAMPLE_UNITS[kind]}."
+        f"--columns {example} --units {units}."
     )
     headings = ", ".join(f'"{column.heading}"' for column in table.columns[:12] if column.heading)
     if not headings:
         return f"{table.place}: the {len(table.columns)} columns have no headings. {remedy}"
     missing = " or ".join(quantity for quantity in quantities[-2:] if not found.get(quantity))
-    empty = [c for c in table.columns if c.label.quantity in quantities and not len(readings(c))]
-    if empty:
+    if empty := [
+        c for c in table.columns if c.label.quantity in quantities and not c.readings.size
+    ]:
         return f"{table.place}: {empty[0]} holds no readings."
     computed = [c for c in table.columns if c.label.computed]
     if computed and len(table.columns) == len(quantities):
@@ -162,6 +154,6 @@ def _refusal(table: Table, kind: str, found: dict[str, list[Column]]) -> str:
             f"{table.place}: {computed[0]} is computed from the readings. Save the "
             "readings themselves, with their units in the headings."
         )
-    others = [k for k in ("iv", "cv", "thermometer") if all(found.get(q) for q in KINDS[k])]
+    others = [k for k in ("iv", "cv", "thermometer") if all(found.get(q) for q in COLUMNS[k])]
     hint = f' It looks like a file of the kind "{others[0]}".' if others else ""
     return f"{table.place}: no column of {missing} among {headings}.{hint} {remedy}"

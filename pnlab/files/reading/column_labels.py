@@ -10,24 +10,18 @@ from pnlab.files.reading.unit_spellings import SI, Unit, normalise, parse_unit, 
 
 @dataclass(frozen=True)
 class Label:
-    name: str = ""
-    """The heading's words in lower case, without its unit."""
+    name: str = ""  # the heading's words in lower case, without its unit
     quantity: str | None = None
     unit: Unit | None = None
-    strange_unit: str = ""
-    """What looks like a unit or a scale and is not understood."""
-    named: bool = False
-    """The name gives the quantity, and not the unit alone."""
-    reading: bool = True
-    """False for an error, an index, a limit or a derived value."""
-    computed: bool = False
-    """It is a logarithm, 1/C² or the like."""
-    rank: int = 0
-    foreign: bool = False
-    """It has a unit, like "(W)" or "(deg)", of nothing that a sweep holds."""
+    strange_unit: str = ""  # what looks like a unit or a scale and is not understood
+    named: bool = False  # the name gives the quantity, and not the unit alone
+    reading: bool = True  # false for an error, an index, a limit or a derived value
+    computed: bool = False  # a logarithm, 1/C² or the like
+    rank: int = 0  # of several columns of one quantity, the highest is taken
+    foreign: bool = False  # it has a unit, like "(W)", of nothing that a sweep holds
 
 
-LONGEST_HEADING = 200
+_LONGEST_HEADING = 200
 _BRACKETS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}|<([^<>]*)>")
 _BEFORE_UNIT = re.compile(r"\s+(?:in|en|em)\s+|\s*[/,:]\s*|[\s_.-]+")
 _CONDITION = re.compile(
@@ -53,7 +47,7 @@ _UNIT_ENDINGS = {"voltage": "v", "current": "a", "capacitance": "f", "temperatur
 
 @lru_cache(maxsize=4096)
 def parse_label(heading: str) -> Label:
-    text = normalise(heading[:LONGEST_HEADING]).lstrip("#%!'\" ")
+    text = normalise(heading[:_LONGEST_HEADING]).lstrip("#%!'\" ")
     if part := _impedance_part(_CONDITION.sub(" ", text).strip(" _-−,")):
         return part
     text = text.rstrip("#%!'\" ")
@@ -153,16 +147,12 @@ def _named_quantity(spaced: str) -> str | None:
 def _reconcile(named: str | None, spaced: str, written: str) -> str | None:
     """The quantity of a column whose unit is not that of its name."""
     measured = quantity_of(written)
-    if named is None or (measured and measured in words.NAMES and _says(measured, spaced)):
+    if named is None or (measured in words.NAMES and words.NAMES[measured].search(spaced)):
         return measured
     if spaced == "t" and parse_unit(written, "time"):
         return "time"
     # "I(V)" is a function of voltage, and "Current (V)" was read across a shunt.
     return named if len(spaced) == 1 or named == "current" else measured
-
-
-def _says(quantity: str, spaced: str) -> bool:
-    return bool(words.NAMES[quantity].search(spaced))
 
 
 def _strange_unit(name: str, spaced: str, quantity: str | None, unit: Unit | None) -> str:

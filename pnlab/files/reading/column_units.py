@@ -1,78 +1,71 @@
-"""Bringing a column to SI units, and refusing where its unit is anyone's guess."""
+"""Bringing columns to SI units, and refusing those whose unit cannot be told."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pnlab.core.arrays import Array, without_overflow
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.files.reading.cells import DOUBTFUL
+from pnlab.files.reading.column_choice import ColumnChoice
 from pnlab.files.reading.header_conditions import units_mentioned
 from pnlab.files.reading.heading_words import DENSITY
-from pnlab.files.reading.read_options import KINDS, Request
-from pnlab.files.reading.table import Column, Table
+from pnlab.files.reading.read_options import COLUMNS, ReadOptions
+from pnlab.files.reading.table import Column, DataTable
 from pnlab.files.reading.unit_spellings import IN_UNITS_OF, SI, Unit, bare_prefix, parse_unit
 
-_LOW_VOLTAGE = 30.0
+# With no unit, a few volts cannot be millivolts, and only a detector takes hundreds.
+_LOW_VOLTS, _DETECTOR_VOLTS, _THERMOMETER_VOLTS = 30.0, 1500.0, 10.0
+# (largest, smallest) amperes. A meter that shows mA has few decimals; a source resolves far less.
+_PLAIN_AMPERES = ((0.11, 1e-3), (1.1, 1e-6))
+# Beyond these, a value with no unit has a prefix.
+_MOST_FARADS, _MOST_SIEMENS, _FEWEST_HERTZ = 1e-4, 0.5, 20.0
 _LIKELY = {"voltage": "mV", "current": "mA", "capacitance": "pF", "temperature": "C"}
 
 
-@dataclass(frozen=True, eq=False)
-class Scaled:
+class Scaled(NamedTuple):
     """A column in SI units, with NaN for every cell that holds no reading."""
 
     values: Array
     unit: Unit
-    warnings: tuple[str, ...] = ()
-    assumed: bool = False
-    """Nothing gives the unit, so the values are as written and have yet to be judged."""
+    warnings: list[Notice]
+    unit_unknown: bool = False  # the values are as written, and are not used
 
 
-def scale(table: Table, column: Column, quantity: str, request: Request) -> Scaled:
-    values = without_overflow(column.values)
-    suffixes = None if column.words is None else np.where(np.isnan(values), "", column.words)
-    warnings = []
-    if suffixes is not None:
-        warnings += _settle_thousands(table, column, values, suffixes)
-    unit, remark = _column_unit(table, column, quantity, request)
-    if suffixes is not None and any(suffixes[~np.isnan(values)]):
-        scaled = _scale_cells(table, column, quantity, values, suffixes, unit)
-        return Scaled(*scaled, tuple(warnings))
-    _refuse_change_of_unit(table, column, quantity, unit or Unit(""))
-    if unit is None:
-        return Scaled(values, Unit(SI.get(quantity, "")), tuple(warnings), assumed=True)
-    return Scaled(unit.to_si(values), unit, (*warnings, *remark))
-
-
-def judge(
-    table: Table, kind: str, columns: dict[str, Column], scaled: dict[str, Scaled]
+def scale_columns(
+    table: DataTable, choice: ColumnChoice, options: ReadOptions
 ) -> dict[str, Scaled]:
-    """Take the plain unit for columns with none, if their values leave little doubt."""
-    needed = [quantity for quantity in KINDS[kind] if quantity in scaled]
-    judged = dict(scaled)
-    doubts = {}
-    for quantity in needed:
-        if scaled[quantity].assumed:
-            unit = _evident_unit(kind, quantity, scaled)
-            if unit and not columns[quantity].label.strange_unit:
-                judged[quantity] = _assume(unit, columns[quantity], quantity, scaled[quantity])
-            else:
-                doubts[quantity] = _doubt(columns[quantity], quantity, scaled[quantity].values)
-    if doubts:
-        example = [
-            _likely(q, columns[q]) if q in doubts else _typed(judged[q].unit) for q in needed
-        ]
+    """The chosen columns. One with no unit gets the plain one, if its values leave little doubt."""
+    written = {}
+    for quantity, column in choice.columns.items():
+        try:
+            written[quantity] = _scale(table, column, quantity, options)
+        except InputError:
+            if quantity in (*choice.axes, "temperature"):
+                raise
+    scaled = {q: _assume(choice, q, written) if e.unit_unknown else e for q, e in written.items()}
+    needed = {q: choice.columns[q] for q in COLUMNS[choice.kind] if q in scaled}
+    if doubts := [_doubt(column, q) for q, column in needed.items() if scaled[q].unit_unknown]:
+        example = ",".join(_example(q, column, scaled[q]) for q, column in needed.items())
         raise InputError(
-            f"{table.place}: {'; '.join(doubts.values())}. Give the units, like "
-            f"--units {','.join(example)}."
+            f"{table.place}: {'; '.join(doubts)}. Give the units, like --units {example}."
         )
-    return judged
+    is_density = scaled[choice.axes[1]].unit.per_area
+    for quantity, entry in scaled.items():
+        is_loss = SI.get(quantity) in ("S", "ohm", "F") and not entry.unit_unknown
+        if is_loss and entry.unit.per_area != is_density:
+            unused = f"The loss in {choice.columns[quantity]} was not used"
+            cause = "of it and the capacitance, only one is per area"
+            warnings = [Notice("column-unused", f"{unused}: {cause}.")]
+            scaled[quantity] = entry._replace(warnings=warnings, unit_unknown=True)
+    return scaled
 
 
 def evident_temperature_unit(values: Array) -> Unit | None:
     """Kelvin or Celsius, where temperatures with no unit can hardly be the other."""
-    values = values[~np.isnan(values)]
-    if not len(values):
+    if not len(values := values[~np.isnan(values)]):
         return None
     if values.min() <= 0:
         return parse_unit("°C", "temperature")
@@ -81,34 +74,36 @@ def evident_temperature_unit(values: Array) -> Unit | None:
     return Unit("K") if is_kelvin else None
 
 
-def _assume(unit: Unit, column: Column, quantity: str, entry: Scaled) -> Scaled:
-    warnings = entry.warnings
-    # A few volts, or a capacitance of 1e-11, can be in no other unit.
-    is_low = quantity == "voltage" and np.nanmax(abs(entry.values), initial=0) <= _LOW_VOLTAGE
-    if not (is_low or quantity == "capacitance"):
-        warnings += (
-            f"The {quantity} in {column} has no unit and was taken to be in {unit.written}. "
-            "If it is not, add --units.",
-        )
-    return Scaled(unit.to_si(entry.values), replace(unit, assumed=True), warnings)
+def _assume(choice: ColumnChoice, quantity: str, written: dict[str, Scaled]) -> Scaled:
+    column, entry = choice.columns[quantity], written[quantity]
+    is_needed = quantity in COLUMNS[choice.kind]
+    unit = _evident_unit(choice.kind, quantity, written)
+    no_unit = f"The {quantity} in {column} has no unit"
+    if not unit or column.label.strange_unit or (quantity == "current" and not is_needed):
+        remedy = "Add --units C or --units K."
+        unused = Notice("column-unused", f"{no_unit}, so it was not used. {remedy}")
+        return entry._replace(warnings=[unused] if quantity == "temperature" else [])
+    is_high = quantity == "voltage" and abs(column.readings).max(initial=0) > _LOW_VOLTS
+    if is_high or quantity in ("current", "temperature"):
+        taken = f"{no_unit} and was taken to be in {unit.written}. If it is not, add --units."
+        entry.warnings.append(Notice("unit-assumed", taken))
+    return Scaled(unit.to_si(entry.values), replace(unit, assumed=True), entry.warnings)
 
 
-def _likely(quantity: str, column: Column) -> str:
-    return _LIKELY[quantity] + "/cm2" * bool(DENSITY.search(column.label.name))
+def _example(quantity: str, column: Column, entry: Scaled) -> str:
+    if entry.unit_unknown:
+        return _LIKELY[quantity] + "/cm2" * bool(DENSITY.search(column.label.name))
+    return entry.unit.written.replace(" ", "") if entry.unit.written.isascii() else ""
 
 
-def _typed(unit: Unit) -> str:
-    return unit.written.replace(" ", "") if unit.written.isascii() and unit.written else ""
-
-
-def _doubt(column: Column, quantity: str, values: Array) -> str:
+def _doubt(column: Column, quantity: str) -> str:
     if column.label.strange_unit.lower() == column.label.name and DENSITY.search(column.label.name):
         return f"{column} is a density with no unit"
     if column.label.strange_unit:
         return f'the unit of {column} is not understood ("{column.label.strange_unit}")'
     if quantity == "temperature":
         return f"{column} has no unit, and may be in kelvin or in °C"
-    largest = np.nanmax(abs(values), initial=0)
+    largest = abs(column.readings).max(initial=0)
     return f"{column} has no unit, and {largest:g} {SI[quantity]} is doubtful"
 
 
@@ -118,40 +113,58 @@ def _evident_unit(kind: str, quantity: str, scaled: dict[str, Scaled]) -> Unit |
         return evident_temperature_unit(values)
     sizes = abs(values[~np.isnan(values) & (values != 0)])
     largest, smallest = sizes.max(initial=0), sizes.min(initial=np.inf)
-    if quantity == "capacitance":
-        is_plain = largest < 1e-4
-    elif quantity == "current":
-        # A meter that shows mA has few decimals; a source that logs A resolves far less than 1 mA.
-        is_plain = (largest <= 0.11 and smallest < 1e-3) or (largest <= 1.1 and smallest < 1e-6)
-    elif kind == "thermometer":
-        is_plain = largest < 10
-    else:
-        is_plain = largest <= _LOW_VOLTAGE or (
-            largest <= 1500 and not _is_forward_in_millivolts(kind, scaled)
-        )
-    return Unit(SI[quantity]) if is_plain or not len(sizes) else None
+    is_plain = {
+        "capacitance": largest < _MOST_FARADS,
+        "conductance": largest <= _MOST_SIEMENS,
+        "frequency": largest >= _FEWEST_HERTZ,
+        "current": not largest or any(largest <= a and smallest < b for a, b in _PLAIN_AMPERES),
+        "voltage": largest <= (_THERMOMETER_VOLTS if kind == "thermometer" else _LOW_VOLTS),
+    }.get(quantity, True)
+    if quantity == "voltage" and kind != "thermometer" and _LOW_VOLTS < largest <= _DETECTOR_VOLTS:
+        current = None if kind == "cv" else scaled["current"]
+        is_plain = not _is_forward_in_millivolts(values, current)
+    return Unit(SI[quantity]) if is_plain else None
 
 
-def _is_forward_in_millivolts(kind: str, scaled: dict[str, Scaled]) -> bool:
-    """Hundreds of "volts" may be a detector's reverse bias, where little current flows."""
-    if kind == "cv":
-        voltage = scaled["voltage"].values
+def _is_forward_in_millivolts(voltage: Array, current: Scaled | None) -> bool:
+    """Hundreds of "volts" may be a detector's reverse bias: of one sign, with little current."""
+    if current is None:
         return bool(np.nanmin(voltage) < -50 and np.nanmax(voltage) > 50)
-    voltage, current = abs(scaled["voltage"].values), abs(scaled["current"].values)
-    lower_half = current[voltage <= (np.nanmax(voltage) + np.nanmin(voltage)) / 2]
-    peak = np.nanmax(current, initial=0)
-    return bool(peak > 1e-3 or peak > 8 * np.nanmax(lower_half, initial=0))
+    voltage, size = abs(voltage), abs(current.values)
+    lower_half = size[voltage <= (np.nanmax(voltage) + np.nanmin(voltage)) / 2]
+    return bool(np.nanmax(size, initial=0) > min(1e-3, 8 * np.nanmax(lower_half, initial=0)))
+
+
+def _scale(table: DataTable, column: Column, quantity: str, options: ReadOptions) -> Scaled:
+    values = without_overflow(column.values)
+    unit, remarks = _column_unit(table, column, quantity, options)
+    if column.words is not None:
+        suffixes = np.where(np.isnan(values), "", column.words)
+        grouping = _resolve_thousands(table, column, values, suffixes)
+        if any(suffixes):
+            return Scaled(*_scale_cells(table, column, quantity, values, suffixes, unit), grouping)
+        remarks = grouping + remarks
+    # A remark like "mA from here" among the rows would make the heading wrong for the rest.
+    for line, text in (note for section in table.sections[1:] for note in section.notes):
+        is_heading = column.heading and column.heading in text
+        mentioned = [] if is_heading else units_mentioned(quantity, [text])
+        if mentioned and all(other.factor != (unit.factor if unit else 1) for other in mentioned):
+            raise InputError(
+                f"{table.origin}, line {line}: the unit of {column} seems to change to "
+                f"{mentioned[0].written}. Write whole headings there, like V (V),I (mA)."
+            )
+    return Scaled(unit.to_si(values) if unit else values, unit or Unit(""), remarks, not unit)
 
 
 def _column_unit(
-    table: Table, column: Column, quantity: str, request: Request
-) -> tuple[Unit | None, list[str]]:
+    table: DataTable, column: Column, quantity: str, options: ReadOptions
+) -> tuple[Unit | None, list[Notice]]:
     label = column.label
     written = label.unit and parse_unit(label.unit.written, quantity)
-    if asked := request.units.get(IN_UNITS_OF.get(quantity, quantity)):
-        if written and (written.factor, written.offset) != (asked.factor, asked.offset):
-            return asked, [f"--units gives {asked.written} for {column}, against its heading."]
-        return asked, []
+    if asked := options.units.get(IN_UNITS_OF.get(quantity, quantity)):
+        differs = written and (written.factor, written.offset) != (asked.factor, asked.offset)
+        given = f"--units gives {asked.written} for {column}, against its heading."
+        return asked, [Notice("unit-overridden", given)] if differs else []
     if written or label.strange_unit or quantity not in SI:
         return written or (None if quantity in SI else Unit("")), []
     if label.unit:
@@ -161,55 +174,34 @@ def _column_unit(
         )
     if table.in_si:
         return Unit(SI[quantity]), []
-    notes = [note.text for note in table.sections[0].notes if column.heading not in note.text]
-    if not column.heading:
-        notes = [note.text for note in table.sections[0].notes]
+    notes = [text for text in table.header if not column.heading or column.heading not in text]
     mentioned = units_mentioned(quantity, [*notes, column.caption, *(n.text for n in table.footer)])
-    if len(mentioned) == 1:
-        unit = mentioned[0]
-        return unit, [f"The unit of {column} was taken from the file's remarks: {unit.written}."]
-    return None, []
+    if len(mentioned) != 1:
+        return None, []
+    taken = f"The unit of {column} was taken from the file's remarks: {mentioned[0].written}."
+    return mentioned[0], [Notice("unit-assumed", taken)]
 
 
-def _refuse_change_of_unit(table: Table, column: Column, quantity: str, unit: Unit) -> None:
-    """A remark like "mA from here" among the rows would make the heading wrong for the rest."""
-    for section in table.sections[1:]:
-        for line, text in section.notes:
-            if column.heading and column.heading in text:
-                continue
-            mentioned = units_mentioned(quantity, [text])
-            if mentioned and not any(other.factor == unit.factor for other in mentioned):
-                raise InputError(
-                    f"{table.origin}, line {line}: the unit of {column} seems to change to "
-                    f"{mentioned[0].written}. Write whole headings there, like V (V),I (mA)."
-                )
-
-
-def _settle_thousands(
-    table: Table, column: Column, values: Array, suffixes: np.ndarray
-) -> list[str]:
-    """Decide whether 1,250 is 1250 or 1.25 from its nearest neighbour, in place."""
-    marked = [word for word in set(suffixes) if word.startswith(DOUBTFUL)]
-    if not marked:
+def _resolve_thousands(
+    table: DataTable, column: Column, values: Array, suffixes: np.ndarray
+) -> list[Notice]:
+    """Decides whether 1,250 is 1250 or 1.25 from its nearest neighbour, in place."""
+    if not (marked := [word for word in set(suffixes) if word.startswith(DOUBTFUL)]):
         return []
     doubtful = np.isin(suffixes, marked)
     suffixes[doubtful] = [word.removeprefix(DOUBTFUL) for word in suffixes[doubtful]]
     row = int(doubtful.argmax())
     plain = np.flatnonzero(~doubtful & (abs(values) > 0))
     nearest = values[plain[abs(plain - row).argmin()]] if len(plain) else 0.0
-    if abs(nearest) > np.sqrt(1000) * abs(values[row]):
+    if groups := abs(nearest) > np.sqrt(1000) * abs(values[row]):
         values[doubtful] = np.round(values[doubtful] * 1000)
-        mark = "to group thousands"
-    else:
-        mark = "as a decimal mark"
-    return [
-        f"In {column}, the mark in numbers like that on line {table.lines[row]} was taken {mark}, "
-        f"which gives {values[row]:g}."
-    ]
+    mark = f"In {column}, the mark in numbers like that on line {table.lines[row]}"
+    taken = "to group thousands" if groups else "as a decimal mark"
+    return [Notice("decimal-mark", f"{mark} was taken {taken}, which gives {values[row]:g}.")]
 
 
 def _scale_cells(
-    table: Table,
+    table: DataTable,
     column: Column,
     quantity: str,
     values: Array,
@@ -217,31 +209,23 @@ def _scale_cells(
     heading: Unit | None,
 ) -> tuple[Array, Unit]:
     units: dict[str, Unit] = {}
-    scaled = values.copy()
     filled = ~np.isnan(values)
     written = sorted(set(suffixes[filled]), reverse=True)
+    has_only_prefixes = not any(parse_unit(suffix, quantity) for suffix in written)
+    is_plain, per_area = not heading or heading.factor == 1, bool(heading and heading.per_area)
     for suffix in written:
         rows = filled & (suffixes == suffix)
         unit = parse_unit(suffix, quantity) if suffix else heading
         factor = bare_prefix(suffix) if suffix else 1.0
-        has_prefixes = not any(parse_unit(other, quantity) for other in written)
-        is_plain = heading is None or heading.factor == 1
-        if unit is None and factor and is_plain and (suffix or has_prefixes):
-            unit = Unit(suffix + SI.get(quantity, ""), factor, per_area=_is_density(heading))
-        if unit is None and not suffix and not values[rows].any():
-            continue
-        if unit is None:
+        if unit is None and factor and is_plain and (suffix or has_only_prefixes):
+            unit = Unit(suffix + SI.get(quantity, ""), factor, per_area=per_area)
+        if unit:
+            units[unit.written.strip()], values[rows] = unit, unit.to_si(values[rows])
+        elif suffix or values[rows].any():
             fault = f'the unit "{suffix}"' if suffix else "no unit, where others have one"
             remedy = "Correct the cell" if suffix else "Give that unit with --units"
             raise InputError(
                 f"{table.origin}, line {table.lines[rows.argmax()]}: the {quantity} in {column} "
                 f"has {fault}. {remedy}."
             )
-        units[unit.written.strip()] = unit
-        scaled[rows] = unit.to_si(values[rows])
-    per_area = any(unit.per_area for unit in units.values())
-    return scaled, Unit(" and ".join(units), per_area=per_area)
-
-
-def _is_density(unit: Unit | None) -> bool:
-    return bool(unit and unit.per_area)
+    return values, Unit(" and ".join(units), per_area=any(one.per_area for one in units.values()))

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from pnlab.files.reading.cells import DOUBTFUL, Cell, parse_cell
+from pnlab.files.reading.text_encoding import Lines
 from pnlab.files.reading.unit_spellings import is_suffix
 
 SPACES = " "
@@ -50,7 +51,7 @@ class Dialect:
         return [parse_cell(text, self.decimal) for text in self.split(line)]
 
 
-def sniff(lines: list[str]) -> Dialect:
+def sniff(lines: Lines) -> Dialect:
     """The dialect in which a sample of the lines is most like rows of numbers."""
     for count in _SAMPLED_LINES:
         step = max(len(lines) // count, 1)
@@ -66,12 +67,11 @@ def sniff(lines: list[str]) -> Dialect:
         best = max(scores, key=scores.__getitem__)
         if scores[best] > 0.7 * len(sample) or step == 1:
             break
-    return Dialect(
-        best, _decimal_mark(Dialect(best), sample) or _mark_of_whole_numbers(lines, best)
-    )
+    mark = _decimal_mark(Dialect(best), sample)
+    return Dialect(best, mark or ("." if best[0] == "," else _mark_of_whole_numbers(lines)))
 
 
-def unwrap(lines: list[str]) -> list[str]:
+def unwrap(lines: Lines) -> Lines:
     """CSV that a spreadsheet took for one column and saved again, with each line in quotes."""
     if not (lines and _WRAPPED.fullmatch(lines[len(lines) // 2])):
         return lines
@@ -79,8 +79,8 @@ def unwrap(lines: list[str]) -> list[str]:
     return [match[1].replace('""', '"') if match else line for line, match in matches]
 
 
-def straighten(lines: list[str], dialect: Dialect) -> tuple[list[str], Dialect]:
-    """Lines that were aligned for the eye, with exactly one tab between their cells."""
+def straighten(lines: Lines, dialect: Dialect) -> tuple[Lines, Dialect]:
+    """Lines that were aligned in columns, with exactly one tab between their cells."""
     if dialect.separator not in (SPACES, "\t") or len(lines) > _MOST_LINES_TO_ALIGN:
         return lines, dialect
     if dialect.separator == "\t" and "\t\t" not in "\n".join(lines):
@@ -98,7 +98,7 @@ def straighten(lines: list[str], dialect: Dialect) -> tuple[list[str], Dialect]:
     return lines, dialect
 
 
-def _filled_spans(lines: list[str]) -> list[tuple[int, int]]:
+def _filled_spans(lines: Lines) -> list[tuple[int, int]]:
     """The stretches of character positions that some line fills."""
     filled = bytearray(max(map(len, lines)))
     for line in lines:
@@ -122,23 +122,22 @@ def _score(dialect: Dialect, line: str) -> float:
     if sum(cell.is_number for cell in cells) < 2 or (dialect.separator == ", " and '"' in line):
         return 0.0
     # A wrong separator leaves numbers glued together, and a decimal comma leaves halves of them.
-    judge = any if dialect.separator == "," else all
+    glued = any if dialect.separator == "," else all
     for cell in cells:
         if cell.is_text and dialect.separator == SPACES and re.search(r"\d[,;].*\d", cell.word):
             return 0.5
         if cell.is_text and len(pieces := re.split(r"[\s;|]+", cell.word)) > 1:
             ends = (parse_cell(piece.strip('"')).is_number for piece in (pieces[0], pieces[-1]))
-            if judge(ends):
+            if glued(ends):
                 return 0.5
     return 1.0
 
 
-def _mark_of_whole_numbers(lines: list[str], separator: str) -> str:
+def _mark_of_whole_numbers(lines: Lines) -> str:
     """Where no number shows the decimal mark, 950 followed by 1.000 puts the point in doubt."""
     text = "\n".join(lines[:_MOST_LINES_TO_ALIGN])
     has_hundreds = re.search(r"(?<![\w.,+])[1-9]\d\d(?![\w.,])", text)
-    is_doubtful = has_hundreds and re.search(r"\d\.\d{3}(?!\d)", text)
-    return "," if is_doubtful and not separator.startswith(",") else "."
+    return "," if has_hundreds and re.search(r"\d\.\d{3}(?!\d)", text) else "."
 
 
 def _decimal_mark(dialect: Dialect, sample: list[str]) -> str | None:

@@ -1,11 +1,12 @@
 """The temperature, area, frequency and units that a file's titles and settings state."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
+from pnlab.core.kinds import KINDS
 from pnlab.core.units import unit_factor
 from pnlab.files.reading import heading_words as words
 from pnlab.files.reading.cells import plain_number
@@ -19,9 +20,14 @@ class Stated:
     value: float
     unit: Unit | None
     text: str
-    rank: int = 0
-    """A named setting counts for more than a remark, and the sample's value than the room's."""
+    rank: int = 0  # higher for a named setting than a remark, and for the sample than the room
 
+    @property
+    def in_si(self) -> float:
+        return self.unit.to_si(self.value) if self.unit else self.value
+
+
+Conditions = dict[str, list[Stated]]
 
 _LONGEST_LINE = 400
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
@@ -67,37 +73,24 @@ _UNIT_SYMBOL = re.compile(r"[mμunp][AVF](/.*)?|°[CF]")
 _UNIT_WORD = re.compile(
     r"(?<![\w.])(?<![\d] )(?<![\d][,;\t])[^\W\d_]+(?:/c?m\^?2)?|(?<!\d)(?<!\d )°[CF]"
 )
+_TIMES_TEN = re.compile(r"(\d) ?[x×*·] ?10 ?(?:\^|\*\*|(?=-))\(?([+-]?\d+)\)?")
+_GROUPED = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(?:(?: \d{3})+|(?:,\d{3}){2,})(?= ?(?:[cmuμ]m|Hz))")
+_SIDES = re.compile(rf"(?<![\d.])({_NUMBER}) ?([cmuμ]m)? ?[x×*] ?({_NUMBER}) ?([cmuμ]m)²?")
 
 
-def _as_area(sides: re.Match[str]) -> str:
-    width, height = plain_number(sides[1]) or 0.0, plain_number(sides[3]) or 0.0
-    return f"{width * height:.12g} {sides[4]}²" if sides[2] in (None, sides[4]) else sides[0]
-
-
-# So that "1.5 x 10^-4 cm2", "10 000 um2" and "100 um x 200 um" are each one number and a unit.
-_RESPELLINGS: tuple[tuple[re.Pattern[str], Callable[[re.Match[str]], str]], ...] = (
-    (re.compile(r"m\^?2"), lambda _: "m²"),
-    (
-        re.compile(r"(\d) ?[x×*·] ?10 ?(?:\^|\*\*|(?=-))\(?([+-]?\d+)\)?"),
-        lambda power: f"{power[1]}e{power[2]}",
-    ),
-    (
-        re.compile(r"(?<![\w.,])[1-9]\d{0,2}(?:(?: \d{3})+|(?:,\d{3}){2,})(?= ?(?:[cmuμ]m|Hz))"),
-        lambda groups: re.sub("[ ,]", "", groups[0]),
-    ),
-    (re.compile(rf"(?<![\d.])({_NUMBER}) ?([cmuμ]m)? ?[x×*] ?({_NUMBER}) ?([cmuμ]m)²?"), _as_area),
-)
+def conditions_in(texts: Iterable[str], kind: str) -> Conditions:
+    """What these lines state about a sweep of this kind."""
+    texts = [text for text in texts if re.search(r"\d", text)]
+    quantities = KINDS[kind].conditions if texts else ()
+    return {quantity: found for quantity in quantities if (found := stated(quantity, texts))}
 
 
 def stated(quantity: str, texts: Iterable[str]) -> list[Stated]:
     """The different values of `quantity` that these lines give."""
     entries = [entry for text in texts for entry in _stated_in(quantity, text[:_LONGEST_LINE])]
-    if len(entries) < 2:
-        return entries
     found: dict[tuple[int, float], Stated] = {}
     for entry in entries:
-        value = entry.unit.to_si(entry.value) if entry.unit else entry.value
-        found.setdefault((entry.rank, float(f"{value:.3g}")), entry)
+        found.setdefault((entry.rank, float(f"{entry.in_si:.3g}")), entry)
     entries = [entry for entry in found.values() if entry.unit] or list(found.values())
     best = max((entry.rank for entry in entries), default=0)
     return [entry for entry in entries if entry.rank == best]
@@ -138,15 +131,19 @@ def units_mentioned(quantity: str, texts: Iterable[str]) -> list[Unit]:
 @lru_cache(maxsize=1024)
 def _settings_in(text: str) -> tuple[str, str, list[tuple[str, re.Match[str]]]]:
     """The line in one spelling, the line for messages, and each "name: number" with its name."""
-    line = normalise(text)
-    for written, plain in _RESPELLINGS:
-        line = written.sub(plain, line)
+    # So that "1.5 x 10^-4 cm2", "10 000 um2" and "100 um x 200 um" are each a number and a unit.
+    line = _TIMES_TEN.sub(r"\1e\2", re.sub(r"m\^?2", "m²", normalise(text)))
+    line = _SIDES.sub(_as_area, _GROUPED.sub(lambda groups: re.sub("[ ,]", "", groups[0]), line))
     shown = " ".join(_PUNCTUATION.sub(" ", text).split())[:60]
     keyed = [(_plain_key(match["key"]), match) for match in _SETTING.finditer(line)]
     return line, shown, [(key, match) for key, match in keyed if key]
 
 
-@lru_cache(maxsize=1024)
+def _as_area(sides: re.Match[str]) -> str:
+    width, height = plain_number(sides[1]) or 0.0, plain_number(sides[3]) or 0.0
+    return f"{width * height:.12g} {sides[4]}²" if sides[2] in (None, sides[4]) else sides[0]
+
+
 def _plain_key(written: str) -> str:
     """A setting's name in plain words; nothing for a limit, a step or the like."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", written)
@@ -171,8 +168,7 @@ def _stated_in(quantity: str, text: str) -> tuple[Stated, ...]:
 
 
 def _in_passing(entry: Stated) -> Stated:
-    kelvin = entry.unit.to_si(entry.value) if entry.unit else entry.value
-    return replace(entry, rank=HOT_IN_PASSING) if kelvin > _HOT_KELVIN else entry
+    return replace(entry, rank=HOT_IN_PASSING) if entry.in_si > _HOT_KELVIN else entry
 
 
 def _is_only(line: str) -> bool:
@@ -190,7 +186,9 @@ def _settings(
     quantity: str, settings: list[tuple[str, re.Match[str]]], shown: str
 ) -> Iterator[Stated]:
     for key, match in settings:
-        if not _may_name(quantity, key) or (value := plain_number(match["number"])) is None:
+        # The name may end in a unit.
+        may_name = any(map(_KEYS[quantity].search, (key, key.rpartition(" ")[0])))
+        if not may_name or (value := plain_number(match["number"])) is None:
             continue
         ending = match["key"].replace("_", " ").split()[-1]
         written = [match["after"].rstrip("."), match["before"], match["slashed"], ending]
@@ -210,7 +208,7 @@ def _settings(
             entries = [Stated(one, unit, shown, rank) for one in _meanings(quantity, match, value)]
             if quantity == "temperature" and not _OF_THE_MEASUREMENT.search(key):
                 entries = list(map(_in_passing, entries))
-            yield from (e for e in entries if not (unit and unit.to_si(e.value) < 0))
+            yield from (e for e in entries if not (unit and e.in_si < 0))
 
 
 def _meanings(quantity: str, match: re.Match[str], value: float) -> list[float]:
@@ -219,12 +217,6 @@ def _meanings(quantity: str, match: re.Match[str], value: float) -> list[float]:
         return [value, value * 1000]
     is_joined = value < 0 and match.string[match.start("number") - 1].isalpha()
     return [value, -value] if is_joined else [value]
-
-
-@lru_cache(maxsize=1024)
-def _may_name(quantity: str, key: str) -> bool:
-    """Whether the name is the quantity's, with or without a unit as its last word."""
-    return any(_KEYS[quantity].search(name) for name in (key, key.rpartition(" ")[0]))
 
 
 def _unit(written: str, quantity: str) -> Unit | None:

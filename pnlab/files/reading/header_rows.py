@@ -23,8 +23,7 @@ _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: +/ +\S+| +in +\S+| *[(\[][^)\]]*[)
 
 @dataclass(frozen=True)
 class Headings:
-    names: tuple[str, ...] = ()
-    """With the unit from a row of units added in brackets."""
+    names: tuple[str, ...] = ()  # with the unit from a row of units added in brackets
     captions: tuple[str, ...] = ()
     line: int = 0
     fits: bool = True
@@ -43,13 +42,9 @@ def find_headings(notes: list[Note], filled: Filled, width: int, dialect: Dialec
         return Headings()
     best = max(range(len(rows)), key=lambda index: (scores[index], index))
     if scores[best] <= 1:
-        for note in reversed(notes[-2:]):
+        for note, row in zip(notes[:-3:-1], rows[::-1], strict=False):
             cells = next(_splits(note.text, dialect))
-            if (
-                _score(cells) > 1
-                and _can_name(cells)
-                and not _align(note.text, filled, width, dialect)
-            ):
+            if _score(cells) > 1 and _can_name(cells) and not row:
                 return Headings(tuple(cells), line=note.line, fits=False)
         # A lone familiar word far above the readings is a setting's name.
         near = range(max(len(rows) - 2, 0), len(rows))
@@ -125,7 +120,8 @@ def _align(text: str, filled: Filled, width: int, dialect: Dialect) -> list[str]
     for attempt, cells in enumerate(_splits(text, dialect)):
         given = [cell for cell in cells if cell]
         native = attempt == 0 and dialect.separator != SPACES
-        if native and len(cells) == width and (len(given) != len(filled) or _covers(cells, filled)):
+        is_whole = native and len(cells) == width
+        if is_whole and (len(given) != len(filled) or all(cells[index] for index in filled)):
             return cells
         if len(given) == len(filled):
             placed = dict(zip(filled, given, strict=True))
@@ -135,10 +131,6 @@ def _align(text: str, filled: Filled, width: int, dialect: Dialect) -> list[str]
         if native and len(given) > 1:
             return None
     return None
-
-
-def _covers(cells: list[str], filled: Filled) -> bool:
-    return all(cells[index] for index in filled)
 
 
 def _splits(text: str, dialect: Dialect) -> Iterator[list[str]]:

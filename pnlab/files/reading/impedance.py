@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import chain
 
 import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
-from pnlab.files.reading.findings import Findings
-from pnlab.files.reading.table import Column
+from pnlab.core.notice import Notice
+from pnlab.files.reading.table import Column, SweepDraft
 
 # Pairs that hold a capacitance. The first of each is the one that changes most with it.
 _PAIRS = (
@@ -17,9 +18,7 @@ _PAIRS = (
     ("reactance", "resistance"),
     ("susceptance", "conductance"),
 )
-PARTS = tuple(
-    dict.fromkeys((*(part for pair in _PAIRS for part in pair), "dissipation", "quality", "G/ω"))
-)
+PARTS = (*dict.fromkeys(chain(*_PAIRS)), "dissipation", "quality", "G/ω")
 _FUNCTION = re.compile(r"\bc([ps])[ ,/_-]{0,3}(?:r[ps]|[dgq])\b", re.IGNORECASE)
 _SERIES = {"cs", "rs", "s", "series", "cser", "esr"}
 _PARALLEL = {"cp", "rp", "p", "parallel", "cpar"}
@@ -35,38 +34,40 @@ def circuit_of(column: Column) -> str | None:
     return "series" if name & _SERIES else "parallel" if name & _PARALLEL else None
 
 
-def settle_capacitance(found: Findings, columns: dict[str, Column], notes: Iterable[str]) -> str:
-    """Leaves a capacitance and its loss in `found`, and returns their circuit."""
-    parts = {part: found.take(part) for part in PARTS if part in found.arrays}
+def capacitance_and_loss(
+    draft: SweepDraft, columns: dict[str, Column], notes: Iterable[str]
+) -> str:
+    """Leaves a capacitance and its loss in `draft`, and returns their circuit."""
+    parts = {p: (draft.arrays.pop(p), draft.origins.pop(p)) for p in PARTS if p in draft.arrays}
     logged = {part: values for part, (values, _) in parts.items()}
     admittance, origin = None, ""
     if pair := pair_among(parts):
         admittance = _admittance(logged, pair, columns[pair[1]])
         origin = " and ".join(parts[part][1] for part in pair)
-    if "capacitance" not in found.arrays:
+    if "capacitance" not in draft.arrays:
         if pair is None or admittance is None:
-            raise InputError(f"{found.place}: the unit of the impedance is not clear. Add --units.")
-        _from_admittance(found, admittance, origin, [columns[part] for part in pair])
+            raise InputError(f"{draft.place}: the unit of the impedance is not clear. Add --units.")
+        _from_admittance(draft, admittance, origin, [columns[part] for part in pair])
         return "parallel"
 
     resistor = circuit_of(columns["resistance"]) if "resistance" in parts else None
     circuit = circuit_of(columns["capacitance"]) or _stated(notes) or resistor or "parallel"
     if "dissipation" in parts:
-        found.put("dissipation", *parts["dissipation"])
+        draft.put("dissipation", *parts["dissipation"])
     elif "quality" in parts:
-        found.put("dissipation", _inverse(logged["quality"]), parts["quality"][1])
+        draft.put("dissipation", _inverse(logged["quality"]), parts["quality"][1])
     elif "G/ω" in parts and circuit == "parallel":
-        found.put("dissipation", logged["G/ω"] / found.arrays["capacitance"], parts["G/ω"][1])
+        draft.put("dissipation", logged["G/ω"] / draft.arrays["capacitance"], parts["G/ω"][1])
     is_named = circuit_of(columns["capacitance"]) == "series" or _stated(notes)
     resistor = resistor or (circuit if is_named and "reactance" not in parts else None)
     if "resistance" in parts and resistor == circuit == "series":
-        found.put("resistance", *parts["resistance"])
+        draft.put("resistance", *parts["resistance"])
     elif "conductance" in parts:
-        found.put("conductance", *parts["conductance"])
+        draft.put("conductance", *parts["conductance"])
     elif admittance is not None:
-        found.put("conductance", admittance.real, origin)
+        draft.put("conductance", admittance.real, origin)
     elif "resistance" in parts and resistor == "parallel":
-        found.put("conductance", _inverse(logged["resistance"]), parts["resistance"][1])
+        draft.put("conductance", _inverse(logged["resistance"]), parts["resistance"][1])
     return circuit
 
 
@@ -93,28 +94,25 @@ def _admittance(logged: dict[str, Array], pair: tuple[str, str], second: Column)
 
 
 def _from_admittance(
-    found: Findings, admittance: np.ndarray, origin: str, pair: list[Column]
+    draft: SweepDraft, admittance: np.ndarray, origin: str, pair: list[Column]
 ) -> None:
-    if "frequency" not in found.arrays:
+    if "frequency" not in draft.arrays:
         raise InputError(
-            f"{found.place}: {pair[0]} and {pair[1]} give a capacitance only with the test "
+            f"{draft.place}: {pair[0]} and {pair[1]} give a capacitance only with the test "
             'frequency, which the file does not state. Add a line like "Frequency: 1 MHz" above '
             "the headings."
         )
     admittance = np.where(np.isfinite(admittance), admittance, complex(np.nan, np.nan))
-    capacitance = admittance.imag / (2 * np.pi * found.arrays["frequency"])
+    capacitance = admittance.imag / (2 * np.pi * draft.arrays["frequency"])
     if (capacitance < 0).sum() > (capacitance > 0).sum():
         capacitance = -capacitance
         if not any(column.heading.startswith(("-", "−")) for column in pair):
-            found.warnings.append(
-                f"The signs in {pair[0]} and {pair[1]} are an inductor's. They were taken to be "
-                "logged the other way round."
-            )
-    found.put("capacitance", capacitance, origin)
-    found.put("conductance", admittance.real, "the same columns")
-    found.warnings.extend(
-        f"The capacitance rests on an assumed unit: {found.origins[name]}. "
-        "If that is wrong, add --units."
-        for name in ("frequency", "capacitance")
-        if "(assumed)" in found.origins[name]
-    )
+            signs = f"The signs in {pair[0]} and {pair[1]} are an inductor's."
+            taken = "They were taken to be logged the other way round."
+            draft.warnings.append(Notice("impedance-sign", f"{signs} {taken}"))
+    draft.put("capacitance", capacitance, origin)
+    draft.put("conductance", admittance.real, "the same columns")
+    for source in (draft.origins["frequency"], origin):
+        if "(assumed)" in source:
+            rests = f"The capacitance depends on an assumed unit: {source}."
+            draft.warnings.append(Notice("unit-assumed", f"{rests} If that is wrong, add --units."))

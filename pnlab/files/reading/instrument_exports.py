@@ -7,6 +7,7 @@ import re
 from itertools import pairwise
 
 from pnlab.core.errors import InputError
+from pnlab.files.reading.text_encoding import Lines
 
 _START_LINES, _START_CHARACTERS = 400, 40_000
 _ICCAP_UNITS = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "ohm", "F": "Hz", "T": "s"}
@@ -17,6 +18,7 @@ _SPICE_HEADINGS = re.compile(
     r"|^[\w-]+\t(?:\S+\t)*-?Ix?\([a-z]+\d[\w:]*\)",
     re.IGNORECASE | re.MULTILINE,
 )
+_SPICE_STEP_WORDS = re.compile(r"Step Information:|\((?:Run|Step).*|Doing analysis at|and TNOM.*")
 _LONGEST_LOG_LINE = 200
 # What a serial monitor puts around the readings, with its time stamps.
 _LOG_FILLING = " \t,;|0123456789:.->"
@@ -26,7 +28,7 @@ _NAMED_READING = re.compile(
 )
 
 
-def as_plain_table(lines: list[str], origin: str) -> tuple[list[str], bool]:
+def as_plain_table(lines: Lines, origin: str) -> tuple[Lines, bool]:
     """The lines as a plain table, and whether the program that wrote them uses SI units."""
     start = "\n".join(lines[:_START_LINES])[:_START_CHARACTERS]
     if "LabVIEW Measurement" in start[:100]:
@@ -44,13 +46,11 @@ def as_plain_table(lines: list[str], origin: str) -> tuple[list[str], bool]:
     return _named_readings(lines), False
 
 
-def _named_readings(lines: list[str]) -> list[str]:
+def _named_readings(lines: Lines) -> Lines:
     """A serial log with lines like "V=0.61 I=1.2mA", under one more line with those names."""
-    middle = lines[len(lines) // 2] if lines else ""
-    if "=" not in middle and ":" not in middle:
-        return lines
-    names = [name for name, _ in _NAMED_READING.findall(middle[:_LONGEST_LOG_LINE])]
-    if len(names) < 2 or _NAMED_READING.sub("", middle[:_LONGEST_LOG_LINE]).strip(_LOG_FILLING):
+    middle = lines[len(lines) // 2][:_LONGEST_LOG_LINE] if lines else ""
+    names = [name for name, _ in _NAMED_READING.findall(middle)]
+    if len(names) < 2 or _NAMED_READING.sub("", middle).strip(_LOG_FILLING):
         return lines
     plain, rows = list(lines), []
     for index, line in enumerate(lines):
@@ -63,7 +63,7 @@ def _named_readings(lines: list[str]) -> list[str]:
     return [*plain[: rows[0]], "\t".join(names), *plain[rows[0] :]]
 
 
-def _labview(lines: list[str]) -> list[str]:
+def _labview(lines: Lines) -> list[str]:
     """Keeps the names and the user's remarks, and moves each channel's unit to its name."""
     separator = "," if re.match(r"\W*LabVIEW Measurement,", lines[0]) else "\t"
     plain, units = [], list[str]()
@@ -86,7 +86,7 @@ def _labview(lines: list[str]) -> list[str]:
     return plain
 
 
-def _paired_settings(lines: list[str]) -> list[str]:
+def _paired_settings(lines: Lines) -> list[str]:
     """Detector labs' .iv and .cv files: a line ":temperature [C]", then a line with its value."""
     plain = list(lines)
     for index, (line, value) in enumerate(pairwise(lines)):
@@ -97,7 +97,7 @@ def _paired_settings(lines: list[str]) -> list[str]:
     return plain
 
 
-def _iccap(lines: list[str]) -> list[str]:
+def _iccap(lines: Lines) -> list[str]:
     """Gives each column the unit of its declared type, and each block its stepped inputs."""
     units: dict[str, str] = {}
     stepped: set[str] = set()
@@ -127,7 +127,7 @@ def _iccap(lines: list[str]) -> list[str]:
     return plain
 
 
-def _easyexpert(lines: list[str]) -> list[str]:
+def _easyexpert(lines: Lines) -> list[str]:
     """Keeps titles, names and values, with the units that the channel definitions imply."""
     units: dict[str, str] = {}
     parameters: list[str] = []
@@ -156,16 +156,14 @@ def _easyexpert(lines: list[str]) -> list[str]:
     return plain
 
 
-def _spice_print(lines: list[str]) -> list[str]:
+def _spice_print(lines: Lines) -> list[str]:
     """ngspice's and Xyce's printed tables, and LTspice's exported ones. Temperatures are in °C."""
     plain = []
     for line in lines:
         if re.match(r"\s*[+-]?\.?\d", line):
             plain.append(line if "\t" in line or len(line.split()) > 1 else "")
         elif line.startswith("Step Information:") or "TEMP =" in line:
-            title = re.sub(
-                r"Step Information:|\((?:Run|Step).*|Doing analysis at|and TNOM.*", "", line
-            )
+            title = _SPICE_STEP_WORDS.sub("", line)
             plain.append("# " + re.sub(r"(?i)(\btemp ?= ?\S+)", r"\1 °C", title).strip())
         elif _SPICE_HEADINGS.match(line) or re.search(r"(?i)\t[VI]\(\w", line):
             plain.append("\t".join(map(_spice_name, line.split())))
@@ -183,7 +181,7 @@ def _spice_name(name: str) -> str:
     return f"{name} source" if re.fullmatch(r"(?i)[vi]\d+", name) else name
 
 
-def _spice_raw(lines: list[str], origin: str) -> list[str]:
+def _spice_raw(lines: Lines, origin: str) -> list[str]:
     """An ASCII raw file, in which each point has a line for each variable."""
     plain = [""] * len(lines)
     names: list[str] = []

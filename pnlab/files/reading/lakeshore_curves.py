@@ -1,34 +1,28 @@
-"""Lake Shore's breakpoint (.340) and Chebyshev (.cof) files.
-
-Its .dat and .tbl files are plain tables.
-"""
+"""Lake Shore's breakpoint (.340) and Chebyshev (.cof) files."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
+from pnlab.core.sweep import Sweep
 from pnlab.files.reading.cells import plain_number
 
 _HEADER_CHARACTERS = 2000
+_POINTS_PER_FIT_RANGE = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Breakpoints:
+class Curve340:
     """A .340 curve, in the file's order."""
 
     model: str
     serial: str
-    data_format: int
-    """What `units` holds: 1 mV, 2 V, 3 ohm, 4 log10(ohm)."""
-    coefficient: int | None
-    """1 negative, 2 positive."""
-    header: Mapping[str, str]
-    """Every header line, by its name in lower case."""
+    data_format: int  # what `units` holds: 1 mV, 2 V, 3 ohm, 4 log10(ohm)
     units: Array
     temperature: Array
 
@@ -44,9 +38,8 @@ class ChebyshevRange:
     logarithmic: bool
     coefficients: Array
 
-    def temperature(self, reading: ArrayLike) -> Array:
-        z = np.asarray(reading, dtype=float)
-        z = np.log10(z) if self.logarithmic else z
+    def temperature(self, reading: Array) -> Array:
+        z = np.log10(reading) if self.logarithmic else reading
         x = (2 * z - self.z_lower - self.z_upper) / (self.z_upper - self.z_lower)
         return np.asarray(np.polynomial.chebyshev.chebval(x, self.coefficients))
 
@@ -60,7 +53,33 @@ def is_cof(text: str) -> bool:
     return "number of fit ranges" in text[:_HEADER_CHARACTERS].lower()
 
 
-def parse_340(text: str, origin: str) -> Breakpoints:
+def curve_as_sweep(text: str, origin: str, kind: str | None) -> Sweep | None:
+    """The points of either kind of file, or None if the text is neither."""
+    if not (is_340(text) or is_cof(text)):
+        return None
+    if kind not in (None, "thermometer"):
+        raise InputError(f'{origin}: this is a thermometer\'s curve, not of the kind "{kind}".')
+    if is_340(text):
+        curve = parse_340(text, origin)
+        if not (unit := {1: "mV", 2: "V"}.get(curve.data_format)):
+            raise InputError(f"{origin}: the curve is not in volts, so this is no diode.")
+        volts = curve.units / (1000 if unit == "mV" else 1)
+        columns = {"temperature": "breakpoints, in K", "voltage": f"breakpoints, in {unit}"}
+        return Sweep(temperature=curve.temperature, voltage=volts, path=origin, columns=columns)
+    ranges = parse_cof(text, origin)
+    grids = [np.linspace(r.upper, r.lower, _POINTS_PER_FIT_RANGE, endpoint=False) for r in ranges]
+    grids[-1] = np.append(grids[-1], ranges[-1].lower)
+    computed = "The file holds a fit and no readings: these points were computed from it."
+    return Sweep(
+        temperature=np.concatenate([r.temperature(v) for r, v in zip(ranges, grids, strict=True)]),
+        voltage=np.concatenate(grids),
+        path=origin,
+        columns={"temperature": "Chebyshev fit, in K", "voltage": "Chebyshev fit, in V"},
+        warnings=(Notice("points-from-fit", computed),),
+    )
+
+
+def parse_340(text: str, origin: str) -> Curve340:
     header: dict[str, str] = {}
     points: list[list[float | None]] = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -77,17 +96,14 @@ def parse_340(text: str, origin: str) -> Breakpoints:
     count = _needed(header, "number of breakpoints", origin)
     if len(points) != count or not points:
         raise InputError(
-            f"{origin}: the header promises {count:g} breakpoints, and the file has {len(points)}. "
+            f"{origin}: the header states {count:g} breakpoints, and the file has {len(points)}. "
             "It is cut short or was edited."
         )
     table = np.array(points, dtype=float)
-    coefficient = _leading_number(header.get("temperature coefficient", ""))
-    return Breakpoints(
+    return Curve340(
         model=header.get("sensor model", ""),
         serial=header.get("serial number", ""),
         data_format=int(_needed(header, "data format", origin)),
-        coefficient=None if coefficient is None else int(coefficient),
-        header=header,
         units=table[:, 1],
         temperature=table[:, 2],
     )
@@ -111,28 +127,22 @@ def _range(entries: Mapping[str, str], index: int, origin: str) -> ChebyshevRang
     def entry(name: str) -> float:
         return _needed(entries, f"{name} fit range {index}", origin)
 
-    terms = range(int(entry("order of")) + 1)
+    ks = range(int(entry("order of")) + 1)
     fit = ChebyshevRange(
         z_lower=entry("zlower for"),
         z_upper=entry("zupper for"),
         lower=entry("lower voltage limit for"),
         upper=entry("upper voltage limit for"),
         logarithmic=entries.get(f"fit type for range {index}") == "log",
-        coefficients=np.array(
-            [_needed(entries, f"c({k}) equation {index}", origin) for k in terms]
-        ),
+        coefficients=np.array([_needed(entries, f"c({k}) equation {index}", origin) for k in ks]),
     )
-    if not (terms and fit.z_lower < fit.z_upper and 0 < fit.lower < fit.upper):
+    if not (ks and fit.z_lower < fit.z_upper and 0 < fit.lower < fit.upper):
         raise InputError(f"{origin}: the order or the limits of fit range {index} are impossible.")
     return fit
 
 
-def _leading_number(value: str) -> float | None:
-    return plain_number(next(iter(value.replace("(", " ").split()), ""))
-
-
 def _needed(entries: Mapping[str, str], name: str, origin: str) -> float:
-    number = _leading_number(entries.get(name, ""))
+    number = plain_number(next(iter(entries.get(name, "").replace("(", " ").split()), ""))
     if number is None:
         raise InputError(f'{origin}: the line "{name}" is missing or has no number.')
     return number

@@ -4,35 +4,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pnlab.core.errors import InputError, suggest
+from pnlab.core.kinds import MEASURED
 from pnlab.files.reading.unit_spellings import Unit, parse_unit, quantity_of
 
 # The quantities of each kind, in the order of --columns.
-KINDS = {
-    "iv": ("voltage", "current"),
-    "cv": ("voltage", "capacitance"),
-    "ivt": ("temperature", "voltage", "current"),
-    "thermometer": ("temperature", "voltage"),
-}
+COLUMNS = {name: kind.columns for name, kind in MEASURED.items()}
 Names = str | Sequence[str | int] | None
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     kind: str | None
     columns: tuple[str, ...]
-    units: Mapping[str, Unit]
-    """By quantity, in the order given."""
+    units: Mapping[str, Unit]  # by quantity, in the order given
 
 
 def axes(kind: str) -> tuple[str, str]:
     """The quantity that a kind sweeps, and the one that it reads."""
-    swept, read = KINDS[kind][-2:]
-    return swept, read
+    return COLUMNS[kind][-2], COLUMNS[kind][-1]
 
 
-def make_request(kind: str | None, columns: Names, units: Names) -> Request:
-    if kind is not None and kind not in KINDS:
-        raise InputError(f'there is no kind "{kind}". {suggest(str(kind), KINDS)}')
+def read_options(kind: str | None, columns: Names, units: Names) -> ReadOptions:
+    if kind is not None and kind not in COLUMNS:
+        raise InputError(f'there is no kind "{kind}". {suggest(str(kind), COLUMNS)}')
     by_quantity: dict[str, Unit] = {}
     for written in filter(None, _listed(units)):
         quantity = "phase" if parse_unit(written, "phase") else quantity_of(written)
@@ -44,7 +38,7 @@ def make_request(kind: str | None, columns: Names, units: Names) -> Request:
             )
         if by_quantity.setdefault(quantity, unit) is not unit:
             raise InputError(f"--units has two units of {quantity}. Give one for each quantity.")
-    return Request(kind, _listed(columns), by_quantity)
+    return ReadOptions(kind, _listed(columns), by_quantity)
 
 
 def _listed(names: Names) -> tuple[str, ...]:

@@ -5,19 +5,17 @@ import re
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.files.reading.cells import Cell
+from pnlab.core.notice import Notice
+from pnlab.files.reading.cells import is_summary
 from pnlab.files.reading.column_labels import parse_label
 from pnlab.files.reading.dialect import Dialect
 from pnlab.files.reading.header_conditions import stated
-from pnlab.files.reading.heading_words import SUMMARY, fold
 from pnlab.files.reading.table import Note, Section
+from pnlab.files.reading.text_encoding import Lines
 
-_MOST_STATISTICS = 6
+_MOST_STATISTICS = 6  # rows of a footer: mean, sum, spread, minimum, maximum, count
+_LOST_EXPONENT_RATIO = 50  # no reading is this many times the one before
 _EXPONENT_AT_END = re.compile(r"\d[eE][+-]?\d+\s*$")
-
-
-def is_summary(cells: list[Cell]) -> bool:
-    return any(cell.is_text and SUMMARY.fullmatch(fold(cell.word)) for cell in cells)
 
 
 def are_statistics(last: Array, above: Array) -> bool:
@@ -31,22 +29,20 @@ def are_statistics(last: Array, above: Array) -> bool:
     return any(np.allclose(row, way, rtol=1e-3, atol=0) for row in last.T for way in ways)
 
 
-def is_cut_short(lines: list[str], dialect: Dialect) -> bool:
+def is_cut_short(lines: Lines, dialect: Dialect) -> bool:
     """Whether the file stops in the middle of a number, so that 4.5e-03 reads as 4.5."""
     if len(lines) < 4 or not lines[-1] or not all(map(_EXPONENT_AT_END.search, lines[-4:-1])):
         return False
     before, last = (dialect.parse(line)[-1:] for line in lines[-2:])
     if not (before and last and last[0].is_number):
         return False
-    is_shorter = len("".join(_EXPONENT_AT_END.findall(lines[-1]))) < len(
-        _EXPONENT_AT_END.findall(lines[-2])[0]
-    )
-    return is_shorter and abs(last[0].value) > 50 * abs(before[0].value)
+    whole, rest = (len("".join(_EXPONENT_AT_END.findall(line))) for line in lines[-2:])
+    return rest < whole and abs(last[0].value) > _LOST_EXPONENT_RATIO * abs(before[0].value)
 
 
 def broken_rows(
     sections: list[Section], footer: list[Note], headings_line: int, dialect: Dialect
-) -> list[str]:
+) -> list[Notice]:
     """A warning about lines among the readings that have numbers and are no proper row."""
     first, *later = (section.notes for section in sections)
     first = [note for note in first if note.line > headings_line] if headings_line else first[-1:]
@@ -59,8 +55,8 @@ def broken_rows(
     if not broken:
         return []
     more = f" and {len(broken) - 1} more like it" if len(broken) > 1 else ""
-    shown = " ".join(broken[0].text.split())[:60]
-    return [f'Left out as not a row of the table: line {broken[0].line} ("{shown}"){more}.']
+    line = f'line {broken[0].line} ("{" ".join(broken[0].text.split())[:60]}")'
+    return [Notice("rows-skipped", f"Left out as not a row of the table: {line}{more}.")]
 
 
 def _is_broken(text: str, dialect: Dialect, *, alone: bool) -> bool:

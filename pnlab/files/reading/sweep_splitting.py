@@ -6,66 +6,89 @@ from typing import NamedTuple
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.files.reading.table import Column, Rows, Table
+from pnlab.files.reading.header_conditions import Conditions, conditions_in, stacked_settings
+from pnlab.files.reading.table import Column, DataTable, Note, Rows
 
 _FEWEST_POINTS = 3
+_LEAST_OVERLAP = 0.5  # of the shorter range; with less, a block extends the sweep above
+_RESTART_STEPS = 1.5  # a longer jump than this many steps is no turning point
 
 
-class Span(NamedTuple):
-    """The ground that some rows of a sweep cover."""
+class TableBlock(NamedTuple):
+    rows: slice
+    title: str
+    conditions: Conditions
 
-    points: int
-    first: float
-    last: float
-    low: float
-    high: float
-    longest_step: float
 
-    def then(self, after: "Span") -> "Span":
-        if not (self.points and after.points):
-            return self if self.points else after
-        step = max(self.longest_step, abs(after.first - self.last), after.longest_step)
-        low, high = min(self.low, after.low), max(self.high, after.high)
-        return Span(self.points + after.points, self.first, after.last, low, high, step)
+class _Coverage(NamedTuple):
+    """What the rows of a sweep have covered so far."""
 
-    def starts_again(self, before: "Span", *, titled: bool) -> bool:
-        """Whether these rows are a new sweep, and not more of the one `before` the gap."""
-        if min(before.points, self.points) < _FEWEST_POINTS:
+    points: int = 0
+    last: float = np.nan
+    low: float = np.inf
+    high: float = -np.inf
+    longest_step: float = 0.0
+
+    def then(self, values: Array) -> "_Coverage":
+        if not len(values):
+            return self
+        step = np.fmax.reduce(abs(np.diff(values, prepend=self.last)), initial=self.longest_step)
+        low, high = values.min(initial=self.low), values.max(initial=self.high)
+        return _Coverage(self.points + len(values), values[-1], low, high, step)
+
+    def restarts_at(self, values: Array, *, titled: bool) -> bool:
+        if min(self.points, len(values)) < _FEWEST_POINTS:
             return False
-        shared = min(before.high, self.high) - max(before.low, self.low)
-        if shared < 0.5 * min(before.high - before.low, self.high - self.low) or not shared > 0:
-            return False
-        return titled or abs(self.first - before.last) > 1.5 * before.longest_step
+        shared = min(self.high, values.max()) - max(self.low, values.min())
+        overlaps = shared > 0 and shared >= _LEAST_OVERLAP * min(
+            self.high - self.low, np.ptp(values)
+        )
+        jumps = abs(values[0] - self.last) > _RESTART_STEPS * self.longest_step
+        return bool(overlaps and (titled or jumps))
 
 
-def spans_of(swept: Array, starts: list[int]) -> list[Span]:
-    """The span of each section, given the rows on which they start."""
-    gaps = np.flatnonzero(np.isnan(swept))
-    edges = np.array([*starts, len(swept)])
-    edges -= gaps.searchsorted(edges)
-    values = np.delete(swept, gaps) if len(gaps) else swept
-    points = np.diff(edges)
-    first, last = edges[:-1][points > 0], edges[1:][points > 0] - 1
-    steps = np.zeros(len(values))
-    np.abs(np.subtract(values[1:], values[:-1], out=steps[1:]), out=steps[1:])
-    steps[first] = 0
-    figures = np.zeros((5, len(starts)))
-    figures[:, points > 0] = [
-        values[first],
-        values[last],
-        np.minimum.reduceat(values, first),
-        np.maximum.reduceat(values, first),
-        np.maximum.reduceat(steps, first),
-    ]
-    return list(map(Span, points.tolist(), *figures.tolist()))
+def by_block(table: DataTable, swept: Array, kind: str, above: Conditions) -> list[TableBlock]:
+    """The table's sections, joined wherever one only continues the last."""
+    names = [column.heading for column in table.columns if column.heading]
+    title, own = _described(table.sections[0].notes, names, kind)
+    footer = [note.text for note in table.footer] if len(table.sections) == 1 else []
+    conditions = above | conditions_in(footer, kind) | conditions_in([table.sheet], kind) | own
+    blocks, covered = [TableBlock(slice(0, len(swept)), title, conditions)], _Coverage()
+    if len(table.sections) == 1:
+        return blocks
+    parts = np.split(swept, [section.start for section in table.sections[1:]])
+    for (start, notes), part in zip(table.sections, parts, strict=True):
+        last, values = blocks[-1], part[~np.isnan(part)]
+        title, own = _described(notes, names, kind) if notes and start else ("", {})
+        differs = any(
+            [entry.value for entry in entries] != [e.value for e in last.conditions.get(key, [])]
+            for key, entries in own.items()
+        )
+        if differs or covered.restarts_at(values, titled=title not in ("", last.title)):
+            blocks[-1] = last._replace(rows=slice(last.rows.start, start))
+            blocks.append(TableBlock(slice(start, len(swept)), title, last.conditions | own))
+            covered = _Coverage()
+        covered = covered.then(values)
+    return blocks
+
+
+def _described(notes: list[Note], names: list[str], kind: str) -> tuple[str, Conditions]:
+    """A section's title, and the conditions in the lines above it."""
+    texts = [_without_headings(note.text, names) for note in notes]
+    title = next((text for text in reversed(texts) if any(map(str.isalnum, text))), "")
+    conditions = conditions_in([*texts, *stacked_settings(texts)], kind)
+    return " ".join(title.strip('#%!,;" \t').split()), conditions
+
+
+def _without_headings(text: str, names: list[str]) -> str:
+    if names and all(name in text for name in names):
+        for name in sorted(names, key=len, reverse=True):
+            text = text.replace(name, "", 1)
+    return text
 
 
 def by_level(rows: Rows, level: Array, swept: Array, gap: float) -> list[Rows]:
-    """Rows grouped by a temperature or frequency, in order of first appearance.
-
-    Levels closer than the fraction `gap` are one. Nothing is split if the level only drifts
-    during one sweep.
-    """
+    """Rows grouped by a temperature or frequency. Levels closer than the fraction `gap` are one."""
     values = level[rows]
     known = ~np.isnan(values)
     if not known.any() or np.ptp(values[known]) <= gap * abs(values[known]).min():
@@ -73,48 +96,37 @@ def by_level(rows: Rows, level: Array, swept: Array, gap: float) -> list[Rows]:
     # A level that is written once holds until the next.
     values = values[np.maximum.accumulate(np.where(known, np.arange(len(rows)), known.argmax()))]
     distinct = np.unique(values)
-    edges = distinct[1:][np.diff(distinct) > gap * abs(distinct[1:])]
-    groups = _grouped(rows, np.searchsorted(edges, values, side="right"))
+    keys = distinct[1:][np.diff(distinct) > gap * abs(distinct[1:])].searchsorted(values, "right")
+    order = np.argsort(keys, kind="stable")
+    groups = np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
+    groups.sort(key=lambda group: group[0])
     return groups if _are_sweeps(groups, swept) else [rows]
 
 
-def by_pass(rows: Rows, swept: Array, table: Table, taken: list[Column]) -> list[tuple[Rows, str]]:
+def by_pass(rows: Rows, swept: Array, others: list[Column], in_si: bool) -> list[tuple[Rows, str]]:
     """Rows cut where the sweep starts again and another column, such as a device's name, steps."""
-    others = [column for column in table.columns if column not in taken]
-    if not (others or table.in_si):
-        return [(rows, "")]
-    steps = np.diff(swept[rows])
-    if (steps >= 0).all() or (steps <= 0).all():
+    if not (others or in_si) or ((steps := np.diff(swept[rows])) >= 0).all() or (steps <= 0).all():
         return [(rows, "")]
     span = np.nanmax(swept[rows], initial=-np.inf) - np.nanmin(swept[rows], initial=np.inf)
     for column in others:
         keys = column.values[rows] if column.words is None else column.words[rows]
-        if column.words is None and np.isnan(keys).any():
-            continue
         cuts = np.flatnonzero(keys[1:] != keys[:-1]) + 1
-        if not 0 < len(cuts) < len(rows) / _FEWEST_POINTS:
+        if not 0 < len(cuts) < len(rows) / _FEWEST_POINTS or (keys != keys).any():
             continue
         is_back_at_start = abs(swept[rows[cuts]] - swept[rows[0]]) < span / 1000
-        if ((abs(steps[cuts - 1]) > span / 3) | is_back_at_start).all():
-            groups = np.split(rows, cuts)
-            if _are_sweeps(groups, swept):
-                names = [f"{key:g}" if column.words is None else key for key in keys[[0, *cuts]]]
-                named = [f"{column.heading} {name.strip()}".strip() for name in names]
-                return list(zip(groups, named, strict=True))
-    groups = np.split(rows, np.flatnonzero(abs(steps) > 0.9 * span) + 1)
-    if table.in_si and _are_sweeps(groups, swept):
-        return [(group, "") for group in groups]
-    return [(rows, "")]
-
-
-def _grouped(rows: Rows, keys: Rows) -> list[Rows]:
-    order = np.argsort(keys, kind="stable")
-    groups = np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
-    return sorted(groups, key=lambda group: group[0])
+        groups = np.split(rows, cuts)
+        if ((abs(steps[cuts - 1]) > span / 3) | is_back_at_start).all() and _are_sweeps(
+            groups, swept
+        ):
+            names = [f"{key:g}" if column.words is None else key for key in keys[[0, *cuts]]]
+            named = [f"{column.heading} {name.strip()}".strip() for name in names]
+            return list(zip(groups, named, strict=True))
+    groups = np.split(rows, np.flatnonzero(abs(steps) > 0.9 * span) + 1) if in_si else []
+    return [(group, "") for group in (groups if _are_sweeps(groups, swept) else [rows])]
 
 
 def _are_sweeps(groups: list[Rows], swept: Array) -> bool:
-    """Whether most groups have several points and go over the same ground."""
+    """Whether most groups have several points and cover the same range."""
     if len(groups) < 2 or 2 * sum(len(g) >= _FEWEST_POINTS for g in groups) <= len(groups):
         return False
     ranges = [(np.fmin.reduce(swept[group]), np.fmax.reduce(swept[group])) for group in groups]

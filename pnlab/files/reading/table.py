@@ -1,12 +1,14 @@
 """A table as it stands in a file, before any column has a meaning."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnlab.core.arrays import Array
+from pnlab.core.arrays import OVERFLOW, Array
+from pnlab.core.notice import Notice
 from pnlab.files.reading.column_labels import Label, parse_label
 
 Rows = NDArray[np.intp]
@@ -28,39 +30,60 @@ class Section(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    number: int
-    """From 1, as the user counts."""
+    number: int  # from 1, as the user counts
     heading: str
-    caption: str
-    """What other header rows say of this column."""
-    values: Array
-    """NaN for an empty or text cell; infinite for a failed reading."""
-    words: NDArray[np.object_] | None = None
-    """Each cell's text, or the unit after its number."""
+    caption: str  # what other header rows say of this column
+    values: Array  # NaN for an empty or text cell; infinite for a failed reading
+    words: NDArray[np.object_] | None = None  # each cell's text, or the unit after its number
 
     @property
     def label(self) -> Label:
         return parse_label(self.heading)
 
+    @cached_property
+    def readings(self) -> Array:
+        """The values without gaps and failed readings."""
+        valid = abs(self.values) < OVERFLOW
+        return self.values if valid.all() else self.values[valid]
+
+    def varies(self, fraction: float = 0.01) -> bool:
+        values = self.readings
+        return bool(len(values) and np.ptp(values) > fraction * abs(values).max())
+
     def __str__(self) -> str:
         return f'column {self.number} "{self.heading}"' if self.heading else f"column {self.number}"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Table:
-    origin: str
-    """The file, and the sheet if it has any, for messages."""
-    sheet: str = ""
+@dataclass(frozen=True, eq=False)
+class DataTable:
+    origin: str  # the file, and the sheet if it has several, for messages
     columns: list[Column]
     lines: Rows
     sections: list[Section]
-    footer: list[Note] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    misfit: str = ""
-    """Why the headings cannot be matched to the columns."""
-    in_si: bool = False
-    """The program that wrote the table uses SI units, and puts stepped sweeps end to end."""
+    footer: list[Note]
+    warnings: list[Notice]
+    mismatch: str  # why the headings cannot be matched to the columns
+    sheet: str = ""
+    in_si: bool = False  # its program writes SI units, and puts stepped sweeps end to end
 
     @property
     def place(self) -> str:
         return f"{self.origin}, line {self.lines[0]}"
+
+    @property
+    def header(self) -> list[str]:
+        """The lines above the first row."""
+        return [note.text for note in self.sections[0].notes]
+
+
+@dataclass(frozen=True)
+class SweepDraft:
+    """The arrays of one sweep as they are taken from a table, and where each came from."""
+
+    place: str
+    warnings: list[Notice]
+    arrays: dict[str, Array] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+
+    def put(self, quantity: str, values: Array, origin: str) -> None:
+        self.arrays[quantity], self.origins[quantity] = values, origin

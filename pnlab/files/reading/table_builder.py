@@ -1,4 +1,4 @@
-"""A table while its rows are being gathered."""
+"""Collecting a table's rows into columns with headings."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -6,23 +6,21 @@ from itertools import pairwise
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.files.reading.bulk_rows import Run
-from pnlab.files.reading.cells import Cell
+from pnlab.files.reading.bulk_rows import RowRun
+from pnlab.files.reading.cells import Cell, is_summary
 from pnlab.files.reading.dialect import SPACES, Dialect
 from pnlab.files.reading.header_rows import Headings
-from pnlab.files.reading.skipped_rows import are_statistics, broken_rows, is_summary
-from pnlab.files.reading.table import Column, Note, Rows, Section, Table
+from pnlab.files.reading.skipped_rows import are_statistics, broken_rows
+from pnlab.files.reading.table import Column, DataTable, Note, Rows, Section
 from pnlab.files.reading.unit_spellings import quantity_of
 
 
-class Shape:
+class RowShape:
     """Which cells of a table's rows hold numbers."""
 
     def __init__(self, cells: list[Cell], dialect: Dialect) -> None:
-        self.width = len(cells)
+        self.width, self.labelled, self.dialect = len(cells), cells[0].is_text, dialect
         self.numeric = [index for index, cell in enumerate(cells) if cell.is_number]
-        self.labelled = cells[0].is_text
-        self.by_spaces = dialect.separator == SPACES
 
     def fits(self, cells: list[Cell]) -> bool:
         numbers = [cell for cell in cells if cell.is_number]
@@ -35,35 +33,28 @@ class Shape:
         if cells[0].is_text and not self.labelled and len(numbers) < len(self.numeric):
             return False
         # Between spaces, a missing cell moves the others to the wrong columns.
-        return not self.by_spaces or (
+        return self.dialect.separator != SPACES or (
             len(cells) > self.numeric[-1] and not any(c.is_number for c in cells[self.width :])
         )
 
 
-class Draft:
-    def __init__(self, shape: Shape, headings: Headings) -> None:
-        self.shape, self.headings = shape, headings
+class TableBuilder:
+    def __init__(self, shape: RowShape, headings: Headings) -> None:
+        self.shape, self.headings, self.count = shape, headings, 0
         self.sections: list[Section] = []
-        self.count = 0
-        self._runs: list[tuple[slice, int, Run]] = []
+        self._runs: list[tuple[slice, RowRun]] = []
 
-    def add(self, line: int, run: Run) -> int:
-        """Add the rows that start on this line. Returns how many lines they take."""
-        count = len(run.columns[0])
-        self._runs.append((slice(self.count, self.count + count), line, run))
-        self.count += count
-        return count if run.offsets is None else int(run.offsets[-1]) + 1
+    def add(self, run: RowRun) -> None:
+        self._runs.append((slice(self.count, self.count + len(run.lines)), run))
+        self.count += len(run.lines)
 
-    def to_table(self, origin: str, sheet: str, footer: list[Note], dialect: Dialect) -> Table:
-        width = max(len(run.columns) for *_, run in self._runs)
-        values, lines = np.full((width, self.count), np.nan), np.arange(self.count)
-        worded = {index for *_, run in self._runs for index in run.words}
+    def build(self, origin: str, footer: list[Note]) -> DataTable:
+        width = max(len(run.columns) for _, run in self._runs)
+        values = np.full((width, self.count), np.nan)
+        lines = np.concatenate([run.lines for _, run in self._runs]) + 1
+        worded = {index for _, run in self._runs for index in run.words}
         words = {index: np.array([""], dtype=object).repeat(self.count) for index in worded}
-        for rows, line, run in self._runs:
-            if run.offsets is None:
-                lines[rows] += line - rows.start
-            else:
-                lines[rows] = line + run.offsets
+        for rows, run in self._runs:
             for index, column in enumerate(run.columns):
                 values[index, rows] = column
             for index, texts in run.words.items():
@@ -71,47 +62,35 @@ class Draft:
         last = self.sections[-1].start
         if last and are_statistics(values[:, last:], values[:, :last]):
             values[:, last:] = np.nan
-        names, misfit = _match_names(self.headings, values, lines, dialect)
+        names, mismatch = self._names(values, lines)
         captions = (*self.headings.captions, *[""] * width)
-        columns = [
+        plain = [
             Column(i + 1, names[i], captions[i], values[i], words.get(i)) for i in range(width)
         ]
-        return Table(
-            origin=origin,
-            sheet=sheet,
-            columns=[*(_with_units(*pair) for pair in pairwise(columns)), columns[-1]],
-            lines=lines,
-            sections=self.sections,
-            footer=footer,
-            warnings=broken_rows(self.sections, footer, self.headings.line, dialect),
-            misfit=misfit,
+        columns = [*(_with_units(*pair) for pair in pairwise(plain)), plain[-1]]
+        warnings = broken_rows(self.sections, footer, self.headings.line, self.shape.dialect)
+        return DataTable(origin, columns, lines, self.sections, footer, warnings, mismatch)
+
+    def _names(self, values: Array, lines: Rows) -> tuple[list[str], str]:
+        """A name for each column, and what is wrong if the two do not match."""
+        names, width = list(self.headings.names), len(values)
+        surplus = ~np.isnan(values[len(names)]) if 0 < len(names) < width else np.zeros(1, bool)
+        has_commas = self.shape.dialect.separator == "," and surplus.any()
+        if self.headings.fits and not (has_commas and self.headings.recognised):
+            return names + [""] * width, ""
+        if len(names) == width - 1 and (np.diff(values[0]) == 1).all() and surplus.all():
+            return ["", *names], ""  # R gives the row numbers no heading.
+        row = int(surplus.argmax())
+        advice = " If the numbers have decimal commas, save the file with semicolons between cells."
+        return [""] * width, (
+            f"line {lines[row]} has {np.count_nonzero(~np.isnan(values[:, row]))} numbers, and "
+            f"line {self.headings.line} has {len(names)} headings.{advice if has_commas else ''}"
         )
-
-
-def _match_names(
-    headings: Headings, values: Array, lines: Rows, dialect: Dialect
-) -> tuple[list[str], str]:
-    """A name for each column, and what is wrong if the two do not match."""
-    names, width = list(headings.names), len(values)
-    surplus = ~np.isnan(values[len(names)]) if 0 < len(names) < width else np.zeros(1, bool)
-    has_commas = dialect.separator == "," and surplus.any()
-    if headings.fits and not (has_commas and headings.recognised):
-        return names + [""] * width, ""
-    if len(names) == width - 1 and (np.diff(values[0]) == 1).all() and surplus.all():
-        return ["", *names], ""  # R gives the row numbers no heading.
-    row = int(surplus.argmax())
-    cause = (
-        f"line {lines[row]} has {np.count_nonzero(~np.isnan(values[:, row]))} numbers, and line "
-        f"{headings.line} has {len(names)} headings."
-    )
-    if has_commas:
-        cause += " If the numbers have decimal commas, save the file with semicolons between cells."
-    return [""] * width, cause
 
 
 def _with_units(column: Column, beside: Column) -> Column:
     """The column, with each reading's unit if the column to its right holds units."""
-    if column.words is not None or beside.words is None or not np.isnan(beside.values).all():
+    if column.words is not None or beside.words is None or len(beside.readings):
         return column
     if not quantity_of(beside.words[0].strip() or "V"):
         return column

@@ -1,24 +1,53 @@
-"""Text from bytes whose code page only the headings can tell."""
+"""Decoding a file. Its code page is inferred from the words in its headings."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from pnlab.core.disk import decode
 from pnlab.core.errors import InputError
 from pnlab.files.reading.heading_words import NAMES, fold
 from pnlab.files.reading.unit_spellings import normalise
 
+Lines = Sequence[str]
+
 _CODE_PAGES = ("cp1250", "cp1251", "gbk", "cp932", "cp949", "big5", "cp1253", "cp1254", "cp850")
 _SAMPLE_BYTES = 8192
-_KNOWN = re.compile(
-    "|".join([r"μ[avf]\b|°[cf]\b|cm\^2", *(name.pattern for name in NAMES.values())])
-)
+_LONG_TEXT = 4_000_000  # characters. From here on, pandas saves more time than its import takes
+_KNOWN = re.compile("|".join([r"μ[avf]\b|°[cf]\b|cm\^2", *(n.pattern for n in NAMES.values())]))
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
+class PackedLines(Sequence[str]):
+    """The lines of a long text, with no string made for a line until it is asked for."""
+
+    def __init__(self, utf8: bytes) -> None:
+        self.bytes = np.frombuffer(utf8, np.uint8)
+        ends = np.flatnonzero(self.bytes == ord("\n"))
+        self.edges = np.concatenate([[0], ends + 1, [len(self.bytes) + 1]])
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(index := range(len(self))[key], int):
+            return str(self.bytes.data[self.edges[index] : self.edges[index + 1] - 1], "utf-8")
+        return list(map(self.__getitem__, index))
+
+
+def lines_of(text: str, content: bytes) -> Lines:
+    """The lines of `text`, which was decoded from `content`."""
+    if len(text) <= _LONG_TEXT:
+        return text.split("\n")
+    is_same = len(text) == len(content) and text.isascii() and b"\r" not in content
+    return PackedLines(content if is_same else text.encode(errors="replace"))
+
+
 def text_of(content: bytes, origin: str) -> str:
-    text = decode(content, _code_page(content))
     # Crashes and fixed-width exports leave a few zeros; other kinds of file are full of them.
-    text = text.rstrip("\0\x1a")
+    text = decode(content, _code_page(content)).rstrip("\0\x1a")
     start = text[:_SAMPLE_BYTES]
     controls = len(re.findall(r"[\0-\x08]+", start)) if "\0" in start else 0
     if controls > 1 + start.count("\n") and "Plotname:" not in start:
@@ -39,8 +68,5 @@ def _code_page(content: bytes) -> str | None:
     sample = b"\n".join(line for line in start.splitlines() if not line.isascii())
     if "\ufffd" not in sample.decode(errors="replace")[:-1]:
         return None
-    return max((None, *_CODE_PAGES), key=lambda page: _score(decode(sample, page)))
-
-
-def _score(text: str) -> int:
-    return len(_KNOWN.findall(fold(normalise(text))))
+    texts = {page: fold(normalise(decode(sample, page))) for page in (None, *_CODE_PAGES)}
+    return max(texts, key=lambda page: len(_KNOWN.findall(texts[page])))

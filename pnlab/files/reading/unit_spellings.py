@@ -130,6 +130,8 @@ def parse_unit(written: str, quantity: str) -> Unit | None:
 @lru_cache(maxsize=4096)
 def quantity_of(written: str) -> str | None:
     """What a unit measures when nothing else says: "F" is farads and "s" seconds."""
+    if re.search(r"\d{3}", written):  # no unit has such a number, and many remarks do
+        return None
     if written.endswith("S") and parse_unit(written, "conductance"):
         return "conductance"
     return next((quantity for quantity in SI if parse_unit(written, quantity)), None)

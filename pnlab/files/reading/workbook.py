@@ -16,11 +16,10 @@ _XLS = (b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x0
 _Sheets = Iterator[tuple[str, Iterable[Iterable[object]]]]
 
 
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, *_XLS))
-
-
-def read_sheets(content: bytes, origin: str) -> dict[str, list[str]]:
+def read_sheets(content: bytes, origin: str) -> dict[str, list[str]] | None:
+    """Each sheet's lines, or None if the content is no workbook."""
+    if not content.startswith((_ZIP, *_XLS)):
+        return None
     sheets = _xlsx(content, origin) if content.startswith(_ZIP) else _xls(content)
     found, cells = {}, 0
     try:
@@ -79,11 +78,7 @@ def _xls(content: bytes) -> _Sheets:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+    error = xlrd.XL_CELL_ERROR
     for sheet in book.sheets():
-        yield (
-            sheet.name,
-            (
-                ["#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value for cell in row]
-                for row in sheet.get_rows()
-            ),
-        )
+        rows = sheet.get_rows()
+        yield sheet.name, (["#N/A" if c.ctype == error else c.value for c in row] for row in rows)

@@ -19,7 +19,7 @@ from pnlab import theory
 from pnlab.core.disk import PathLike, replacing
 from pnlab.core.errors import InputError, PnlabError, suggest
 from pnlab.core.kinds import BATCHED
-from pnlab.files.reading.read_options import Names, make_request
+from pnlab.files.reading.read_options import Names, read_options
 from pnlab.workflow.analysis import given_options
 from pnlab.workflow.batching.csv_table import CsvTable
 from pnlab.workflow.batching.distributions import Batch
@@ -79,7 +79,7 @@ def batch(
         raise InputError(f"jobs must be 1 or more, but is {jobs}.")
     device = as_device(device)
     # A wrong option is one error, and not a row for every file.
-    make_request(kind, columns, units)
+    read_options(kind, columns, units)
     conditions_of([], temperature, area, device)
     options = given_options(options | {"at": at, "cells": cells, "irradiance": irradiance}, [kind])
     job = BatchJob(kind, temperature, area, device, columns, units, options, _points(kind, options))

@@ -138,7 +138,7 @@ def test_a_chebyshev_fit_is_evaluated(saved):
     ("text", "message"),
     [
         (CURVE.replace("Format:    2", "Format: 4"), "no diode"),
-        (CURVE.removesuffix("  2  1.0  77.0\n"), "promises 2 breakpoints, and the file has 1"),
+        (CURVE.removesuffix("  2  1.0  77.0\n"), "states 2 breakpoints, and the file has 1"),
         (CURVE.replace("  77.0", ""), "line 9"),
         (FIT.removesuffix("C(2) Equation 1: -5\n"), r"c\(2\) equation 1"),
     ],

@@ -1,4 +1,4 @@
-"""Long files, whose middle is read by pandas."""
+"""Long files, which are parsed by pandas."""
 
 import numpy as np
 import pytest
@@ -12,8 +12,7 @@ NANOAMPERES = np.arange(COUNT) * 1e-9
 
 @pytest.fixture(autouse=True)
 def _short_is_long(monkeypatch):
-    monkeypatch.setattr("pnlab.files.reading.middle.LONG_FILE_BYTES", 100_000)
-    monkeypatch.setattr("pnlab.files.reading.middle._PIECE_BYTES", 30_000)
+    monkeypatch.setattr("pnlab.files.reading.text_encoding._LONG_TEXT", 50_000)
 
 
 def rows(form="{v},{i}", count=COUNT):

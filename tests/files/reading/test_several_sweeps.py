@@ -142,7 +142,7 @@ def test_only_the_samples_temperature_is_taken_from_the_header(saved, line, kelv
     ],
 )
 def test_the_area_is_taken_from_the_header(saved, line, area):
-    assert read(saved(f"{line}\n{HEAD}{COLD}")).area == pytest.approx(area)
+    assert read(saved(f"{line}\n{HEAD}{COLD}")).area == (area and pytest.approx(area))
 
 
 def test_a_row_of_settings_under_their_names_is_used(saved):
