@@ -25,7 +25,7 @@ _SMALLEST_ROUND, _LARGEST_ROUND = 4, 200
 _SPREAD = 8
 _CANDIDATES = 5000
 # How strongly the parameter that is furthest from its goal outweighs the others.
-_URGENCY = 4
+_NORM_POWER = 4
 _BELOW_COMPLIANCE = 0.95
 
 
@@ -147,7 +147,7 @@ class _Design:
             moved = covariance @ self._rows
             damping = 1 + np.einsum("ij,ij->j", self._rows, moved)
             after = shortfall[:, None] - moved[self._wanted] ** 2 / damping / self._goal[:, None]
-            best = int(np.argmin(((after / shortfall.max()) ** _URGENCY).sum(axis=0)))
+            best = int(np.argmin(((after / shortfall.max()) ** _NORM_POWER).sum(axis=0)))
             covariance -= np.outer(moved[:, best], moved[:, best]) / damping[best]
             # Its neighbours serve as well, and do not share one error of the source's level.
             self._rows[:, best] = 0

@@ -21,7 +21,7 @@ _NEGLIGIBLE = 0.01
 _MISFIT_FACTOR = 2.5
 """On the errors of a fit with misfit, most of which is smoother than its weights assume."""
 _MISFIT_FREEDOM = 12
-_MOST_RIVAL, _MOST_UNSEEN = 4.0, 50.0
+_MOST_OTHER, _MOST_UNSEEN = 4.0, 50.0
 """Times the best fit's variance. Past that, a linear estimate of another model's means nothing."""
 
 
@@ -72,14 +72,14 @@ def parameter(kind: Coefficient, coefficient: float, error: float, reach: float)
     )
 
 
-def rival_value(selection: Selection, place: int) -> float | None:
+def competing_value(selection: Selection, place: int) -> float | None:
     """That coefficient in the other model whose disagreement adds most to its error."""
-    own, rivals = selection.best.coefficients.item(place), {}
+    own, others = selection.best.coefficients.item(place), {}
     for excess, fit in selection.ranking[1:]:
         if place in fit.free:
             value = fit.coefficients.item(place)
-            rivals[value] = _weight(selection, excess, fit) * (value - own) ** 2
-    return max(rivals, key=rivals.__getitem__, default=None)
+            others[value] = _weight(selection, excess, fit) * (value - own) ** 2
+    return max(others, key=others.__getitem__, default=None)
 
 
 def _inflation(fit: Fit) -> float:
@@ -91,7 +91,9 @@ def _weight(selection: Selection, excess: float, fit: Fit) -> float:
     best = selection.best
     added = len(fit.model - best.model)
     penalty = PENALTY * (len(fit.free) - len(best.free))
-    if selection.problem.is_patched(fit):  # it cannot be true, but shows how the best may be wrong
+    if selection.problem.is_unphysical(
+        fit
+    ):  # it cannot be true, but shows how the best may be wrong
         penalty += min(selection.priors[fit.model], 5 * PENALTY)
     if added and penalty - excess > SUGGESTIVE * added:
         return 1.0
@@ -110,7 +112,7 @@ def _averaged(selection: Selection, own: Array) -> Array:
         # The error of an inverse stands for a ratio, as that of a logarithm does.
         ratio = values * np.log(np.clip(others / (values + 1e-300), 1 / 3, 3))
         gap = np.where(selection.problem.inverted[best.free], ratio, others - values)
-        total += weight * shared * (np.fmin(variance[best.free], _MOST_RIVAL * own) + gap * gap)
+        total += weight * shared * (np.fmin(variance[best.free], _MOST_OTHER * own) + gap * gap)
         weights += weight * shared
     averaged: Array = total / weights
     return averaged

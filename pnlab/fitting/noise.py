@@ -44,7 +44,7 @@ def learn(
     count, square = sources.shape[1], residual * residual
     rows = np.empty((len(shapes), count + 2, shapes.shape[2]))
     rows[:, -1], largest = freedom, _LARGEST_SIGMAS**2 * freedom
-    # The steps multiply, so a source that has died away must be given a share to grow from.
+    # The steps multiply, so a source near zero needs a small value to start from.
     reach = (shapes * ((freedom > 0) / variance(sources, shapes, known))[:, None]).max(axis=2)
     sources = np.maximum(sources, np.where(reach > 0, _REVIVED / reach, 0.0))
     for _ in range(steps):
@@ -58,8 +58,8 @@ def learn(
         # itself, and Fisher's scoring near the answer, where sources that look alike are traded.
         damping = 0.3 + 0.03 * expected
         information = sums[:, :, :count] + damping[:, None] * identity(count)
-        pull = (expected + damping) * np.log(seen / expected)
-        growth = np.linalg.solve(information, pull[..., None])[..., 0]
+        score = (expected + damping) * np.log(seen / expected)
+        growth = np.linalg.solve(information, score[..., None])[..., 0]
         sources = np.fmax(sources * np.exp(np.minimum(growth, 3.0)), least)
     return sources
 

@@ -1,4 +1,4 @@
-"""What a caller supplies to have its curves fitted, and what it gets back.
+"""The interface between the fitting layer and a family of models.
 
 Arrays have a row for each fit. A fit is one model of one curve, and no row depends on another,
 so any number of models and curves of one length can be fitted side by side.
@@ -226,10 +226,10 @@ class Problem(Protocol):
         """A start without `terms`, and with `shift` added to the free coefficients."""
 
     def implausibility(self, fit: Fit) -> float:
-        """-2 ln(prior probability) of the fitted values: zero unless physics speaks against."""
+        """-2 ln(prior probability) of the fitted values: zero for usual values."""
 
-    def is_patched(self, fit: Fit) -> bool:
-        """Whether a term has values that it cannot really have, and only mends the shape."""
+    def is_unphysical(self, fit: Fit) -> bool:
+        """Whether a term has unphysical values, and only absorbs misfit."""
 
     def unseen(self, fit: Fit) -> Mapping[str, float]:
         """The prior probability of each term that may be there, and too weak to be chosen."""

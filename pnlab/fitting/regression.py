@@ -10,10 +10,10 @@ from pnlab.fitting import noise
 from pnlab.fitting.problem import Candidate, Evaluation, Fit, Problem, Rows, take
 from pnlab.fitting.solver import inverse, least_squares
 
-_MOST_LAPS, _STEPS_IN_LAP = 4, 7
+_MOST_PASSES, _STEPS_IN_PASS = 4, 7
 _SETTLED = 0.3  # the rms change in the logarithm of the readings' variances
 _FIRST_MISFIT, _LEAST_MISFIT = 1e-4, 1e-14
-_MOST_MISFIT = 0.2**2  # so that no part of a curve is written off
+_MOST_MISFIT = 0.2**2  # so that no part of a curve is ignored
 _NO_SHAPES = np.empty((0, 0))
 _READINGS_AT_ONCE = 12_000  # with more, the working arrays fall out of the processor's cache
 
@@ -72,17 +72,17 @@ def _fit(problem: Problem, candidates: Sequence[Candidate]) -> Iterator[Fit]:
         precision = np.where(given, precision, inlier / noise.variance(sources, shapes, known))
     blank = np.zeros_like(near)
     weights = _Weights(sources, misfit, inlier, blank[:, 0], blank, blank, precision)
-    for laps_left in reversed(range(_MOST_LAPS)):
+    for passes_left in reversed(range(_MOST_PASSES)):
         # Misfit makes the errors wide, so such a fit need not be as near its minimum.
         count = rows.usable.sum(axis=1)
         tolerance = np.where(weights.misfit.any(axis=1), 0.005, 0.2 / count)
         coefficients, at, done = least_squares(
-            rows, coefficients, at, np.sqrt(weights.precision), tolerance, _STEPS_IN_LAP
+            rows, coefficients, at, np.sqrt(weights.precision), tolerance, _STEPS_IN_PASS
         )
         before, weights = weights, _reweighed(rows, at, weights, count)
         change = np.log((weights.precision + 1e-300) / (before.precision + 1e-300))
         done &= ~(np.vecdot(change, change) > _SETTLED**2 * count)
-        done |= not laps_left
+        done |= not passes_left
         if done.any():
             yield from _finished(left, rows, coefficients, at, weights, done)
             if not len(going := np.flatnonzero(~done)):
@@ -126,7 +126,7 @@ def _inverse(rows: Rows, at: Evaluation, precision: Array) -> Array:
 
 
 def _reweighed(rows: Rows, at: Evaluation, weights: _Weights, count: Array) -> _Weights:
-    """The weights that the residuals call for."""
+    """The weights estimated from the residuals."""
     (known, shapes), least = rows.noise_shapes(at), rows.least_noise
     residual, inlier, fitted = at.residual, weights.inlier, rows.limits.free.sum(axis=1)
     doubt = ((_inverse(rows, at, weights.precision) @ at.jacobian) * at.jacobian).sum(axis=1)
@@ -163,3 +163,15 @@ def _reweighed(rows: Rows, at: Evaluation, weights: _Weights, count: Array) -> _
     return _Weights(
         sources, misfit, inlier, smoothness, noise_variance, misfit_variance, inlier / effective
     )
+
+
+def straight_line(x: Array, y: Array) -> tuple[float, float, float, float]:
+    """The least-squares intercept and slope, and their standard errors."""
+    mean = x.sum() / len(x)
+    spread = x - mean
+    square = spread @ spread + 1e-300
+    slope = float(spread @ y / square)
+    intercept = float(y.sum() / len(y) - slope * mean)
+    left = y - intercept - slope * x
+    slope_error = float(np.sqrt(left @ left / max(len(x) - 2, 1) / square))
+    return intercept, slope, slope_error * float(np.sqrt(x @ x / len(x))), slope_error

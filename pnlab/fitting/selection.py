@@ -76,15 +76,15 @@ class Selection:
 
     def _deviances(self, fits: list[Fit]) -> Array:
         residual, inlier = np.array([f.residual for f in fits]), np.array([f.inlier for f in fits])
-        closest, patches = self.closest, [fit for fit in fits if self.problem.is_patched(fit)]
+        closest, unphysical = self.closest, [fit for fit in fits if self.problem.is_unphysical(fit)]
         rough = min(
             (fit for fit in fits if not fit.random), key=lambda fit: fit.deviance, default=None
         )
         # If a fit that cannot be true is the closest, then the equation lacks something.
-        patched = any(
-            fit is closest or fit.deviance < closest.deviance - 2 * SUGGESTIVE for fit in patches
+        incomplete = any(
+            fit is closest or fit.deviance < closest.deviance - 2 * SUGGESTIVE for fit in unphysical
         )
-        if rough is None or (closest.random and not patched):
+        if rough is None or (closest.random and not incomplete):
             # Each fit has learnt its own weights, and those of the closest may suit it better.
             shared = deviance(residual, closest.noise_variance, inlier) @ closest.usable
             return np.minimum(shared, [fit.deviance for fit in fits])
@@ -92,7 +92,7 @@ class Selection:
         shapes = (rough if closest.random else closest).misfit_shapes
         least = (
             rows.tolerance[0]
-            if patched
+            if incomplete
             else noise.allowance(closest.misfit, shapes, rows.tolerance[0])
         )
 
@@ -171,7 +171,7 @@ def _tightened(selection: Selection, fit: Fit) -> Iterator[Candidate]:
 
 
 def _is_new(selection: Selection, model: Model, deviance: float) -> bool:
-    """Whether the model is untried, or ended so far above this deviance that it went astray."""
+    """Whether the model is untried, or is so far above this deviance that it is worth a refit."""
     return model not in selection.fits or selection.fits[model].deviance > deviance + PENALTY
 
 

@@ -106,8 +106,8 @@ def _step(
     # The stride is a weak prior on the step, which holds back a coefficient that does nothing.
     extra = (damping + LEAST_DAMPING)[:, None] + (unit / limits.stride) ** 2 * 1e-2
     scaled = normal * unit[:, :, None] * unit[:, None] + extra[:, None] * eye
-    pull = gradient * unit
-    step = np.linalg.solve(scaled, pull[..., None])[..., 0] * unit
+    scaled_gradient = gradient * unit
+    step = np.linalg.solve(scaled, scaled_gradient[..., None])[..., 0] * unit
     low, high = np.where(limits.amplitude, -1.0, limits.least - now), limits.most - now
     held = np.zeros(step.shape, bool)
     for _ in range(3):
@@ -117,7 +117,7 @@ def _step(
         held |= beyond
         edge = np.minimum(np.maximum(step, low), high) * held
         system = np.where(held[:, :, None], eye, scaled)
-        wanted = np.where(held, edge / (unit + 1e-300), pull)
+        wanted = np.where(held, edge / (unit + 1e-300), scaled_gradient)
         step = np.where(held, edge, np.linalg.solve(system, wanted[..., None])[..., 0] * unit)
     length = np.abs(step) / limits.stride * ~limits.amplitude
     step /= length.max(axis=1, keepdims=True, initial=1.0)

@@ -11,6 +11,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.fitting.regression import straight_line
 
 Check = dict[str, Parameter]
 
@@ -36,7 +37,7 @@ def forward_branch(voltage: Array, current: Array, noise: float) -> tuple[Array,
     voltage, level = voltage[clear][order], np.log(current[clear][order])
     if len(voltage) < _MOST_POINTS / 2 and (voltage[1:] > voltage[:-1]).all():
         return voltage, level
-    # Even steps along the curve on a semilog plot, so that neither of its arms is starved.
+    # Even steps along the curve on a semilog plot, so that both of its parts keep enough points.
     climb = np.maximum.accumulate(level)
     along = (voltage - voltage[0]) / (voltage[-1] - voltage[0] or 1)
     along += (climb - climb[0]) / (climb[-1] - climb[0] or 1)
@@ -69,17 +70,6 @@ def graphical_checks(voltage: Array, level: Array, thermal: float) -> dict[str, 
     return {name: check for name, check in checks.items() if check}
 
 
-def _line(x: Array, y: Array) -> tuple[float, float, float, float]:
-    """Intercept, slope and their standard errors."""
-    mean = x.sum() / len(x)
-    spread = x - mean
-    slope = float(spread @ y / (spread @ spread))
-    intercept = float(y.sum() / len(y) - slope * mean)
-    left = y - intercept - slope * x
-    slope_error = math.sqrt(left @ left / max(len(x) - 2, 1) / (spread @ spread))
-    return intercept, slope, slope_error * math.sqrt(x @ x / len(x)), slope_error
-
-
 def _steepest(voltage: Array, level: Array) -> slice | None:
     """The stretch, of a decade and a half where there is one, in which ln I rises fastest."""
     climb = np.maximum.accumulate(level)
@@ -94,7 +84,7 @@ def _steepest(voltage: Array, level: Array) -> slice | None:
 
 
 def _semilog(voltage: Array, level: Array, thermal: float) -> Check:
-    intercept, slope, intercept_error, slope_error = _line(voltage, level)
+    intercept, slope, intercept_error, slope_error = straight_line(voltage, level)
     slope = slope or math.nan  # level readings give no n
     saturation, n = math.exp(min(intercept, 700.0)), 1 / (slope * thermal)
     return {
@@ -125,7 +115,7 @@ def _cheung(voltage: Array, level: Array, thermal: float) -> Check:
     width, drop = solution.tolist()
     if not (width > 0 and drop > 0):
         return {}
-    intercept, resistance, _, resistance_error = _line(current, voltage - width * level)
+    intercept, resistance, _, resistance_error = straight_line(current, voltage - width * level)
     return {
         "n": Parameter(width / thermal, float(errors[0]) / thermal, ""),
         "Rs": Parameter(drop / current[-1], float(errors[1] / current[-1]), "ohm"),

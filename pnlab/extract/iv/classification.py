@@ -1,5 +1,6 @@
-"""What a sweep is taken for, and so which terms may be fitted to it."""
+"""The class of a sweep, and so which terms may be fitted to it."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from pnlab.core.errors import InputError
 from pnlab.extract.iv import polarity, straight_sweeps
 from pnlab.extract.iv.breakdown import Breakdown, find_breakdown
 from pnlab.extract.iv.compliance import stuck_at_limit, without_plateaus
-from pnlab.extract.iv.fit_problem import LINE, Task, fit_tasks
+from pnlab.extract.iv.fit_problem import LINE, FitTask, fit_tasks
 from pnlab.extract.iv.jumps_and_hysteresis import without_jump
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.readings import FEWEST, LeftOut, Readings
@@ -17,11 +18,13 @@ from pnlab.fitting.selection import Selection
 
 HIGHEST_USUAL_N = 4.0
 _GENTLE_N, _HIGHEST_N = 3.0, 40.0
-_SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials are spent
+_SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials have saturated
 _FEWEST_FORWARD = 2
 _BY_CHOICE = frozenset(name for name, term in TERMS.items() if term.trials)
 _REVERSE = frozenset({"reverse leakage", "forward only"})
 _BREAKDOWN = frozenset({"breakdown", "Geiger discharge", "Zener tunnelling"})
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Interpretation:
     kind: str
     """ "diode", "reverse-only", or one of the things that are no diode."""
     readings: Readings
-    task: Task | None = None
+    task: FitTask | None = None
     breakdown: Breakdown | None = None
     selection: Selection | None = None
     is_zener: bool = False
@@ -85,12 +88,13 @@ class Classifier:
         return found + [zener for each in found if (zener := self._as_zener(each))]
 
     def reviewed(self, found: list[Interpretation]) -> Interpretation:
-        """The likelier of the fitted interpretations, or another that their fit calls for."""
+        """The likelier of the fitted interpretations, or another that their fit suggests."""
         first = min(found, key=lambda each: each.cost) if len(found) > 1 else found[0]
         if (zeners := [each for each in found if each.is_zener]) and not first.is_zener:
             # Breakdown fits as a forward curve too, but with an n that no junction has.
             is_junction = first.kind == "diode" and first.value("n") < _GENTLE_N
             first = first if is_junction else zeners[0]
+        _log.info("%d readings kept, and taken for: %s", len(first.readings), first.kind)
         if first.kind != "diode" or not first.selection or not first.task:
             return first
         readings, options, random = first.readings, self.options, first.selection.best.random
@@ -104,7 +108,7 @@ class Classifier:
             if other.selection and (part[1] or (other.selection.best.random and not random)):
                 return other
         if options.model or options.held or options.excluded or first.task.is_lit:
-            return first  # a high n or a misfit may be the user's doing, or cells in series
+            return first  # a high n or a misfit may come from the options, or from cells in series
         straight = not random and straight_sweeps.is_nearly_straight(readings)
         if (first.value("n") < _HIGHEST_N or first.breakdown) and not straight:
             return first
@@ -210,7 +214,9 @@ class Classifier:
             readings = polarity.negated(readings)
         conductance, intercept = straight_sweeps.line(readings)
         guesses = {"Rsh": 1 / max(conductance, 1e-300), "offset": intercept}
-        return Interpretation(kind, readings, Task(readings, self.thermal, LINE, LINE, {}, guesses))
+        return Interpretation(
+            kind, readings, FitTask(readings, self.thermal, LINE, LINE, {}, guesses)
+        )
 
     def _with_breakdown(self, readings: Readings) -> tuple[Readings, Breakdown | None]:
         breakdown = None if "breakdown" in self.options.excluded else find_breakdown(readings)
@@ -226,8 +232,8 @@ class Classifier:
         allowed: set[str],
         breakdown: Breakdown | None,
         guesses: dict[str, float],
-    ) -> Task:
-        """The terms that suit the sweep, with the user's word on top."""
+    ) -> FitTask:
+        """The terms that suit the sweep, and those that the options require or exclude."""
         options = self.options
         required = required | (
             options.required - _BREAKDOWN if required else options.required & allowed
@@ -241,7 +247,7 @@ class Classifier:
         allowed_terms = frozenset(allowed | required) - options.excluded
         if "breakdown" in terms:
             allowed_terms -= {"Geiger discharge"}
-        return Task(readings, self.thermal, terms, allowed_terms, options.held, guesses)
+        return FitTask(readings, self.thermal, terms, allowed_terms, options.held, guesses)
 
 
 def _require_sweep(readings: Readings, which: str) -> None:

@@ -10,7 +10,7 @@ from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.breakdown import Breakdown
 from pnlab.extract.iv.fitted_sweep import FittedSweep
-from pnlab.extract.iv.measured_curve import MeasuredCurve, Point
+from pnlab.extract.iv.measured_curve import MeasuredCurve, OperatingPoint
 from pnlab.extract.iv.terms import INDEX
 
 Parameters = dict[str, Parameter]
@@ -28,7 +28,7 @@ def _somewhere_in(low: float, high: float, unit: str, note: str) -> Parameter:
     return Parameter((low + high) / 2, (high - low) / math.sqrt(12), unit, (low, high), note=note)
 
 
-def _position_error(curve: MeasuredCurve, point: Point, power: int) -> float:
+def _position_error(curve: MeasuredCurve, point: OperatingPoint, power: int) -> float:
     """How far [V] a flat top may lie from `point`: where it has fallen by the current's error."""
     step = 0.03 * point.voltage
     voltage = point.voltage + np.array([-step, step])

@@ -11,9 +11,9 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv import starting_values
 from pnlab.extract.iv.equation import coefficient_mask, columns, supported
 from pnlab.extract.iv.forward_branch import ForwardBranch
-from pnlab.extract.iv.priors import implausibility, is_patched
+from pnlab.extract.iv.priors import implausibility, is_unphysical
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.iv.residuals import MISFIT, Curves, ModelRows
+from pnlab.extract.iv.residuals import MISFIT, ModelRows, PaddedSweeps
 from pnlab.extract.iv.rounding import rounding_variance
 from pnlab.extract.iv.starting_values import Start
 from pnlab.extract.iv.terms import (
@@ -41,7 +41,7 @@ _SEARCHED_READINGS = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class FitTask:
     """One sweep, and what may be fitted to it."""
 
     readings: Readings
@@ -55,6 +55,9 @@ class Task:
     """Starting values that the classification of the sweep gave."""
     seeds: Sequence[Fit] = ()
     """Fits of a sample of the readings."""
+    bounded: bool = True
+    """Whether the readings narrow the coefficients' limits."""
+    given_scale: float | None = None
 
     @property
     def is_lit(self) -> bool:
@@ -72,6 +75,8 @@ class Task:
     def scale(self) -> float:
         """The current [A] above which a residual is a ratio, and below which a difference."""
         readings = self.readings
+        if self.given_scale:
+            return self.given_scale
         if self.is_line:
             return float(np.abs(readings.rise).max()) / 10 + 30 * readings.floor
         smallest = np.partition(np.abs(readings.rise), 2).item(2)
@@ -79,6 +84,8 @@ class Task:
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
+        if not self.bounded:
+            return LEAST, MOST
         least, most = LEAST.copy(), MOST.copy()
         if voltage := self.guesses.get("BV"):
             least[INDEX["BV"]], most[INDEX["BV"]] = voltage / 2, 2 * voltage
@@ -101,7 +108,7 @@ class Task:
         return terms, coefficients(self.held, row) if self.held else row
 
 
-def fit_tasks(tasks: Sequence[Task]) -> list[Selection]:
+def fit_tasks(tasks: Sequence[FitTask]) -> list[Selection]:
     """Each task's models, ranked. Sweeps of about one length are fitted side by side."""
     found: dict[int, Selection] = {}
     groups: dict[int, list[int]] = {}
@@ -111,22 +118,22 @@ def fit_tasks(tasks: Sequence[Task]) -> list[Selection]:
         else:
             groups.setdefault(padded_length(len(task.readings)), []).append(place)
     for places in groups.values():
-        selections = select(Sweeps([tasks[place] for place in places]), len(places))
+        selections = select(IVProblem([tasks[place] for place in places]), len(places))
         found.update(zip(places, selections, strict=True))
     return [found[place] for place in range(len(tasks))]
 
 
-def _fit_long(task: Task) -> Selection:
+def _fit_long(task: FitTask) -> Selection:
     readings = task.readings
     sample = np.linspace(0, len(readings) - 1, _SEARCHED_READINGS).astype(np.intp)
     part = replace(task, readings=replace(readings, kept=readings.kept[sample]))
     ranking = (
-        select(Sweeps([part]), 1)[0].ranking
+        select(IVProblem([part]), 1)[0].ranking
         if len(part.branch.level) > 1 or "diode" not in task.required
         else []
     )
     seeds = [fit for _, fit in ranking[: 1 if ranking and ranking[0][1].random else 4]]
-    return select(Sweeps([replace(task, seeds=seeds)]), 1, thorough=not seeds)[0]
+    return select(IVProblem([replace(task, seeds=seeds)]), 1, thorough=not seeds)[0]
 
 
 def padded_length(count: int) -> int:
@@ -134,14 +141,14 @@ def padded_length(count: int) -> int:
     return -(-count // step) * step
 
 
-class Sweeps:
+class IVProblem:
     """Tasks of one padded length. `fitting.problem.Problem` describes the methods."""
 
     strides = STRIDES
     linear = frozenset({"recombination", "shunt", "offset"})
     inverted = np.array([kind.scale == "inverse" for kind in COEFFICIENTS.values()])
 
-    def __init__(self, tasks: Sequence[Task]) -> None:
+    def __init__(self, tasks: Sequence[FitTask]) -> None:
         self.tasks, self.length = tasks, padded_length(len(tasks[0].readings))
         self.curves = curves_of(tasks, self.length)
 
@@ -162,7 +169,7 @@ class Sweeps:
     def alternatives(self, fit: Fit) -> list[Candidate]:
         task = self.tasks[fit.curve]
         found = starting_values.alternatives(task, fit.model, fit.coefficients)
-        # The fit's own weights would excuse whichever part of the curve it misses.
+        # The fit's own weights would discount whichever part of the curve it misses.
         most = np.array([3 * task.readings.floor, 0.1, 0.01]) ** 2
         noise, blank = np.clip(fit.noise, _ROUGHLY, most), np.zeros(self.length)
         return [
@@ -236,8 +243,8 @@ class Sweeps:
     def implausibility(self, fit: Fit) -> float:
         return implausibility(self.tasks[fit.curve], fit)
 
-    def is_patched(self, fit: Fit) -> bool:
-        return is_patched(self.tasks[fit.curve], fit)
+    def is_unphysical(self, fit: Fit) -> bool:
+        return is_unphysical(self.tasks[fit.curve], fit)
 
     def unseen(self, fit: Fit) -> dict[str, float]:
         # A resistance that is known not to be constant is unlikely to follow one term exactly.
@@ -245,7 +252,7 @@ class Sweeps:
         return dict.fromkeys(_BENDS, 1.0 if bent else 5e-4)
 
 
-def curves_of(tasks: Sequence[Task], length: int) -> Curves:
+def curves_of(tasks: Sequence[FitTask], length: int) -> PaddedSweeps:
     """The tasks' readings as rows of that length."""
     voltage, current, rounding, smooth = whole = np.empty((4, len(tasks), length))
     held, figures = np.zeros((len(tasks), len(INDEX)), bool), []
@@ -281,7 +288,7 @@ def curves_of(tasks: Sequence[Task], length: int) -> Curves:
     height = np.maximum.accumulate(np.arcsinh(smooth / scale), axis=1)
     along, across = height - height[:, :1], voltage - voltage[:, :1]
     along = along / (along[:, -1:] + 1.0) + 0.3 * across / across[:, -1:]
-    return Curves(
+    return PaddedSweeps(
         position=np.where(usable, along / along[:, -1:], np.inf),
         voltage=voltage,
         usable=usable,

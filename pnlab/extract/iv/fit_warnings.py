@@ -1,4 +1,4 @@
-"""What a user should be told about an I-V fit."""
+"""The warnings of an I-V fit."""
 
 import math
 from collections.abc import Iterator, Mapping

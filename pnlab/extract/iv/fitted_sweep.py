@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.extract.iv.fit_problem import Task
+from pnlab.extract.iv.fit_problem import FitTask
 from pnlab.extract.iv.fitted_curve import FittedCurve
 from pnlab.extract.iv.terms import COEFFICIENTS, NAMES
 from pnlab.fitting.intervals import Errors, errors
@@ -18,7 +18,7 @@ from pnlab.fitting.selection import Selection
 class FittedSweep:
     """Arrays have an entry for each kept reading, by rising voltage."""
 
-    task: Task
+    task: FitTask
     curve: FittedCurve
     errors: Errors
     random: bool
@@ -33,7 +33,7 @@ class FittedSweep:
     noise_sigma: Array
 
     @classmethod
-    def of(cls, task: Task, selection: Selection) -> "FittedSweep":
+    def of(cls, task: FitTask, selection: Selection) -> "FittedSweep":
         fit, readings, own = selection.best, task.readings, slice(len(task.readings))
         level = np.arcsinh((readings.current - readings.centre) / task.scale) - fit.residual[own]
         level = np.minimum(np.maximum(level, -200.0), 200.0)

@@ -1,4 +1,4 @@
-"""The forward branch as the eye sees it on a semilog plot, from which starting values are read."""
+"""The forward branch on a semilog plot, from which starting values are read."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.extract.iv.readings import Readings
 from pnlab.fitting.problem import Index
+from pnlab.fitting.regression import straight_line
 
 _HEIGHTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
 _STEPS = 12
@@ -64,11 +65,7 @@ class ForwardBranch:
         first = min(self.from_level(self.level[-1] - math.log(2)), len(self.level) - 4)
         if first < 0:
             return math.inf
-        x, y = self.current[first:], self.voltage[first:]
-        x, y = x - x.sum() / len(x), y - y.sum() / len(y)
-        slope = float(x @ y / (x @ x + 1e-300))
-        left = y - slope * x
-        error = math.sqrt(left @ left / (len(x) - 2) / (x @ x + 1e-300))
+        _, slope, _, error = straight_line(self.current[first:], self.voltage[first:])
         return slope + 3 * error if slope > 0 else math.inf
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What no steady curve can do: jump in mid-sweep, or differ between the way up and the way down."""
+"""A step in the current in mid-sweep, and hysteresis between the two directions."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The curve that the readings themselves follow, for figures that must not hang on the circuit.
+"""A smooth curve through the readings, for figures that must not depend on the chosen terms.
 
 It is the fit plus a local regression of the fit's residuals. So it bends between the readings as
 a diode does, and passes through them even where the equation does not.
@@ -15,7 +15,7 @@ _GRID = np.linspace(0.0, 1.0, 41)
 _MOST_READINGS = 2000
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     voltage: float
     current: float
     """Without the instrument's offset."""
@@ -70,12 +70,12 @@ class MeasuredCurve:
         current = self._centre + self._scale * np.sinh(level) - self._fit.offset
         return current, steepness * span, np.linalg.norm(weight * self._noise, axis=1) * span
 
-    def at_voltage(self, voltage: float) -> Point | None:
+    def at_voltage(self, voltage: float) -> OperatingPoint | None:
         if not self.span[0] <= voltage <= self.span[1]:
             return None
-        return Point(voltage, *(each.item() for each in self.at(np.array([voltage]))))
+        return OperatingPoint(voltage, *(each.item() for each in self.at(np.array([voltage]))))
 
-    def at_current(self, current: float) -> Point | None:
+    def at_current(self, current: float) -> OperatingPoint | None:
         """Where the current last rises through that value."""
         low, high = self.span
         for _ in range(3):
@@ -88,7 +88,9 @@ class MeasuredCurve:
         point = self.at_voltage(float(np.interp(0.0, gap[pair], [low, high])))
         return point and point._replace(current=current)
 
-    def extreme(self, low: float, high: float, sign: float, power: int = 0) -> Point | None:
+    def extreme(
+        self, low: float, high: float, sign: float, power: int = 0
+    ) -> OperatingPoint | None:
         """Where sign·I·V^power is greatest, unless that is at `low` or `high`."""
         low, high = ends = max(low, self.span[0]), min(high, self.span[1])
         for _ in range(3):

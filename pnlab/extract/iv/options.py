@@ -1,4 +1,4 @@
-"""What the user may impose on a fit, or ask of it, checked once."""
+"""The options of an I-V fit, checked once."""
 
 import math
 from collections.abc import Mapping, Sequence

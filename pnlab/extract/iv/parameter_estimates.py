@@ -10,7 +10,7 @@ from pnlab.core.result import Parameter
 from pnlab.extract.iv.equation import coefficient_names
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
-from pnlab.fitting.intervals import parameter, rival_value
+from pnlab.fitting.intervals import competing_value, parameter
 from pnlab.fitting.selection import Selection
 
 LISTED = ("Is", "n", "Is1", "n1", "Rs", "Rsh", "Ikf", "BV", "Rz", "Iph")
@@ -18,7 +18,7 @@ LISTED = ("Is", "n", "Is1", "n1", "Rs", "Rsh", "Ikf", "BV", "Rz", "Iph")
 UNDETERMINED = {name: Parameter(None, None, COEFFICIENTS[name].unit) for name in LISTED}
 
 _LOOSEST_N = 0.45  # relative error: the interval of 1/n then reaches zero
-_RIVALLED = 0.05  # a relative error of n that needs explaining
+_AMBIGUOUS = 0.05  # a relative error of n that needs explaining
 
 
 def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
@@ -50,10 +50,10 @@ def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
         elif name == "Rs" and _may_be_a_knee(sweep, found.get("Ikf")):
             note, error = "any part of it may be a slight knee", math.hypot(error, coefficient / 2)
             found[name] = Parameter(coefficient, error, kind.unit, (0.0, most), note=note)
-    if (n := found.get("n")) and n.value and (n.stderr or 0.0) > _RIVALLED * n.value:
-        rival = rival_value(selection, INDEX["n"])
-        if rival and abs(math.log(rival * n.value)) > max(4 * curve.errors["n"], _RIVALLED):
-            found["n"] = replace(n, note=f"other terms fit about as well with n = {1 / rival:.2f}")
+    if (n := found.get("n")) and n.value and (n.stderr or 0.0) > _AMBIGUOUS * n.value:
+        other = competing_value(selection, INDEX["n"])
+        if other and abs(math.log(other * n.value)) > max(4 * curve.errors["n"], _AMBIGUOUS):
+            found["n"] = replace(n, note=f"other terms fit about as well with n = {1 / other:.2f}")
     doubtful: tuple[str, ...] = ()
     if curve.errors.get("n", 0.0) > _LOOSEST_N or _is_hidden(sweep):
         doubtful = ("Is", "n", "Is1", "n1", "Ikf")
@@ -84,7 +84,7 @@ def _may_be_a_knee(sweep: FittedSweep, knee: Parameter | None) -> bool:
 
 
 def _is_hidden(sweep: FittedSweep) -> bool:
-    """Where Rs rules every reading, n is only the curve's bend, which any misfit mimics."""
+    """Where Rs dominates every reading, n is only the curve's bend, which any misfit mimics."""
     if "diode" not in sweep.curve.model or "n" in sweep.task.held:
         return False
     values, least = sweep.curve.values, sweep.fitted.min() - sweep.task.readings.centre

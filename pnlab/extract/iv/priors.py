@@ -1,4 +1,4 @@
-"""What physics says against a fit, so that Is and n stay those of the main junction."""
+"""Physical priors on a fit, so that Is and n stay those of the main junction."""
 
 import math
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from pnlab.fitting.problem import Fit
 from pnlab.fitting.selection import PENALTY
 
 if TYPE_CHECKING:
-    from pnlab.extract.iv.fit_problem import Task
+    from pnlab.extract.iv.fit_problem import FitTask
 
 _HIGHEST_RECOMBINATION_N = 3.0
 _IMPOSSIBLE = 1e6
@@ -28,8 +28,8 @@ _RARITY = {
 _IN_CELL_MODELS = frozenset({"diode", "resistance", "shunt", "photocurrent"})
 
 
-def is_patched(task: "Task", fit: Fit) -> bool:
-    """Whether a term lacks its own mark, and only mends the shape of the curve."""
+def is_unphysical(task: "FitTask", fit: Fit) -> bool:
+    """Whether a term has unphysical values, and only absorbs misfit."""
     if fit.model.isdisjoint(("contact", "second diode")):
         return False
     c = columns(fit.coefficients, task.thermal)
@@ -44,7 +44,7 @@ def is_patched(task: "Task", fit: Fit) -> bool:
     return bool(TERMS["diode"].function(c, vj)[0] > 10 * math.exp(level))
 
 
-def implausibility(task: "Task", fit: Fit) -> float:
+def implausibility(task: "FitTask", fit: Fit) -> float:
     """-2 ln(prior probability), which is added to the criterion."""
     model, coefficients = fit.model, fit.coefficients
     penalties = sum(_RARITY.get(term, 0.0) for term in model)
@@ -52,7 +52,7 @@ def implausibility(task: "Task", fit: Fit) -> float:
         return PENALTY * penalties
     c, branch = columns(coefficients, task.thermal), task.branch
     penalties += 2 * task.is_lit * len(model - _IN_CELL_MODELS)
-    penalties += 4 * is_patched(task, fit)
+    penalties += 4 * is_unphysical(task, fit)
     penalties += 8 * ("second diode" in model and branch.shoulder is None)
     if "n" in task.held:
         return PENALTY * penalties
@@ -67,11 +67,11 @@ def implausibility(task: "Task", fit: Fit) -> float:
         name: TERMS[name].function(c, vj)[1] for name in acting(model - {"shunt"}, "junction")
     }
     main = slopes.pop("knee" if "knee" in model else "diode")
-    rival = max(slopes, key=slopes.__getitem__, default=None)
+    largest = max(slopes, key=slopes.__getitem__, default=None)
     if "free n1" in model and c["n1"] > c["n"]:
         return _IMPOSSIBLE
-    if rival and main < slopes[rival]:
+    if largest and main < slopes[largest]:
         # Recombination may outweigh a junction's own current, which leakage may not.
-        usual = rival == "recombination" and 1 / c["n"] < _HIGHEST_RECOMBINATION_N
+        usual = largest == "recombination" and 1 / c["n"] < _HIGHEST_RECOMBINATION_N
         return PENALTY * (penalties + 0.5 + 2 * ("knee" in model)) if usual else _IMPOSSIBLE
     return PENALTY * penalties

@@ -1,4 +1,4 @@
-"""A sweep on its way to the fit: which readings are kept, and what they show without a model."""
+"""A sweep's readings: which are kept, and their offset and noise before any fit."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -39,6 +39,7 @@ class Readings:
     """A `LeftOut`, or zero."""
     kept: NDArray[np.intp]
     warnings: tuple[Notice, ...] = ()
+    given_centre: float | None = None
 
     @classmethod
     def of(cls, voltage: Array, current: Array, flagged: Mask | None) -> "Readings":
@@ -99,6 +100,8 @@ class Readings:
     @cached_property
     def centre(self) -> float:
         """The current at zero bias, or what can be told of it."""
+        if self.given_centre is not None:
+            return self.given_centre
         voltage, smooth = self.voltage, self.smooth
         above = int(voltage.searchsorted(0.0, "right"))
         if above == 0:

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from pnlab.core.arrays import as_columns
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.iv.deferred import Deferred
-from pnlab.extract.iv.fit_problem import Sweeps, Task
+from pnlab.extract.iv.fit_problem import FitTask, IVProblem
 from pnlab.extract.iv.fitted_curve import FittedCurve, fitted_curve
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.iv.result_curves import with_model
-from pnlab.extract.iv.terms import INDEX, LEAST, MOST
+from pnlab.extract.iv.result_curves import LazyCurves, with_model
+from pnlab.extract.iv.terms import INDEX
 from pnlab.fitting.regression import fit_weighted
 
 
@@ -38,12 +37,12 @@ def refit_iv(
     readings = Readings.of(voltage, current + before.offset, ~old["used"])
     held = {name: v for name, v in before.values.items() if name not in result.fit["free"]}
     thermal = thermal_voltage(result.details["temperature"]) * result.details.get("cells", 1)
-    task = Task(readings, thermal, before.model, before.model, held, {})
     # The weights are those of the first fit, so that the other readings' roughness changes nothing.
-    vars(readings).update(centre=before(np.zeros(1)).item())
-    vars(task).update(scale=30 * old["sigma"][readings.kept].min(), limits=(LEAST, MOST))
+    readings = replace(readings, given_centre=before(np.zeros(1)).item())
+    scale, model = 30 * old["sigma"][readings.kept].min(), before.model
+    task = FitTask(readings, thermal, model, model, held, {}, bounded=False, given_scale=scale)
     with np.errstate(all="ignore"):
-        rows = Sweeps([task]).bind([0], [before.model])
+        rows = IVProblem([task]).bind([0], [before.model])
         span = np.hypot(old["fitted"] + before.offset - readings.centre, task.scale)
         weight = np.zeros(rows.usable.shape)
         weight[rows.usable] = (span / old["sigma"])[readings.kept]
@@ -54,7 +53,7 @@ def refit_iv(
     return replace(
         result,
         parameters={name: _moved(result, name, before, after) for name in result.parameters},
-        curves=Deferred(with_model, curves | {"used": readings.reason == 0}, after.device),
+        curves=LazyCurves(with_model, curves | {"used": readings.reason == 0}, after.device),
         function=after,
     )
 

@@ -29,7 +29,7 @@ _FURTHEST = 0.3
 _PLACES = ("terminals", "series", "junction")
 
 
-class Curves(NamedTuple):
+class PaddedSweeps(NamedTuple):
     """Sweeps of one length, a row for each."""
 
     voltage: Array
@@ -59,7 +59,7 @@ class Curves(NamedTuple):
     held: Mask
 
 
-class Operating(NamedTuple):
+class TermInputs(NamedTuple):
     """Where the terms act in a fit, and what a change in each place does to the fitted values."""
 
     inputs: dict[str, Array]
@@ -79,7 +79,7 @@ def _layout(model: Model) -> tuple[Mask, Mask]:
 class ModelRows:
     """Models, each bound to its sweep. See `fitting.problem.Rows`."""
 
-    curves: Curves
+    curves: PaddedSweeps
     models: Sequence[Model]
     columns: Index
     names: dict[str, int]
@@ -89,7 +89,7 @@ class ModelRows:
 
     @classmethod
     def of(
-        cls, curves: Curves, models: Sequence[Model], columns: Index | None = None
+        cls, curves: PaddedSweeps, models: Sequence[Model], columns: Index | None = None
     ) -> "ModelRows":
         present, amplitude = np.array([_layout(model) for model in models]).swapaxes(0, 1)
         free = present & ~curves.held
@@ -140,7 +140,7 @@ class ModelRows:
     def evaluate(self, coefficients: Array, near: Array) -> Evaluation:
         return self.operate(coefficients, near)[0]
 
-    def operate(self, coefficients: Array, near: Array) -> tuple[Evaluation, Operating]:
+    def operate(self, coefficients: Array, near: Array) -> tuple[Evaluation, TermInputs]:
         curves = self.curves
         c = _Columns.of(coefficients, curves.thermal)
         found: list[tuple[str, Any, dict[str, Any]]] = []
@@ -192,7 +192,7 @@ class ModelRows:
         shapes[:, 3] = share
         residual = near + (guess - np.arcsinh(reduced)) * share
         inputs = {"terminals": curves.voltage, "series": inner, "junction": vj}
-        return Evaluation(residual, jacobian, shapes), Operating(inputs, effects, c)
+        return Evaluation(residual, jacobian, shapes), TermInputs(inputs, effects, c)
 
     def noise_shapes(self, at: Evaluation) -> tuple[Array, Array]:
         shapes = self.curves.steady[:, :3].copy()

@@ -1,6 +1,7 @@
 """The arrays of an I-V result, for plots and for a refit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,26 @@ _MODEL_POINTS = 400
 _REASONS = np.array(["", *(reason.name.lower() for reason in LeftOut)])
 
 Curves = Mapping[str, NDArray[Any]]
+
+
+class LazyCurves(Curves):
+    """`function(*arguments)` on first use, so that a batch computes no plot that is not drawn."""
+
+    def __init__(self, function: Callable[..., Curves], *arguments: Any) -> None:
+        self._function, self._arguments = function, arguments
+
+    @cached_property
+    def _entries(self) -> Curves:
+        return self._function(*self._arguments)
+
+    def __getitem__(self, key: str) -> NDArray[Any]:
+        return self._entries[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
 
 def reading_curves(readings: Readings, sweep: FittedSweep | None, offset: float) -> Curves:

@@ -13,7 +13,6 @@ from pnlab.core.result import Parameter, Result
 from pnlab.extract.iv import device_figures, fit_warnings
 from pnlab.extract.iv.classic_methods import classic_methods
 from pnlab.extract.iv.classification import Interpretation
-from pnlab.extract.iv.deferred import Deferred
 from pnlab.extract.iv.equation import coefficient_names
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.jumps_and_hysteresis import hysteresis
@@ -22,7 +21,7 @@ from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.parameter_estimates import UNDETERMINED, correlations, estimates
 from pnlab.extract.iv.readings import LeftOut, Readings
 from pnlab.extract.iv.residuals import NOISE
-from pnlab.extract.iv.result_curves import all_curves, reading_curves
+from pnlab.extract.iv.result_curves import LazyCurves, all_curves, reading_curves
 from pnlab.extract.iv.single_diode import Check, single_diodes
 
 _NO_TEMPERATURE = "No temperature was given, so 300 K is assumed. n depends on it."
@@ -30,13 +29,13 @@ _HIGHEST_ZENER = 200.0  # V: no regulator diode is made for more
 _ZENER_CURRENT = 1e-4  # A: nor specified at less
 
 
-class Conditions(NamedTuple):
+class SweepConditions(NamedTuple):
     temperature: float | None
     area: float | None
 
 
 def as_results(
-    found: Sequence[Interpretation], conditions: Sequence[Conditions], options: Options
+    found: Sequence[Interpretation], conditions: Sequence[SweepConditions], options: Options
 ) -> list[Result]:
     sweeps = [
         FittedSweep.of(f.task, f.selection) if f.task and f.selection else None for f in found
@@ -64,7 +63,7 @@ def _result(
     found: Interpretation,
     sweep: FittedSweep | None,
     textbook: Check | None,
-    given: Conditions,
+    given: SweepConditions,
     options: Options,
 ) -> Result:
     readings, points = found.readings, len(found.readings.reason)
@@ -112,7 +111,7 @@ def _result(
         warnings=tuple(warnings),
         assumptions=(_NO_TEMPERATURE,) if textbook and given.temperature is None else (),
         details=details,
-        curves=Deferred(all_curves, readings, sweep, not has_current),
+        curves=LazyCurves(all_curves, readings, sweep, not has_current),
         function=sweep.curve if sweep else None,
     )
 

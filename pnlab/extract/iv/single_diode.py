@@ -12,9 +12,9 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.fit_problem import Sweeps, padded_length
+from pnlab.extract.iv.fit_problem import IVProblem, padded_length
 from pnlab.extract.iv.fitted_sweep import FittedSweep
-from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, LEAST, MOST
+from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.fitting.intervals import parameter, student_95
 from pnlab.fitting.regression import fit_weighted
 
@@ -56,8 +56,7 @@ def _fit(sweeps: list[FittedSweep]) -> list[Check]:
     for sweep in sweeps:
         model, branch = _TEXTBOOK | (sweep.curve.model & _KEPT), sweep.task.branch
         held = {"offset": sweep.curve.offset} if "offset" in model else {}
-        task = replace(sweep.task, required=model, allowed=model, held=held)
-        vars(task).update(branch=branch, scale=sweep.task.scale, limits=(LEAST, MOST))
+        task = replace(sweep.task, required=model, allowed=model, held=held, bounded=False)
         start = sweep.curve.coefficients.copy()
         if not sweep.curve.model <= model:
             n, resistance = branch.regression(0)
@@ -65,7 +64,7 @@ def _fit(sweeps: list[FittedSweep]) -> list[Check]:
             start[[INDEX["Is"], INDEX["n"], INDEX["Rs"]]] = main, 1 / n, resistance
         tasks.append(task)
         starts.append(task.imposed(model, start))
-    problem = Sweeps(tasks)
+    problem = IVProblem(tasks)
     rows = problem.bind(range(len(tasks)), [model for model, _ in starts])
     weight = np.zeros(rows.usable.shape)
     for row, sweep in enumerate(sweeps):

@@ -11,7 +11,7 @@ from pnlab.extract.iv.terms import INDEX, coefficients
 from pnlab.fitting.problem import Model
 
 if TYPE_CHECKING:
-    from pnlab.extract.iv.fit_problem import Task
+    from pnlab.extract.iv.fit_problem import FitTask
 
 Start = tuple[Model, Array]
 
@@ -27,7 +27,7 @@ def _with(base: Array, **changes: float) -> Array:
     return row
 
 
-def first(task: "Task") -> Iterator[Start]:
+def first(task: "FitTask") -> Iterator[Start]:
     base = coefficients(task.guesses)
     if task.is_line:
         usual = [(task.allowed, base)]
@@ -49,7 +49,7 @@ def first(task: "Task") -> Iterator[Start]:
     yield model | {"Zener tunnelling", "breakdown"}, soft
 
 
-def _tunnelling_alone(task: "Task") -> Iterator[Start]:
+def _tunnelling_alone(task: "FitTask") -> Iterator[Start]:
     """All the reverse current as tunnelling, through the deepest reading and one far weaker."""
     rise, bias = -task.readings.rise, -task.readings.voltage
     weak = max(int(np.argmax(rise < max(1e-3 * rise[0], task.scale))) - 1, 1)
@@ -67,7 +67,7 @@ def _tunnelling(row: Array, bias: float, level: float, lower_bias: float, drop: 
     return _with(row, Ikane=size, Bkane=exponent)
 
 
-def _onset(task: "Task") -> float:
+def _onset(task: "FitTask") -> float:
     """The reverse voltage just before the steepest step of ln I."""
     readings = task.readings
     level = np.arcsinh(-readings.rise[readings.voltage < 0] / task.scale)
@@ -75,7 +75,7 @@ def _onset(task: "Task") -> float:
     return -float(readings.voltage[place : place + 2] @ [0.2, 0.8])
 
 
-def _diodes(task: "Task", base: Array) -> list[Start]:
+def _diodes(task: "FitTask", base: Array) -> list[Start]:
     """With n near 2, the top may be recombination's, and the junction's own current beside it."""
     model, row = _diode(task, base)
     if abs(row[INDEX["n"]] - 0.5) > 0.02 or "BV" in task.guesses:
@@ -83,13 +83,13 @@ def _diodes(task: "Task", base: Array) -> list[Start]:
     return [(model - {"recombination"}, row), *_as_recombination(task, model, row)]
 
 
-def _as_recombination(task: "Task", model: Model, row: Array) -> Iterator[Start]:
+def _as_recombination(task: "FitTask", model: Model, row: Array) -> Iterator[Start]:
     for n in (1.4, 2.4):
         main = task.branch.log_saturation(task.branch.at(0.7), n, row[INDEX["Rs"]]) - 2.0
         yield model | {"recombination"}, _with(row, Is=main, n=1 / n, Is1=row[INDEX["Is"]])
 
 
-def _diode(task: "Task", base: Array) -> Start:
+def _diode(task: "FitTask", base: Array) -> Start:
     """The fullest usual model. The terms that the readings do not need are dropped later."""
     readings, branch = task.readings, task.branch
     n, resistance = branch.regression(branch.from_level(branch.level[-1] - 6.0))
@@ -122,7 +122,7 @@ def _diode(task: "Task", base: Array) -> Start:
     return frozenset(model), _with(row, offset=readings.centre)
 
 
-def _leakage(task: "Task", base: Array) -> list[Start]:
+def _leakage(task: "FitTask", base: Array) -> list[Start]:
     readings = task.readings
     before = readings.voltage > -0.8 * task.guesses.get("BV", math.inf)
     before[-2:] = True
@@ -141,8 +141,8 @@ def _leakage(task: "Task", base: Array) -> list[Start]:
     return [(frozenset({"reverse leakage"}), row), (frozenset({"shunt"}), row)]
 
 
-def alternatives(task: "Task", model: Model, row: Array) -> Iterator[Start]:
-    """Other accounts of one branch. Those of the forward one keep the rest of a fitted model."""
+def alternatives(task: "FitTask", model: Model, row: Array) -> Iterator[Start]:
+    """Other models of one branch. Those of the forward one keep the rest of a fitted model."""
     branch = task.branch
     if "diode" not in task.required or len(branch.level) < 5:
         return
@@ -188,7 +188,7 @@ def alternatives(task: "Task", model: Model, row: Array) -> Iterator[Start]:
         yield rest | {"second diode", "knee"}, second
 
 
-def exchanges(task: "Task", model: Model, row: Array) -> Iterator[Start]:
+def exchanges(task: "FitTask", model: Model, row: Array) -> Iterator[Start]:
     """The fitted model with a term in place of one that has much the same shape."""
     if "diode" not in model:
         return
@@ -208,7 +208,7 @@ def exchanges(task: "Task", model: Model, row: Array) -> Iterator[Start]:
         yield model - {"knee"} | {"contact"}, _with(row, Ic=c["Ikf"] + 0.7, nc=1.2 / c["n"])
         yield model | {"contact"}, _with(row, Ic=c["Ikf"], nc=0.8 / c["n"], Ikf=c["Ikf"] + 1.5)
     if abs(c["n"] - 0.5) < 0.04 and "knee" not in model:
-        # What passed for the junction may be recombination, with the junction's own beside it.
+        # The fitted main current may be recombination, with the junction's own beside it.
         if "free n1" in model:
             yield model - {"free n1"}, _with(row, Is=c["Is1"], n=c["n1"], Is1=c["Is"])
         if "recombination" not in model:

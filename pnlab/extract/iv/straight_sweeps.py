@@ -4,6 +4,7 @@ import numpy as np
 
 from pnlab.extract.iv.readings import Readings
 from pnlab.fitting.noise import median
+from pnlab.fitting.regression import straight_line
 
 LARGEST_OFFSET = 2e-6
 """[A] A steady current beyond this is not an instrument's."""
@@ -13,11 +14,8 @@ _NEARLY = 0.03  # rms departure from the line, of the current's span
 
 def line(readings: Readings) -> tuple[float, float]:
     """The conductance [S] and the current at zero bias [A] of the least-squares line."""
-    count = len(readings)
-    mean = float(readings.voltage.sum()) / count
-    spread = readings.voltage - mean
-    conductance = float(spread @ readings.smooth / (spread @ spread))
-    return conductance, float(readings.smooth.sum()) / count - conductance * mean
+    intercept, conductance, *_ = straight_line(readings.voltage, readings.smooth)
+    return conductance, intercept
 
 
 def is_straight(readings: Readings) -> bool:
@@ -33,7 +31,7 @@ def is_straight(readings: Readings) -> bool:
         return False
     if span < 8 * scatter:
         return True
-    # A diode that is swept only where Rs rules gives a line that meets zero at its turn-on.
+    # A diode that is swept only where Rs dominates gives a line that meets zero at its turn-on.
     turn_on = abs(intercept / conductance) if conductance else 0.0
     return not (turn_on > 0.1 and abs(intercept) > 5 * scatter + 0.002 * span + LARGEST_OFFSET)
 

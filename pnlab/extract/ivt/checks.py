@@ -5,14 +5,15 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.core.units import ZERO_CELSIUS
-from pnlab.extract.ivt.sweeps import CELSIUS_ADVICE, Sweep
+from pnlab.extract.ivt.sweeps import CELSIUS_ADVICE, SeriesSweep
 
 _HOTTEST_CELSIUS = 250.0
 """A series that goes above this number is far more often in kelvin, so it is never refused."""
 
 
-def check_not_celsius(diodes: list[Sweep]) -> None:
+def check_not_celsius(diodes: list[SeriesSweep]) -> None:
     """The slope of ln I gives n·T. Celsius makes n too large, and ever larger in the cold."""
     as_kelvin, as_celsius = map(np.median, _idealities(diodes))
     coldest, hottest = diodes[0].temperature, diodes[-1].temperature
@@ -28,10 +29,13 @@ def check_not_celsius(diodes: list[Sweep]) -> None:
         )
 
 
-def doubts(sweeps: list[Sweep], current: float | None) -> list[str]:
-    said = [
-        f"The sweep at {sweep.temperature:.4g} K shows no forward diode curve "
-        f"({sweep.result.model}), and is not in the joint fit."
+def doubts(sweeps: list[SeriesSweep], current: float | None) -> list[str]:
+    said: list[str] = [
+        Notice(
+            "sweep-not-a-diode",
+            f"The sweep at {sweep.temperature:.4g} K shows no forward diode curve "
+            f"({sweep.result.model}), and is not in the joint fit.",
+        )
         for sweep in sweeps
         if not sweep.is_diode
     ]
@@ -39,14 +43,14 @@ def doubts(sweeps: list[Sweep], current: float | None) -> list[str]:
     return said + _celsius_doubt(diodes) + (_voltage_doubt(diodes, current) if current else [])
 
 
-def _idealities(diodes: list[Sweep]) -> tuple[Array, Array]:
+def _idealities(diodes: list[SeriesSweep]) -> tuple[Array, Array]:
     """Of each sweep, if its temperature is in kelvin and if it is in Celsius."""
     given = np.array([sweep.temperature for sweep in diodes])
     ideality = np.array([sweep.result.value("n") for sweep in diodes], dtype=float)
     return ideality, ideality * given / (given + ZERO_CELSIUS)
 
 
-def _celsius_doubt(diodes: list[Sweep]) -> list[str]:
+def _celsius_doubt(diodes: list[SeriesSweep]) -> list[str]:
     as_kelvin, as_celsius = _idealities(diodes)
     too_large = np.median(as_kelvin) > 3 and diodes[-1].temperature < _HOTTEST_CELSIUS
     drift, drift_as_celsius = np.ptp(np.log([as_kelvin, as_celsius]), axis=1)
@@ -54,24 +58,33 @@ def _celsius_doubt(diodes: list[Sweep]) -> list[str]:
     if not (too_large or steadier):
         return []
     return [
-        f"The temperatures may be in Celsius: as kelvin they make the ideality factor "
-        f"{as_kelvin[0]:.3g} to {as_kelvin[-1]:.3g}, and as Celsius {as_celsius[0]:.2f} to "
-        f"{as_celsius[-1]:.2f}. If they are, these results are void. " + CELSIUS_ADVICE
+        Notice(
+            "may-be-celsius",
+            f"The temperatures may be in Celsius: as kelvin they make the ideality factor "
+            f"{as_kelvin[0]:.3g} to {as_kelvin[-1]:.3g}, and as Celsius {as_celsius[0]:.2f} to "
+            f"{as_celsius[-1]:.2f}. If they are, these results are void. " + CELSIUS_ADVICE,
+        )
     ]
 
 
-def _voltage_doubt(diodes: list[Sweep], current: float) -> list[str]:
+def _voltage_doubt(diodes: list[SeriesSweep], current: float) -> list[str]:
     steps = np.diff([sweep.voltage_at(current) for sweep in diodes])
     voltage = f"The voltage at {quantity_text(current, 'A')}"
     if steps.max() > 1e-3 and steps.min() < -1e-3:
         cold, hot = (sweep.temperature for sweep in diodes[steps.argmax() :][:2])
         return [
-            f"{voltage} is not monotonic in temperature: it rises from {cold:.4g} to {hot:.4g} K. "
-            "Check each sweep's temperature."
+            Notice(
+                "voltage-not-monotonic",
+                f"{voltage} is not monotonic in temperature: it rises from {cold:.4g} to "
+                f"{hot:.4g} K. Check each sweep's temperature.",
+            )
         ]
     if steps.sum() >= 0:
         return [
-            f"{voltage} does not fall with temperature, as a junction's does. Either the series "
-            "resistance dominates, or the temperatures are wrong."
+            Notice(
+                "voltage-not-falling",
+                f"{voltage} does not fall with temperature, as a junction's does. Either the "
+                "series resistance dominates, or the temperatures are wrong.",
+            )
         ]
     return []

@@ -1,5 +1,7 @@
 """`extract_ivt`: each sweep fitted alone, and then all of them together."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -13,16 +15,17 @@ from pnlab.core.arrays import Array, as_columns, without_overflow
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.errors import InputError, suggest
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
-from pnlab.core.units import parse_quantity
+from pnlab.core.units import parse_positive, parse_quantity
 from pnlab.extract.iv.rounding import rounding_variance
 from pnlab.extract.ivt import series_result
 from pnlab.extract.ivt.checks import check_not_celsius, doubts
 from pnlab.extract.ivt.joint import Joint, Points, descend
 from pnlab.extract.ivt.leakage import leakage_energy
 from pnlab.extract.ivt.selection import as_thermionic, choose
-from pnlab.extract.ivt.series_result import Plan, SeriesResult
-from pnlab.extract.ivt.sweeps import Sweep, as_two_diodes, common_currents, fit_sweeps, split
+from pnlab.extract.ivt.series_result import SeriesPlan, SeriesResult
+from pnlab.extract.ivt.sweeps import SeriesSweep, as_two_diodes, common_currents, fit_sweeps, split
 
 _JUNCTIONS = ("abrupt", "graded", "hyperabrupt", "schottky")
 _USUAL_CURRENT = 1e-5
@@ -42,15 +45,34 @@ def extract_ivt(
     junction: str | None = None,
     flagged: ArrayLike | None = None,
 ) -> Result:
-    """Eg, XTI and dV/dT from readings of `temperature` [K], `voltage` [V] and `current` [A].
+    """Fit I-V sweeps at several temperatures together, with Is ∝ T^(XTI/n)·exp(-Eg/nkT).
 
-    dV/dT is taken at `at_current` [A], or as near 10 µA as every sweep reaches, and at 300 K or
-    the nearest end of the series. `junction="schottky"` asks for the barrier height and, with
-    `area` [cm²], the Richardson constant. `flagged` marks readings to leave out.
+    Parameters
+    ----------
+    temperature, voltage, current : an entry for each reading [K, V, A], in any order
+    at_current : where dV/dT is taken [A]. Every sweep must reach it. By default, the current
+        nearest 10 µA that does
+    area : [cm²], for the Richardson constant
+    junction : "schottky" asks for the barrier height and the Richardson constant
+    flagged : True for each reading to leave out
+
+    Returns
+    -------
+    A `Result` with Eg [eV], XTI and dVdT [V/K], at 300 K or the nearest end of the series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> kelvin = np.repeat([280.0, 300, 320, 340, 360], 30)
+    >>> volts, thermal = np.tile(np.linspace(0.1, 0.68, 30), 5), 8.617333e-5 * kelvin
+    >>> saturation = 1e-14 * (kelvin / 300) ** 3 * np.exp(1.17 / thermal * (kelvin / 300 - 1))
+    >>> fit = extract_ivt(kelvin, volts, saturation * np.expm1(volts / thermal))
+    >>> round(fit["Eg"].value, 3), round(fit["XTI"].value, 2)
+    (1.17, 3.0)
     """
     if junction is not None and junction not in _JUNCTIONS:
         raise InputError(f'"{junction}" is not a junction. {suggest(str(junction), _JUNCTIONS)}')
-    wanted, size = _positive(at_current, "current", "A"), _positive(area, "area", "cm^2")
+    wanted, size = parse_positive(at_current, "A", "current"), parse_positive(area, "cm^2", "area")
     sweeps, curves, left_out = _sweeps(temperature, voltage, current, flagged)
     diodes = [sweep for sweep in sweeps if sweep.is_diode]
     if len(diodes) < 2:
@@ -109,16 +131,9 @@ def _current(joint: Joint, voltage: Array, temperature: Array) -> Array:
         return joint.laws.current(joint.values, voltage, temperature)
 
 
-def _positive(typed: float | str | None, name: str, unit: str) -> float | None:
-    value = None if typed is None else parse_quantity(typed, unit)
-    if value is not None and value <= 0:
-        raise InputError(f"the {name} must be positive, but is {value:g} {unit}.")
-    return value
-
-
 def _sweeps(
     temperature: ArrayLike, voltage: ArrayLike, current: ArrayLike, flagged: ArrayLike | None
-) -> tuple[list[Sweep], Curves, Counter[str]]:
+) -> tuple[list[SeriesSweep], Curves, Counter[str]]:
     """The sweeps; every reading, turned and freed of offset as its sweep was; and those lost."""
     if np.isscalar(temperature):
         temperature = np.full(np.size(voltage), parse_quantity(temperature, "K"))
@@ -142,7 +157,7 @@ def _sweeps(
     return sweeps, curves, +left_out
 
 
-def _current_in_range(diodes: list[Sweep], wanted: float | None) -> float | None:
+def _current_in_range(diodes: list[SeriesSweep], wanted: float | None) -> float | None:
     low, high = common_currents(diodes)
     if wanted is None:
         margin = min(3.0, np.sqrt(high / low))
@@ -161,8 +176,12 @@ def _current_in_range(diodes: list[Sweep], wanted: float | None) -> float | None
 
 
 def _plan(
-    diodes: list[Sweep], curves: Curves, current: float | None, area: float | None, kind: str | None
-) -> Plan:
+    diodes: list[SeriesSweep],
+    curves: Curves,
+    current: float | None,
+    area: float | None,
+    kind: str | None,
+) -> SeriesPlan:
     parts = []
     for sweep in diodes:
         own = sweep.result.curves
@@ -180,7 +199,7 @@ def _plan(
     offered = kind is None and joint.value("Eg") + 2 * joint.stderr("Eg") < _NARROWEST_PN_GAP
     offered &= joint.value("Eg") > 5 * joint.stderr("Eg")
     thermionic = as_thermionic(joint, points) if schottky or offered else None
-    return Plan(points, index, joint, freedom, current, area, thermionic, schottky)
+    return SeriesPlan(points, index, joint, freedom, current, area, thermionic, schottky)
 
 
 def _points(curves: Curves, index: np.ndarray, sweep: np.ndarray, rounding: Array) -> Points:
@@ -192,7 +211,7 @@ def _points(curves: Curves, index: np.ndarray, sweep: np.ndarray, rounding: Arra
     )
 
 
-def _result(plan: Plan, readings: Curves) -> SeriesResult:
+def _result(plan: SeriesPlan, readings: Curves) -> SeriesResult:
     found, curves = series_result.parameters(plan), series_result.with_fit(plan, readings)
     diodes = "two-diode" if "Is1" in plan.joint.laws.terms else "single-diode"
     return SeriesResult(
@@ -216,8 +235,8 @@ def _result(plan: Plan, readings: Curves) -> SeriesResult:
     )
 
 
-def _not_in_joint_fit(sweeps: list[Sweep], plan: Plan) -> Counter[str]:
-    def offered(sweep: Sweep) -> int:
+def _not_in_joint_fit(sweeps: list[SeriesSweep], plan: SeriesPlan) -> Counter[str]:
+    def offered(sweep: SeriesSweep) -> int:
         return len(sweep.index) - int(sum(sweep.result.fit["left_out"].values()))
 
     return +Counter(
@@ -229,7 +248,7 @@ def _not_in_joint_fit(sweeps: list[Sweep], plan: Plan) -> Counter[str]:
     )
 
 
-def _series(sweeps: list[Sweep], current: float | None) -> list[dict[str, Any]]:
+def _series(sweeps: list[SeriesSweep], current: float | None) -> list[dict[str, Any]]:
     return [
         {
             "temperature": sweep.temperature,
@@ -240,7 +259,7 @@ def _series(sweeps: list[Sweep], current: float | None) -> list[dict[str, Any]]:
     ]
 
 
-def _without_joint_fit(sweeps: list[Sweep], curves: Curves, left_out: Counter[str]) -> Result:
+def _without_joint_fit(sweeps: list[SeriesSweep], curves: Curves, left_out: Counter[str]) -> Result:
     used, fitted = np.zeros(len(curves["group"]), dtype=bool), np.full(len(curves["group"]), np.nan)
     for sweep in sweeps:
         if "fitted" in sweep.result.curves:
@@ -262,8 +281,11 @@ def _without_joint_fit(sweeps: list[Sweep], curves: Curves, left_out: Counter[st
             "left_out": dict(+left_out),
         },
         warnings=(
-            f"Fewer than two of the {len(sweeps)} sweeps show a forward diode curve (most are "
-            f"{model}), so Eg, XTI and dV/dT cannot be found.",
+            Notice(
+                "too-few-sweeps",
+                f"Fewer than two of the {len(sweeps)} sweeps show a forward diode curve (most are "
+                f"{model}), so Eg, XTI and dV/dT cannot be found.",
+            ),
         ),
         details={
             "at_current": None,

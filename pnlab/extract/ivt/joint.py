@@ -194,9 +194,9 @@ def descend(joint: Joint, points: Points, steps: int) -> Joint:
     residual, fitted = _residual(joint, points)
     for _ in range(steps):
         rows = _jacobian(joint, points, fitted)
-        gram, downhill = rows.T @ rows, rows.T @ residual
+        gram, gradient = rows.T @ rows, rows.T @ residual
         for attempt in range(12):
-            change = inverse(gram, damping=damping) @ downhill
+            change = inverse(gram, damping=damping) @ gradient
             moved = _unknowns(joint) + change * 0.6**attempt
             errors = moved[count:] if joint.scatter else joint.errors
             trial = replace(joint, values=moved[:count], errors=errors)
@@ -205,7 +205,7 @@ def descend(joint: Joint, points: Points, steps: int) -> Joint:
                 joint, residual, fitted, damping = trial, left, there, max(damping / 30, 1e-14)
                 break
             damping *= 10
-        if change @ downhill < 1e-4:
+        if change @ gradient < 1e-4:
             break
     readings = residual[: len(fitted)] * np.sqrt(joint.repeats)
     covariance = inverse(gram, damping=1e-14)

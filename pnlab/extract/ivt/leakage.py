@@ -4,11 +4,11 @@ import numpy as np
 
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Parameter
-from pnlab.extract.ivt.sweeps import Sweep
+from pnlab.extract.ivt.sweeps import SeriesSweep
 from pnlab.fitting.intervals import student_95
 
 
-def leakage_energy(sweeps: list[Sweep]) -> Parameter:
+def leakage_energy(sweeps: list[SeriesSweep]) -> Parameter:
     """The slope of an Arrhenius plot at half the deepest reverse bias that all sweeps reach."""
     fitted = [sweep for sweep in sweeps if sweep.is_diode or sweep.result.model == "reverse-only"]
     curves = [sweep.result.curves for sweep in fitted]

@@ -11,20 +11,20 @@ from pnlab.extract.iv.terms import COEFFICIENTS
 from pnlab.extract.ivt.joint import LOOSE_KELVIN, Joint, Points, fit_and_learn, temperature_scatter
 from pnlab.extract.ivt.joint_noise import MOST
 from pnlab.extract.ivt.laws import ACTIVATED, Laws
-from pnlab.extract.ivt.sweeps import Sweep, common_currents
+from pnlab.extract.ivt.sweeps import SeriesSweep, common_currents
 
 XTI_DOUBT = 1.5
 """The standard deviation of XTI about its usual value, and the most that a fitted one may have."""
 _FEWEST_FOR_XTI = 4
 """Temperatures. With three, Is, Eg and XTI would fit any errors in them."""
-_PRICE = 16.0
+_PENALTY = 16.0
 """The fall in deviance that an added term must bring, beside 3 for each of its parameters."""
-_MISFIT_PRICE = 4.0
+_MISFIT_PENALTY = 4.0
 """The most that correlated residuals multiply it by."""
 
 
 def choose(
-    diodes: list[Sweep], points: Points, reference: float, usual_xti: float
+    diodes: list[SeriesSweep], points: Points, reference: float, usual_xti: float
 ) -> tuple[Joint, int]:
     """The joint fit, and the degrees of freedom of its intervals."""
     starts = [
@@ -77,7 +77,7 @@ def _with_usual_xti(joint: Joint, points: Points, usual: float) -> Joint:
     return replace(held, covariance=held.covariance + XTI_DOUBT**2 * np.outer(along, along))
 
 
-def _term_sets(diodes: list[Sweep]) -> list[frozenset[str]]:
+def _term_sets(diodes: list[SeriesSweep]) -> list[frozenset[str]]:
     """The terms that most sweeps show; and Is1 beside them if only a few show that, because a
     sweep with one diode term calls it Is, whichever it is."""
     counts = Counter(term for sweep in diodes for term in sweep.terms.intersection(ACTIVATED))
@@ -85,7 +85,7 @@ def _term_sets(diodes: list[Sweep]) -> list[frozenset[str]]:
     return list(dict.fromkeys([terms, terms | ({"Is1"} & counts.keys())]))
 
 
-def _starts_with(term: str, joint: Joint, diodes: list[Sweep], points: Points) -> list[Joint]:
+def _starts_with(term: str, joint: Joint, diodes: list[SeriesSweep], points: Points) -> list[Joint]:
     """`joint` with one more term, which the sweeps together may show where none does alone."""
     terms = joint.laws.terms
     if term == "n1":
@@ -111,11 +111,11 @@ def _starts_with(term: str, joint: Joint, diodes: list[Sweep], points: Points) -
 
 def _better(joint: Joint, other: Joint) -> Joint:
     added = len(other.values) - len(joint.values)
-    gain = (joint.deviance - other.deviance) / min(joint.repeats, other.repeats, _MISFIT_PRICE)
-    price = (_PRICE + 3 * added) * (added > 0)
+    gain = (joint.deviance - other.deviance) / min(joint.repeats, other.repeats, _MISFIT_PENALTY)
+    penalty = (_PENALTY + 3 * added) * (added > 0)
     # A second diode that is the steeper one, or flatter than any, only bends the curve.
     sensible = "n1" not in other.laws.terms or 0.05 < other.value("n1") < other.value("n")
-    return other if (gain > price and sensible) or not np.isfinite(joint.deviance) else joint
+    return other if (gain > penalty and sensible) or not np.isfinite(joint.deviance) else joint
 
 
 def _with_laws(joint: Joint, laws: Laws) -> Joint:
@@ -131,7 +131,7 @@ def _fitted(start: Joint, points: Points) -> Joint:
     return fit_and_learn(replace(joint, sources=sources[None]), points)
 
 
-def _start(laws: Laws, diodes: list[Sweep], points: Points, usual_xti: float) -> Joint:
+def _start(laws: Laws, diodes: list[SeriesSweep], points: Points, usual_xti: float) -> Joint:
     alike = [s for s in diodes if ("Is1" in s.terms) == ("Is1" in laws.terms)] or diodes
     rate = float(np.median([1 / (sweep.result.value("n") or 1.0) for sweep in alike]))
     gap = _rough_gap(diodes) - usual_xti * thermal_voltage(laws.reference)
@@ -153,7 +153,7 @@ def _start(laws: Laws, diodes: list[Sweep], points: Points, usual_xti: float) ->
     )
 
 
-def _rough_gap(diodes: list[Sweep]) -> float:
+def _rough_gap(diodes: list[SeriesSweep]) -> float:
     """At a constant current, V(T) points at the gap at 0 K."""
     low, high = common_currents(diodes)
     if low >= high:
@@ -163,7 +163,7 @@ def _rough_gap(diodes: list[Sweep]) -> float:
 
 
 def _arrhenius(
-    sweeps: list[Sweep], term: str, reference: float, usual: float, trust: bool
+    sweeps: list[SeriesSweep], term: str, reference: float, usual: float, trust: bool
 ) -> tuple[float, float]:
     """The term's logarithm at `reference`, and its activation energy [eV]: the median slope
     between the sweeps if there are enough and they are to be trusted, or else `usual`."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.ivt.joint import Joint, Points
 from pnlab.extract.ivt.quantities import Quantities
@@ -15,7 +16,7 @@ UNITS = {"Eg": "eV", "XTI": "", "dVdT": "V/K"}
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SeriesPlan:
     """Every choice that was made from the readings, so that a refit need make none."""
 
     points: Points
@@ -32,10 +33,10 @@ class Plan:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesResult(Result):
-    plan: Plan
+    plan: SeriesPlan
 
 
-def parameters(plan: Plan) -> dict[str, Parameter]:
+def parameters(plan: SeriesPlan) -> dict[str, Parameter]:
     joint = plan.joint
     quantities = Quantities(joint, plan.points, plan.freedom)
     note = "SPICE's EG, and not a band gap" if plan.schottky else "extrapolated to 0 K"
@@ -55,7 +56,7 @@ def parameters(plan: Plan) -> dict[str, Parameter]:
     return found
 
 
-def details(plan: Plan, found: dict[str, Parameter]) -> dict[str, Any]:
+def details(plan: SeriesPlan, found: dict[str, Parameter]) -> dict[str, Any]:
     joint = plan.joint
     quantities = Quantities(joint, plan.points, plan.freedom)
     reference = joint.laws.reference
@@ -94,7 +95,7 @@ def _with_mechanism(energy: Parameter, gap: float) -> Parameter:
     return replace(energy, note="well below Eg/2: tunnelling or surface leakage")
 
 
-def with_fit(plan: Plan, curves: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+def with_fit(plan: SeriesPlan, curves: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     joint, points = plan.joint, plan.points
     used = np.zeros(len(curves["voltage"]), dtype=bool)
     fitted, residual = np.full((2, len(used)), np.nan)
@@ -104,7 +105,7 @@ def with_fit(plan: Plan, curves: dict[str, NDArray[Any]]) -> dict[str, NDArray[A
 
 
 def rms_relative(
-    plan: Plan, curves: dict[str, NDArray[Any]], forward: bool = False
+    plan: SeriesPlan, curves: dict[str, NDArray[Any]], forward: bool = False
 ) -> float | None:
     """Over the readings that are clear of the noise floor."""
     assert plan.joint.weights is not None
@@ -116,7 +117,7 @@ def rms_relative(
     )
 
 
-def assumptions(plan: Plan) -> list[str]:
+def assumptions(plan: SeriesPlan) -> list[str]:
     said = ["Is goes as T^(XTI/n)·exp(-Eg/nkT), as in SPICE."]
     if "XTI" in plan.joint.priors:
         said.append(
@@ -138,28 +139,37 @@ def assumptions(plan: Plan) -> list[str]:
     return said
 
 
-def warnings(plan: Plan, curves: dict[str, NDArray[Any]]) -> list[str]:
-    joint, rms, said = plan.joint, rms_relative(plan, curves, forward=True), []
+def warnings(plan: SeriesPlan, curves: dict[str, NDArray[Any]]) -> list[str]:
+    joint, rms, said = plan.joint, rms_relative(plan, curves, forward=True), list[str]()
     if joint.repeats > 1 and rms is not None and rms > 1e-3:
         said.append(
-            f"The joint model misses the forward readings by {rms:.1%} rms, in a pattern that "
-            "is not noise. The uncertainties are widened for this."
+            Notice(
+                "misfit",
+                f"The joint model misses the forward readings by {rms:.1%} rms, in a pattern that "
+                "is not noise. The uncertainties are widened for this.",
+            )
         )
     if joint.scatter > 0.5:
         worst = int(np.abs(joint.errors).argmax())
         kelvin = plan.points.nominal[plan.points.sweep == worst][0]
         said.append(
-            f"The sweeps scatter about the temperature law as if their temperatures were off by "
-            f"{joint.scatter:.2g} K, most of all the one at {kelvin:.4g} K "
-            f"({joint.errors[worst]:+.2g} K). Check that the diode had settled."
+            Notice(
+                "temperature-scatter",
+                f"The sweeps scatter about the temperature law as if their temperatures were off "
+                f"by {joint.scatter:.2g} K, most of all the one at {kelvin:.4g} K "
+                f"({joint.errors[worst]:+.2g} K). Check that the diode had settled.",
+            )
         )
     ends = np.array([plan.points.nominal.min(), plan.points.nominal.max()])
     drift = joint.laws.named(joint.values).get("n.T", 0.0) * (ends / joint.laws.reference - 1)
     cold, hot = 1 / np.maximum(joint.value("n") + drift, 1e-3)
     if abs(cold / hot - 1) > 0.1:
         said.append(
-            f"The ideality factor runs from {cold:.2f} at {ends[0]:.4g} K to {hot:.2f} at "
-            f"{ends[1]:.4g} K, so no one mechanism carries the current, and the energies are "
-            "effective values. Tunnelling or an uneven barrier does this."
+            Notice(
+                "n-drifts",
+                f"The ideality factor runs from {cold:.2f} at {ends[0]:.4g} K to {hot:.2f} at "
+                f"{ends[1]:.4g} K, so no one mechanism carries the current, and the energies are "
+                "effective values. Tunnelling or an uneven barrier does this.",
+            )
         )
     return said

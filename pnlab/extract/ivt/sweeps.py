@@ -17,7 +17,7 @@ CELSIUS_ADVICE = "Add 273.15, or give the unit: in a file's header as T (C), or 
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class SeriesSweep:
     temperature: float
     index: np.ndarray
     """Of its readings among those of the series."""
@@ -110,13 +110,13 @@ def _sweeps_of_ramp(cluster: np.ndarray, temperature: Array, voltage: Array) -> 
 
 def fit_sweeps(
     temperature: Array, voltage: Array, current: Array, groups: list[np.ndarray]
-) -> list[Sweep]:
+) -> list[SeriesSweep]:
     kelvins = [float(temperature[group].mean()) for group in groups]
     results = extract_iv_many([(voltage[group], current[group]) for group in groups], kelvins)
-    return [Sweep(*each) for each in zip(kelvins, groups, results, strict=True)]
+    return [SeriesSweep(*each) for each in zip(kelvins, groups, results, strict=True)]
 
 
-def as_two_diodes(sweeps: list[Sweep]) -> list[Sweep]:
+def as_two_diodes(sweeps: list[SeriesSweep]) -> list[SeriesSweep]:
     """With a second diode forced where it did not show, so that Is means one thing throughout."""
     single = [sweep for sweep in sweeps if "Is1" not in sweep.terms]
     curves = [sweep.result.curves for sweep in single]
@@ -127,10 +127,10 @@ def as_two_diodes(sweeps: list[Sweep]) -> list[Sweep]:
         flagged=[~each["used"] for each in curves],
     )
     forced = dict(zip(single, results, strict=True))
-    return [Sweep(s.temperature, s.index, forced[s]) if s in forced else s for s in sweeps]
+    return [SeriesSweep(s.temperature, s.index, forced[s]) if s in forced else s for s in sweeps]
 
 
-def common_currents(diodes: list[Sweep]) -> tuple[float, float]:
+def common_currents(diodes: list[SeriesSweep]) -> tuple[float, float]:
     """The range of forward current [A] that every sweep passes through. It may be empty."""
     currents = [sweep.forward()[1] for sweep in diodes]
     return max(float(each.min()) for each in currents), min(float(each.max()) for each in currents)

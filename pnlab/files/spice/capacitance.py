@@ -35,23 +35,23 @@ class PowerLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CapacitanceTable:
     voltage: Array
     capacitance: Array
 
 
-def from_cv(result: Result) -> PowerLaw | Table:
+def from_cv(result: Result) -> PowerLaw | CapacitanceTable:
     """The fitted law; or, where part of the sweep follows no law, a table over all of it."""
     curves = result.curves
     voltage, used = curves["voltage"], curves["used"]
-    lawless = (curves["capacitance"] > 0) & ~used
+    unfitted = (curves["capacitance"] > 0) & ~used
     if used.any():
-        lawless &= voltage <= 0
-        lawless &= (voltage < voltage[used].min()) | (voltage > voltage[used].max())
+        unfitted &= voltage <= 0
+        unfitted &= (voltage < voltage[used].min()) | (voltage > voltage[used].max())
     stray = max(result.value("Cstray") or 0.0, 0.0)
-    if not lawless.any() and (law := power_law(result, stray)):
+    if not unfitted.any() and (law := power_law(result, stray)):
         return law
-    return _table(result, used | lawless)
+    return _table(result, used | unfitted)
 
 
 def power_law(result: Result, stray: float) -> PowerLaw | None:
@@ -89,7 +89,7 @@ def power_law(result: Result, stray: float) -> PowerLaw | None:
     return None
 
 
-def _table(result: Result, taken: np.ndarray) -> Table:
+def _table(result: Result, taken: np.ndarray) -> CapacitanceTable:
     curves = result.curves
     values = np.where(curves["used"], curves["fitted"], curves["capacitance"])[taken]
     voltage, level = np.unique(curves["voltage"][taken], return_inverse=True)
@@ -100,4 +100,4 @@ def _table(result: Result, taken: np.ndarray) -> Table:
     fine = np.interp(np.arange(8 * len(voltage) - 7) / 8, np.arange(len(voltage)), voltage)
     capacitance = np.exp(PchipInterpolator(voltage, logarithm)(fine))
     kept = thinned(fine, capacitance, 0.002 * capacitance)
-    return Table(fine[kept], capacitance[kept])
+    return CapacitanceTable(fine[kept], capacitance[kept])

@@ -22,7 +22,7 @@ SCALED = ("Is", "Is1", "Ikf", "Rs", "Rsh", "Iph")
 
 
 @dataclass(frozen=True)
-class Law:
+class TemperatureLaw:
     """value·(T/T0)^exponent·exp(energy·(1/kT0 - 1/kT)), with `energy` in eV."""
 
     value: float
@@ -39,7 +39,7 @@ class Law:
 class Conduction:
     reference: float
     """T0 [K]."""
-    laws: Mapping[str, Law]
+    laws: Mapping[str, TemperatureLaw]
     """For those of SCALED that the diode has."""
     n: float = 1.0
     n1: float = 2.0
@@ -83,7 +83,9 @@ class Conduction:
         laws = dict(self.laws)
         for name, n in (("Is", self.n), ("Is1", self.n1)):
             if law := laws.get(name):
-                laws[name] = Law(law.value, law.energy + energy / n, law.exponent + exponent / n)
+                laws[name] = TemperatureLaw(
+                    law.value, law.energy + energy / n, law.exponent + exponent / n
+                )
         return replace(self, laws=laws)
 
 
@@ -96,7 +98,9 @@ def from_iv(result: Result) -> Conduction:
     scaled = {name: values.pop(name) for name in SCALED if name in values}
     return Conduction(
         reference=result.details["temperature"],
-        laws={name: Law(value) for name, value in scaled.items() if 0 < value < math.inf},
+        laws={
+            name: TemperatureLaw(value) for name, value in scaled.items() if 0 < value < math.inf
+        },
         n=n * cells,
         n1=n1 * cells,
         cells=cells,
@@ -109,12 +113,12 @@ def from_series(result: SeriesResult) -> Conduction:
     p = joint.laws.named(joint.values)
     n, drift = 1 / p["n"], p.get("n.T", 0.0) / p["n"]
     # The fit holds n inside the exponent of Eg too; a drift of it there is a change of energy.
-    laws = {"Is": Law(math.exp(p["Is"]), p["Eg"] * (1 - drift) / n, p["XTI"] / n)}
+    laws = {"Is": TemperatureLaw(math.exp(p["Is"]), p["Eg"] * (1 - drift) / n, p["XTI"] / n)}
     for name in SCALED[1:]:
         if name in p:
             sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
             logarithm, energy, exponent = (sign * p[name + part] for part in ("", ".y", ".x"))
-            laws[name] = Law(math.exp(logarithm), energy, exponent)
+            laws[name] = TemperatureLaw(math.exp(logarithm), energy, exponent)
     return Conduction(
         reference=joint.laws.reference,
         laws=laws,

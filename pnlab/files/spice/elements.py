@@ -4,13 +4,13 @@ import numpy as np
 
 from pnlab.core.constants import BOLTZMANN
 from pnlab.core.units import ZERO_CELSIUS
-from pnlab.files.spice.conduction import Conduction, Law
+from pnlab.files.spice.conduction import Conduction, TemperatureLaw
 
 Card = dict[str, float | str]
 
 # ngspice raises a smaller IS to this, and says nothing. The area factor is not limited.
 SMALLEST_IS = 1e-28
-# As a conductance, a few milliohms would bury picoamperes in the simulator's rounding.
+# As a conductance, a few milliohms would lose picoamperes in the simulator's rounding.
 SMALLEST_RESISTOR = 0.05
 KELVIN = "(temper+273.15)"
 
@@ -43,7 +43,7 @@ def diode(element: str, anode: str, model: str, card: Card) -> list[str]:
     ]
 
 
-def resistor(name: str, start: str, end: str, law: Law, conduction: Conduction) -> str:
+def resistor(name: str, start: str, end: str, law: TemperatureLaw, conduction: Conduction) -> str:
     coefficients = parabola(law, conduction)
     if law.value < SMALLEST_RESISTOR:
         return f"B{name} {start} {end} V=I(B{name})*{formula(law, conduction)}"
@@ -56,7 +56,7 @@ def resistor(name: str, start: str, end: str, law: Law, conduction: Conduction) 
     return f"R{name} {start} {end} {law.value:.7g} R{name}T\n{model_line(f'R{name}T', card, 'R')}"
 
 
-def parabola(law: Law, conduction: Conduction) -> list[float] | None:
+def parabola(law: TemperatureLaw, conduction: Conduction) -> list[float] | None:
     """TC1 and TC2 for a resistance, if it needs them; None if no parabola follows its law."""
     if not conduction.span or not (law.energy or law.exponent):
         return []
@@ -70,8 +70,8 @@ def parabola(law: Law, conduction: Conduction) -> list[float] | None:
     return [float(found[0]), float(found[1])]
 
 
-def formula(law: Law, conduction: Conduction) -> str:
-    """The law, held level outside the measured temperatures: a weak term's may be wild there."""
+def formula(law: TemperatureLaw, conduction: Conduction) -> str:
+    """The law, held level outside the measured temperatures: a weak term's may diverge there."""
     if not conduction.span or not (law.energy or law.exponent):
         return f"{law.value:.7g}"
     reference, (cold, hot) = conduction.reference, conduction.span

@@ -1,5 +1,7 @@
 """Which results go into the model, how they combine, and what it then leaves out."""
 
+from __future__ import annotations
+
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -14,35 +16,45 @@ from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.core.result import Result, listed
 from pnlab.extract.ivt.series_result import SeriesResult
 from pnlab.files.ascii import plain_ascii
 from pnlab.files.spice import thermometry
-from pnlab.files.spice.capacitance import PowerLaw, Table, from_cv, power_law
+from pnlab.files.spice.capacitance import CapacitanceTable, PowerLaw, from_cv, power_law
 from pnlab.files.spice.conduction import (
     SILICON_GAP,
     USUAL_XTI,
     Conduction,
-    Law,
+    TemperatureLaw,
     from_iv,
     from_series,
     guessed_gap,
 )
 from pnlab.files.spice.elements import SMALLEST_RESISTOR, Card
-from pnlab.files.spice.gmin import RESOLVED, bearable_gmin
+from pnlab.files.spice.gmin import RESOLVED, negligible_gmin
 from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
 from pnlab.files.spice.series import departure_from, with_laws_of
 
 _TITLES = {"iv": "I-V", "cv": "C-V", "ivt": "I-V against temperature", "thermometer": "V(T)"}
-_STAND_IN = Law(1e-14, SILICON_GAP, USUAL_XTI)
+_STAND_IN = TemperatureLaw(1e-14, SILICON_GAP, USUAL_XTI)
 
 
 def write_spice(path: PathLike, results: Result | Iterable[Result]) -> tuple[str, ...]:
     """Write one diode's results as a SPICE model named DUT, anode first.
 
-    It is a `.model` card if one diode can hold the fits, and else a subcircuit. Returns the
-    warnings, which the file also holds: what was assumed, and where the model departs from a fit.
+    It is a `.model` card if one diode can hold the fits, and else a subcircuit.
+
+    Parameters
+    ----------
+    path : the file to write
+    results : of the kinds iv, cv, ivt and thermometer. Of several of one kind, the one nearest
+        room temperature is used
+
+    Returns
+    -------
+    The warnings, which the file also holds: what was assumed, and where it departs from a fit.
     """
     warnings: list[str] = []
     chosen = _choose(path, listed(results), warnings)
@@ -75,11 +87,16 @@ def _choose(path: PathLike, results: list[Result], warnings: list[str]) -> dict[
             chosen[kind] = min(usable, key=lambda one: abs(_temperature(one) - ROOM_TEMPERATURE))
         if len(usable) > 1:
             warnings.append(
-                f"The model holds one {title} fit of the {len(usable)} given: "
-                f"{_origin(chosen[kind])}."
+                Notice(
+                    "spice-one-of-several",
+                    f"The model holds one {title} fit of the {len(usable)} given: "
+                    f"{_origin(chosen[kind])}.",
+                )
             )
         elif given and not usable:
-            warnings.append(f'The {title} data gave no diode ("{given[0].model}").')
+            warnings.append(
+                Notice("spice-no-diode", f'The {title} data gave no diode ("{given[0].model}").')
+            )
     if not chosen:
         causes = " ".join(warnings) or "It takes results of kind iv, cv, ivt or thermometer."
         raise InputError(f"{path}: no SPICE model can be written. {causes}")
@@ -100,7 +117,9 @@ def _temperature(result: Result) -> float:
     return temperature if isinstance(temperature, float | int) else ROOM_TEMPERATURE
 
 
-def _conduction(chosen: dict[str, Result], warnings: list[str]) -> Conduction | thermometry.Target:
+def _conduction(
+    chosen: dict[str, Result], warnings: list[str]
+) -> Conduction | thermometry.VoltageCurve:
     """The I-V at its own temperature comes first; the other fits give the laws of temperature."""
     series = from_series(cast(SeriesResult, chosen["ivt"])) if "ivt" in chosen else None
     target = None
@@ -108,16 +127,31 @@ def _conduction(chosen: dict[str, Result], warnings: list[str]) -> Conduction | 
         target = thermometry.from_thermometer(thermometer)
         if not thermometer.details["current"]:
             assumed = quantity_text(target.current, "A")
-            warnings.append(f"V(T) is taken to be at {assumed}. If it is not, add --current.")
+            warnings.append(
+                Notice(
+                    "spice-current-assumed",
+                    f"V(T) is taken to be at {assumed}. If it is not, add --current.",
+                )
+            )
     conduction = from_iv(chosen["iv"]) if "iv" in chosen else series
     if conduction is None:
-        warnings.append("There is no I-V fit, so the ideality and the resistance are not measured.")
+        warnings.append(
+            Notice(
+                "spice-not-measured",
+                "There is no I-V fit, so the ideality and the resistance are not measured.",
+            )
+        )
         if thermometer and target:
             reference = thermometer.details["reference_temperature"]
             return thermometry.ideal_diode(target, reference) or target
         return Conduction(reference=_temperature(chosen["cv"]), laws={"Is": _STAND_IN})
     if "iv" in chosen and chosen["iv"].model == "reverse-only":
-        warnings.append("The sweep has no forward branch, so the model's is only a stand-in.")
+        warnings.append(
+            Notice(
+                "spice-not-measured",
+                "The sweep has no forward branch, so the model's is only a stand-in.",
+            )
+        )
     if "Is" not in conduction.laws:
         curves = chosen["iv"].curves
         least = np.abs(curves["fitted"][curves["used"] & (curves["voltage"] < 0)]).min(initial=1.0)
@@ -132,32 +166,42 @@ def _conduction(chosen: dict[str, Result], warnings: list[str]) -> Conduction | 
         conduction = conduction.with_gap(cells * gap, cells * USUAL_XTI)
         if not target:
             warnings.append(
-                f"The model is measured at {conduction.reference:.5g} K alone. For other "
-                f"temperatures it guesses EG = {gap:g} eV and XTI = {USUAL_XTI:g}"
-                + (f" for each of the {cells} cells." if cells > 1 else ".")
+                Notice(
+                    "spice-one-temperature",
+                    f"The model is measured at {conduction.reference:.5g} K alone. For other "
+                    f"temperatures it guesses EG = {gap:g} eV and XTI = {USUAL_XTI:g}"
+                    + (f" for each of the {cells} cells." if cells > 1 else "."),
+                )
             )
     return thermometry.following(conduction, target) if target else conduction
 
 
 def _lines(
     conduction: Conduction,
-    capacitance: PowerLaw | Table | None,
+    capacitance: PowerLaw | CapacitanceTable | None,
     chosen: dict[str, Result],
     warnings: list[str],
 ) -> list[str]:
     """One card if a diode can hold the fits, and else a subcircuit."""
-    breakdown, gmin = _bracketed_breakdown(chosen.get("iv")), bearable_gmin(chosen.values())
+    breakdown, gmin = _bracketed_breakdown(chosen.get("iv")), negligible_gmin(chosen.values())
     depletion = capacitance
     if isinstance(depletion, PowerLaw) and depletion.stray:
         depletion = power_law(chosen["cv"], stray=0.0) or depletion
     resistance = conduction.laws.get("Rs")
-    buried = gmin and resistance and resistance.value < SMALLEST_RESISTOR
-    if not buried and not isinstance(depletion, Table) and is_one_diode(conduction, depletion):
+    ill_conditioned = gmin and resistance and resistance.value < SMALLEST_RESISTOR
+    if (
+        not ill_conditioned
+        and not isinstance(depletion, CapacitanceTable)
+        and is_one_diode(conduction, depletion)
+    ):
         if "Is1" not in conduction.laws:
             if gmin:
                 warnings.append(
-                    "By default SPICE adds 1 pA per volt across a diode, which shows at this one's "
-                    f"smallest currents. To reproduce those, set: .options gmin={gmin:g}"
+                    Notice(
+                        "spice-gmin",
+                        "By default SPICE adds 1 pA per volt across a diode, which shows at this "
+                        f"one's smallest currents. To reproduce those, set: .options gmin={gmin:g}",
+                    )
                 )
             return one_card(conduction, depletion, breakdown)
         # A card has one EG and one XTI, so measured laws of temperature take two diodes.
@@ -178,17 +222,24 @@ def _bracketed_breakdown(result: Result | None) -> Card:
 
 def _departures(conduction: Conduction, chosen: dict[str, Result]) -> Iterator[str]:
     if "iv" not in chosen and "ivt" in chosen and "breakdown" in chosen["ivt"].fit["left_out"]:
-        yield "A temperature series gives no breakdown. Export one of its sweeps as well."
+        yield Notice(
+            "spice-not-measured",
+            "A temperature series gives no breakdown. Export one of its sweeps as well.",
+        )
     if "thermometer" in chosen:
         whole = thermometry.from_thermometer(chosen["thermometer"])
         warm = whole.warm()
         if not warm or len(warm.voltage) < len(whole.voltage):
-            yield "The model does not hold below 50 K. Export V(T) alone to get one that does."
+            yield Notice(
+                "spice-below-50k",
+                "The model does not hold below 50 K. Export V(T) alone to get one that does.",
+            )
         worst = np.abs(warm.misses(conduction)).max() if warm else 0.0
         if worst > 2 * thermometry.CLOSE_ENOUGH:
-            yield (
-                f"The model misses V(T) by up to {1e3 * worst:.3g} mV, because the I-V fit comes "
-                "first. Check that both are of one diode, and the temperature of the I-V sweep."
+            yield Notice(
+                "spice-departs",
+                f"The model misses V(T) by up to {1e3 * worst:.3g} mV, because the I-V fit "
+                "comes first. Check that both are of one diode, and the sweep's temperature.",
             )
     if "ivt" in chosen and chosen.keys() & {"iv", "thermometer"}:
         yield from departure_from(chosen["ivt"], conduction)

@@ -13,7 +13,7 @@ _HARMLESS = 0.004
 """The share of a fitted current that gmin may add."""
 
 
-def bearable_gmin(results: Iterable[Result]) -> float | None:
+def negligible_gmin(results: Iterable[Result]) -> float | None:
     """The power of ten [S] that leaves the fitted currents alone; None if the default does."""
     resistance = 0.0
     for curves in (result.curves for result in results if result.kind in ("iv", "ivt")):

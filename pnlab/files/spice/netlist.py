@@ -8,13 +8,13 @@ import math
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.extract.iv.equation import acting
-from pnlab.files.spice.capacitance import PowerLaw, Table
+from pnlab.files.spice.capacitance import CapacitanceTable, PowerLaw
 from pnlab.files.spice.conduction import Conduction
 from pnlab.files.spice.elements import SMALLEST_IS, Card, diode_card, model_line, parabola
 from pnlab.files.spice.gmin import DEFAULT_GMIN
 from pnlab.files.spice.tables import piecewise
 from pnlab.files.spice.terms import FORMS, Branch
-from pnlab.files.spice.thermometry import Target
+from pnlab.files.spice.thermometry import VoltageCurve
 
 NAME = "DUT"
 # It must not conduct at any voltage: FG would turn that into a second, false operating point.
@@ -52,7 +52,7 @@ def is_one_diode(conduction: Conduction, depletion: PowerLaw | None) -> bool:
 
 def subcircuit(
     conduction: Conduction,
-    capacitance: PowerLaw | Table | None,
+    capacitance: PowerLaw | CapacitanceTable | None,
     breakdown: Card,
     gmin: float | None,
 ) -> list[str]:
@@ -82,7 +82,7 @@ def subcircuit(
     return _enclosed(lines)
 
 
-def tabulated(target: Target, capacitance: PowerLaw | Table | None) -> list[str]:
+def tabulated(target: VoltageCurve, capacitance: PowerLaw | CapacitanceTable | None) -> list[str]:
     """For a V(T) that no diode follows: one that ignores temperature, behind a table."""
     table, decades = target.thinned(), 9
     rest = table.voltage - thermal_voltage(table.temperature) * math.log(10**decades)
@@ -131,10 +131,10 @@ def _stray(law: PowerLaw) -> list[str]:
     return [f"CSTRAY A K {law.stray:.7g}"] if law.stray else []
 
 
-def _capacitor(capacitance: PowerLaw | Table | None, node: str) -> list[str]:
+def _capacitor(capacitance: PowerLaw | CapacitanceTable | None, node: str) -> list[str]:
     if capacitance is None:
         return []
-    if isinstance(capacitance, Table):
+    if isinstance(capacitance, CapacitanceTable):
         table = piecewise(f"V({node},K)", capacitance.voltage, capacitance.capacitance)
         return ["* C(V) as a table: it follows no one power law", f"CJ {node} K C={{{table}}}"]
     law = capacitance

@@ -9,7 +9,7 @@ from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Result
 from pnlab.files.spice.capacitance import PowerLaw
-from pnlab.files.spice.conduction import Conduction, Law
+from pnlab.files.spice.conduction import Conduction, TemperatureLaw
 
 _CLOSE_ENOUGH = 0.003
 
@@ -45,7 +45,9 @@ def as_isr(conduction: Conduction, iv: Result, depletion: PowerLaw | None) -> Co
     main, n, second, n1 = found.x.tolist()
     scale = conduction.n / n  # keeps EG and XTI as they were
     converted = {
-        "Is": Law(float(np.exp(main)), laws["Is"].energy * scale, laws["Is"].exponent * scale),
+        "Is": TemperatureLaw(
+            float(np.exp(main)), laws["Is"].energy * scale, laws["Is"].exponent * scale
+        ),
         "Is1": replace(laws["Is1"], value=float(np.exp(second))),
     }
     return replace(conduction, laws={**laws, **converted}, n=n, n1=n1)

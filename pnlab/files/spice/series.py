@@ -7,8 +7,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pnlab.core.arrays import Array
+from pnlab.core.notice import Notice
 from pnlab.core.result import Result
-from pnlab.files.spice.conduction import Conduction, Law
+from pnlab.files.spice.conduction import Conduction, TemperatureLaw
 from pnlab.files.spice.gmin import RESOLVED
 
 # How far the fit of one sweep may bend a law of the series: in energy [eV], and in exponent.
@@ -29,7 +30,9 @@ def with_laws_of(conduction: Conduction, series: Conduction, result: Result) -> 
 
     def bent(changes: Array) -> Conduction:
         moved = {
-            name: Law(laws[name].value, laws[name].energy + energy, laws[name].exponent + exponent)
+            name: TemperatureLaw(
+                laws[name].value, laws[name].energy + energy, laws[name].exponent + exponent
+            )
             for name, (energy, exponent) in zip(free, changes.reshape(-1, 2) * _LEEWAY, strict=True)
         }
         return replace(start, laws=laws | moved)
@@ -49,11 +52,12 @@ def departure_from(result: Result, conduction: Conduction) -> Iterator[str]:
     shown = miss > np.maximum(_AGREED, 2 * noise / np.abs(fitted))
     if shown.any():
         worst = (miss * shown).argmax()
-        yield (
+        yield Notice(
+            "spice-departs",
             f"The model misses the temperature series' fit at {shown.sum()} of {len(shown)} "
             f"readings, by up to {miss[worst]:.1%} (at {voltage[worst]:.2f} V and "
             f"{temperature[worst]:.0f} K), because the other fits come first. "
-            "Export the series alone to reproduce it."
+            "Export the series alone to reproduce it.",
         )
 
 
@@ -68,13 +72,13 @@ def _readings(result: Result) -> tuple[Array, Array, Array, Array]:
     return voltage, temperature, fitted, noise
 
 
-def _borrowed(name: str, conduction: Conduction, series: Conduction) -> Law:
+def _borrowed(name: str, conduction: Conduction, series: Conduction) -> TemperatureLaw:
     own, main = conduction.laws[name], series.laws["Is"]
     if name != "Is" and name in series.laws:
         return replace(series.laws[name], value=own.value)
     if name == "Rsh" and (generation := series.laws.get("Is1")):
         # A shunt that the series does not show is generation in the widening depletion layer.
-        return Law(own.value, -generation.energy, -generation.exponent)
+        return TemperatureLaw(own.value, -generation.energy, -generation.exponent)
     if n := {"Is": conduction.n, "Is1": conduction.n1}.get(name):
-        return Law(own.value, main.energy * series.n / n, main.exponent * series.n / n)
+        return TemperatureLaw(own.value, main.energy * series.n / n, main.exponent * series.n / n)
     return own

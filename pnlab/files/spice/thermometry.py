@@ -7,7 +7,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Result
-from pnlab.files.spice.conduction import SILICON_GAP, USUAL_XTI, Conduction, Law
+from pnlab.files.spice.conduction import SILICON_GAP, USUAL_XTI, Conduction, TemperatureLaw
 from pnlab.files.spice.tables import thinned
 
 USUAL_CURRENT = 1e-5
@@ -18,21 +18,21 @@ _COLDEST = 50.0
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class VoltageCurve:
     """V(T) at `current`, by rising temperature."""
 
     temperature: Array
     voltage: Array
     current: float
 
-    def warm(self) -> "Target | None":
+    def warm(self) -> "VoltageCurve | None":
         if (taken := self.temperature >= _COLDEST).sum() < 3:
             return None
-        return Target(self.temperature[taken], self.voltage[taken], self.current)
+        return VoltageCurve(self.temperature[taken], self.voltage[taken], self.current)
 
-    def thinned(self) -> "Target":
+    def thinned(self) -> "VoltageCurve":
         kept = thinned(self.temperature, self.voltage, 1e-4)
-        return Target(self.temperature[kept], self.voltage[kept], self.current)
+        return VoltageCurve(self.temperature[kept], self.voltage[kept], self.current)
 
     def misses(self, conduction: Conduction) -> Array:
         """The model's voltage less the target's [V], by Newton's method on ln I."""
@@ -45,12 +45,12 @@ class Target:
         return voltage - self.voltage
 
 
-def from_thermometer(result: Result) -> Target:
+def from_thermometer(result: Result) -> VoltageCurve:
     current = result.details["current"] or USUAL_CURRENT
-    return Target(result.curves["model_temperature"], result.curves["model_voltage"], current)
+    return VoltageCurve(result.curves["model_temperature"], result.curves["model_voltage"], current)
 
 
-def ideal_diode(target: Target, reference: float) -> Conduction | None:
+def ideal_diode(target: VoltageCurve, reference: float) -> Conduction | None:
     """The diode of N = 1 that follows the target; None if none does."""
     if target.temperature[0] < _COLDEST:
         return None
@@ -58,12 +58,12 @@ def ideal_diode(target: Target, reference: float) -> Conduction | None:
     # Past this the current is no number.
     if not 0 < (exponent := voltage / thermal_voltage(reference)) < 600:
         return None
-    law = Law(float(target.current / np.expm1(exponent)), SILICON_GAP, USUAL_XTI)
+    law = TemperatureLaw(float(target.current / np.expm1(exponent)), SILICON_GAP, USUAL_XTI)
     diode = following(Conduction(reference=reference, laws={"Is": law}), target)
     return diode if np.abs(target.misses(diode)).max() < CLOSE_ENOUGH else None
 
 
-def following(conduction: Conduction, target: Target) -> Conduction:
+def following(conduction: Conduction, target: VoltageCurve) -> Conduction:
     """With EG, and XTI if that is not enough, moved to follow the target. T0 is not touched."""
     temperature, reference = target.temperature, conduction.reference
     # How the voltage moves with each; and a constant, which neither can mend.
