@@ -44,6 +44,7 @@ class Kind:
     refit: str | None = None
     """Repeats a result's fit on other readings, for the comparison and the systematic error."""
     comparison: str | None = None
+    """A `KindComparison`. Without one, the result is not compared with theory."""
     instruments: tuple[str, ...] = ("smu", "temperature")
     """The roles whose data sheets give the systematic error. A later one overrides an earlier."""
     headline: tuple[str, ...] = ()
@@ -64,6 +65,7 @@ KINDS = {
         inputs=("temperature", "area", "flagged"),
         options=("model", "fixed", "window", "at", "cells", "irradiance"),
         refit="pnlab.extract.iv:refit_iv",
+        comparison="pnlab.extract.comparison.without_device:IV",
         plots="pnlab.report.plots.iv:PLOTS",
         headline=("Is", "n", "Is1", "Rs"),
         batch_columns=("Is", "n", "Is1", "n1", "Rs", "Rsh", "Ikf", "BV", "Rz", "Iph"),
@@ -80,6 +82,7 @@ KINDS = {
         ),
         options=("material", "series_resistance", "window"),
         refit="pnlab.extract.cv:refit_cv",
+        comparison="pnlab.extract.comparison.without_device:CV",
         plots="pnlab.report.plots.cv:PLOTS",
         instruments=("lcr", "smu", "temperature"),
         headline=("ND", "Neff", "Vbi"),
@@ -95,6 +98,7 @@ KINDS = {
         renamed={"current": "at_current"},
         joins_sweeps=True,
         refit="pnlab.extract.ivt:refit_ivt",
+        comparison="pnlab.extract.comparison.without_device:IVT",
         plots="pnlab.report.plots.ivt:PLOTS",
         headline=("dVdT",),
     ),
@@ -106,6 +110,7 @@ KINDS = {
         inputs=("current", "flagged"),
         options=("current",),
         refit="pnlab.extract.thermometer:refit_thermometer",
+        comparison="pnlab.extract.comparison.without_device:THERMOMETER",
         plots="pnlab.report.plots.thermometer:PLOTS",
         headline=("dVdT",),
     ),

@@ -16,7 +16,7 @@ from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import carrier_densities, excess_product, trap_delay
 
 _ABSCISSAE, _WEIGHTS = (part[:, None] for part in leggauss(12))
-_LARGEST_SHARE = 0.98  # Drift carries all but a trace once both sides are flooded.
+_LARGEST_SHARE = 0.98  # Drift carries all but a trace once both sides are in high injection.
 _NOT_EMPTY = -1 + 1e-9  # Reverse bias cannot quite empty even an intrinsic base.
 
 
@@ -33,22 +33,22 @@ class Base:
     minority_lifetime: float
     resistive: Values
     """Scales the voltage across it: 0 where the width is unknown."""
-    admitted: Values = 1.0
-    """The part of the injected carriers that survives the way across the depletion layer."""
+    transmitted: Values = 1.0
+    """The part of the injected carriers that crosses the depletion layer."""
 
 
 @dataclass(frozen=True)
 class _Response:
-    """A base's answer to a total flux j.
+    """A base's response to a total flux j.
 
     The minority flux at its edge is f = `own` + `share`·j, and the majority carriers'
-    quasi-Fermi level falls across it by `resistance`·j − `relief`·f [kT].
+    quasi-Fermi level falls across it by `resistance`·j − `reduction`·f [kT].
     """
 
     own: Array
     share: Array
     resistance: Array
-    relief: Array
+    reduction: Array
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,9 @@ class _Profile:
     def at(self, x: Array) -> tuple[Array, Array]:
         """Their density and their flux at `x` [cm], as parts of those at the edge."""
         fall = np.exp(-self.decay * x)
-        echo, whole = (np.expm1(-2 * self.root * (self.width - at)) for at in (x, 0))
-        flux = (2 * self.root + self.decay * echo) / (2 * self.root + self.decay * whole)
-        return fall * echo / whole, fall * flux
+        reflected, whole = (np.expm1(-2 * self.root * (self.width - at)) for at in (x, 0))
+        flux = (2 * self.root + self.decay * reflected) / (2 * self.root + self.decay * whole)
+        return fall * reflected / whole, fall * flux
 
 
 class _Injection:
@@ -100,9 +100,9 @@ class _Injection:
         root = np.hypot(drift, 1 / self.length)
         profile = _Profile(base.width, root, decay=1 / (self.length**2 * (root + drift)))
         own, share = self._edge_flux(profile)
-        resistance, relief = self._resistance(profile)
+        resistance, reduction = self._resistance(profile)
         return _Response(
-            base.admitted * own, share, base.resistive * resistance, base.resistive * relief
+            base.transmitted * own, share, base.resistive * resistance, base.resistive * reduction
         )
 
     def _edge_flux(self, profile: _Profile) -> tuple[Array, Array]:
@@ -111,10 +111,10 @@ class _Injection:
         excess = self.excess * profile.at(x)[0]
         # The weight is sinh((w − x)/L)/sinh(w/L), the solution with constant coefficients.
         scale = dx * np.exp(-x / length) / -np.expm1(-2 * width / length)
-        echo = np.expm1(-2 * (width - x) / length)
+        reflected = np.expm1(-2 * (width - x) / length)
         residual = 1 / self._lifetime(excess) - self._mean_diffusivity(excess) / length**2
-        own = self.diffusing - (scale * echo * excess * residual).sum(axis=0)
-        return own, (self.drifting(excess) * scale * (2 + echo)).sum(axis=0) / length
+        own = self.diffusing - (scale * reflected * excess * residual).sum(axis=0)
+        return own, (self.drifting(excess) * scale * (2 + reflected)).sum(axis=0) / length
 
     def _resistance(self, profile: _Profile) -> tuple[Array, Array]:
         base = self.base
@@ -124,11 +124,11 @@ class _Injection:
         density, surviving = profile.at(x)
         slices = dx / np.maximum(self.majority + self.excess * density, base.doping)
         whole = slices.sum(axis=0) + (base.width - reach) / self.majority
-        relief = (surviving * slices).sum(axis=0)
+        reduction = (surviving * slices).sum(axis=0)
         # In nearly intrinsic material the minority carriers also carry a part all the way.
         steady = base.minority_diffusivity * self.minority / self.conduction
-        resistance = whole + steady * (relief - whole)
-        return resistance / base.majority_diffusivity, relief / base.majority_diffusivity
+        resistance = whole + steady * (reduction - whole)
+        return resistance / base.majority_diffusivity, reduction / base.majority_diffusivity
 
     def _modulation(self, excess: Array) -> Array:
         return floats(np.maximum(self.both * excess / self.conduction, _NOT_EMPTY))
@@ -168,7 +168,7 @@ def conduct(bases: Sequence[Base], bias: Array, recombination: Array) -> tuple[A
     flux = own / (1 - np.minimum(share, _LARGEST_SHARE))
     drifting = flux * _LARGEST_SHARE / np.maximum(share, _LARGEST_SHARE)
     drops = [
-        side.resistance * flux - side.relief * (side.own + side.share * drifting)
+        side.resistance * flux - side.reduction * (side.own + side.share * drifting)
         for side in responses
     ]
     return flux, floats(sum(drops))

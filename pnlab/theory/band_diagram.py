@@ -1,9 +1,9 @@
 """Charge, field, potential, bands and carriers along a device, in the depletion approximation."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, ROOM_TEMPERATURE, thermal_voltage
@@ -17,41 +17,45 @@ from pnlab.theory.depletion_layer import (
     layer_at,
     regions,
 )
+from pnlab.theory.device import Device
 from pnlab.theory.required_keys import MissingKeysError
 from pnlab.theory.terminal_curves import check_temperature
 from pnlab.theory.textbook import Textbook
 from pnlab.theory.transport import minority_profile
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 _DEPLETED_POINTS, _NEUTRAL_POINTS = 200, 40
 
 
 @dataclass(frozen=True)
 class Profile:
-    """From the p side (x < 0) to the n side. Energies are from the n side's Fermi level."""
+    """Arrays from the p side (x < 0) to the n side.
+
+    Attributes
+    ----------
+    x, charge, field, potential : [cm], [C/cm³], [V/cm], and [V] from the layer's edge on the p side
+    Ec, Ev, Efn, Efp : band edges and quasi-Fermi levels [eV], from the n side's Fermi level
+    n, p : [cm^-3]
+    """
 
     x: Array
-    """cm"""
     charge: Array
-    """C/cm³"""
     field: Array
-    """V/cm"""
     potential: Array
-    """V, from the edge of the layer on the p side."""
     Ec: Array
     Ev: Array
     Efn: Array
     Efp: Array
-    """eV"""
     n: Array
     p: Array
-    """cm^-3"""
 
 
-def profile(device: "Device", bias: float = 0.0, temperature: float = ROOM_TEMPERATURE) -> Profile:
-    """The layer and its surroundings at a junction voltage `bias` [V], held kT below Vbi."""
+def profile(device: Device, bias: float = 0.0, temperature: float = ROOM_TEMPERATURE) -> Profile:
+    """Charge, field, bands and carriers along a device, in the depletion approximation.
+
+    Parameters
+    ----------
+    device, bias, temperature : a `Device`; on the junction [V], held kT/q below Vbi; [K]
+    """
     check_temperature(temperature)
     thermal = thermal_voltage(temperature)
     Vbi = float(built_in(device, temperature))
@@ -59,7 +63,7 @@ def profile(device: "Device", bias: float = 0.0, temperature: float = ROOM_TEMPE
     layer = layer_at(device, bias, temperature)
     sides = [_side(device, region, layer) for region in regions(device)]
     x, charge, field = (np.concatenate(parts) for parts in zip(*sides, strict=True))
-    potential = -_integral(field, x)
+    potential = -cumulative_trapezoid(field, x, initial=0)
     potential *= (Vbi - bias) / potential[-1]  # Removes what the trapezoids miss.
 
     material = device.semiconductor
@@ -78,13 +82,14 @@ def profile(device: "Device", bias: float = 0.0, temperature: float = ROOM_TEMPE
     return Profile(x, charge, field, potential, Ec, Ec - gap, Efn, Efp, n, p)
 
 
-def _side(device: "Device", region: Region, layer: Layer) -> tuple[Array, Array, Array]:
+def _side(device: Device, region: Region, layer: Layer) -> tuple[Array, Array, Array]:
     """x, charge and field on one side, in the order of x."""
     edge = float(layer.depth(region))
     end = min(edge + float(layer.width) / 2, deepest(device, region))
     inside = edge * np.linspace(0, 1, _DEPLETED_POINTS) ** 2
     dopants = CHARGE * doping_at(device, region, inside) * np.ones_like(inside)
-    field = layer.field - _integral(dopants, inside) / device.semiconductor.permittivity
+    enclosed = cumulative_trapezoid(dopants, inside, initial=0)
+    field = layer.field - enclosed / device.semiconductor.permittivity
     neutral = np.zeros(_NEUTRAL_POINTS)
     depth = np.concatenate([inside, np.linspace(edge, end, _NEUTRAL_POINTS)])
     charge, field = np.concatenate([dopants, neutral]), -np.concatenate([field.clip(0), neutral])
@@ -108,7 +113,3 @@ def _fermi_levels(textbook: Textbook, x: Array) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):
             splits[region] = thermal * np.logaddexp(np.log1p(-left), np.log(left) + bias / thermal)
     return splits["p"] - bias, -splits["n"]
-
-
-def _integral(y: Array, x: Array) -> Array:
-    return np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])

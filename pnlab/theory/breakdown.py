@@ -3,7 +3,7 @@
 These are empirical laws, good to some 30%. Real junctions break down earlier at their edges.
 """
 
-from typing import TYPE_CHECKING
+from __future__ import annotations
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, ROOM_TEMPERATURE
 from pnlab.theory.array_types import Values, floats
 from pnlab.theory.depletion_layer import built_in, layer_holding
+from pnlab.theory.device import Device
 from pnlab.theory.materials import Material
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 _SILICON_GAP = 1.12  # eV
 _LOWEST_VOLTAGE = 1.8  # V: a junction doped more heavily than this is a tunnel diode.
@@ -23,19 +21,34 @@ _POTENTIALS = np.geomspace(0.1, 1e6, 281)
 
 
 def avalanche_field(material: Material, doping: Values, temperature: Values) -> Array:
-    """The critical field [V/cm] at `doping` [cm^-3]. Phonons raise it as the lattice warms."""
+    """The critical field [V/cm], which goes as 1/(1 − ⅓·log₁₀(N/1e16)) and rises by 0.05%/K.
+
+    Parameters
+    ----------
+    material, doping, temperature : a `Material`; of the lighter side [cm^-3]; [K]
+    """
     reference = material.critical_field or 4e5 * (material.Eg / _SILICON_GAP) ** 0.75
     thinness = np.maximum(1 - np.log10(doping / 1e16) / 3, 0.05)
     return floats(reference / thinness * (1 + 5e-4 * (temperature - ROOM_TEMPERATURE)))
 
 
 def zener_field(material: Material, temperature: Values) -> Array:
-    """The field [V/cm] at which electrons tunnel across the gap: 1 MV/cm in silicon, ∝ Eg^1.5."""
+    """The field [V/cm] at which electrons tunnel across the gap: 1 MV/cm in silicon, ∝ Eg^1.5.
+
+    Parameters
+    ----------
+    material, temperature : a `Material`; [K]
+    """
     return floats(1e6 * (material.band_gap(temperature) / _SILICON_GAP) ** 1.5)
 
 
-def breakdown_voltages(device: "Device", temperature: Values) -> tuple[Array, Array]:
-    """The reverse voltages [V] at which the peak field starts avalanche, and tunnelling."""
+def breakdown_voltages(device: Device, temperature: Values) -> tuple[Array, Array]:
+    """The reverse voltages [V] at which the peak field starts avalanche, and tunnelling.
+
+    Parameters
+    ----------
+    device, temperature : a `Device` with its doping; [K]
+    """
     material = device.semiconductor
     layer = layer_holding(device, _POTENTIALS)
     # The uniform doping with the same peak field and width.
@@ -52,14 +65,19 @@ def breakdown_voltages(device: "Device", temperature: Values) -> tuple[Array, Ar
     return np.maximum(avalanche - Vbi, _LOWEST_VOLTAGE), np.maximum(zener - Vbi, _LOWEST_VOLTAGE)
 
 
-def breakdown_voltage(device: "Device", temperature: Values) -> Array:
-    """BV [V], positive: the device file's own, or else the lower of the two mechanisms'."""
+def breakdown_voltage(device: Device, temperature: Values) -> Array:
+    """BV [V], positive: the device file's own, or else the lower of `breakdown_voltages`."""
     if device.BV is not None:
         return floats(device.BV * np.ones_like(temperature))
     return floats(np.minimum(*breakdown_voltages(device, temperature)))
 
 
 def breakdown_current(voltage: Values, BV: Values, Rz: Values, knee: float = _KNEE) -> Array:
-    """The current [A] past −`BV` [V], with the slope 1/`Rz` [ohm] after a `knee` [V]."""
+    """The current [A] in breakdown: a straight line, joined smoothly to zero.
+
+    Parameters
+    ----------
+    voltage, BV, Rz, knee : [V]; as a magnitude [V]; the line's resistance [ohm]; its rounding [V]
+    """
     past = knee * np.logaddexp((-voltage - BV) / knee, 0)
     return np.where(np.less(voltage, 0), -past / Rz, 0.0)

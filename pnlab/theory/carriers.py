@@ -1,5 +1,7 @@
 """Carriers in uniform material: their densities, resistivity, diffusion and recombination."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from pnlab.core.arrays import Array
@@ -8,48 +10,89 @@ from pnlab.theory.array_types import Values, floats
 
 
 def neutral_offset(doping: Values, log_ni: Values) -> Array:
-    """ln(majority/ni) = asinh(N/2ni) in neutral material, where ni itself may underflow."""
+    """ln(majority/ni) = asinh(N/2ni) in neutral material, where ni itself may underflow.
+
+    Parameters
+    ----------
+    doping, log_ni : the net doping [cm^-3], and ln(ni/cm^-3)
+    """
     half = np.log(doping / 2) - log_ni
     return floats(np.logaddexp(half, np.logaddexp(2 * half, 0) / 2))
 
 
 def carrier_densities(doping: Values, log_ni: Values) -> tuple[Array, Array]:
-    """Majority and minority densities [cm^-3] at a net `doping` [cm^-3], all of it ionised."""
+    """The majority and the minority density [cm^-3], from neutrality and np = ni².
+
+    Parameters
+    ----------
+    doping, log_ni : the net doping [cm^-3], all of it ionised, and ln(ni/cm^-3)
+    """
     offset = neutral_offset(doping, log_ni)
     return floats(np.exp(log_ni + offset)), floats(np.exp(log_ni - offset))
 
 
 def fermi_depth(density: Values, states: Values, temperature: Values) -> Array:
-    """Ec − EF [eV] for electrons and Nc, or EF − Ev for holes and Nv: Boltzmann statistics."""
+    """Ec − EF = kT·ln(Nc/n) [eV], or EF − Ev for holes, with Boltzmann statistics.
+
+    Parameters
+    ----------
+    density, states, temperature : n and Nc, or p and Nv [cm^-3]; [K]
+    """
     return floats(thermal_voltage(temperature) * np.log(states / density))
 
 
 def resistivity(doping: Values, mobility: Values) -> Array:
-    """ρ [ohm·cm] from the majority carriers' density [cm^-3] and mobility [cm²/Vs]."""
+    """ρ = 1/(q·N·μ) [ohm·cm].
+
+    Parameters
+    ----------
+    doping, mobility : of the majority carriers [cm^-3], [cm²/Vs]
+    """
     return floats(1 / (CHARGE * doping * mobility))
 
 
 def diffusivity(mobility: Values, temperature: Values) -> Array:
-    """D = μ·kT/q [cm²/s]."""
+    """Einstein's relation, D = μ·kT/q [cm²/s].
+
+    Parameters
+    ----------
+    mobility, temperature : [cm²/Vs], [K]
+    """
     return floats(mobility * thermal_voltage(temperature))
 
 
 def diffusion_length(diffusivity: Values, lifetime: Values) -> Array:
-    """L = √(Dτ) [cm]."""
+    """L = √(Dτ) [cm].
+
+    Parameters
+    ----------
+    diffusivity, lifetime : of the minority carriers [cm²/s], [s]
+    """
     return floats(np.sqrt(diffusivity * lifetime))
 
 
 def excess_product(log_ni: Values, bias: Values) -> Array:
-    """np − ni² [cm^-6] where the quasi-Fermi levels are `bias` [kT] apart."""
+    """np − ni² = ni²·(exp(bias) − 1) [cm^-6].
+
+    Parameters
+    ----------
+    log_ni, bias : ln(ni/cm^-3), and the splitting of the quasi-Fermi levels [kT]
+    """
     larger = np.exp(2 * log_ni + np.maximum(bias, 0))
     return floats(-np.sign(bias) * larger * np.expm1(-np.abs(bias)))
 
 
 def recombination_rate(n: Values, p: Values, ni: Values, tau_n: Values, tau_p: Values) -> Array:
-    """Shockley-Read-Hall rate [cm^-3/s] through mid-gap traps. Negative is generation."""
+    """The Shockley-Read-Hall rate [cm^-3/s] through mid-gap traps. Negative is generation.
+
+    Parameters
+    ----------
+    n, p, ni : the densities of electrons and holes, and the intrinsic one [cm^-3]
+    tau_n, tau_p : their lifetimes [s]
+    """
     return floats((n * p - ni**2) / trap_delay(n, p, ni, tau_n, tau_p))
 
 
 def trap_delay(n: Values, p: Values, ni: Values, tau_n: Values, tau_p: Values) -> Array:
-    """The denominator [s/cm³] of the Shockley-Read-Hall rate. Symmetric in the two carriers."""
+    """τp·(n + ni) + τn·(p + ni) [s/cm³]: the denominator of `recombination_rate`, which see."""
     return floats(tau_p * (n + ni) + tau_n * (p + ni))

@@ -1,5 +1,7 @@
 """The diode as a circuit sees it, in V, A, ohm, S, F, s, Hz and K."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from pnlab.core.arrays import Array
@@ -8,29 +10,57 @@ from pnlab.theory.array_types import Values, floats
 
 
 def shockley_current(voltage: Values, Is: Values, n: Values, temperature: Values) -> Array:
-    """Is·(exp(V/nVt) − 1). The exponent is capped where it would overflow."""
+    """Shockley's equation, I = Is·(exp(V/nVt) − 1) [A]. The exponent is capped at 600.
+
+    Parameters
+    ----------
+    voltage, Is, n, temperature : on the junction [V]; saturation current [A]; ideality; [K]
+
+    Examples
+    --------
+    >>> print(f"{shockley_current(0.6, 1e-14, 1, 300):.2e}")
+    1.20e-04
+    """
     return floats(Is * np.expm1(np.minimum(voltage / (n * thermal_voltage(temperature)), 600)))
 
 
 def shockley_voltage(current: Values, log_Is: Values, n: Values, temperature: Values) -> Array:
-    """nVt·ln(1 + I/Is) at a forward `current`. It takes ln Is, as Is underflows in the cold."""
+    """The inverse of Shockley's equation, V = nVt·ln(1 + I/Is) [V].
+
+    Parameters
+    ----------
+    current, log_Is : forward [A], and ln(Is/A), as Is underflows in the cold
+    n, temperature : the ideality; [K]
+    """
     return floats(n * thermal_voltage(temperature) * np.logaddexp(np.log(current) - log_Is, 0))
 
 
 def small_signal_conductance(current: Values, n: Values, temperature: Values) -> Array:
-    """g = I/nVt, in forward bias."""
+    """g = I/nVt [S].
+
+    Parameters
+    ----------
+    current, n, temperature : forward [A]; the ideality; [K]
+    """
     return floats(current / (n * thermal_voltage(temperature)))
 
 
 def diffusion_capacitance(conductance: Values, transit_time: Values) -> Array:
-    """g·τT: the change of the stored minority charge with voltage."""
+    """Cd = g·τT [F]: the change of the stored minority charge with voltage.
+
+    Parameters
+    ----------
+    conductance, transit_time : small-signal [S]; [s]
+    """
     return floats(conductance * transit_time)
 
 
 def piecewise_linear(voltage: Values, current: Values, conductance: Values) -> tuple[Array, Array]:
-    """V₀ and r of the tangent V = V₀ + r·I at an operating point.
+    """The cut-in voltage V₀ [V] and the resistance r [ohm] of the tangent V = V₀ + r·I.
 
-    V₀ is the cut-in voltage, and `voltage` itself is the constant-drop model.
+    Parameters
+    ----------
+    voltage, current, conductance : at the operating point [V], [A], [S]
     """
     return floats(voltage - current / conductance), floats(1 / conductance)
 
@@ -38,7 +68,13 @@ def piecewise_linear(voltage: Values, current: Values, conductance: Values) -> t
 def parallel_capacitance(
     capacitance: Values, conductance: Values, Rs: Values, frequency: Values, stray: Values = 0.0
 ) -> Array:
-    """The Cp that an LCR meter reads of a junction behind `Rs`, beside a `stray` capacitance."""
+    """What an LCR meter reads, Cp = stray + C/((1 + Rs·G)² + (ω·Rs·C)²) [F].
+
+    Parameters
+    ----------
+    capacitance, conductance : of the junction [F], [S]
+    Rs, frequency, stray : in series with it [ohm]; of the test signal [Hz]; beside both [F]
+    """
     omega = 2 * np.pi * frequency
     divisor = (1 + Rs * conductance) ** 2 + (omega * Rs * capacitance) ** 2
     return floats(stray + capacitance / divisor)

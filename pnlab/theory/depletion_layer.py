@@ -1,7 +1,7 @@
 """A device's doping profile, and its depletion layer in the depletion approximation."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -9,11 +9,9 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.core.constants import CHARGE, thermal_voltage
 from pnlab.theory import depletion
 from pnlab.theory.array_types import Values, floats
+from pnlab.theory.device import Device
 from pnlab.theory.required_keys import doping_keys, given, light_side, require
 from pnlab.theory.schottky import schottky_built_in_voltage
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 Region = Literal["p", "n"]
 
@@ -35,27 +33,27 @@ class Layer:
         return self.xp if region == "p" else self.xn
 
 
-def regions(device: "Device") -> tuple[Region, ...]:
+def regions(device: Device) -> tuple[Region, ...]:
     """The sides that are semiconductor."""
     if device.junction == "schottky":
         return ("n",) if light_side(device) == "ND" else ("p",)
     return ("p", "n")
 
 
-def contact_depth(device: "Device", region: Region) -> float | None:
+def contact_depth(device: Device, region: Region) -> float | None:
     return device.Wp if region == "p" else device.Wn
 
 
-def deepest(device: "Device", region: Region) -> float:
+def deepest(device: Device, region: Region) -> float:
     """How far [cm] a depletion layer can reach: to the contact, or through any real crystal."""
     return contact_depth(device, region) or 10.0
 
 
-def is_uniform(device: "Device", region: Region) -> bool:
+def is_uniform(device: Device, region: Region) -> bool:
     return device.junction != "graded" and (device.junction, region) != ("hyperabrupt", "n")
 
 
-def doping_at(device: "Device", region: Region, depth: Values) -> Values:
+def doping_at(device: Device, region: Region, depth: Values) -> Values:
     """Net doping [cm^-3] at `depth` [cm] from the junction."""
     if device.junction == "graded":
         return given(device, "gradient") * depth
@@ -66,7 +64,7 @@ def doping_at(device: "Device", region: Region, depth: Values) -> Values:
     return floats(doping * beyond ** given(device, "exponent"))
 
 
-def built_in(device: "Device", temperature: Values) -> Array:
+def built_in(device: Device, temperature: Values) -> Array:
     """Vbi [V]."""
     require(device, doping_keys(device))
     material = device.semiconductor
@@ -84,13 +82,13 @@ def built_in(device: "Device", temperature: Values) -> Array:
     return depletion.built_in_voltage(given(device, "NA"), given(device, "ND"), log_ni, temperature)
 
 
-def layer_at(device: "Device", voltage: Values, temperature: Values) -> Layer:
+def layer_at(device: Device, voltage: Values, temperature: Values) -> Layer:
     """The layer at a junction `voltage` [V]. It keeps kT/q where the bias would flatten it."""
     potential = built_in(device, temperature) - voltage
     return layer_holding(device, np.maximum(potential, thermal_voltage(temperature)))
 
 
-def layer_holding(device: "Device", potential: Values) -> Layer:
+def layer_holding(device: Device, potential: Values) -> Layer:
     """The layer that holds `potential` = Vbi − V [V]. It stops at the contacts."""
     free_xp, free_xn, field = _unbounded(device, potential)
     xp = np.minimum(free_xp, deepest(device, "p"))
@@ -101,7 +99,7 @@ def layer_holding(device: "Device", potential: Values) -> Layer:
     return Layer(xp, xn, field, width < free_width)
 
 
-def _unbounded(device: "Device", potential: Values) -> tuple[Array, Array, Array]:
+def _unbounded(device: Device, potential: Values) -> tuple[Array, Array, Array]:
     permittivity = device.semiconductor.permittivity
     if device.junction == "graded":
         width = depletion.graded_width(given(device, "gradient"), potential, permittivity)

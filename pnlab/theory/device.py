@@ -79,7 +79,7 @@ class OwnMaterial(Table):
     def build(self, parameter_set: str) -> Material:
         base = find_material(self.like, parameter_set) if self.like else _BLANK
         alpha, beta = base.varshni
-        # A measured ni and its temperature law do not outlive a change to the bands.
+        # A measured ni and its temperature law do not hold after a change to the bands.
         bands = base if self.Eg is self.Nc is self.Nv is None else _BLANK
         return replace(
             base,
@@ -125,7 +125,19 @@ def _material_entry(entry: object) -> object:
 
 
 class Device(Table):
-    """A diode, in V, A, ohm, s, eV and cm. None stands for a key that the file leaves out."""
+    """A diode, by the keys of a device file. None stands for a key that is left out.
+
+    Attributes
+    ----------
+    name, material, parameter_set : shown in results; see `find_material`, or give a table
+    junction : follows from the other keys if it is left out
+    area, NA, ND, gradient : [cm²], [cm^-3], [cm^-3]; of a graded junction [cm^-4]
+    plateau, exponent : hyperabrupt: ND to this depth [cm], and ND·(x/plateau)^exponent beyond
+    barrier, richardson : Schottky: before image-force lowering [eV]; A* [A/cm²K²]
+    tau_n, tau_p, Wp, Wn : lifetimes [s]; from the junction to each contact [cm]
+    Rs, Rsh, BV, Rz, Iph : contacts and shunt [ohm]; breakdown [V], [ohm]; photocurrent [A]
+    tolerance : by key, the fraction by which the value may be off, at 95% confidence
+    """
 
     name: str = "diode"
     material: Annotated[str | OwnMaterial, BeforeValidator(_material_entry)] = "Si"
@@ -136,7 +148,6 @@ class Device(Table):
     ND: Density | None = None
     gradient: Annotated[float, in_unit("cm^-4"), _between(1e12, 1e27, "cm^-4")] | None = None
     plateau: Length | None = None
-    """Hyperabrupt: the donors are ND to this depth, and ND·(x/plateau)^exponent beyond."""
     exponent: Annotated[float, in_unit(""), _between(-1.9, 0, "")] | None = None
     barrier: Energy | None = None
     richardson: Annotated[float, _bare("A/cm²K²"), _between(1e-3, 1e8, "A/cm²K²")] | None = None
@@ -152,7 +163,6 @@ class Device(Table):
     tolerance: Annotated[dict[str, float], BeforeValidator(as_fractions)] = Field(
         default_factory=dict
     )
-    """By key: the fraction by which the value may be off, at 95% confidence."""
 
     @property
     def semiconductor(self) -> Material:
@@ -191,5 +201,10 @@ class Device(Table):
 
 
 def load_device(path: PathLike) -> Device:
-    """Read a device file. Raises InputError, with the file and the key, if it is wrong."""
+    """The `Device` in a TOML file. Raises InputError, with the file and the key, if it is wrong.
+
+    Parameters
+    ----------
+    path : of the file. A bare number in it is in the unit that `Device` gives
+    """
     return load_toml(path, Device)

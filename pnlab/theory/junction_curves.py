@@ -1,7 +1,6 @@
 """A device's current and capacitance at a given junction voltage. Arrays are one-dimensional."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,17 +12,15 @@ from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import carrier_densities
 from pnlab.theory.depletion import hyperabrupt_depth
 from pnlab.theory.depletion_layer import Region, built_in, deepest, doping_at, layer_at, regions
+from pnlab.theory.device import Device
 from pnlab.theory.neutral_regions import base_of, bulk_resistance, side_lifetimes
 from pnlab.theory.required_keys import given, light_side
 from pnlab.theory.schottky import image_force_lowering, thermionic_density
 
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
-
 _LOG_DENSEST = np.log(1e23)  # cm^-3: more carriers than the crystal has atoms.
 
 
-def highest_voltage(device: "Device", temperature: Array) -> Array:
+def highest_voltage(device: Device, temperature: Array) -> Array:
     """A junction voltage [V] that no real diode reaches, and below which nothing overflows."""
     thermal = thermal_voltage(temperature)
     if device.junction == "schottky":
@@ -32,7 +29,7 @@ def highest_voltage(device: "Device", temperature: Array) -> Array:
     return floats(2 * thermal * np.maximum(_LOG_DENSEST - log_ni, 1))
 
 
-def dark_current(device: "Device", voltage: Array, temperature: Array) -> tuple[Array, Array]:
+def dark_current(device: Device, voltage: Array, temperature: Array) -> tuple[Array, Array]:
     """The junction's current [A], and the voltage [V] across the neutral regions."""
     if device.junction == "schottky":
         current = _thermionic_current(device, voltage, temperature)
@@ -45,26 +42,26 @@ def dark_current(device: "Device", voltage: Array, temperature: Array) -> tuple[
         base = base_of(device, region, edge, bias, temperature)
         delayed = 1 + half.recombination_loss / base.minority_diffusivity
         recombination += half.recombination * edge / np.maximum(half.depth, 1e-30) / delayed
-        admitted = 1 / (1 + half.diffusion_loss / base.minority_diffusivity)
-        bases.append(replace(base, admitted=admitted))
+        transmitted = 1 / (1 + half.diffusion_loss / base.minority_diffusivity)
+        bases.append(replace(base, transmitted=transmitted))
     flux, drop = conduct(bases, bias, recombination)
     return CHARGE * given(device, "area") * flux, thermal * drop
 
 
-def schottky_barrier(device: "Device", voltage: Values, temperature: Values) -> Array:
+def schottky_barrier(device: Device, voltage: Values, temperature: Values) -> Array:
     """The barrier [V] that is left after image-force lowering."""
     field = layer_at(device, voltage, temperature).field
     lowering = image_force_lowering(field, device.semiconductor.permittivity)
     return floats(np.maximum(given(device, "barrier") - lowering, 0))
 
 
-def schottky_richardson(device: "Device") -> float:
+def schottky_richardson(device: Device) -> float:
     """A* [A/cm²K²]."""
     on_n_type, on_p_type = device.semiconductor.richardson
     return device.richardson or (on_n_type if light_side(device) == "ND" else on_p_type)
 
 
-def junction_capacitance(device: "Device", voltage: Array, temperature: Array) -> Array:
+def junction_capacitance(device: Device, voltage: Array, temperature: Array) -> Array:
     """The capacitance [F] of the space-charge layer. It levels off at punch-through."""
     material = device.semiconductor
     medium = temperature, material.permittivity
@@ -87,7 +84,7 @@ def junction_capacitance(device: "Device", voltage: Array, temperature: Array) -
     return floats(given(device, "area") * material.permittivity / width)
 
 
-def storage_capacitance(device: "Device", voltage: Array, temperature: Array) -> Array:
+def storage_capacitance(device: Device, voltage: Array, temperature: Array) -> Array:
     """The diffusion capacitance [F] that a meter reads at low frequency.
 
     In a long base it is g·τ/2: half of the stored charge recombines before it can be recovered.
@@ -106,14 +103,14 @@ def storage_capacitance(device: "Device", voltage: Array, temperature: Array) ->
     return floats(CHARGE * given(device, "area") * stored / thermal)
 
 
-def _thermionic_current(device: "Device", voltage: Array, temperature: Array) -> Array:
+def _thermionic_current(device: Device, voltage: Array, temperature: Array) -> Array:
     barrier = schottky_barrier(device, voltage, temperature) - np.maximum(voltage, 0)
     larger = thermionic_density(barrier, schottky_richardson(device), temperature)
     net = -np.sign(voltage) * np.expm1(-np.abs(voltage) / thermal_voltage(temperature))
     return floats(given(device, "area") * larger * net)
 
 
-def _half_layers(device: "Device", bias: Array, temperature: Array) -> list[spacecharge.HalfLayer]:
+def _half_layers(device: Device, bias: Array, temperature: Array) -> list[spacecharge.HalfLayer]:
     material = device.semiconductor
     log_ni = material.log_intrinsic_density(temperature)
     state = log_ni + bias / 2, temperature, material.permittivity
@@ -128,7 +125,7 @@ def _half_layers(device: "Device", bias: Array, temperature: Array) -> list[spac
     return list(map(spacecharge.abrupt_half, sides, traps))
 
 
-def _share(device: "Device", region: Region) -> float:
+def _share(device: Device, region: Region) -> float:
     """The part of the layer's width that lies in `region`."""
     if device.junction == "graded":
         return 0.5
@@ -136,7 +133,7 @@ def _share(device: "Device", region: Region) -> float:
     return inverse[region] / sum(inverse.values())
 
 
-def _depth(device: "Device", region: Region, free_depth: Array) -> Array:
+def _depth(device: Device, region: Region, free_depth: Array) -> Array:
     """Where the layer ends, given where it would with no contact and no hyperabrupt fall."""
     if (device.junction, region) == ("hyperabrupt", "n"):
         profile = given(device, "plateau"), given(device, "exponent")

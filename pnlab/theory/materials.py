@@ -40,32 +40,35 @@ class Mobility:
 
 @dataclass(frozen=True, kw_only=True)
 class Material:
-    """A semiconductor. The figures are for 300 K; the methods take them to any temperature."""
+    """A semiconductor. The figures are for 300 K; the methods take them to a `temperature` [K].
+
+    Attributes
+    ----------
+    Eg, varshni : the gap [eV], and α [eV/K] and β [K] of Varshni's Eg(0) − αT²/(T + β)
+    Nc, Nv, ni : [cm^-3]. Without ni, it is √(NcNv)·exp(−Eg/2kT)
+    ni_power, ni_gap : of ni ∝ T^power·exp(−gap/2kT), where a measured gap [eV] stands for Eg(T)
+    narrowing : the scale [eV] of band-gap narrowing in Slotboom's law
+    critical_field : [V/cm] at 1e16 cm^-3. Without it, silicon's is scaled to the gap
+    richardson : A* [A/cm²K²] of a Schottky contact on n-type and on p-type material
+    freeze_out : the temperature [K] below which ordinary dopants are far from fully ionised
+    """
 
     name: str
     source: str
     relative_permittivity: float
     Eg: float
-    """eV"""
     varshni: tuple[float, float] = (0.0, 0.0)
-    """α [eV/K] and β [K] of Eg(T) = Eg(0) − αT²/(T + β)."""
     Nc: float
     Nv: float
     ni: float | None = None
-    """cm^-3. Without it, √(NcNv)·exp(−Eg/2kT)."""
     ni_power: float = 1.5
     ni_gap: float | None = None
-    """eV: a measured activation energy that stands for Eg(T) in ni ∝ T^power·exp(−Eg/2kT)."""
     electron_mobility: Mobility
     hole_mobility: Mobility
     narrowing: float = 0.0
-    """eV: the scale of band-gap narrowing in Slotboom's law."""
     critical_field: float | None = None
-    """V/cm, at 1e16 cm^-3. Without it, silicon's is scaled to the gap."""
     richardson: tuple[float, float] = (120.0, 120.0)
-    """A/cm²K², for a Schottky contact on n-type and on p-type material."""
     freeze_out: float = 50.0
-    """K: below this, ordinary dopants are far from fully ionised."""
     parameter_set: str | None = None
 
     @property
@@ -114,7 +117,7 @@ class Material:
         return floats(np.exp(self.log_intrinsic_density(temperature)))
 
     def gap_narrowing(self, doping: Values) -> Array:
-        """By how much [eV] `doping` [cm^-3] narrows the gap that minority carriers see."""
+        """By how much [eV] `doping` [cm^-3] narrows the gap for minority carriers."""
         excess = np.log(doping / 1.3e17)
         return floats(self.narrowing * (excess + np.sqrt(excess**2 + 0.5)))
 
@@ -228,7 +231,13 @@ _OTHER_NAMES = {"silicon": "si", "germanium": "ge", "sic": "4h-sic"}
 
 
 def find_material(name: str = "Si", parameter_set: str = "modern") -> Material:
-    """A built-in material. Only silicon differs between the parameter sets."""
+    """A built-in `Material`.
+
+    Parameters
+    ----------
+    name : such as "Si", "Ge", "GaAs", "4H-SiC" or "GaN", in any letter case
+    parameter_set : "modern", "lecture" or "textbook". Only silicon differs between them
+    """
     if parameter_set not in PARAMETER_SETS:
         hint = suggest(parameter_set, PARAMETER_SETS)
         raise InputError(f'"{parameter_set}" is not a parameter set. {hint}')

@@ -1,7 +1,5 @@
 """A device's neutral regions, each as the uniform base that conducts as it does."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pnlab.core.arrays import Array
@@ -17,29 +15,27 @@ from pnlab.theory.depletion_layer import (
     layer_at,
     regions,
 )
+from pnlab.theory.device import Device
 from pnlab.theory.materials import Mobility
 from pnlab.theory.required_keys import given, lifetimes
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 _LONG = 1e3  # cm: stands for a width that the file leaves out.
 _SLABS = 24
 
 
-def side_lifetimes(device: "Device", region: Region) -> tuple[float, float]:
+def side_lifetimes(device: Device, region: Region) -> tuple[float, float]:
     """The majority and the minority carriers' lifetimes [s]."""
     tau_n, tau_p = lifetimes(device)
     return (tau_n, tau_p) if region == "n" else (tau_p, tau_n)
 
 
-def side_mobilities(device: "Device", region: Region) -> tuple[Mobility, Mobility]:
+def side_mobilities(device: Device, region: Region) -> tuple[Mobility, Mobility]:
     """The majority and the minority carriers' mobilities."""
     electrons, holes = device.semiconductor.electron_mobility, device.semiconductor.hole_mobility
     return (electrons, holes) if region == "n" else (holes, electrons)
 
 
-def neutral_width(device: "Device", region: Region, edge: Array, temperature: Values) -> Array:
+def neutral_width(device: Device, region: Region, edge: Array, temperature: Values) -> Array:
     """From the layer's `edge` to the contact [cm]. A Debye length is left at punch-through."""
     contact = contact_depth(device, region)
     if contact is None:
@@ -49,9 +45,7 @@ def neutral_width(device: "Device", region: Region, edge: Array, temperature: Va
     return floats(np.maximum(contact - edge, np.minimum(debye, contact)))
 
 
-def base_of(
-    device: "Device", region: Region, edge: Array, bias: Values, temperature: Values
-) -> Base:
+def base_of(device: Device, region: Region, edge: Array, bias: Values, temperature: Values) -> Base:
     """The region beyond the layer's `edge` [cm], at a junction voltage of `bias` [kT]."""
     width = neutral_width(device, region, edge, temperature)
     majority, minority = side_mobilities(device, region)
@@ -79,7 +73,7 @@ def base_of(
     )
 
 
-def bulk_resistance(device: "Device", voltage: Values, temperature: Values) -> Array:
+def bulk_resistance(device: Device, voltage: Values, temperature: Values) -> Array:
     """Σρw/A [ohm] over the neutral regions whose width is given, with no injected carriers."""
     layer = layer_at(device, voltage, temperature)
     total = np.zeros_like(layer.width)
@@ -101,15 +95,13 @@ def _slabs(edge: Array, width: Array) -> tuple[Array, Array]:
     return (bounds[1:] + bounds[:-1]) / 2, np.diff(bounds, axis=0)
 
 
-def _minority_length(
-    device: "Device", region: Region, doping: Values, temperature: Values
-) -> Array:
+def _minority_length(device: Device, region: Region, doping: Values, temperature: Values) -> Array:
     mobility = side_mobilities(device, region)[1](doping, temperature)
     return diffusion_length(diffusivity(mobility, temperature), side_lifetimes(device, region)[1])
 
 
 def _equivalent_doping(
-    device: "Device",
+    device: Device,
     region: Region,
     edge: Array,
     width: Array,

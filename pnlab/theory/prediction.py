@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_quantity
 from pnlab.theory import circuit, terminal_curves, transport, validity
@@ -16,12 +17,10 @@ from pnlab.theory.array_types import Values
 from pnlab.theory.band_diagram import profile
 from pnlab.theory.breakdown import breakdown_voltage, breakdown_voltages
 from pnlab.theory.depletion_layer import built_in
+from pnlab.theory.device import Device
 from pnlab.theory.junction_curves import schottky_barrier
 from pnlab.theory.required_keys import MissingKeysError, given, light_side
 from pnlab.theory.textbook import Textbook
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 THERMOMETER_CURRENT = 1e-5
 """A: what diode thermometers are run at."""
@@ -34,14 +33,24 @@ _Figures = dict[str, tuple[str, Callable[[], Values], str | None]]
 
 
 def predict(
-    device: "Device",
+    device: Device,
     temperature: float | str = ROOM_TEMPERATURE,
     bias: float | str = 0.0,
     current: float | str = THERMOMETER_CURRENT,
 ) -> Result:
-    """The closed forms at `bias`, V and dV/dT at a forward `current`, and curves to plot.
+    """What `pnlab predict` prints: the closed forms, the whole theory, and curves to plot.
 
     What a partial device file does not allow is None, with a note that names the missing keys.
+
+    Parameters
+    ----------
+    device, temperature : a `Device`; [K]
+    bias, current : of the electrostatics [V]; forward, at which V and dV/dT are given [A]
+
+    Examples
+    --------
+    >>> print(f"{predict(Device(NA=1e19, ND=1e16), bias='-2 V')['W'].value:.2e}")
+    6.12e-05
     """
     kelvin, volts = parse_quantity(temperature, "K"), parse_quantity(bias, "V")
     amperes = parse_quantity(current, "A")
@@ -61,7 +70,8 @@ def predict(
     warnings += validity.closed_form_warnings(device, volts, amperes, kelvin)
     if missing:
         keys = MissingKeysError(list(missing)).listed
-        warnings.append(f"The device file lacks {keys}, so some figures cannot be predicted.")
+        said = f"The device file lacks {keys}, so some figures cannot be predicted."
+        warnings.append(Notice("missing-keys", said))
     material = device.semiconductor
     return Result(
         kind="predict",
@@ -133,7 +143,7 @@ def _doping(textbook: Textbook) -> _Figures:
     }
 
 
-def _mechanism(device: "Device", kelvin: Values) -> str | None:
+def _mechanism(device: Device, kelvin: Values) -> str | None:
     if device.BV is None:
         with suppress(MissingKeysError):
             avalanche, zener = breakdown_voltages(device, kelvin)
@@ -190,7 +200,7 @@ def _at_current(textbook: Textbook, amperes: float) -> _Figures:
     return figures
 
 
-def _whole_theory(device: "Device", kelvin: float, volts: float, amperes: float) -> _Figures:
+def _whole_theory(device: Device, kelvin: float, volts: float, amperes: float) -> _Figures:
     return {
         "I": ("A", lambda: terminal_curves.current(device, volts, kelvin), _WHOLE),
         "C": ("F", lambda: terminal_curves.capacitance(device, volts, kelvin), _WHOLE),
@@ -204,7 +214,7 @@ def _whole_theory(device: "Device", kelvin: float, volts: float, amperes: float)
     }
 
 
-def _curves(device: "Device", kelvin: float, volts: float, amperes: float) -> dict[str, Any]:
+def _curves(device: Device, kelvin: float, volts: float, amperes: float) -> dict[str, Any]:
     drawn: dict[str, Any] = {}
     with suppress(MissingKeysError):
         drawn |= vars(profile(device, volts, kelvin))

@@ -1,4 +1,4 @@
-"""Many one-dimensional roots at once."""
+"""Many one-dimensional roots at once, for the hot path of every curve and simulated reading."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from pnlab.core.arrays import Array
 
 Indices = NDArray[np.intp]
 
-# A secant step this small (of the scale) is taken on trust: its own error is far smaller.
+# A secant step this small (of the scale) is not checked: its own error is far smaller.
 _LAST_STEP = 3e-5
 _EXACT = 1e-9
 

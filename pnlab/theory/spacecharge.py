@@ -22,14 +22,14 @@ _NEAR_EDGE = np.array([[0.0], [2.0], [6.0]])
 _AROUND = np.array([[-7.0], [-2.5], [0.0], [2.5], [7.0]])
 _TINY = 1e-200
 
-# Past this many kT from equal densities on the light side, stored charge swamps the layer's.
+# Past this many kT from equal densities on the light side, stored charge exceeds the layer's.
 _LOW_INJECTION = 3.0
 # Past this doping ratio, more only adds to the barrier, in a sheet too thin for the quadrature.
 ONE_SIDED = 1e5
 
 
 @dataclass(frozen=True)
-class Side:
+class AbruptSide:
     """One side of an abrupt junction, from its neutral edge (y = 0) to the junction."""
 
     log_mean: Array
@@ -49,7 +49,7 @@ class Side:
 
 def abrupt_sides(
     NA: float, ND: float, log_mean: Array, temperature: Values, permittivity: float
-) -> tuple[Side, Side]:
+) -> tuple[AbruptSide, AbruptSide]:
     """The p and the n side where ln √(np) is `log_mean`, at any level of injection."""
     offsets = neutral_offset(NA, log_mean), neutral_offset(ND, log_mean)
     barrier = offsets[0] + offsets[1]
@@ -58,7 +58,7 @@ def abrupt_sides(
     shift = (ND - NA) / (np.hypot(NA, 2 * mean) + np.hypot(ND, 2 * mean))
     bendings = barrier * ND / (NA + ND) - shift, barrier * NA / (NA + ND) + shift
     p_side, n_side = (
-        Side(
+        AbruptSide(
             log_mean,
             offset,
             np.maximum(bending, 0),
@@ -112,7 +112,7 @@ def graded_edge(
     """Half the width [cm] of a graded junction's charge, and the bending [kT] across that half.
 
     The bending is 1 kT less than the neutral material at the edge has, as at any depletion
-    edge. It is kept above zero where forward bias floods the layer.
+    edge. It is kept above zero where forward bias fills the layer with carriers.
     """
     unit = graded_width(gradient, 2 * thermal_voltage(temperature), permittivity) / 2
     bending = np.full_like(log_mean, 10.0)
@@ -166,7 +166,7 @@ class Traps:
 
 @dataclass(frozen=True)
 class HalfLayer:
-    """One side of the space-charge layer, as the current sees it."""
+    """One side of the space-charge layer, in terms of the current."""
 
     recombination: Array
     """cm^-2/s"""
@@ -179,7 +179,7 @@ class HalfLayer:
     diffusion length is only a few Debye lengths."""
 
 
-def abrupt_half(side: Side, traps: Traps) -> HalfLayer:
+def abrupt_half(side: AbruptSide, traps: Traps) -> HalfLayer:
     """Recombination is counted above what the diffusion current already holds."""
     y, weights = traps.nodes(side.offset, side.bending)
     per_bend, neutral = side.length_per_bend(y), np.exp(-y)

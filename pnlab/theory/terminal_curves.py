@@ -1,7 +1,8 @@
 """Whole curves at a device's terminals. Arguments broadcast; forward bias is positive."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,9 @@ from pnlab.theory import junction_curves
 from pnlab.theory.array_types import floats
 from pnlab.theory.breakdown import breakdown_current, breakdown_voltage
 from pnlab.theory.depletion_layer import built_in
+from pnlab.theory.device import Device
 from pnlab.theory.required_keys import current_keys, doping_keys, require
 from pnlab.theory.roots import Indices, solve_rising
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 TEMPERATURE_RANGE = (0.1, 2000.0)
 """K"""
@@ -30,31 +29,45 @@ LARGEST = 1e6
 _BLOCK = 1024  # points: keeps the quadrature's arrays in the cache.
 
 
-def current(
-    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
-) -> Array:
-    """The current [A] at a terminal `voltage` [V] and `temperature` [K].
+def current(device: Device, voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE) -> Array:
+    """The current [A] through a device.
 
     It holds diffusion at any injection, recombination integrated across the layer, the neutral
     regions' and the contacts' resistance, and the file's shunt, photocurrent and breakdown.
+
+    Parameters
+    ----------
+    device, voltage, temperature : a `Device`; [V], forward positive; [K]. Arrays broadcast
+
+    Examples
+    --------
+    >>> diode = Device(area=1e-3, NA=1e19, ND=1e16, tau_p=1e-6)
+    >>> print(f"{current(diode, 0.6):.0e}")
+    6e-05
     """
     return at_terminals(device, voltage, temperature)[1]
 
 
-def voltage(
-    device: "Device", current: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
-) -> Array:
-    """The terminal voltage [V] at a `current` [A]: the inverse of `current`."""
+def voltage(device: Device, current: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE) -> Array:
+    """The terminal voltage [V] of a device: the inverse of `current`.
+
+    Parameters
+    ----------
+    device, current, temperature : a `Device`; [A], forward positive; [K]. Arrays broadcast
+    """
     return _solved(device, _Diode.at_current, "current", current, temperature)[1]
 
 
 def capacitance(
-    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    device: Device, voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
 ) -> Array:
-    """The junction's capacitance [F] at a terminal `voltage` [V] and a low frequency.
+    """The junction's capacitance [F] at a low frequency, beyond the depletion approximation.
 
-    It goes beyond the depletion approximation. If the file gives a lifetime, it includes the
-    diffusion capacitance and allows for the voltage that forward current takes.
+    With a lifetime, it includes diffusion capacitance and the voltage that forward current takes.
+
+    Parameters
+    ----------
+    device, voltage, temperature : a `Device`; [V], forward positive; [K]. Arrays broadcast
     """
     require(device, ("area", *doping_keys(device)))
     shape, blocks = _in_blocks("voltage", voltage, temperature)
@@ -71,9 +84,14 @@ def capacitance(
 
 
 def conductance(
-    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    device: Device, voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
 ) -> Array:
-    """The small-signal conductance dI/dV [S] at the terminals, at a terminal `voltage` [V]."""
+    """The small-signal conductance dI/dV [S] at the terminals.
+
+    Parameters
+    ----------
+    device, voltage, temperature : a `Device`; [V], forward positive; [K]. Arrays broadcast
+    """
     shape, blocks = _in_blocks("voltage", voltage, temperature)
     parts = []
     for volts, kelvin in blocks:
@@ -84,9 +102,14 @@ def conductance(
 
 
 def voltage_slope(
-    device: "Device", current: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    device: Device, current: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
 ) -> Array:
-    """dV/dT [V/K] at a constant `current` [A]: a diode thermometer's sensitivity."""
+    """dV/dT [V/K] at a constant current: a diode thermometer's sensitivity.
+
+    Parameters
+    ----------
+    device, current, temperature : a `Device`; [A], forward positive; [K]. Arrays broadcast
+    """
     shape, blocks = _in_blocks("current", current, temperature)
     parts = []
     for amperes, kelvin in blocks:
@@ -97,14 +120,14 @@ def voltage_slope(
 
 
 def at_terminals(
-    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    device: Device, voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
 ) -> tuple[Array, Array]:
     """The voltage [V] on the junction itself, and the current [A], at a terminal `voltage` [V]."""
     return _solved(device, _Diode.at_voltage, "voltage", voltage, temperature)
 
 
 def at_junction(
-    device: "Device", voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    device: Device, voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
 ) -> tuple[Array, Array]:
     """The terminal voltage [V] and the current [A], with `voltage` [V] on the junction itself.
 
@@ -116,7 +139,7 @@ def at_junction(
 class _Diode:
     """A device at one temperature for each point, solved for its junction voltage."""
 
-    def __init__(self, device: "Device", temperature: Array) -> None:
+    def __init__(self, device: Device, temperature: Array) -> None:
         self.device, self.temperature = device, temperature
         self.thermal = thermal_voltage(temperature)
         self.breakdown = breakdown_voltage(device, temperature)
@@ -162,7 +185,7 @@ class _Diode:
 
 
 def _solved(
-    device: "Device",
+    device: Device,
     solve: Callable[[_Diode, Array], tuple[Array, Array]],
     name: str,
     drive: ArrayLike,

@@ -1,7 +1,6 @@
 """A device by the textbook's closed forms. Each figure needs only the keys that it is made of."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,19 +11,17 @@ from pnlab.theory.ambipolar_diffusion import Base
 from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import diffusion_length, diffusivity
 from pnlab.theory.depletion_layer import Layer, Region, doping_at, layer_at, regions
+from pnlab.theory.device import Device
 from pnlab.theory.junction_curves import schottky_barrier, schottky_richardson
 from pnlab.theory.neutral_regions import base_of, bulk_resistance, side_lifetimes, side_mobilities
 from pnlab.theory.required_keys import current_keys, doping_keys, given, lifetimes, require
-
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
 
 @dataclass(frozen=True)
 class Textbook:
     """`device` at `temperature` [K], with its layer as it is at a junction voltage `bias` [V]."""
 
-    device: "Device"
+    device: Device
     temperature: Values
     bias: Values = 0.0
 

@@ -2,24 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.theory.array_types import Values
 from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.depletion_layer import built_in, layer_at
+from pnlab.theory.device import Device
 from pnlab.theory.required_keys import JUNCTION_KEYS, MissingKeysError, doping_keys, light_side
 from pnlab.theory.textbook import Textbook
 
-if TYPE_CHECKING:
-    from pnlab.theory.device import Device
 
-
-def range_warnings(device: "Device", voltage: Values, temperature: Values) -> list[str]:
+def range_warnings(device: Device, voltage: Values, temperature: Values) -> list[Notice]:
     """What limits a prediction at these voltages [V] and temperatures [K]."""
     volts, kelvin = np.broadcast_arrays(np.atleast_1d(voltage), np.atleast_1d(temperature))
     warnings = [*_unused_keys(device), *_material(device, kelvin)]
@@ -29,18 +27,18 @@ def range_warnings(device: "Device", voltage: Values, temperature: Values) -> li
 
 
 def closed_form_warnings(
-    device: "Device", bias: float, current: float, temperature: float
-) -> list[str]:
+    device: Device, bias: float, current: float, temperature: float
+) -> list[Notice]:
     """Where the whole theory holds at this `bias` [V] and `current` [A], and they do not."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     with suppress(MissingKeysError):
         warnings += _flat_bands(device, bias, temperature)
         warnings += _high_injection(device, current, temperature)
     return warnings
 
 
-def assumptions(device: "Device") -> list[str]:
-    """What the theory takes for granted about this device."""
+def assumptions(device: Device) -> list[str]:
+    """What the theory assumes about this device."""
     material = device.semiconductor
     said = [f"Theory uses {material.label}: {material.source}."]
     if device.junction != "schottky" and (device.tau_n is None) != (device.tau_p is None):
@@ -48,79 +46,88 @@ def assumptions(device: "Device") -> list[str]:
     return said
 
 
-def _unused_keys(device: "Device") -> Iterator[str]:
+def _unused_keys(device: Device) -> Iterator[Notice]:
     known = {key for keys in JUNCTION_KEYS.values() for key in keys} - set(doping_keys(device))
     if device.junction == "schottky":
         known.add("Wp" if light_side(device) == "ND" else "Wn")
     if unused := sorted(key for key in known if getattr(device, key) is not None):
-        yield (
+        yield Notice(
+            "unused-keys",
             f'The device file gives {" and ".join(unused)}, which junction = "{device.junction}" '
-            "does not use."
+            "does not use.",
         )
 
 
-def _material(device: "Device", kelvin: Array) -> Iterator[str]:
+def _material(device: Device, kelvin: Array) -> Iterator[Notice]:
     material = device.semiconductor
     if kelvin.min() < material.freeze_out:
-        yield (
+        yield Notice(
+            "freeze-out",
             f"Below about {material.freeze_out:g} K the dopants in {material.name} freeze out. "
-            f"The theory takes them as ionised, so it does not hold at {kelvin.min():.4g} K."
+            f"The theory takes them as ionised, so it does not hold at {kelvin.min():.4g} K.",
         )
     # A heavy side takes little part in the current or the capacitance, but it does in Vbi.
     Nc, Nv = material.density_of_states(float(np.median(kelvin)))
     for key, states in (("NA", Nv), ("ND", Nc)):
         if key in doping_keys(device) and (doping := getattr(device, key) or 0) > states:
-            yield (
+            yield Notice(
+                "degenerate-doping",
                 f"{key} = {_density(doping)} is degenerate doping, above the band's "
                 f"{_density(states)} of states. The theory uses Boltzmann statistics, so Vbi and "
-                "that side's current are estimates."
+                "that side's current are estimates.",
             )
     doping = getattr(device, light_side(device))
     if doping and device.junction != "graded":
         ni = material.intrinsic_density(kelvin.max())
         if ni > doping / 10:
-            yield (
+            yield Notice(
+                "nearly-intrinsic",
                 f"At {kelvin.max():.4g} K the material is nearly intrinsic (ni = {_density(ni)}): "
-                "the junction hardly rectifies, and the closed forms do not hold."
+                "the junction hardly rectifies, and the closed forms do not hold.",
             )
 
 
-def _bias(device: "Device", volts: Array, kelvin: Array) -> Iterator[str]:
+def _bias(device: Device, volts: Array, kelvin: Array) -> Iterator[Notice]:
     if (through := layer_at(device, volts, kelvin).punched_through).any():
-        yield (
+        yield Notice(
+            "punch-through",
             f"At {volts[through].max():.4g} V the depletion layer has reached a contact "
-            "(punch-through). The capacitance levels off there, and the current is an estimate."
+            "(punch-through). The capacitance levels off there, and the current is an estimate.",
         )
     BV = breakdown_voltage(device, kelvin)
     if (broken := volts < -BV).any():
-        yield (
+        yield Notice(
+            "past-breakdown",
             f"{volts.min():.4g} V is past breakdown, which "
             + ("the device file puts" if device.BV else "theory puts, to within some 30%,")
-            + f" at {BV[broken].min():.3g} V."
+            + f" at {BV[broken].min():.3g} V.",
         )
 
 
-def _flat_bands(device: "Device", bias: float, temperature: float) -> Iterator[str]:
+def _flat_bands(device: Device, bias: float, temperature: float) -> Iterator[Notice]:
     Vbi, margin = float(built_in(device, temperature)), 3 * thermal_voltage(temperature)
     if device.junction == "schottky" and Vbi < margin:
-        yield (
+        yield Notice(
+            "ohmic-contact",
             f"The barrier is too low to deplete this doping (Vbi is {Vbi:.3g} V): "
-            "the contact is ohmic, and W, Emax and Cj have no meaning."
+            "the contact is ohmic, and W, Emax and Cj have no meaning.",
         )
     elif bias >= Vbi - margin:
-        yield (
+        yield Notice(
+            "flat-bands",
             f"At {bias:.4g} V there is next to no depletion layer left (Vbi is {Vbi:.3g} V). "
             "W, Emax and Cj are those of a layer that holds at least kT/q; "
-            "I and C come from the whole theory."
+            "I and C come from the whole theory.",
         )
 
 
-def _high_injection(device: "Device", current: float, temperature: float) -> Iterator[str]:
+def _high_injection(device: Device, current: float, temperature: float) -> Iterator[Notice]:
     if device.junction != "schottky" and current > (knee := Textbook(device, temperature).Ikf):
-        yield (
+        yield Notice(
+            "high-injection",
             f"{quantity_text(current, 'A', digits=3)} is in high injection, which starts near "
             f"{quantity_text(float(knee), 'A', digits=2)}. The closed forms for V and dV/dT do "
-            "not hold there: use V_whole and dVdT_whole."
+            "not hold there: use V_whole and dVdT_whole.",
         )
 
 

@@ -81,24 +81,23 @@ def test_bad_options_are_refused(cli, tmp_path, options, cause):
 
 
 @pytest.mark.parametrize(
-    ("keys", "kelvin", "bias", "word"),
+    ("keys", "kelvin", "bias", "code"),
     [
-        ({}, 10, 0, "freeze out"),
-        ({"NA": 1e20}, 300, 0, "degenerate"),
+        ({}, 10, 0, "freeze-out"),
+        ({"NA": 1e20}, 300, 0, "degenerate-doping"),
         ({"ND": 1e13, "Wn": 1e-3}, 300, -5, "punch-through"),
-        ({}, 300, -30, "breakdown"),
-        ({}, 300, 1.0, "next to no depletion layer"),
-        ({"ND": 1e12, "tau_p": 1e-4}, 300, 0, "high injection"),
-        ({"barrier": 0.15, "ND": 1e14}, 300, 0, "ohmic"),
-        ({"barrier": 0.7, "NA": None, "Wp": 0.02}, 300, 0, "gives Wp, which"),
-        ({"ND": 1e14}, 600, 0, "intrinsic"),
-        ({"junction": "abrupt", "gradient": 1e20}, 300, 0, "does not use"),
+        ({}, 300, -30, "past-breakdown"),
+        ({}, 300, 1.0, "flat-bands"),
+        ({"ND": 1e12, "tau_p": 1e-4}, 300, 0, "high-injection"),
+        ({"barrier": 0.15, "ND": 1e14}, 300, 0, "ohmic-contact"),
+        ({"barrier": 0.7, "NA": None, "Wp": 0.02}, 300, 0, "unused-keys"),
+        ({"ND": 1e14}, 600, 0, "nearly-intrinsic"),
+        ({"junction": "abrupt", "gradient": 1e20}, 300, 0, "unused-keys"),
     ],
 )
-def test_leaving_the_theorys_range_gives_a_warning(keys, kelvin, bias, word):
+def test_leaving_the_theorys_range_gives_a_warning(keys, kelvin, bias, code):
     assert theory.predict(lecture(**FAST)).warnings == ()
-    warnings = theory.predict(lecture(**{**FAST, **keys}), kelvin, bias).warnings
-    assert any(word in warning for warning in warnings)
+    assert code in theory.predict(lecture(**{**FAST, **keys}), kelvin, bias).warning_codes
 
 
 def test_graded_junction_solves_vbi_with_its_width():

@@ -2,35 +2,32 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from pnlab.core.result import Result
 from pnlab.extract.comparison.simulated_fit import drive_current, reference_temperature
 from pnlab.theory.array_types import Values
 from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.depletion_layer import built_in
+from pnlab.theory.device import Device
 from pnlab.theory.junction_curves import schottky_barrier, schottky_richardson
 from pnlab.theory.required_keys import MissingKeysError, given, light_side
 from pnlab.theory.textbook import Textbook
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
 
-
-def closed_forms(result: Result, device: "Device") -> dict[str, float]:
+def closed_forms(result: Result, device: Device) -> dict[str, float]:
     """Those of the result's figures that the device file allows."""
     kelvin = reference_temperature(result)
-    book = Textbook(device, kelvin)
+    textbook = Textbook(device, kelvin)
     forms: dict[str, Callable[[], Values]] = {
-        "Is": lambda: book.Is,
+        "Is": lambda: textbook.Is,
         "n": lambda: 1.0,
-        "Rs": lambda: book.Rs,
+        "Rs": lambda: textbook.Rs,
         "BV": lambda: breakdown_voltage(device, kelvin),
         "Vbi": lambda: built_in(device, kelvin),
-        "Cj0": lambda: book.capacitance,
-        "m": lambda: book.grading,
+        "Cj0": lambda: textbook.capacitance,
+        "m": lambda: textbook.grading,
         "gradient": lambda: given(device, "gradient"),
-        "dVdT": lambda: book.voltage_slope(drive_current(result, device)),
+        "dVdT": lambda: textbook.voltage_slope(drive_current(result, device)),
     }
     if device.junction == "schottky":
         forms |= {
@@ -41,12 +38,12 @@ def closed_forms(result: Result, device: "Device") -> dict[str, float]:
         }
     else:
         forms |= {
-            "Is1": lambda: book.Is1,
+            "Is1": lambda: textbook.Is1,
             "n1": lambda: 2.0,
-            "Ikf": lambda: book.Ikf,
+            "Ikf": lambda: textbook.Ikf,
             "Ileak": lambda: -Textbook(device, kelvin, result.value("Vleak") or 0.0).current,
             "ND": lambda: given(device, "ND"),
-            "Neff": lambda: book.effective_doping,
+            "Neff": lambda: textbook.effective_doping,
             "Eg": lambda: device.semiconductor.extrapolated_gap(kelvin),
             "XTI": lambda: 3.0,
         }

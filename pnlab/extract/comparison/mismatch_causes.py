@@ -3,22 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pnlab.core.formatting import quantity_text
-from pnlab.extract.comparison.sensitivity import Figures, Trials
+from pnlab.extract.comparison.sensitivity import Predicted, Sensitivity
 from pnlab.extract.comparison.simulated_fit import temperatures
-from pnlab.extract.comparison.verdicts import FIGURES
+from pnlab.extract.comparison.verdicts import RULES
 from pnlab.extract.comparison.without_device import implied_temperature
+from pnlab.theory.device import Device
 from pnlab.theory.required_keys import UNITS, doping_keys, light_side
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
-
 # For each figure, the likeliest first.
-_SUSPECTS = {
+_LIKELY_CAUSES = {
     "Is": ("barrier", "lifetime", "doping", "other doping", "width", "area", "temperature"),
     "Is1": ("lifetime", "doping", "area"),
     "Ileak": ("barrier", "lifetime", "area"),
@@ -66,30 +63,32 @@ def setting(key: str, value: float) -> str:
 
 
 def explain(
-    trials: Trials, names: Sequence[str], allowances: Mapping[str, float]
+    sensitivity: Sensitivity, names: Sequence[str], allowances: Mapping[str, float]
 ) -> dict[str, Explanation]:
     """For each figure in `names`. The cause that best fits all figures is first."""
-    own = {name: _causes(trials, name, allowances) for name in names}
+    own = {name: _causes(sensitivity, name, allowances) for name in names}
     # What puts every figure right explains each, also one whose own search did not find it.
     complete = [cause for causes in own.values() for cause in causes if cause.is_complete]
-    return {name: _explanation(trials, name, [*own[name], *complete]) for name in names}
+    return {name: _explanation(sensitivity, name, [*own[name], *complete]) for name in names}
 
 
-def _causes(trials: Trials, name: str, allowances: Mapping[str, float]) -> list[Cause]:
-    causes = _direct(trials, name, allowances)
-    for suspect in _SUSPECTS.get(name, ()):
-        keys = _keys(trials.device, suspect)
-        found = _solve(trials, name, keys, *_SEARCHES.get(suspect, _USUAL_SEARCH)) if keys else None
+def _causes(sensitivity: Sensitivity, name: str, allowances: Mapping[str, float]) -> list[Cause]:
+    causes = _direct(sensitivity, name, allowances)
+    for cause in _LIKELY_CAUSES.get(name, ()):
+        keys = _keys(sensitivity.device, cause)
+        found = (
+            _solve(sensitivity, name, keys, *_SEARCHES.get(cause, _USUAL_SEARCH)) if keys else None
+        )
         if found is not None:
-            values = {key: _value(trials, key) * math.exp(found) for key in keys}
-            if _is_possible(trials.device, values):
+            values = {key: _value(sensitivity, key) * math.exp(found) for key in keys}
+            if _is_possible(sensitivity.device, values):
                 causes.append(
-                    Cause(values, _misfit(trials, trials.scaled(keys, found), allowances))
+                    Cause(values, _misfit(sensitivity, sensitivity.scaled(keys, found), allowances))
                 )
     return causes
 
 
-def _explanation(trials: Trials, name: str, causes: list[Cause]) -> Explanation:
+def _explanation(sensitivity: Sensitivity, name: str, causes: list[Cause]) -> Explanation:
     distinct: list[Cause] = []
     implied: dict[str, float] = {}
     for cause in sorted(causes, key=lambda cause: max(cause.misfit, _AS_GOOD_AS_EXACT)):
@@ -97,7 +96,9 @@ def _explanation(trials: Trials, name: str, causes: list[Cause]) -> Explanation:
             distinct.append(cause)
             implied |= cause.values
     said = _sentence(distinct)
-    if name == "n" and (trials.result.value("n") or 0) > 1.2 * (trials.predicted["n"] or math.inf):
+    if name == "n" and (sensitivity.result.value("n") or 0) > 1.2 * (
+        sensitivity.predicted["n"] or math.inf
+    ):
         said += " Recombination at the surface or at defects also raises n, and Is with it."
     return said, implied
 
@@ -112,20 +113,20 @@ def _sentence(causes: list[Cause]) -> str:
     return f"This figure, though not all the others, would agree with {listed}."
 
 
-def _direct(trials: Trials, name: str, allowances: Mapping[str, float]) -> list[Cause]:
+def _direct(sensitivity: Sensitivity, name: str, allowances: Mapping[str, float]) -> list[Cause]:
     """Causes that need no search."""
-    result, predicted = trials.result, trials.predicted.get(name)
+    result, predicted = sensitivity.result, sensitivity.predicted.get(name)
     if name == "n" and predicted:
         return [Cause({"temperature": implied_temperature(result, predicted)}, math.inf)]
     if name == "Rs" and predicted is not None:
         measured = result.value("Rs") or 0.0
-        if (contacts := trials.device.Rs + measured - predicted) >= 0:
-            mended = {**trials.predicted, "Rs": measured}
-            return [Cause({"Rs": contacts}, _misfit(trials, mended, allowances))]
+        if (contacts := sensitivity.device.Rs + measured - predicted) >= 0:
+            corrected = {**sensitivity.predicted, "Rs": measured}
+            return [Cause({"Rs": contacts}, _misfit(sensitivity, corrected, allowances))]
     return []
 
 
-def _keys(device: "Device", suspect: str) -> tuple[str, ...]:
+def _keys(device: Device, cause: str) -> tuple[str, ...]:
     light = light_side(device)
     has_two = {"NA", "ND"} <= set(doping_keys(device))
     keys = {
@@ -135,73 +136,51 @@ def _keys(device: "Device", suspect: str) -> tuple[str, ...]:
         "other doping": ({"NA": "ND", "ND": "NA"}[light],) if has_two else (),
         "both dopings": ("NA", "ND") if has_two else (),
         "width": ("Wn",) if light == "ND" else ("Wp",),
-    }.get(suspect, (suspect,))
+    }.get(cause, (cause,))
     return tuple(key for key in keys if key == "temperature" or getattr(device, key))
 
 
-def _value(trials: Trials, key: str) -> float:
+def _value(sensitivity: Sensitivity, key: str) -> float:
     if key == "temperature":
-        return float(np.nanmedian(temperatures(trials.result)))
-    return float(getattr(trials.device, key))
+        return float(np.nanmedian(temperatures(sensitivity.result)))
+    return float(getattr(sensitivity.device, key))
 
 
 def _solve(
-    trials: Trials, name: str, keys: tuple[str, ...], step: float, reach: float
+    sensitivity: Sensitivity, name: str, keys: tuple[str, ...], step: float, reach: float
 ) -> float | None:
-    """ln of the factor on `keys` that makes the figure match, by secant steps of limited size."""
-    figure, measured = FIGURES[name], trials.result.value(name) or 0.0
+    """ln of the factor on `keys` that makes the figure match its measurement."""
+    from scipy.optimize import brentq
 
-    def miss(figures: Figures) -> float | None:
-        value = figures.get(name)
-        if value is None or (figure.logarithmic and value <= 0):
-            return None
-        return figure.place(value) - figure.place(measured)
+    rule, measured = RULES[name], sensitivity.result.value(name) or 0.0
 
-    known = {} if (first := miss(trials.predicted)) is None else {0.0: first}
-    # A term that the prediction lacks has to be found before it can be followed.
-    for x in (step, -step, -4 * step, -8 * step, 4 * step, -12 * step, -11 * step):
-        if len(known) < 2 and (value := miss(trials.scaled(keys, x))) is not None:
-            known[x] = value
-    if len(known) < 2:
-        return None
-    for _ in range(12):
-        best, x = _next_guess(known, 4 * step)
-        if abs(x - best) < step / 100:
-            return best
-        if not abs(x) <= reach:
-            return None
-        value = miss(trials.scaled(keys, x))
-        if value is None and (value := miss(trials.scaled(keys, x := (x + best) / 2))) is None:
-            return None
-        if len(known) > 2 and 0.9 < value / known[best] < 1.1 and abs(x - best) > step:
-            return None  # It has stopped responding.
-        known[x] = value
+    def miss(x: float) -> float:
+        figures = sensitivity.scaled(keys, x) if x else sensitivity.predicted
+        # A term that the fit drops counts as far too small.
+        return max(rule.place(figures.get(name) or 0.0) - rule.place(measured), -99)
+
+    # The bracket widens towards the measurement, or both ways where the figure does not respond.
+    towards = (miss(-step) - miss(step)) * miss(0)
+    for way in [math.copysign(1, towards)] if towards else [-1, 1]:
+        near, far = 0.0, way * step
+        while miss(near) * miss(far) > 0 and abs(far) < reach:
+            near, far = far, way * min(3 * abs(far), reach)
+        if miss(near) * miss(far) <= 0:
+            root = float(brentq(miss, near, far, xtol=step / 200))
+            return root if abs(miss(root)) < 0.1 * min(abs(miss(0)), 1) else None
     return None
 
 
-def _next_guess(known: Mapping[float, float], longest: float) -> tuple[float, float]:
-    """The best x so far, and the next: a secant step, kept inside the bracket if there is one."""
-    best, second = sorted(known, key=lambda x: abs(known[x]))[:2]
-    rise = known[second] - known[best]
-    move = known[best] * (best - second) / rise if rise else math.nan
-    guess = best + float(np.clip(move, -longest, longest))
-    if beyond := [x for x in known if known[x] * known[best] < 0]:
-        other = min(beyond, key=lambda x: abs(x - best))
-        if not min(best, other) < guess < max(best, other):
-            guess = (best + other) / 2
-    return best, guess
-
-
-def _misfit(trials: Trials, figures: Figures, allowances: Mapping[str, float]) -> float:
+def _misfit(sensitivity: Sensitivity, figures: Predicted, allowances: Mapping[str, float]) -> float:
     misses = [
-        FIGURES[name].distance(value, trials.result.value(name) or 0.0) / allowance
+        RULES[name].distance(value, sensitivity.result.value(name) or 0.0) / allowance
         for name, allowance in allowances.items()
         if (value := figures.get(name)) is not None and allowance > 0
     ]
     return max(misses, default=0.0)
 
 
-def _is_possible(device: "Device", values: Mapping[str, float]) -> bool:
+def _is_possible(device: Device, values: Mapping[str, float]) -> bool:
     """Whether a device file could hold these values."""
     try:
         if "temperature" not in values:

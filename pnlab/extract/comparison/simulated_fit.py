@@ -1,23 +1,22 @@
-"""The measurement done again on the theory's diode: the same points, through the same fit."""
+"""The measurement simulated on the theory's diode: the same points, through the same fit."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.constants import thermal_voltage
+from pnlab.core.kinds import KINDS, load
 from pnlab.core.result import Result
+from pnlab.extract.comparison.without_device import comparison_of
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.terms import TERMS
 from pnlab.extract.refitting import refit
-from pnlab.theory import terminal_curves
+from pnlab.theory import terminal_curves as curves
 from pnlab.theory.breakdown import breakdown_voltage
+from pnlab.theory.device import Device
 from pnlab.theory.textbook import Textbook
-
-if TYPE_CHECKING:
-    from pnlab.theory import Device
 
 Readings = Mapping[str, Array]
 
@@ -35,15 +34,17 @@ _NEVER_PREDICTED = [name for name in sorted(OUTSIDE_THEORY) if not TERMS[name].t
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class SimulatedSweep:
+    """The readings that a device would give where `result` has its own."""
+
     result: Result
     readings: Readings
     """What replaces the result's own curves."""
     error: Readings = field(default_factory=dict)
     """What the theory's known error would add to the curves."""
     direct: Mapping[str, float] = field(default_factory=dict)
-    """Figures that need no fit."""
-    borrowed: float = 0.0
+    """Predicted that need no fit."""
+    extra_resistance: float = 0.0
     """ohm: the series resistance that the readings have beyond the device's own."""
     added: Mapping[str, float] = field(default_factory=dict)
     """For each term of OUTSIDE_THEORY, the share of it that the device does not account for."""
@@ -53,25 +54,27 @@ class Rehearsal:
         again = refit(self.result, **self.readings) if self.readings else None
         found = {name: again.value(name) for name in again} if again else {}
         if (resistance := found.get("Rs")) is not None:
-            found["Rs"] = max(resistance - self.borrowed, 0.0)
+            found["Rs"] = max(resistance - self.extra_resistance, 0.0)
         return {**found, **self.direct}
 
-    def with_error(self) -> "Rehearsal":
+    def with_error(self) -> "SimulatedSweep":
         readings = {**{name: self.result.curves[name] for name in self.error}, **self.readings}
         moved = {name: readings[name] + error for name, error in self.error.items()}
         return replace(self, readings={**readings, **moved}, error={})
 
 
-def rehearse(result: Result, device: "Device", warming: float = 1.0) -> Rehearsal:
-    """`warming` multiplies the junction's temperature, and not the one that the fit is told."""
-    return _KINDS[result.kind](result, device, warming * temperatures(result))
+def simulate(result: Result, device: Device, temperature_factor: float = 1.0) -> SimulatedSweep:
+    """The factor acts on the junction's temperature, and not on that which the fit takes."""
+    kelvin = temperature_factor * temperatures(result)
+    sweep: SimulatedSweep = load(comparison_of(result).simulation)(result, device, kelvin)
+    return sweep
 
 
-def predicted_curve(result: Result, device: "Device") -> Array:
+def predicted_curve(result: Result, device: Device) -> Array:
     """What the device file alone predicts for each reading."""
-    if result.kind in ("iv", "ivt"):
-        return _at_readings(terminal_curves.current, device, result, temperatures(result))
-    return next(iter(rehearse(result, device).readings.values()))
+    if KINDS[result.kind].columns[-1] == "current":
+        return _at_readings(curves.current, device, result, temperatures(result))
+    return next(iter(simulate(result, device).readings.values()))
 
 
 def temperatures(result: Result) -> Array:
@@ -87,30 +90,28 @@ def reference_temperature(result: Result) -> float:
 
 
 def within_range(result: Result, kelvin: Array) -> Mask:
-    low, high = terminal_curves.TEMPERATURE_RANGE
+    low, high = curves.TEMPERATURE_RANGE
     volts: Array = result.curves["voltage"]
-    return (np.abs(volts) <= terminal_curves.LARGEST) & (kelvin >= low) & (kelvin <= high)
+    return (np.abs(volts) <= curves.LARGEST) & (kelvin >= low) & (kelvin <= high)
 
 
-def drive_current(result: Result, device: "Device") -> float:
+def drive_current(result: Result, device: Device) -> float:
     """The current [A] of dV/dT. If it was not logged, that at which V is the measured one."""
     details = result.details
     if logged := details.get("current") or details.get("at_current"):
         return abs(float(logged))
     point = details["voltage_at_reference"], details["reference_temperature"]
-    return float(np.clip(terminal_curves.current(device, *point), 1e-100, terminal_curves.LARGEST))
+    return float(np.clip(curves.current(device, *point), 1e-100, curves.LARGEST))
 
 
-def _iv(result: Result, device: "Device", kelvin: Array) -> Rehearsal:
+def simulate_iv(result: Result, device: Device, kelvin: Array) -> SimulatedSweep:
     direct = {"BV": float(breakdown_voltage(device, kelvin[0]))}
     # Light is no property of the diode, and breakdown is compared on its own.
-    device = device.model_copy(
-        update={"Iph": result.value("Iph") or 0.0, "BV": terminal_curves.LARGEST}
-    )
+    device = device.model_copy(update={"Iph": result.value("Iph") or 0.0, "BV": curves.LARGEST})
     if result.model == "reverse-only":
         if (bias := result.value("Vleak")) is not None:
-            direct["Ileak"] = -float(terminal_curves.current(device, bias, kelvin[0]))
-        return Rehearsal(result, {}, direct=direct)
+            direct["Ileak"] = -float(curves.current(device, bias, kelvin[0]))
+        return SimulatedSweep(result, {}, direct=direct)
 
     alone = _junction_alone(result, device, kelvin, 0.0)
     measured, voltage = fitted_curve(result), np.nan_to_num(result.curves["voltage"])
@@ -135,18 +136,18 @@ def _iv(result: Result, device: "Device", kelvin: Array) -> Rehearsal:
 
 
 def _junction_alone(
-    result: Result, device: "Device", kelvin: Array, drop: Array | float
-) -> Rehearsal:
+    result: Result, device: Device, kelvin: Array, drop: Array | float
+) -> SimulatedSweep:
     """The device's own current, with `drop` [V] taken off each voltage."""
     inner = replace(result, curves={**result.curves, "voltage": result.curves["voltage"] - drop})
     contacts = _contacts(inner, device, kelvin, result.value("Rs"))
     current, error = _currents(inner, device.model_copy(update={"Rs": contacts}), kelvin)
-    return Rehearsal(
-        result, {"current": current}, {"voltage": error}, borrowed=contacts - device.Rs
+    return SimulatedSweep(
+        result, {"current": current}, {"voltage": error}, extra_resistance=contacts - device.Rs
     )
 
 
-def _contacts(result: Result, device: "Device", kelvin: Array, measured: float | None) -> float:
+def _contacts(result: Result, device: Device, kelvin: Array, measured: float | None) -> float:
     """The contact resistance [ohm] that takes the theory's diode to the highest measured current.
 
     With another, the two curves would end at different levels of injection, and a wrong Rs
@@ -155,25 +156,25 @@ def _contacts(result: Result, device: "Device", kelvin: Array, measured: float |
     used = result.curves["used"]
     top = np.argmax(result.curves["current"][used])
     volts, amperes = (float(result.curves[name][used][top]) for name in ("voltage", "current"))
-    if not measured or not 0 < amperes < terminal_curves.LARGEST:
+    if not measured or not 0 < amperes < curves.LARGEST:
         return device.Rs
-    lacking = (volts - float(terminal_curves.voltage(device, amperes, kelvin[used][top]))) / amperes
+    lacking = (volts - float(curves.voltage(device, amperes, kelvin[used][top]))) / amperes
     return float(np.clip(device.Rs + lacking, 0, 1.5 * measured))
 
 
-def _ivt(result: Result, device: "Device", kelvin: Array) -> Rehearsal:
+def simulate_ivt(result: Result, device: Device, kelvin: Array) -> SimulatedSweep:
     resistance = result.details["joint"].get("Rs")
     contacts = _contacts(result, device, kelvin, resistance and resistance.value)
-    device = device.model_copy(update={"BV": terminal_curves.LARGEST, "Rs": contacts})
+    device = device.model_copy(update={"BV": curves.LARGEST, "Rs": contacts})
     current, error = _currents(result, device, kelvin)
-    return Rehearsal(result, {"current": current}, {"voltage": error})
+    return SimulatedSweep(result, {"current": current}, {"voltage": error})
 
 
-def _currents(result: Result, device: "Device", kelvin: Array) -> tuple[Array, Array]:
+def _currents(result: Result, device: Device, kelvin: Array) -> tuple[Array, Array]:
     """The current [A] at each reading, and by how much [V] high injection may have misplaced it."""
     inside = within_range(result, kelvin)
     volts, kelvin = result.curves["voltage"][inside], kelvin[inside]
-    across, amperes = terminal_curves.at_terminals(device, volts, kelvin)
+    across, amperes = curves.at_terminals(device, volts, kelvin)
     error = _BULK_ERROR * (volts - across - amperes * device.Rs)
     if device.junction != "schottky":
         forward = np.maximum(amperes, 0)
@@ -182,10 +183,10 @@ def _currents(result: Result, device: "Device", kelvin: Array) -> tuple[Array, A
     return _spread(amperes, inside), np.nan_to_num(_spread(error, inside))
 
 
-def _cv(result: Result, device: "Device", kelvin: Array) -> Rehearsal:
-    junction = _at_readings(terminal_curves.capacitance, device, result, kelvin)
+def simulate_cv(result: Result, device: Device, kelvin: Array) -> SimulatedSweep:
+    junction = _at_readings(curves.capacitance, device, result, kelvin)
     readings = {"capacitance": junction + _stray(result, junction)}
-    return Rehearsal(result, readings, {"capacitance": _CAPACITANCE_ERROR * junction})
+    return SimulatedSweep(result, readings, {"capacitance": _CAPACITANCE_ERROR * junction})
 
 
 def _stray(result: Result, junction: Array) -> float:
@@ -199,16 +200,16 @@ def _stray(result: Result, junction: Array) -> float:
     return float(np.clip(excess, 0, _MOST_HIDDEN_STRAY))
 
 
-def _thermometer(result: Result, device: "Device", kelvin: Array) -> Rehearsal:
+def simulate_thermometer(result: Result, device: Device, kelvin: Array) -> SimulatedSweep:
     kelvin = kelvin - result.curves["lag_shift"]
     inside = within_range(result, kelvin)
-    voltage = terminal_curves.voltage(device, drive_current(result, device), kelvin[inside])
-    return Rehearsal(result, {"voltage": _spread(voltage, inside)})
+    voltage = curves.voltage(device, drive_current(result, device), kelvin[inside])
+    return SimulatedSweep(result, {"voltage": _spread(voltage, inside)})
 
 
 def _at_readings(
-    curve: Callable[["Device", Array, Array], Array],
-    device: "Device",
+    curve: Callable[[Device, Array, Array], Array],
+    device: Device,
     result: Result,
     kelvin: Array,
 ) -> Array:
@@ -220,6 +221,3 @@ def _spread(values: Array, inside: Mask) -> Array:
     everywhere = np.full(len(inside), np.nan)
     everywhere[inside] = values
     return everywhere
-
-
-_KINDS = {"iv": _iv, "cv": _cv, "ivt": _ivt, "thermometer": _thermometer}

@@ -1,23 +1,19 @@
 """A term that the readings do not show can still contradict a device file, through its bound."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Comparison, Result
 from pnlab.extract.comparison.simulated_fit import predicted_curve
-from pnlab.extract.comparison.verdicts import FIGURES, STANDARD_ERRORS
+from pnlab.extract.comparison.verdicts import RULES, STANDARD_ERRORS
 from pnlab.extract.iv import extract_iv_many
-
-if TYPE_CHECKING:
-    from pnlab.theory import Device
+from pnlab.theory.device import Device
 
 # A bound comes from another model than the prediction's, so it must be missed by this factor.
 _MARGIN = 3.0
 
 
-def against_bound(result: Result, device: "Device", name: str, textbook: float) -> Comparison:
+def against_bound(result: Result, device: Device, name: str, textbook: float) -> Comparison:
     bound = result[name].upper_bound or 0.0
     predicted = _recombination(result, device) if name == "Is1" else textbook
     # Injected carriers lower the bulk's resistance, but not that of the contacts.
@@ -37,18 +33,18 @@ def against_bound(result: Result, device: "Device", name: str, textbook: float) 
     return Comparison(predicted, textbook, None, "undetermined", explanation=said)
 
 
-def _is_overpredicted(result: Result, device: "Device") -> bool:
+def _is_overpredicted(result: Result, device: Device) -> bool:
     """Whether the predicted current lies clearly beyond a reading.
 
     Where Is1 is no larger than Is, two fits of one curve can share the current out differently.
     """
     curves = result.curves
-    allowed = (1 + FIGURES["Is1"].accuracy) * np.abs(curves["current"])
+    allowed = (1 + RULES["Is1"].accuracy) * np.abs(curves["current"])
     allowed += STANDARD_ERRORS * curves["sigma"]
     return bool(np.any((np.abs(predicted_curve(result, device)) > allowed)[curves["used"]]))
 
 
-def _recombination(result: Result, device: "Device") -> float | None:
+def _recombination(result: Result, device: Device) -> float | None:
     """The Is1 that a fit would find at these voltages, were there no noise."""
     if result.model != "single-diode":
         return None

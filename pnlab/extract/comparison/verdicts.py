@@ -12,7 +12,7 @@ _LOG_OF_ZERO = -745.0
 
 
 @dataclass(frozen=True)
-class Figure:
+class AgreementRule:
     """How a parameter is compared. Distances are ln ratios if `logarithmic`, else differences.
 
     `accuracy` is the theory's own, at 95%, and `widest` is the allowance past which agreement
@@ -36,12 +36,12 @@ class Figure:
         """What `accuracy` and `widest` are parts of, near `value`."""
         return 1.0 if self.logarithmic or self.absolute else abs(value)
 
-    def standard(self, value: float, doubt: float) -> float:
+    def standard(self, value: float, uncertainty: float) -> float:
         """A distance at 95% as a standard uncertainty of `value`, in its own unit."""
-        return doubt / 2 * (value if self.logarithmic else 1.0)
+        return uncertainty / 2 * (value if self.logarithmic else 1.0)
 
-    def allowance(self, measured: Parameter, predicted: float, doubt: float) -> float:
-        """The largest distance that still agrees. `doubt` is the prediction's, at 95%."""
+    def allowance(self, measured: Parameter, predicted: float, uncertainty: float) -> float:
+        """The largest distance that still agrees. `uncertainty` is the prediction's, at 95%."""
         value = measured.value or 0.0
         per_unit = 1 / value if self.logarithmic and value > 0 else 1.0
         statistical = (measured.stderr or 0.0) * per_unit
@@ -49,7 +49,7 @@ class Figure:
             facing = measured.interval[predicted > value]
             statistical = max(statistical, self.distance(facing, value) / 2)
         systematic = (measured.systematic or 0.0) * per_unit
-        return math.hypot(STANDARD_ERRORS * statistical, 2 * systematic, doubt)
+        return math.hypot(STANDARD_ERRORS * statistical, 2 * systematic, uncertainty)
 
     def verdict(self, value: float, predicted: float, allowance: float) -> Verdict:
         if self.distance(value, predicted) > allowance:
@@ -60,26 +60,26 @@ class Figure:
 
 # The theory follows a drift-diffusion solver far more closely than this. What limits it on a
 # real diode is the material: ni² and the mobilities are each known to some 5%.
-FIGURES = {
-    "Is": Figure(0.10, math.log(10), logarithmic=True),
-    "n": Figure(0.01, 0.3),
-    "Is1": Figure(0.10, math.log(10), logarithmic=True),
-    "n1": Figure(0.03, 0.3),
-    "Rs": Figure(0.05, 0.8),
-    "Ikf": Figure(0.40, math.log(10), logarithmic=True),
-    "Ileak": Figure(0.10, math.log(10), logarithmic=True),
-    "BV": Figure(0.30, 0.8),
-    "ND": Figure(0.01, math.log(3), logarithmic=True),
-    "Neff": Figure(0.01, math.log(3), logarithmic=True),
-    "gradient": Figure(0.02, math.log(3), logarithmic=True),
-    "Vbi": Figure(0.02, 0.3, absolute=True),
-    "Cj0": Figure(0.01, 0.5),
-    "m": Figure(0.02, 0.15, absolute=True),
-    "dVdT": Figure(0.02, 0.3),
-    "Eg": Figure(0.02, 0.25, absolute=True),
-    "XTI": Figure(1.0, 3.0, absolute=True),
-    "barrier": Figure(0.02, 0.2, absolute=True),
-    "richardson": Figure(0.7, math.log(10), logarithmic=True),
+RULES = {
+    "Is": AgreementRule(0.10, math.log(10), logarithmic=True),
+    "n": AgreementRule(0.01, 0.3),
+    "Is1": AgreementRule(0.10, math.log(10), logarithmic=True),
+    "n1": AgreementRule(0.03, 0.3),
+    "Rs": AgreementRule(0.05, 0.8),
+    "Ikf": AgreementRule(0.40, math.log(10), logarithmic=True),
+    "Ileak": AgreementRule(0.10, math.log(10), logarithmic=True),
+    "BV": AgreementRule(0.30, 0.8),
+    "ND": AgreementRule(0.01, math.log(3), logarithmic=True),
+    "Neff": AgreementRule(0.01, math.log(3), logarithmic=True),
+    "gradient": AgreementRule(0.02, math.log(3), logarithmic=True),
+    "Vbi": AgreementRule(0.02, 0.3, absolute=True),
+    "Cj0": AgreementRule(0.01, 0.5),
+    "m": AgreementRule(0.02, 0.15, absolute=True),
+    "dVdT": AgreementRule(0.02, 0.3),
+    "Eg": AgreementRule(0.02, 0.25, absolute=True),
+    "XTI": AgreementRule(1.0, 3.0, absolute=True),
+    "barrier": AgreementRule(0.02, 0.2, absolute=True),
+    "richardson": AgreementRule(0.7, math.log(10), logarithmic=True),
 }
 HEADLINE = ("Is", "n", "Is1", "Rs", "ND", "Vbi", "dVdT", "Eg")
 """These get an entry even where they cannot be compared."""

@@ -1,13 +1,13 @@
 """A result beside its device file, like with like."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.core.result import Comparison, Parameter, Result
 from pnlab.extract.comparison.closed_forms import closed_forms
 from pnlab.extract.comparison.mismatch_causes import Explanation, explain
-from pnlab.extract.comparison.sensitivity import Trials
+from pnlab.extract.comparison.sensitivity import Sensitivity
 from pnlab.extract.comparison.simulated_fit import (
     drive_current,
     predicted_curve,
@@ -16,29 +16,28 @@ from pnlab.extract.comparison.simulated_fit import (
     within_range,
 )
 from pnlab.extract.comparison.upper_bounds import against_bound
-from pnlab.extract.comparison.verdicts import FIGURES, HEADLINE, TOO_WIDE, ratio
-from pnlab.extract.comparison.with_partial_device import against_part
+from pnlab.extract.comparison.verdicts import HEADLINE, RULES, TOO_WIDE, ratio
+from pnlab.extract.comparison.with_partial_device import against_partial_device
 from pnlab.extract.comparison.without_device import frozen_out
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.terms import TERMS
 from pnlab.theory import validity
+from pnlab.theory.device import Device
 from pnlab.theory.required_keys import MissingKeysError, current_keys, require
 
-if TYPE_CHECKING:
-    from pnlab.theory import Device
-
+_OUTSIDE = "The readings are outside the range of the theory."
 _NOT_DIODES = ("resistor", "open", "short", "noise", "not-a-diode", "unusable")
 
 
-def against_device(result: Result, device: "Device") -> Result:
-    nothing_fitted = result.kind != "cv" and not any(result.value(name) for name in FIGURES)
+def against_device(result: Result, device: Device) -> Result:
+    nothing_fitted = result.kind != "cv" and not any(result.value(name) for name in RULES)
     if result.model in _NOT_DIODES or nothing_fitted:
         return result
     kelvin = temperatures(result)
     inside = within_range(result, kelvin)
     used = result.curves["used"] if result.curves["used"].any() else inside
     if not (used.any() and inside[used].all()):
-        return _with(result, ["The readings are outside the range of the theory."], [])
+        return _with(result, [Notice("outside-theory", _OUTSIDE)], [])
     if device.area is None and result.details.get("area"):
         device = device.model_copy(update={"area": result.details["area"]})
     warnings = validity.range_warnings(device, result.curves["voltage"][used], kelvin[used])
@@ -46,9 +45,9 @@ def against_device(result: Result, device: "Device") -> Result:
     try:
         if result.kind != "cv":
             require(device, current_keys(device))
-        trials = Trials(result, device)
+        sensitivity = Sensitivity(result, device)
     except MissingKeysError as missing:
-        theory = against_part(result, device, missing)
+        theory = against_partial_device(result, device, missing)
         return replace(_with(result, warnings, assumptions), theory=theory)
 
     if _current_is_unknown(result):
@@ -58,19 +57,15 @@ def against_device(result: Result, device: "Device") -> Result:
             "which the device has the measured voltage."
         )
     if _resistance_is_unknown(device) and result.kind == "iv":
-        predicted = predicted_curve(
-            result, device.model_copy(update={"Rs": result.value("Rs") or 0})
-        )
-    else:
-        predicted = predicted_curve(result, device)
+        device = device.model_copy(update={"Rs": result.value("Rs") or 0})
     return replace(
         _with(result, warnings, assumptions),
-        theory=_comparisons(trials),
-        curves={**result.curves, "predicted": predicted},
+        theory=_comparisons(sensitivity),
+        curves={**result.curves, "predicted": predicted_curve(result, device)},
     )
 
 
-def _with(result: Result, warnings: list[str], assumptions: list[str]) -> Result:
+def _with(result: Result, warnings: list[Notice], assumptions: list[str]) -> Result:
     return replace(
         result,
         warnings=tuple(dict.fromkeys([*result.warnings, *warnings])),
@@ -78,7 +73,7 @@ def _with(result: Result, warnings: list[str], assumptions: list[str]) -> Result
     )
 
 
-def _resistance_is_unknown(device: "Device") -> bool:
+def _resistance_is_unknown(device: Device) -> bool:
     return not (device.Rs or device.Wp or device.Wn)
 
 
@@ -86,63 +81,63 @@ def _current_is_unknown(result: Result) -> bool:
     return result.kind == "thermometer" and not result.details["current"]
 
 
-def _is_another_junction(result: Result, device: "Device") -> bool:
+def _is_another_junction(result: Result, device: Device) -> bool:
     """Whether a C-V curve has another shape than the file's junction. A varactor's can have any."""
     shape = "abrupt" if device.junction == "schottky" else device.junction
     return result.kind == "cv" and shape not in (result.model, "hyperabrupt")
 
 
-def _comparisons(trials: Trials) -> dict[str, Comparison]:
-    result, device = trials.result, trials.device
+def _comparisons(sensitivity: Sensitivity) -> dict[str, Comparison]:
+    result, device = sensitivity.result, sensitivity.device
     if reference_temperature(result) < device.semiconductor.freeze_out:
         return {name: frozen_out(device.semiconductor) for name in result if name in HEADLINE}
 
     theory, allowances = {}, {}
     for name, textbook in closed_forms(result, device).items():
-        measured, predicted = result[name], trials.predicted.get(name)
+        measured, predicted = result[name], sensitivity.predicted.get(name)
         # A law that does not suit the theory's curve still leaves the closed form to compare.
         if result.kind == "cv" and (predicted is None or _is_another_junction(result, device)):
             predicted = textbook
         if measured.fixed or (measured.value is None and result.model == "reverse-only"):
             continue
-        if name == "Ikf" and "contact" in trials.added:
+        if name == "Ikf" and "contact" in sensitivity.added:
             continue  # the two share one bend between them
         if name == "Rs" and _resistance_is_unknown(device):
             theory[name] = _unknown_resistance(measured.value)
         elif measured.value is not None and predicted is not None:
-            figure, doubt = FIGURES[name], trials.doubt(name, predicted)
-            allowances[name] = figure.allowance(measured, predicted, doubt)
-            verdict = figure.verdict(measured.value, predicted, allowances[name])
+            rule, uncertainty = RULES[name], sensitivity.uncertainty(name, predicted)
+            allowances[name] = rule.allowance(measured, predicted, uncertainty)
+            verdict = rule.verdict(measured.value, predicted, allowances[name])
             if verdict == "undetermined" and (narrow := _within_model(result, name)):
-                within = figure.allowance(narrow, predicted, doubt)
-                agrees = figure.verdict(measured.value, predicted, within) == "agrees"
+                within = rule.allowance(narrow, predicted, uncertainty)
+                agrees = rule.verdict(measured.value, predicted, within) == "agrees"
                 verdict = "agrees" if agrees else verdict
             theory[name] = Comparison(
                 predicted,
                 textbook,
                 ratio(measured.value, predicted),
                 verdict,
-                figure.standard(predicted, doubt),
+                rule.standard(predicted, uncertainty),
                 TOO_WIDE if verdict == "undetermined" else None,
             )
         elif name in HEADLINE:
             theory[name] = against_bound(result, device, name, textbook)
-    return _explained(trials, theory, allowances) | _outside_theory(trials)
+    return _explained(sensitivity, theory, allowances) | _outside_theory(sensitivity)
 
 
 def _within_model(result: Result, name: str) -> Parameter | None:
-    """The parameter without the doubt about its model, which the prediction went through too."""
+    """The parameter without the uncertainty of its model, which the prediction shares."""
     relative = fitted_curve(result).errors.get(name) if result.kind == "iv" else None
     stderr = relative and relative * (result.value(name) or 0.0)
     return replace(result[name], stderr=stderr, interval=None) if stderr else None
 
 
-def _outside_theory(trials: Trials) -> dict[str, Comparison]:
+def _outside_theory(sensitivity: Sensitivity) -> dict[str, Comparison]:
     """An entry for each fitted term that a device file has no key for."""
     found = {}
-    for term, share in trials.added.items():
+    for term, share in sensitivity.added.items():
         name = TERMS[term].coefficients[0]
-        if term != "shunt" and name in trials.result:
+        if term != "shunt" and name in sensitivity.result:
             said = (
                 f"The device's own curve accounts for {100 * (1 - share):.0f}% of the {term}. "
                 "The rest is outside the theory, and was added to that curve for the comparison."
@@ -158,14 +153,14 @@ def _unknown_resistance(measured: float | None) -> Comparison:
 
 
 def _explained(
-    trials: Trials, theory: dict[str, Comparison], allowances: dict[str, float]
+    sensitivity: Sensitivity, theory: dict[str, Comparison], allowances: dict[str, float]
 ) -> dict[str, Comparison]:
     differing = [name for name in allowances if theory[name].verdict == "differs"]
     # The curve measures Neff; ND is worked out from it, where it can be, with the file's NA.
     follows_neff = "Neff" in differing and "ND" in theory
     if follows_neff and "ND" in differing:
         differing.remove("ND")
-    found = _explanations(trials, differing, allowances)
+    found = _explanations(sensitivity, differing, allowances)
     if follows_neff:
         found["ND"] = found["Neff"]
     return theory | {
@@ -175,13 +170,13 @@ def _explained(
 
 
 def _explanations(
-    trials: Trials, names: list[str], allowances: dict[str, float]
+    sensitivity: Sensitivity, names: list[str], allowances: dict[str, float]
 ) -> dict[str, Explanation]:
-    result, device = trials.result, trials.device
+    result, device = sensitivity.result, sensitivity.device
     if _is_another_junction(result, device):
         said = f'The junction is measured as {result.model}, but the file says "{device.junction}".'
     elif _current_is_unknown(result):
         said = "Check the material and the junction. With --current, a cause can be looked for."
     else:
-        return explain(trials, names, allowances)
+        return explain(sensitivity, names, allowances)
     return {name: (said, {}) for name in names}

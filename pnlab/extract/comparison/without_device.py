@@ -1,13 +1,15 @@
-"""What physics fixes for any diode, whatever its doping."""
+"""What physics fixes for any diode, whatever its doping, and which checks each kind gets."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pnlab.core.constants import BOLTZMANN
+from pnlab.core.kinds import KINDS, load
 from pnlab.core.result import Comparison, Parameter, Result
-from pnlab.extract.comparison.verdicts import FIGURES, TOO_WIDE, Figure, ratio
+from pnlab.extract.comparison.verdicts import RULES, TOO_WIDE, AgreementRule, ratio
 from pnlab.theory.materials import MATERIALS, Material, find_material
 from pnlab.theory.transport import thermometer_slope
 
@@ -16,9 +18,27 @@ if TYPE_CHECKING:
 
 _USUAL_POWER = 3.0
 # The power of T in Is lies within 2 of that, by how mobility and lifetime go with temperature.
-_POWER_DOUBT = 2.0
-_IDEALITY_DOUBT = 0.03
+_POWER_UNCERTAINTY = 2.0
+_IDEALITY_UNCERTAINTY = 0.03
 _LOWEST_VBI = 0.25  # Of the gap: that of a junction doped barely above ni.
+
+
+Check = Callable[[Result, Material, bool], Comparison | None]
+"""Of a result, its material, and whether it is a Schottky contact."""
+
+
+class KindComparison(NamedTuple):
+    """How one kind of result is compared. The table of kinds names one of these."""
+
+    simulation: str
+    """A function of the result, a device and each reading's temperature, as "module:name"."""
+    checks: Mapping[str, Check]
+    """By parameter: its comparison where no device file predicts the curve."""
+
+
+def comparison_of(result: Result) -> KindComparison:
+    found: KindComparison = load(KINDS[result.kind].comparison or "")
+    return found
 
 
 def against_physics(result: Result, device: "Device | None" = None) -> dict[str, Comparison]:
@@ -28,15 +48,8 @@ def against_physics(result: Result, device: "Device | None" = None) -> dict[str,
         material = device.semiconductor
     else:
         material = find_material(result.details.get("material", "Si").split(" (")[0])
-    found = {}
-    if result.kind == "iv":
-        found["n"] = _ideality(result, schottky)
-    elif result.kind == "cv":
-        found["Vbi"] = _built_in(result, material)
-    elif not schottky:
-        found["dVdT"] = _slope(result, material)
-        found["Eg"] = _gap(result, material)
-    return {name: comparison for name, comparison in found.items() if comparison}
+    checks = comparison_of(result).checks.items()
+    return {name: found for name, check in checks if (found := check(result, material, schottky))}
 
 
 def implied_temperature(result: Result, predicted: float) -> float:
@@ -44,14 +57,14 @@ def implied_temperature(result: Result, predicted: float) -> float:
     return float(result.details["temperature"] * (result.value("n") or 0.0) / predicted)
 
 
-def _ideality(result: Result, schottky: bool) -> Comparison | None:
+def _ideality(result: Result, material: Material, schottky: bool) -> Comparison | None:
     n = result.value("n")
     if n is None or result["n"].fixed:
         return None
     ideal = 1.0 if schottky or n < 1.5 else 2.0
     allowed = float(np.clip(n, 1, 1.2 if schottky else 2))
-    allowance = FIGURES["n"].allowance(result["n"], ideal, _IDEALITY_DOUBT * ideal)
-    verdict = FIGURES["n"].verdict(n, allowed, allowance)
+    allowance = RULES["n"].allowance(result["n"], ideal, _IDEALITY_UNCERTAINTY * ideal)
+    verdict = RULES["n"].verdict(n, allowed, allowance)
     if verdict == "differs":
         kelvin = implied_temperature(result, ideal)
         span = "a Schottky contact has n just above 1" if schottky else "n lies from 1 to 2"
@@ -75,7 +88,7 @@ def _ideality(result: Result, schottky: bool) -> Comparison | None:
     return Comparison(ideal, ideal, n / ideal, verdict, explanation=said)
 
 
-def _built_in(result: Result, material: Material) -> Comparison | None:
+def _built_in(result: Result, material: Material, schottky: bool) -> Comparison | None:
     gap = float(material.band_gap(result.details["temperature"]))
     # An intercept far past the gap is not reported as a Vbi, and is a mismatch all the same.
     # A low one is none: a lightly doped or uneven layer puts it well below Vbi.
@@ -83,8 +96,8 @@ def _built_in(result: Result, material: Material) -> Comparison | None:
     if measured.value is None:
         return None
     allowed = float(np.clip(measured.value, _LOWEST_VBI * gap, gap))
-    figure = FIGURES["Vbi"]
-    verdict = figure.verdict(measured.value, allowed, figure.allowance(measured, allowed, 0.05))
+    rule = RULES["Vbi"]
+    verdict = rule.verdict(measured.value, allowed, rule.allowance(measured, allowed, 0.05))
     if measured is not result["Vbi"] and not (verdict == "differs" and measured.value > gap):
         return None
     said = f"With the doping unknown, Vbi is held only against the gap of {material.name}: "
@@ -99,9 +112,9 @@ def _built_in(result: Result, material: Material) -> Comparison | None:
     return Comparison(gap, None, ratio(result.value("Vbi"), gap), verdict, explanation=said)
 
 
-def _slope(result: Result, material: Material) -> Comparison | None:
+def _slope(result: Result, material: Material, schottky: bool) -> Comparison | None:
     voltage, slope = result.details.get("voltage_at_reference"), result.value("dVdT")
-    if voltage is None or slope is None:
+    if voltage is None or slope is None or schottky:
         return None
     kelvin = result.details["reference_temperature"]
     if kelvin < material.freeze_out:
@@ -110,13 +123,13 @@ def _slope(result: Result, material: Material) -> Comparison | None:
     predicted = float(thermometer_slope(voltage, kelvin, *gap, _USUAL_POWER))
     said = f"From the measured {voltage:.4g} V and the gap of {material.name}."
     seen = voltage - kelvin * (slope + _USUAL_POWER * BOLTZMANN)
-    doubt = _POWER_DOUBT * BOLTZMANN
-    return _by_gap(FIGURES["dVdT"], result["dVdT"], predicted, doubt, said, seen, kelvin)
+    uncertainty = _POWER_UNCERTAINTY * BOLTZMANN
+    return _by_gap(RULES["dVdT"], result["dVdT"], predicted, uncertainty, said, seen, kelvin)
 
 
-def _gap(result: Result, material: Material) -> Comparison | None:
+def _gap(result: Result, material: Material, schottky: bool) -> Comparison | None:
     gap = result.value("Eg")
-    if gap is None:
+    if gap is None or schottky:
         return None
     kelvin = float(np.mean(result.curves["temperature"][result.curves["used"]]))
     # A series trades Eg against XTI, and measures only their sum.
@@ -124,9 +137,9 @@ def _gap(result: Result, material: Material) -> Comparison | None:
     traded = 0.0 if power is None else (power - _USUAL_POWER) * BOLTZMANN * kelvin
     extrapolated = float(material.extrapolated_gap(kelvin))
     said = f"The gap of {material.name}, extrapolated to 0 K, at the same XTI."
-    doubt = _POWER_DOUBT * BOLTZMANN * kelvin
+    uncertainty = _POWER_UNCERTAINTY * BOLTZMANN * kelvin
     found = _by_gap(
-        FIGURES["Eg"], result["Eg"], extrapolated - traded, doubt, said, gap + traded, kelvin
+        RULES["Eg"], result["Eg"], extrapolated - traded, uncertainty, said, gap + traded, kelvin
     )
     return replace(found, textbook=extrapolated)
 
@@ -137,17 +150,17 @@ def frozen_out(material: Material) -> Comparison:
 
 
 def _by_gap(
-    figure: Figure,
+    rule: AgreementRule,
     measured: Parameter,
     predicted: float,
-    doubt: float,
+    uncertainty: float,
     said: str,
     seen: float,
     kelvin: float,
 ) -> Comparison:
     """A figure that only the gap sets. `seen` is the gap at 0 K [eV] that the measurement gives."""
     value = measured.value or 0.0
-    verdict = figure.verdict(value, predicted, figure.allowance(measured, predicted, doubt))
+    verdict = rule.verdict(value, predicted, rule.allowance(measured, predicted, uncertainty))
     if verdict == "undetermined":
         said = f"{said} {TOO_WIDE}"
     elif verdict == "differs":
@@ -157,4 +170,11 @@ def _by_gap(
         said += f", near that of {nearest}." if misses[nearest] < 0.1 else "."
         if seen < 1.1:
             said += " A Schottky barrier or leakage also gives a low figure."
-    return Comparison(predicted, predicted, ratio(value, predicted), verdict, doubt / 2, said)
+    return Comparison(predicted, predicted, ratio(value, predicted), verdict, uncertainty / 2, said)
+
+
+_SIMULATE = "pnlab.extract.comparison.simulated_fit:simulate_"
+IV = KindComparison(f"{_SIMULATE}iv", {"n": _ideality})
+CV = KindComparison(f"{_SIMULATE}cv", {"Vbi": _built_in})
+IVT = KindComparison(f"{_SIMULATE}ivt", {"dVdT": _slope, "Eg": _gap})
+THERMOMETER = KindComparison(f"{_SIMULATE}thermometer", {"dVdT": _slope})

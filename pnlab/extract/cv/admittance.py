@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar, nnls
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.extract.cv.scatter import is_random
 
 _NEGLIGIBLE_CORRECTION = 1e-4
@@ -81,7 +82,7 @@ def junction_of(logged: Logged, series_resistance: float | None, reverse: Mask) 
             "series resistance and a leak, so C is uncorrected. If it is a resistance, Vbi is too "
             "high. Give --series-resistance, or measure at a frequency where D is lower."
         )
-        return Junction(capacitance, leak, warnings=(warning,))
+        return Junction(capacitance, leak, warnings=(Notice("loss-ambiguous", warning),))
     if not resistor:
         return Junction(capacitance, leak)
     if logged.frequency is None:

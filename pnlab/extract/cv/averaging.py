@@ -14,7 +14,7 @@ from scipy.special import stdtr
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.cv.laws import STRAY, Curve, Fit, Law, M, fit_law
+from pnlab.extract.cv.laws import STRAY, CvCurve, CvLaw, LawFit, M, fit_law
 from pnlab.extract.cv.regions import is_physical
 from pnlab.extract.cv.scatter import FINEST_NOISE, redundancy
 
@@ -24,8 +24,8 @@ _LAW_ERROR = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    fit: Fit
+class WeightedFit:
+    fit: LawFit
     probability: float
     noise: float
     """The standard deviation of the residuals, widened if they are not independent."""
@@ -58,8 +58,8 @@ class Estimate:
 
 
 def fit_each(
-    priors: Mapping[Law, float], curve: Curve, start: Array | None = None
-) -> list[tuple[Fit, float]]:
+    priors: Mapping[CvLaw, float], curve: CvCurve, start: Array | None = None
+) -> list[tuple[LawFit, float]]:
     """Each law without and with a stray, where the curve can hold it, and its prior."""
     fits = []
     for law, prior in priors.items():
@@ -69,14 +69,15 @@ def fit_each(
     return fits
 
 
-def weigh(fits: Sequence[tuple[Fit, float]], curve: Curve) -> list[Candidate]:
+def weigh(fits: Sequence[tuple[LawFit, float]], curve: CvCurve) -> list[WeightedFit]:
     """The candidates that matter, the most probable first."""
     physical = [(fit, prior) for fit, prior in fits if is_physical(fit, curve)]
     fits = physical or [(fit, prior) for fit, prior in fits if not fit.law.stray] or fits
     closest = min((fit for fit, _ in fits), key=lambda fit: fit.rms)
     repeats = redundancy(closest.residual)
     candidates = [
-        Candidate(fit, prior, max(fit.rms, FINEST_NOISE) * np.sqrt(repeats)) for fit, prior in fits
+        WeightedFit(fit, prior, max(fit.rms, FINEST_NOISE) * np.sqrt(repeats))
+        for fit, prior in fits
     ]
     candidates = [each for each in candidates if _is_separable(each, curve)] or candidates[:1]
     independent = max(len(curve) / repeats - 2, 1)
@@ -94,13 +95,13 @@ def weigh(fits: Sequence[tuple[Fit, float]], curve: Curve) -> list[Candidate]:
     ]
 
 
-def _is_separable(candidate: Candidate, curve: Curve) -> bool:
+def _is_separable(candidate: WeightedFit, curve: CvCurve) -> bool:
     return candidate.stderr(STRAY) < 0.25 * curve.capacitance.min() and (
         candidate.stderr(M) < 0.07 * candidate.fit.parameters[M] or not candidate.fit.law.stray
     )
 
 
-def _log_evidence(candidate: Candidate, curve: Curve, independent: float) -> float:
+def _log_evidence(candidate: WeightedFit, curve: CvCurve, independent: float) -> float:
     fit = candidate.fit
     evidence = np.log(candidate.probability)
     evidence -= independent / 2 * np.log(fit.squares / len(curve) + _LAW_ERROR**2)
@@ -116,8 +117,8 @@ def _log_evidence(candidate: Candidate, curve: Curve, independent: float) -> flo
     return float(evidence + np.linalg.slogdet(2 * np.pi * covariance)[1] / 2)
 
 
-def refit_each(candidates: Sequence[Candidate], curve: Curve) -> list[Candidate]:
-    def again(fit: Fit) -> Fit:
+def refit_each(candidates: Sequence[WeightedFit], curve: CvCurve) -> list[WeightedFit]:
+    def again(fit: LawFit) -> LawFit:
         # From one start alone, the fit can stall in the valley between m and the stray.
         tries = (fit_law(fit.law, curve, start) for start in (None, fit.parameters))
         return min(tries, key=lambda tried: tried.squares)
@@ -126,9 +127,9 @@ def refit_each(candidates: Sequence[Candidate], curve: Curve) -> list[Candidate]
 
 
 def average(
-    candidates: Sequence[Candidate],
-    quantity: Callable[[Law, Array], float],
-    blur: Callable[[Law], float] = lambda law: 0.0,
+    candidates: Sequence[WeightedFit],
+    quantity: Callable[[CvLaw, Array], float],
+    blur: Callable[[CvLaw], float] = lambda law: 0.0,
 ) -> Estimate:
     """Of `quantity`(law, parameters). `blur` is its standard uncertainty within one law."""
     centres, widths = np.array([_propagate(each, quantity) for each in candidates]).T
@@ -151,7 +152,7 @@ def average(
 
 
 def _propagate(
-    candidate: Candidate, quantity: Callable[[Law, Array], float]
+    candidate: WeightedFit, quantity: Callable[[CvLaw, Array], float]
 ) -> tuple[float, float]:
     fit = candidate.fit
     value, gradient = quantity(fit.law, fit.parameters), np.zeros(4)

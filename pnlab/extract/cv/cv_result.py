@@ -7,23 +7,29 @@ from typing import Any
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask, labelled
+from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.cv.doping_profile import doping_profile, falls_steeply, full_depletion
 from pnlab.extract.cv.grading import Grading
-from pnlab.extract.cv.laws import STRAY, V0, Curve, Fit, M
-from pnlab.extract.cv.parameters import Findings, junction_parameters, nothing_found, straight_line
-from pnlab.extract.cv.readings import FEWEST_VOLTAGES, Readings
+from pnlab.extract.cv.laws import STRAY, V0, CvCurve, LawFit, M
+from pnlab.extract.cv.parameters import (
+    CvFindings,
+    junction_parameters,
+    nothing_found,
+    straight_line,
+)
+from pnlab.extract.cv.readings import FEWEST_VOLTAGES, CvReadings
 from pnlab.extract.cv.regions import Knee, reverse_start
-from pnlab.extract.cv.sample import Sample
+from pnlab.extract.cv.sample import CvSample
 from pnlab.extract.cv.scatter import FINEST_NOISE, is_random
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class CvPlan:
     """Every choice that was made from the readings, so that a refit need make none."""
 
-    readings: Readings
-    sample: Sample
+    readings: CvReadings
+    sample: CvSample
     order: np.ndarray
     """The usable readings, from the most forward to the most reverse. Slices count in these."""
     scale: Array
@@ -36,11 +42,11 @@ class Plan:
     """Whether the capacitance falls with reverse bias at all."""
 
     @property
-    def curve(self) -> Curve:
+    def curve(self) -> CvCurve:
         return self.readings.curve(self.order, self.scale)
 
     @property
-    def best(self) -> Fit | None:
+    def best(self) -> LawFit | None:
         return None if self.grading is None else self.grading.candidates[0].fit
 
     @property
@@ -50,10 +56,10 @@ class Plan:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CvResult(Result):
-    plan: Plan
+    plan: CvPlan
 
 
-def summarise(plan: Plan) -> Result:
+def summarise(plan: CvPlan) -> Result:
     sample, readings = plan.sample, plan.readings
     found = _findings(plan)
     profile = _profile(plan, found)
@@ -83,12 +89,12 @@ def summarise(plan: Plan) -> Result:
     )
 
 
-def _capacitance(fit: Fit, voltage: Array) -> Array:
+def _capacitance(fit: LawFit, voltage: Array) -> Array:
     """C [F] with the stray. It is NaN from V0 up, where the law has no depletion layer."""
     return np.where(voltage < fit.parameters[V0], fit.capacitance(voltage), np.nan)
 
 
-def _model(plan: Plan, found: Findings, profile: dict[str, Any]) -> str:
+def _model(plan: CvPlan, found: CvFindings, profile: dict[str, Any]) -> str:
     if not plan.responds:
         return "constant"
     grading = None if found.refused else plan.grading
@@ -99,7 +105,7 @@ def _model(plan: Plan, found: Findings, profile: dict[str, Any]) -> str:
     )
 
 
-def _profile(plan: Plan, found: Findings) -> dict[str, Any]:
+def _profile(plan: CvPlan, found: CvFindings) -> dict[str, Any]:
     curve = plan.curve
     start = min(reverse_start(curve.voltage), plan.region.start)
     # Past full depletion the layer has stopped growing, and the slope is not a doping.
@@ -107,29 +113,32 @@ def _profile(plan: Plan, found: Findings) -> dict[str, Any]:
     return doping_profile(growing, _noise(plan), found.stray, plan.sample)
 
 
-def _findings(plan: Plan) -> Findings:
+def _findings(plan: CvPlan) -> CvFindings:
     curve = plan.curve
     if plan.grading is not None:
         found = junction_parameters(plan.grading, curve[plan.region], plan.sample)
     elif plan.depleted_from - reverse_start(curve.voltage) < FEWEST_VOLTAGES:
         found = nothing_found("too few readings come before full depletion")
-        found.warnings.append(
+        said = (
             "The diode is fully depleted within the first few readings, which are too few for a "
             "doping or Vbi. Sweep that range in finer steps."
         )
+        found.warnings.append(Notice("depleted-early", said))
     elif plan.responds:
         found = nothing_found("no junction law fits the curve")
-        found.warnings.append(
+        said = (
             "No stretch of 1/C² is straight, so there is no single doping and no Vbi. The doping "
             "changes with depth, or deep traps respond to the test signal."
         )
+        found.warnings.append(Notice("cv-misfit", said))
     else:
         found = nothing_found("the capacitance does not fall with reverse bias")
-        found.warnings.append(
+        said = (
             "The capacitance does not fall with reverse bias, so 1/C² gives no doping. The diode "
             "is depleted throughout the sweep, or its traps cannot follow the test signal (as "
             "after irradiation), or the meter sees only the fixture."
         )
+        found.warnings.append(Notice("constant-capacitance", said))
     if plan.knee is not None:
         reaches = plan.best is not None and plan.region.stop >= plan.knee.rise.stop
         law = plan.best if reaches and plan.best and is_random(plan.best.residual) else None
@@ -137,7 +146,7 @@ def _findings(plan: Plan) -> Findings:
     return found
 
 
-def _noise(plan: Plan) -> float:
+def _noise(plan: CvPlan) -> float:
     """In units of `plan.scale`. The residuals of a good fit measure it best."""
     best = plan.best
     good = best is not None and best.freedom > 8 and is_random(best.residual)
@@ -148,7 +157,7 @@ def _span(voltage: Array) -> list[float] | None:
     return [float(voltage.min()), float(voltage.max())] if len(voltage) else None
 
 
-def _outside_region(plan: Plan) -> dict[str, Mask]:
+def _outside_region(plan: CvPlan) -> dict[str, Mask]:
     place = np.arange(len(plan.order))
     outside = (place < plan.region.start) | (place >= plan.region.stop)
     forward = outside & (plan.curve.voltage > 0.01)
@@ -162,37 +171,41 @@ def _outside_region(plan: Plan) -> dict[str, Mask]:
     return {why: np.isin(every, plan.order[which]) for why, which in reasons.items() if which.any()}
 
 
-def _doubts(plan: Plan, rms: float | None) -> list[str]:
+def _doubts(plan: CvPlan, rms: float | None) -> list[Notice]:
     doubts = []
     if plan.sample.area is None and plan.responds:
-        doubts.append(
+        said = (
             "The junction area is not known, so the doping and its profile cannot be given. "
             "Add --area, or a device file."
         )
+        doubts.append(Notice("no-area", said))
     if plan.grading is None or plan.best is None or rms is None:
         return doubts
     if plan.grading.doubt:
-        doubts.append(
+        said = (
             f"The junction looks {plan.grading.name}, but the readings do not rule out "
             f"{plan.grading.doubt}. A wider sweep or less noise would tell."
         )
+        doubts.append(Notice("grading-ambiguous", said))
     if rms > max(5e-4, 1.1 * plan.noise) and not is_random(plan.best.residual):
-        doubts.append(
+        said = (
             f"The readings wander from the fitted law by {rms:.2%} rms, more than their noise: "
             "the doping is not quite as the law has it. The uncertainties are widened for this."
         )
+        doubts.append(Notice("cv-misfit", said))
     off_line = int(np.sum(_outside_region(plan).get("off the line", 0)))
     if off_line > 0.15 * len(plan.order):
         voltage = plan.curve.voltage[plan.region]
-        doubts.append(
+        said = (
             f"The fitted law holds only from {voltage[-1]:.3g} to {voltage[0]:.3g} V, and the "
             f"parameters describe that stretch. {off_line} other readings do not follow it: the "
             "doping changes with depth there, or leakage spoils them."
         )
+        doubts.append(Notice("partial-fit", said))
     return doubts
 
 
-def _curves(plan: Plan, left_out: dict[str, Mask]) -> dict[str, Any]:
+def _curves(plan: CvPlan, left_out: dict[str, Mask]) -> dict[str, Any]:
     voltage, capacitance = plan.readings.voltage, plan.readings.capacitance
     used = np.zeros(len(voltage), dtype=bool)
     fitted, residual = np.full((2, len(voltage)), np.nan)
@@ -219,7 +232,7 @@ def _curves(plan: Plan, left_out: dict[str, Mask]) -> dict[str, Any]:
     }
 
 
-def _details(plan: Plan, found: Findings, profile: dict[str, Any]) -> dict[str, Any]:
+def _details(plan: CvPlan, found: CvFindings, profile: dict[str, Any]) -> dict[str, Any]:
     sample, curve = plan.sample, plan.curve
     start = reverse_start(curve.voltage)
     stray = found.stray
@@ -243,7 +256,7 @@ def _details(plan: Plan, found: Findings, profile: dict[str, Any]) -> dict[str, 
     return details
 
 
-def _tuning_ratio(reverse: Curve, noise: float) -> Parameter:
+def _tuning_ratio(reverse: CvCurve, noise: float) -> Parameter:
     ends = reverse[np.array([0, -1])]
     ratio = float(ends.capacitance[0] / ends.capacitance[1])
     stderr = ratio * noise * float(np.linalg.norm(ends.scale / ends.capacitance))
@@ -251,7 +264,7 @@ def _tuning_ratio(reverse: Curve, noise: float) -> Parameter:
     return Parameter(ratio, stderr, "", (ratio - 1.96 * stderr, ratio + 1.96 * stderr), note=note)
 
 
-def _power_law(fit: Fit, curve: Curve) -> dict[str, float]:
+def _power_law(fit: LawFit, curve: CvCurve) -> dict[str, float]:
     """One consistent set for C = Cstray + Cj0/(1 - V/VJ)^m, as a circuit simulator needs."""
     log_factor, intercept = straight_line(fit.law, fit.parameters, curve)
     m, stray = float(fit.parameters[M]), float(fit.parameters[STRAY])

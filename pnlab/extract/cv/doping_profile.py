@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.cv.laws import Curve, Fit
+from pnlab.extract.cv.laws import CvCurve, LawFit
 from pnlab.extract.cv.regions import Knee
-from pnlab.extract.cv.sample import Sample
+from pnlab.extract.cv.sample import CvSample
 from pnlab.theory.depletion import debye_length
 
 _MOST_POINTS = 200
@@ -20,7 +20,7 @@ _DEBYE_LENGTHS = 3
 """A layer thinner than this many has no sharp edge, so its depth and doping are blurred."""
 
 
-def doping_profile(curve: Curve, noise: float, stray: float, sample: Sample) -> dict[str, Any]:
+def doping_profile(curve: CvCurve, noise: float, stray: float, sample: CvSample) -> dict[str, Any]:
     """Arrays of one length in V, cm and cm^-3. With no area, they are those of 1 cm²."""
     voltage, height, sigma = _heights(curve, noise, stray)
     slope, stderr = _local_slopes(-voltage, height, sigma)
@@ -46,7 +46,7 @@ def falls_steeply(profile: dict[str, Any]) -> bool:
     return bool(np.any(thinner & (2 * depth[:, None] < depth)))
 
 
-def _heights(curve: Curve, noise: float, stray: float) -> tuple[Array, Array, Array]:
+def _heights(curve: CvCurve, noise: float, stray: float) -> tuple[Array, Array, Array]:
     """V, 1/C² and its noise, with repeats averaged and a long sweep gathered into bins."""
     curve = curve[curve.capacitance > stray]
     _, place = np.unique(-curve.voltage, return_inverse=True)
@@ -84,7 +84,7 @@ def _local_slopes(bias: Array, height: Array, sigma: Array) -> tuple[Array, Arra
     return slope, stderr
 
 
-def full_depletion(curve: Curve, knee: Knee, noise: float, law: Fit | None) -> Parameter:
+def full_depletion(curve: CvCurve, knee: Knee, noise: float, law: LawFit | None) -> Parameter:
     """Where the plateau of 1/C² meets the rise: `law` if one holds up to there, else a line."""
     size = curve.capacitance[-1]
     height = (size / curve.capacitance) ** 2

@@ -1,5 +1,7 @@
 """`extract_cv`: from the readings to a plan of what to fit, and from the plan to a result."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
@@ -10,14 +12,14 @@ from numpy.typing import ArrayLike
 from pnlab.core.arrays import Array, as_columns, without_overflow
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
-from pnlab.core.units import parse_quantity
+from pnlab.core.units import parse_quantity, parse_window
 from pnlab.extract.cv.admittance import Logged
 from pnlab.extract.cv.averaging import refit_each
-from pnlab.extract.cv.cv_result import CvResult, Plan, summarise
+from pnlab.extract.cv.cv_result import CvPlan, CvResult, summarise
 from pnlab.extract.cv.grading import grade
-from pnlab.extract.cv.readings import CLEAR_TREND, Readings, prepare, trend
+from pnlab.extract.cv.readings import CLEAR_TREND, CvReadings, prepare, trend
 from pnlab.extract.cv.regions import find_region, reverse_start, smooth_residual
-from pnlab.extract.cv.sample import Sample, describe
+from pnlab.extract.cv.sample import CvSample, describe
 from pnlab.extract.cv.scatter import noise_scale, roughness, rounding_noise, spikes
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ def extract_cv(
     area: Quantity | None = None,
     temperature: Quantity | None = None,
     *,
-    device: "Device | None" = None,
+    device: Device | None = None,
     material: str | None = None,
     NA: Quantity | None = None,
     frequency: ArrayLike | None = None,
@@ -41,16 +43,37 @@ def extract_cv(
     resistance: ArrayLike | None = None,
     circuit: Literal["parallel", "series"] = "parallel",
     series_resistance: Quantity | None = None,
-    window: Sequence[Quantity] | None = None,
+    window: Sequence[Quantity | None] | None = None,
     flagged: ArrayLike | None = None,
 ) -> Result:
-    """ND, Vbi, Cj0, m, the stray capacitance and the doping profile, from C [F] against V [V].
+    """The doping, its profile and the built-in voltage of a junction, from C against V.
 
-    `area` [cm²], `material` and `NA` [cm^-3] override those of `device`, whose ND is never read.
-    `capacitance` is Cp or Cs, as `circuit` says. The loss logged with it is `conductance` [S],
-    `dissipation` or `resistance` [ohm], at `frequency` [Hz]; it shows the series resistance,
-    unless `series_resistance` [ohm] gives it (0 for no correction). `window` is the lowest and
-    the highest voltage to use, as logged. `flagged` marks readings to leave out.
+    Parameters
+    ----------
+    voltage, capacitance : the readings [V], [F], in any order and with either sign of bias
+    area : of the junction [cm²]. Without it there is no doping and no profile
+    temperature : [K]; 300 K if it is left out
+    device : gives the area, material, NA and kind of junction where they are left out
+    material : a built-in one, such as "4H-SiC"; silicon if it is left out
+    NA : the p side's doping [cm^-3], with which ND is solved for
+    frequency : of the test signal [Hz]
+    conductance, dissipation, resistance : the loss logged with C [S], [1], [ohm]
+    circuit : whether `capacitance` is Cp or Cs
+    series_resistance : [ohm] to take out, or 0 for none. If it is left out, the loss shows it
+    window : the lowest and the highest voltage to use, as logged. None leaves an end open
+    flagged : true for each reading to leave out
+
+    Returns
+    -------
+    ND [cm^-3], Vbi [V], Cj0 [F], m and Cstray [F]; where there is one, Vdep [V].
+    `details["profile"]` holds the doping against depth.
+
+    Examples
+    --------
+    >>> bias = np.linspace(0, -10, 41)
+    >>> fit = extract_cv(bias, 33.26e-12 / np.sqrt(1 - bias / 0.75), "0.1 mm^2", 300)
+    >>> print(fit.model, f"{fit['ND'].value:.1e}", f"{fit['Vintercept'].value:.2f}")
+    abrupt 1.0e+16 0.75
     """
     if circuit not in ("parallel", "series"):
         raise InputError(f'circuit must be "parallel" or "series", but is {circuit!r}.')
@@ -71,7 +94,7 @@ def extract_cv(
         without_overflow(bias),
         logged,
         flagged=None if marks is None else marks != 0,
-        window=_window(window),
+        window=parse_window(window),
         series_resistance=_resistance(series_resistance),
         gap=sample.gap,
     )
@@ -117,15 +140,6 @@ def _beside(voltage: Array, name: str, values: ArrayLike | None) -> Array | None
     return without_overflow(as_columns(voltage=voltage, **{name: values})[1])
 
 
-def _window(window: Sequence[Quantity] | None) -> tuple[float, float] | None:
-    if window is None:
-        return None
-    if isinstance(window, str) or np.shape(window) != (2,):
-        raise InputError(f"window must be two voltages, such as (-10, 0), but is {window!r}.")
-    low, high = sorted(parse_quantity(end, "V") for end in window)
-    return low, high
-
-
 def _resistance(typed: Quantity | None) -> float | None:
     resistance = None if typed is None else parse_quantity(typed, "ohm")
     if resistance is not None and resistance < 0:
@@ -133,14 +147,14 @@ def _resistance(typed: Quantity | None) -> float | None:
     return resistance
 
 
-def _plan(readings: Readings, sample: Sample) -> Plan:
+def _plan(readings: CvReadings, sample: CvSample) -> CvPlan:
     _leave_out_spikes(readings)
     order = readings.in_order()
     curve = readings.curve(order)
     start = reverse_start(curve.voltage)
     reverse = curve[start:]
     noise = max(roughness(smooth_residual(reverse)), rounding_noise(reverse.capacitance))
-    plan = Plan(readings, sample, order, curve.scale, noise, slice(start, start))
+    plan = CvPlan(readings, sample, order, curve.scale, noise, slice(start, start))
     if trend(reverse.voltage, reverse.capacitance) < CLEAR_TREND:
         return replace(plan, responds=False)
     region, knee = find_region(curve, noise, sample.thermal)
@@ -153,7 +167,7 @@ def _plan(readings: Readings, sample: Sample) -> Plan:
     return replace(plan, scale=scale, region=region.readings, grading=grading, knee=knee)
 
 
-def _leave_out_spikes(readings: Readings) -> None:
+def _leave_out_spikes(readings: CvReadings) -> None:
     # Twice, because a gross spike bends the first fit enough to hide a small one.
     for _ in range(2):
         order = readings.in_order()

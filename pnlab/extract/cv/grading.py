@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pnlab.extract.cv.averaging import Candidate, fit_each, weigh
-from pnlab.extract.cv.laws import LOG_K, Curve, Fit, Law, M
+from pnlab.extract.cv.averaging import WeightedFit, fit_each, weigh
+from pnlab.extract.cv.laws import LOG_K, CvCurve, CvLaw, LawFit, M
 from pnlab.extract.cv.regions import Extent
-from pnlab.extract.cv.sample import Sample
+from pnlab.extract.cv.sample import CvSample
 
 _ASYMMETRIES = np.geomspace(2.0, 1e9, 220)
 """The heavier doping over the lighter, when the heavier is unknown. A detector's reaches 1e8."""
@@ -27,9 +27,9 @@ _RULED_OUT = 0.99
 @dataclass(frozen=True, eq=False)
 class Grading:
     name: str
-    candidates: list[Candidate]
+    candidates: list[WeightedFit]
     """The laws of the named kind, or the free power law if the curve rules those out."""
-    free: list[Candidate]
+    free: list[WeightedFit]
     """The likeliest of them with m set free."""
     extent: Extent
     doubt: str | None
@@ -40,18 +40,18 @@ class Grading:
         return self.candidates[0].fit.law.m is None
 
 
-def grade(curve: Curve, sample: Sample, extent: Extent) -> Grading:
+def grade(curve: CvCurve, sample: CvSample, extent: Extent) -> Grading:
     """Part of a curve is offered only the laws for which it was chosen."""
     if extent == "roughly":
-        candidates = weigh(fit_each({Law(None): 1.0}, curve), curve)
+        candidates = weigh(fit_each({CvLaw(None): 1.0}, curve), curve)
         return Grading(_name(candidates[0].fit), candidates, candidates, extent, None)
     abrupt = _abrupt_fits(curve, sample)
     if extent == "straight stretch":
         candidates = weigh([pair for pair in abrupt if not pair[0].law.stray], curve)
         return Grading("abrupt", candidates, [], extent, None)
-    cored = Law(1 / 3, graded_core=True, thermal=sample.thermal)
-    graded = fit_each({cored: 0.2, Law(1 / 3): 0.05}, curve)
-    power = fit_each({Law(None): 0.25}, curve) if extent == "whole" else []
+    cored = CvLaw(1 / 3, graded_core=True, thermal=sample.thermal)
+    graded = fit_each({cored: 0.2, CvLaw(1 / 3): 0.05}, curve)
+    power = fit_each({CvLaw(None): 0.25}, curve) if extent == "whole" else []
     everything = weigh(abrupt + graded + power, curve)
     odds: dict[str, float] = {}
     for each in everything:
@@ -70,7 +70,7 @@ def grade(curve: Curve, sample: Sample, extent: Extent) -> Grading:
     return Grading(name, candidates, _freed(candidates, curve), extent, doubt)
 
 
-def _freed(candidates: list[Candidate], curve: Curve) -> list[Candidate]:
+def _freed(candidates: list[WeightedFit], curve: CvCurve) -> list[WeightedFit]:
     best = candidates[0].fit
     fits = fit_each({replace(best.law, m=None, stray=False): 1.0}, curve, best.parameters)
     if sum(each.probability for each in candidates if each.fit.law.stray) > 0.95:
@@ -78,7 +78,7 @@ def _freed(candidates: list[Candidate], curve: Curve) -> list[Candidate]:
     return weigh(fits, curve) if fits else []
 
 
-def _name(fit: Fit) -> str:
+def _name(fit: LawFit) -> str:
     m = fit.parameters[M]
     for named, name in _NAMED.items():
         if abs(m - named) < _NEAR:
@@ -86,9 +86,9 @@ def _name(fit: Fit) -> str:
     return "hyperabrupt" if m > 0.5 else "non-uniform"
 
 
-def _abrupt_fits(curve: Curve, sample: Sample) -> list[tuple[Fit, float]]:
+def _abrupt_fits(curve: CvCurve, sample: CvSample) -> list[tuple[LawFit, float]]:
     """The straight line of the depletion approximation, and the spill-over that could bend it."""
-    line = fit_each({Law(0.5): 1 - _SPILLING}, curve)
+    line = fit_each({CvLaw(0.5): 1 - _SPILLING}, curve)
     if sample.schottky:
         return line
     best = weigh(line, curve)[0]
@@ -105,11 +105,11 @@ def _abrupt_fits(curve: Curve, sample: Sample) -> list[tuple[Fit, float]]:
             most = highest / (sample.NA - highest)
     ratios = _ASYMMETRIES[max(most, _ASYMMETRIES[0]) >= _ASYMMETRIES]
 
-    def spilling(first: int, stop: int) -> list[tuple[Fit, float]]:
+    def spilling(first: int, stop: int) -> list[tuple[LawFit, float]]:
         stride = -(-(stop - first) // _RATIOS_TRIED)
         step = stride * float(np.log(_ASYMMETRIES[1] / _ASYMMETRIES[0]))
         laws = [
-            Law(0.5, asymmetry=ratio, step=step, thermal=sample.thermal)
+            CvLaw(0.5, asymmetry=ratio, step=step, thermal=sample.thermal)
             for ratio in ratios[first + stride // 2 : stop : stride].tolist()
         ]
         prior = _SPILLING * stride / len(ratios)
@@ -124,16 +124,16 @@ def _abrupt_fits(curve: Curve, sample: Sample) -> list[tuple[Fit, float]]:
     return line + (spilling(first, stop) if stop - first < len(ratios) / 2 else fits)
 
 
-def _known_spill(best: Candidate, curve: Curve, sample: Sample) -> list[tuple[Fit, float]]:
+def _known_spill(best: WeightedFit, curve: CvCurve, sample: CvSample) -> list[tuple[LawFit, float]]:
     assert sample.NA is not None
     # Twice, because the ratio needs the doping, which the line has a few percent wrong.
     for _ in range(2):
         ratio = max(sample.NA / _doping(best, sample) - 1, 1.0)
-        law = Law(0.5, asymmetry=ratio, thermal=sample.thermal)
+        law = CvLaw(0.5, asymmetry=ratio, thermal=sample.thermal)
         fits = fit_each({law: 1.0}, curve, best.fit.parameters)
         best = weigh(fits, curve)[0]
     return fits
 
 
-def _doping(candidate: Candidate, sample: Sample) -> float:
+def _doping(candidate: WeightedFit, sample: CvSample) -> float:
     return sample.doping_factor * float(np.exp(2 * candidate.fit.parameters[LOG_K]))

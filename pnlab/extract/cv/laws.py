@@ -25,7 +25,7 @@ _LOG_POTENTIALS = np.log(_POTENTIALS)
 
 
 @dataclass(frozen=True)
-class Law:
+class CvLaw:
     m: float | None
     """The grading coefficient, or None to fit it."""
     stray: bool = False
@@ -75,7 +75,7 @@ class Law:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class CvCurve:
     """Readings from the most forward to the most reverse, with their noise up to one factor."""
 
     voltage: Array
@@ -87,13 +87,13 @@ class Curve:
     def __len__(self) -> int:
         return len(self.voltage)
 
-    def __getitem__(self, which: slice | np.ndarray) -> "Curve":
-        return Curve(self.voltage[which], self.capacitance[which], self.scale[which], self.least)
+    def __getitem__(self, which: slice | np.ndarray) -> "CvCurve":
+        return CvCurve(self.voltage[which], self.capacitance[which], self.scale[which], self.least)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    law: Law
+class LawFit:
+    law: CvLaw
     parameters: Array
     residual: Array
     """(measured - fitted)/scale."""
@@ -115,14 +115,14 @@ class Fit:
     def capacitance(self, voltage: Array) -> Array:
         return np.asarray(self.parameters[STRAY] + self.law.junction(self.parameters, voltage))
 
-    def leverage(self, curve: Curve) -> Array:
+    def leverage(self, curve: CvCurve) -> Array:
         """The variance of the fitted curve at each reading, over that of the reading."""
         rows = self.law.jacobian(self.parameters, curve.voltage) / curve.scale[:, None]
         spread = self.spread[np.ix_(self.law.free, self.law.free)]
         return np.asarray(np.einsum("ij,jk,ik->i", rows, spread, rows))
 
 
-def fit_law(law: Law, curve: Curve, start: Array | None = None) -> Fit:
+def fit_law(law: CvLaw, curve: CvCurve, start: Array | None = None) -> LawFit:
     parameters = _first_guess(law, curve) if start is None else start.copy()
     if law.m is not None:
         parameters[M] = law.m
@@ -150,10 +150,10 @@ def fit_law(law: Law, curve: Curve, start: Array | None = None) -> Fit:
         root = axes / np.maximum(singular, 1e-12)[:, None] * units
         spread = np.zeros((4, 4))
         spread[np.ix_(free, free)] = root.T @ root
-        return Fit(law, placed(best), -np.nan_to_num(residual(best), nan=1e6), spread)
+        return LawFit(law, placed(best), -np.nan_to_num(residual(best), nan=1e6), spread)
 
 
-def _first_guess(law: Law, curve: Curve) -> Array:
+def _first_guess(law: CvLaw, curve: CvCurve) -> Array:
     """The best of a grid of V0 and m, on which K and the stray are linear."""
     curve = curve[:: len(curve) // 200 + 1]
     top, span = curve.voltage.max(), np.ptp(curve.voltage)

@@ -5,19 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pnlab.core.arrays import Array
+from pnlab.core.notice import Notice
+from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter
 from pnlab.extract.cv.averaging import Estimate, average
 from pnlab.extract.cv.grading import Grading
-from pnlab.extract.cv.laws import LOG_K, STRAY, V0, Curve, Law, M
+from pnlab.extract.cv.laws import LOG_K, STRAY, V0, CvCurve, CvLaw, M
 from pnlab.extract.cv.regions import highest_intercept
-from pnlab.extract.cv.sample import Sample
+from pnlab.extract.cv.sample import CvSample
 
-UNITS = {"ND": "cm^-3", "Vbi": "V", "Vintercept": "V", "Cj0": "F", "m": "", "Cstray": "F"}
+_ALWAYS_LISTED = ("ND", "Vbi", "Vintercept", "Cj0", "m", "Cstray")
 _NO_AREA = "needs the junction area"
 
 
 @dataclass(eq=False)
-class Findings:
+class CvFindings:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
@@ -29,17 +31,17 @@ class Findings:
         return self.parameters["Cstray"].value or 0.0
 
     def undetermined(self, name: str, note: str) -> None:
-        self.parameters[name] = Parameter(None, None, UNITS[name], note=note)
+        self.parameters[name] = Parameter(None, None, PARAMETERS[name].unit, note=note)
 
 
-def nothing_found(note: str) -> Findings:
-    found = Findings()
-    for name in UNITS:
+def nothing_found(note: str) -> CvFindings:
+    found = CvFindings()
+    for name in _ALWAYS_LISTED:
         found.undetermined(name, note)
     return found
 
 
-def junction_parameters(grading: Grading, curve: Curve, sample: Sample) -> Findings:
+def junction_parameters(grading: Grading, curve: CvCurve, sample: CvSample) -> CvFindings:
     found = nothing_found("the readings do not show it")
     intercept = average(grading.candidates, lambda law, p: straight_line(law, p, curve)[1])
     power = "(1/m)" if grading.m_is_free else {"abrupt": "2", "graded": "3"}[grading.name]
@@ -62,7 +64,7 @@ def junction_parameters(grading: Grading, curve: Curve, sample: Sample) -> Findi
     return found
 
 
-def straight_line(law: Law, parameters: Array, curve: Curve) -> tuple[float, float]:
+def straight_line(law: CvLaw, parameters: Array, curve: CvCurve) -> tuple[float, float]:
     """ln K and V0 of the plain law K·(V0 - V)^-m that lies closest to this one."""
     potential, _ = law.potential(parameters[V0] - curve.voltage)
     weight = law.junction(parameters, curve.voltage) / curve.scale / potential
@@ -74,21 +76,22 @@ def straight_line(law: Law, parameters: Array, curve: Curve) -> tuple[float, flo
     return float(log_factor), float(mean_voltage + mean_potential / slope)
 
 
-def _refuse_line(found: Findings, intercept: Estimate) -> None:
+def _refuse_line(found: CvFindings, intercept: Estimate) -> None:
     found.refused = True
     for name in ("ND", "Vbi"):
         found.undetermined(name, "the intercept is no junction's")
-    found.warnings.append(
+    said = (
         f"The fitted line meets the axis at {intercept.value:.3g} V, beyond any built-in voltage, "
         "so it gives no single doping. An undoped or lightly doped layer at the junction, a large "
         "stray capacitance, or deep traps (as after irradiation) can each do this."
     )
+    found.warnings.append(Notice("intercept-too-high", said))
 
 
-def _built_in(found: Findings, grading: Grading, curve: Curve, sample: Sample) -> None:
+def _built_in(found: CvFindings, grading: Grading, curve: CvCurve, sample: CvSample) -> None:
     thermal = sample.thermal
 
-    def built_in(law: Law, parameters: Array) -> float:
+    def built_in(law: CvLaw, parameters: Array) -> float:
         if grading.name != "graded":
             return float(parameters[V0] + (1 if sample.schottky else 2) * thermal)
         # From the gradient voltage, in a form that needs neither ni nor the area.
@@ -97,7 +100,7 @@ def _built_in(found: Findings, grading: Grading, curve: Curve, sample: Sample) -
             voltage = gradient_voltage + 2 / 3 * thermal * np.log(max(12 * voltage / thermal, 1))
         return voltage if parameters[V0] > 0 else float(parameters[V0])
 
-    def blur(law: Law) -> float:
+    def blur(law: CvLaw) -> float:
         if law.step:
             return thermal * law.step / 12**0.5
         if law.m is None:
@@ -112,29 +115,32 @@ def _built_in(found: Findings, grading: Grading, curve: Curve, sample: Sample) -
         found.parameters["Vbi"] = Parameter(
             None, None, "V", (estimate.low, estimate.high), note="the sweep cannot fix it"
         )
-        found.warnings.append(
+        said = (
             f"These readings cannot fix Vbi: its 95% interval runs from {estimate.low:.2g} to "
             f"{estimate.high:.2g} V. Take more readings within a few volts of zero bias."
         )
+        found.warnings.append(Notice("vbi-undetermined", said))
     elif impossible:
         found.undetermined("Vbi", "the intercept is not a built-in voltage")
-        found.warnings.append(
+        said = (
             f"The intercept would make Vbi {estimate.value:.3g} V, which a junction in "
             f"{sample.material.name} cannot have. The doping next to the junction differs from "
             "that further in, the material is another, or a series resistance lowers C."
         )
+        found.warnings.append(Notice("vbi-impossible", said))
     else:
         found.parameters["Vbi"] = estimate.parameter("V")
         found.assumptions.append(_correction(grading, sample))
         if lone:
-            found.warnings.append(
+            said = (
                 f"Vbi rests on the one reading at {curve.voltage[0]:g} V, as the next is "
                 f"{curve.voltage[0] - curve.voltage[1]:.3g} V away. Its uncertainty is as large "
                 "as it would be without that reading."
             )
+            found.warnings.append(Notice("vbi-one-reading", said))
 
 
-def _correction(grading: Grading, sample: Sample) -> str:
+def _correction(grading: Grading, sample: CvSample) -> str:
     if grading.name == "graded":
         return "Vbi is the intercept corrected for free carriers in a linearly graded junction."
     if sample.schottky:
@@ -151,7 +157,7 @@ def _correction(grading: Grading, sample: Sample) -> str:
     return "Vbi is the intercept plus 2kT/q: the curve shows no spill-over from a heavier side."
 
 
-def _lone_reading_reach(grading: Grading, curve: Curve) -> float:
+def _lone_reading_reach(grading: Grading, curve: CvCurve) -> float:
     """If one reading sets Vbi, nothing checks it: two standard errors [V] without it. Else 0."""
     best = grading.candidates[0]
     step, leverage = curve.voltage[0] - curve.voltage[1], best.fit.leverage(curve)[0]
@@ -160,7 +166,7 @@ def _lone_reading_reach(grading: Grading, curve: Curve) -> float:
     return float(2 * best.stderr(V0) / np.sqrt(max(1 - leverage, 1e-6)))
 
 
-def _shape(found: Findings, grading: Grading, curve: Curve) -> None:
+def _shape(found: CvFindings, grading: Grading, curve: CvCurve) -> None:
     candidates, zero = grading.candidates, np.zeros(1)
     if candidates[0].fit.parameters[V0] > 3 * candidates[0].stderr(V0):
         at_zero = average(candidates, lambda law, p: float(np.log(law.junction(p, zero)[0])))
@@ -190,7 +196,7 @@ def _shape(found: Findings, grading: Grading, curve: Curve) -> None:
         )
 
 
-def _log_strength(found: Findings, grading: Grading, curve: Curve, power: int) -> Estimate:
+def _log_strength(found: CvFindings, grading: Grading, curve: CvCurve, power: int) -> Estimate:
     """ln of -dV/d(C^-power), which gives the doping (power 2) or the gradient (power 3).
 
     If m is not quite 1/power it drifts with depth: this is then its mean over the sweep, and
@@ -200,21 +206,22 @@ def _log_strength(found: Findings, grading: Grading, curve: Curve, power: int) -
         return average(grading.candidates, lambda law, p: power * float(p[LOG_K]))
     ends, best = curve.voltage[[0, -1]], grading.candidates[0].fit
 
-    def mean(law: Law, parameters: Array) -> float:
+    def mean(law: CvLaw, parameters: Array) -> float:
         near, far = law.junction(parameters, ends) ** -power
         return float(np.log((ends[0] - ends[1]) / (far - near)))
 
     near, far = best.law.junction(best.parameters, ends)
     drift = (1 / best.parameters[M] - power) * np.log(near / far)
-    found.warnings.append(
+    said = (
         f"m is {best.parameters[M]:.3f} and not 1/{power}, so the "
         f"{'doping' if power == 2 else 'gradient'} changes by {np.expm1(drift):+.1%} over the "
         "depth that was swept. Its mean is given, and the uncertainty covers the change."
     )
+    found.warnings.append(Notice("mean-doping", said))
     return average(grading.candidates, mean, lambda law: abs(drift) / 12**0.5)
 
 
-def _doping(found: Findings, grading: Grading, curve: Curve, sample: Sample) -> None:
+def _doping(found: CvFindings, grading: Grading, curve: CvCurve, sample: CvSample) -> None:
     if sample.area is None:
         found.undetermined("ND", _NO_AREA)
         return
@@ -236,26 +243,28 @@ def _doping(found: Findings, grading: Grading, curve: Curve, sample: Sample) -> 
         _donors(found, doping, sample.NA)
 
 
-def _donors(found: Findings, effective: Estimate, acceptors: float) -> None:
+def _donors(found: CvFindings, effective: Estimate, acceptors: float) -> None:
     def donors(doping: float) -> float:
         return doping * acceptors / (acceptors - doping)
 
     if effective.low >= acceptors:
         found.undetermined("ND", "no ND fits the given NA")
-        found.warnings.append(
+        said = (
             f"The effective doping, {effective.value:.3g} cm^-3, cannot exceed NA, which is given "
             f"as {acceptors:.3g} cm^-3. Check NA, the area and the material."
         )
+        found.warnings.append(Notice("doping-above-na", said))
         return
     # The permittivity and the area are seldom known to better than this.
     if max(effective.high, 1.02 * effective.value) >= acceptors:
         bound = donors(min(effective.low, 0.98 * effective.value))
         note = "the n side is too heavy to show"
         found.parameters["ND"] = Parameter(None, None, "cm^-3", lower_bound=bound, note=note)
-        found.warnings.append(
+        said = (
             "The depletion layer lies almost wholly in the p side, so the curve measures NA and "
             "gives only a lower bound on ND."
         )
+        found.warnings.append(Notice("heavier-n-side", said))
         return
     gain = acceptors / (acceptors - effective.value)
     found.parameters["ND"] = Estimate(
@@ -266,13 +275,14 @@ def _donors(found: Findings, effective: Estimate, acceptors: float) -> None:
     ).parameter("cm^-3")
     found.assumptions.append(f"ND is solved for, with NA = {acceptors:.3g} cm^-3.")
     if gain > 2.5:
-        found.warnings.append(
+        said = (
             f"The n side is the heavier, so ND is poorly conditioned: 1% in NA moves it by "
             f"{gain - 1:.1f}%, and 1% in the area by {2 * gain:.0f}%."
         )
+        found.warnings.append(Notice("heavier-n-side", said))
 
 
-def _gradient(found: Findings, grading: Grading, curve: Curve, sample: Sample) -> None:
+def _gradient(found: CvFindings, grading: Grading, curve: CvCurve, sample: CvSample) -> None:
     if sample.area is None:
         found.parameters["gradient"] = Parameter(None, None, "cm^-4", note=_NO_AREA)
         return

@@ -7,8 +7,9 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice
 from pnlab.extract.cv.admittance import Logged, junction_of
-from pnlab.extract.cv.laws import Curve
+from pnlab.extract.cv.laws import CvCurve
 
 FEWEST_VOLTAGES = 4
 CLEAR_TREND = 0.45
@@ -18,7 +19,7 @@ WIDEST_GAP = 3.5
 
 
 @dataclass(eq=False)
-class Readings:
+class CvReadings:
     """Every reading in the caller's order, and what has been decided about them so far."""
 
     voltage: Array
@@ -42,11 +43,11 @@ class Readings:
         index = np.flatnonzero(self.usable)
         return index[np.argsort(-self.voltage[index], kind="stable")]
 
-    def curve(self, order: np.ndarray, scale: Array | None = None) -> Curve:
+    def curve(self, order: np.ndarray, scale: Array | None = None) -> CvCurve:
         """Without a `scale`, the noise is a fixed part of each reading."""
         capacitance = self.capacitance[order]
         least = float(capacitance[self.voltage[order] <= np.median(self.voltage[order])].min())
-        return Curve(
+        return CvCurve(
             self.voltage[order], capacitance, capacitance if scale is None else scale, least
         )
 
@@ -59,10 +60,10 @@ def prepare(
     window: tuple[float, float] | None,
     series_resistance: float | None,
     gap: float,
-) -> Readings:
+) -> CvReadings:
     """`window` is in the voltages as logged, and `gap` [eV] is the material's."""
     valid = np.isfinite(voltage + logged.capacitance)
-    readings = Readings(
+    readings = CvReadings(
         voltage + 0.0,  # no -0 V
         np.where(valid, logged.capacitance, np.nan),
         np.ones(len(voltage), dtype=bool),
@@ -91,7 +92,7 @@ def prepare(
     return readings
 
 
-def _check_magnitude(readings: Readings) -> None:
+def _check_magnitude(readings: CvReadings) -> None:
     if not readings.usable.any():
         return
     typical = float(np.median(readings.capacitance[readings.usable]))
@@ -107,7 +108,7 @@ def _check_magnitude(readings: Readings) -> None:
         )
 
 
-def _check_count(readings: Readings) -> None:
+def _check_count(readings: CvReadings) -> None:
     count = len(np.unique(readings.voltage[readings.usable]))
     if count < FEWEST_VOLTAGES:
         causes = ", ".join(f"{mask.sum()} {reason}" for reason, mask in readings.left_out.items())
@@ -117,20 +118,21 @@ def _check_count(readings: Readings) -> None:
         )
 
 
-def _keep_one_frequency(readings: Readings, frequency: Array) -> None:
+def _keep_one_frequency(readings: CvReadings, frequency: Array) -> None:
     known = frequency[readings.usable & (frequency > 0)]
     if not len(known):
         return
     readings.frequency = highest = float(known.max())
     if known.min() < 0.99 * highest:
         readings.leave_out(~(frequency >= 0.99 * highest), "other frequency")
-        readings.warnings.append(
+        said = (
             f"The readings were taken at several frequencies, and only those at "
             f"{quantity_text(highest, 'Hz')}, the highest, were used."
         )
+        readings.warnings.append(Notice("several-frequencies", said))
 
 
-def _orient(readings: Readings, gap: float) -> None:
+def _orient(readings: CvReadings, gap: float) -> None:
     """Makes forward bias positive: the side towards which the capacitance rises."""
     voltage, capacitance = readings.voltage[readings.usable], readings.capacitance[readings.usable]
     direction = trend(voltage, capacitance)
@@ -147,11 +149,12 @@ def _orient(readings: Readings, gap: float) -> None:
             "and that leakage does not swamp the reading (measure Cp, at a higher frequency)."
         )
     if reverse < 0.1 * top:
-        readings.warnings.append(
+        said = (
             f"The capacitance rises from 0 towards {voltage[np.argmax(forward)]:g} V, so the whole "
             "sweep was taken as forward bias. If it is reverse bias, the results are void: a "
             "junction's capacitance does not rise with reverse bias."
         )
+        readings.warnings.append(Notice("forward-sweep", said))
     if direction < 0:
         readings.voltage, readings.turned = 0.0 - readings.voltage, True
         readings.assumptions.append(
@@ -171,12 +174,13 @@ def trend(voltage: Array, capacitance: Array) -> float:
     return float(steps.sum() / (np.abs(steps).sum() + 1e-300))
 
 
-def _leave_out_leaky(readings: Readings, dissipation: Array) -> None:
+def _leave_out_leaky(readings: CvReadings, dissipation: Array) -> None:
     leaky = readings.usable & (np.abs(dissipation) > 1)
     if leaky.sum() < readings.usable.sum() / 2:
         readings.leave_out(leaky, "leakage")
     else:
-        readings.warnings.append(
+        said = (
             "The junction conducts more than it stores at most biases (D above 1), so its "
             "capacitance is doubtful. Measure at a higher frequency."
         )
+        readings.warnings.append(Notice("high-loss", said))

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.extract.cv.laws import STRAY, V0, Curve, Fit, Law, M, fit_law
+from pnlab.extract.cv.laws import STRAY, V0, CvCurve, CvLaw, LawFit, M, fit_law
 from pnlab.extract.cv.readings import WIDEST_GAP
 from pnlab.extract.cv.scatter import is_random
 
@@ -29,7 +29,7 @@ class Region:
 
     start: int
     stop: int
-    fit: Fit
+    fit: LawFit
     extent: Extent = "whole"
 
     @property
@@ -52,12 +52,12 @@ def reverse_start(voltage: Array) -> int:
     return forward if len(voltage) - forward >= _FEWEST else max(len(voltage) - 2 * _FEWEST, 0)
 
 
-def smooth_residual(curve: Curve) -> Array:
+def smooth_residual(curve: CvCurve) -> Array:
     """The residuals of a law flexible enough to leave mostly noise."""
-    return fit_law(Law(None, stray=len(curve) >= _FEWEST), curve).residual
+    return fit_law(CvLaw(None, stray=len(curve) >= _FEWEST), curve).residual
 
 
-def find_region(curve: Curve, noise: float, thermal: float) -> tuple[Region | None, Knee | None]:
+def find_region(curve: CvCurve, noise: float, thermal: float) -> tuple[Region | None, Knee | None]:
     """Reverse bias first, whole if it can be, then as far beyond as the readings agree."""
     start = reverse_start(curve.voltage)
     whole = Region(start, len(curve), _best_fit(curve[start:], thermal, any_grading=True))
@@ -73,7 +73,7 @@ def find_region(curve: Curve, noise: float, thermal: float) -> tuple[Region | No
     return region and _grown(region, curve, thermal), knee
 
 
-def _choose(whole: Region, curve: Curve, thermal: float, noise: float) -> Region | None:
+def _choose(whole: Region, curve: CvCurve, thermal: float, noise: float) -> Region | None:
     if _is_exact(whole.fit, noise):
         return whole
     windows = _windows(curve, whole.start)
@@ -89,7 +89,7 @@ def _choose(whole: Region, curve: Curve, thermal: float, noise: float) -> Region
         return whole
     for start, stop in windows:
         if curve.capacitance[start] > 1.25 * curve.capacitance[stop - 1]:
-            line = fit_law(Law(0.5), curve[start:stop])
+            line = fit_law(CvLaw(0.5), curve[start:stop])
             if line.rms < max(_CLOSE / 3, 1.2 * noise) and _starts_at_junction(line, curve):
                 return Region(start, stop, line, "straight stretch")
     tunes = curve.capacitance[whole.start] > 2 * curve.capacitance[-1]
@@ -98,15 +98,19 @@ def _choose(whole: Region, curve: Curve, thermal: float, noise: float) -> Region
     return None
 
 
-def _best_fit(curve: Curve, thermal: float, any_grading: bool) -> Fit:
+def _best_fit(curve: CvCurve, thermal: float, any_grading: bool) -> LawFit:
     stray = len(curve) >= _FEWEST
-    laws = [Law(0.5, stray), Law(0.5, stray, 1e3, thermal=thermal), Law(1 / 3, stray)]
-    laws += [Law(None), Law(None, stray)] if any_grading else []
+    laws = [
+        CvLaw(0.5, stray),
+        CvLaw(0.5, stray, 1e3, thermal=thermal),
+        CvLaw(1 / 3, stray),
+    ]
+    laws += [CvLaw(None), CvLaw(None, stray)] if any_grading else []
     fits = [fit_law(law, curve) for law in laws]
     return min(fits, key=lambda fit: (not is_physical(fit, curve), fit.rms))
 
 
-def is_physical(fit: Fit, curve: Curve) -> bool:
+def is_physical(fit: LawFit, curve: CvCurve) -> bool:
     """Whether the stray could be a fixture's, or an open correction's error, and m a doping's."""
     stray, stderr = fit.parameters[STRAY], fit.rms * np.sqrt(fit.spread[STRAY, STRAY])
     # With m free, a negative stray would stand in for any shape of doping.
@@ -114,23 +118,23 @@ def is_physical(fit: Fit, curve: Curve) -> bool:
     return bool(least <= stray < curve.least and 0.05 < fit.parameters[M] < 6)
 
 
-def highest_intercept(curve: Curve) -> float:
+def highest_intercept(curve: CvCurve) -> float:
     """Volts: the widest band gap, or what passes for zero on the scale of a detector's sweep."""
     return max(WIDEST_GAP, 0.02 * float(np.ptp(curve.voltage)))
 
 
-def _starts_at_junction(fit: Fit, curve: Curve) -> bool:
+def _starts_at_junction(fit: LawFit, curve: CvCurve) -> bool:
     intercept, stderr = fit.parameters[V0], fit.rms * np.sqrt(fit.spread[V0, V0])
     # With a stray to bend it, a law can follow any rounded stretch, from an intercept below zero.
     lowest = -3 * stderr if fit.law.stray else -np.inf
     return bool(lowest < intercept < highest_intercept(curve))
 
 
-def _is_exact(fit: Fit, noise: float) -> bool:
+def _is_exact(fit: LawFit, noise: float) -> bool:
     return fit.rms < _EXACT or (is_random(fit.residual) and fit.rms < max(2.5 * noise, _CLOSE))
 
 
-def _is_cut_off(part: Region, whole: Region, curve: Curve, noise: float) -> bool:
+def _is_cut_off(part: Region, whole: Region, curve: CvCurve, noise: float) -> bool:
     """Whether something sets in beyond `part`, where a gentle curve would only drift away."""
     beyond = curve[np.r_[whole.start : part.start, part.stop : whole.stop]]
     departure = np.abs(part.fit.capacitance(beyond.voltage) / beyond.capacitance - 1).max()
@@ -138,7 +142,7 @@ def _is_cut_off(part: Region, whole: Region, curve: Curve, noise: float) -> bool
     return bool(clearly_better and departure > max(6 * noise, 0.01))
 
 
-def _windows(curve: Curve, first: int) -> list[tuple[int, int]]:
+def _windows(curve: CvCurve, first: int) -> list[tuple[int, int]]:
     """Stretches of the curve, those that hold the most readings and span the most depth first."""
     count = len(curve) - first
     trims = np.unique(np.r_[0:4, np.linspace(0, count, 13).astype(int)])
@@ -152,7 +156,7 @@ def _windows(curve: Curve, first: int) -> list[tuple[int, int]]:
     return sorted(windows, key=lambda w: (w[0] - w[1]) * (depth[w[1] - 1] - depth[w[0]]))
 
 
-def _grown(region: Region, curve: Curve, thermal: float) -> Region:
+def _grown(region: Region, curve: CvCurve, thermal: float) -> Region:
     """`region` with the readings on each side that its law foretells, refitted as it grows."""
     fit, start, stop = region.fit, region.start, region.stop
     for _ in range(_GROWTH_STEPS):
@@ -181,7 +185,7 @@ def _run(agrees: np.ndarray) -> int:
     return len(agrees) if agrees.all() else int(np.argmin(agrees))
 
 
-def _find_knee(curve: Curve, start: int) -> Knee | None:
+def _find_knee(curve: CvCurve, start: int) -> Knee | None:
     count = len(curve)
     level = np.median(curve.capacitance[-max(3, count // 20) :])
     height = (level / curve.capacitance) ** 2

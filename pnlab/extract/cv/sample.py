@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from pnlab.core.constants import ROOM_TEMPERATURE, VACUUM_PERMITTIVITY, thermal_voltage
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.core.units import parse_quantity
 from pnlab.theory.depletion import doping_from_slope
 from pnlab.theory.materials import Material, find_material
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Sample:
+class CvSample:
     area: float | None
     temperature: float
     material: Material
@@ -47,7 +48,7 @@ def describe(
     device: "Device | None",
     material: str | None,
     acceptors: float | str | None,
-) -> Sample:
+) -> CvSample:
     """The arguments, with `device` filling in those that are None."""
     if device is not None:
         area = device.area if area is None else area
@@ -64,11 +65,12 @@ def describe(
     kelvin = _within(temperature, "temperature", "K", 1.0, 2000.0) or ROOM_TEMPERATURE
     warnings = []
     if kelvin < found.freeze_out:
-        warnings.append(
+        said = (
             f"At {kelvin:g} K the dopants of {found.name} freeze out, and C-V theory fails. "
             f'If the temperature is in Celsius, give it as "{kelvin:g} C".'
         )
-    return Sample(
+        warnings.append(Notice("freeze-out", said))
+    return CvSample(
         area=_within(area, "area", "cm^2", 1e-14, 1e4),
         temperature=kelvin,
         material=found,
