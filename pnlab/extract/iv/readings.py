@@ -131,8 +131,6 @@ class Readings:
             before, here, after = (current[smallest + step] for step in range(3))
             logarithmic = median(np.abs(np.sqrt(np.abs(before * after)) - here)) / 0.8
             rough = min(rough, logarithmic) if logarithmic > 1e-9 * rough else rough
-        if rough < 1e-9 * abs(current[smallest[-1]]) and len(np.unique(current)) < len(self):
-            rough = 0.0
         if rough == 0:  # the same digits again and again: the noise is the last digit
             steps = np.diff(np.unique(current))
             rough = float(steps.min()) / 3 if len(steps) else 0.0

@@ -200,10 +200,6 @@ def exchanges(task: "FitTask", model: Model, row: Array) -> Iterator[Start]:
         if c["nc"] * c["n"] > 1.2:
             yield model | {"knee"}, _with(row, Ikf=c["Ic"] - 0.7, nc=c["nc"] - 1 / c["n"])
         yield model | {"knee"}, _with(row, Ikf=c["Ic"] + 2, nc=0.7 * c["nc"], Rs=0.8 * c["Rs"])
-    if "knee" not in model and c["n"] < 1 / 2.7 and "second diode" in model:
-        # Past its knee, a diode shows twice its n.
-        bend = branch.level[branch.at(0.7)]
-        yield model | {"knee"}, _with(row, Is=2 * c["Is"] - bend, n=2 * c["n"], Ikf=bend)
     if "knee" in model and "contact" not in model:
         yield model - {"knee"} | {"contact"}, _with(row, Ic=c["Ikf"] + 0.7, nc=1.2 / c["n"])
         yield model | {"contact"}, _with(row, Ic=c["Ikf"], nc=0.8 / c["n"], Ikf=c["Ikf"] + 1.5)

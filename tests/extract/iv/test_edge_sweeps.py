@@ -1,0 +1,92 @@
+"""Sweeps that are cut short, wired oddly or barely resolved."""
+
+import logging
+
+import numpy as np
+from pytest import approx
+
+from pnlab import extract_iv
+from pnlab.extract.iv import refit_iv
+from tests.extract.iv.sweeps import LEAKY, PLAIN, VOLTS, covers, hiss, sweep
+
+
+def test_a_current_source_into_a_short_is_a_short():
+    current = np.linspace(0, 0.1, 121)
+    assert extract_iv(0.02 * current + hiss(1e-6), current).model == "short"
+
+
+def test_a_resistor_with_its_current_reversed_has_a_positive_resistance():
+    result = extract_iv(VOLTS, -VOLTS / 470 + hiss(1e-7))
+    assert result.value("R") == approx(470, rel=1e-3)
+    assert "current-negated" in result.warning_codes
+
+
+def test_a_shallow_reverse_sweep_still_gives_its_leakage():
+    voltage = np.linspace(-0.24, -0.01, 24)
+    result = extract_iv(voltage, voltage / 1e8 + hiss(1e-12, 24), model="reverse-only")
+    assert result.value("Ileak") == approx(2.4e-9, rel=0.01)
+
+
+def test_leakage_within_the_noise_is_only_bounded():
+    voltage = np.linspace(-20, -1, 121)
+    leak = extract_iv(voltage, hiss(1e-12) - 1e-15, model="reverse-only")["Ileak"]
+    assert leak.value is None
+    assert 1e-15 < leak.upper_bound < 2e-12
+
+
+def test_a_breakdown_that_ends_while_exponential_gives_rz_as_a_bound():
+    voltage = np.linspace(-50, -1, 197)
+    current = voltage / 1e11 - 1e-6 * np.exp((-voltage - 50) / 0.4)
+    result = extract_iv(voltage, current * (1 + hiss(2e-3, 197)))
+    assert result.value("Rz") is None
+    assert result["Rz"].upper_bound == approx(2 * 0.4 / 1e-6, rel=0.1)
+    assert covers(result["BV"], 52)
+
+
+def test_a_lit_sweep_that_stops_short_of_the_power_peak_gives_isc_alone():
+    cell = {"Is": 1e-10, "n": 1.3, "Rs": 0.5, "Rsh": 500.0, "Iph": 0.03}
+    voltage = np.linspace(-0.2, 0.5, 71)
+    result = extract_iv(voltage, sweep(cell, voltage), 300, fixed={"Iph": 0.03})
+    assert result.value("Isc") == approx(0.03, rel=0.005)
+    assert (result.value("Pmax"), result.value("Voc")) == (None, None)
+
+
+def test_many_flagged_readings_are_warned_of_and_a_few_are_not():
+    for count, said in ((40, True), (5, False)):
+        result = extract_iv(VOLTS, sweep(), 300, flagged=np.arange(121) < count)
+        assert ("readings-left-out" in result.warning_codes) == said
+
+
+def test_an_led_swept_with_negative_voltages_says_how_it_was_read():
+    led, voltage = {"Is": 1e-24, "n": 2.0, "Rs": 10.0}, np.linspace(0, 2.9, 121)
+    result = extract_iv(-voltage, -sweep(led, voltage), 300)
+    assert result.value("n") == approx(2, rel=0.01)
+    assert "negative-only" in result.warning_codes
+
+
+def test_a_named_model_makes_a_late_turn_on_forward_bias():
+    string, voltage = {"Is": 1e-12, "n": 12.0, "Rs": 50.0}, np.linspace(0, 7.5, 121)
+    current = sweep(string, voltage)
+    assert extract_iv(voltage, current, 300).model == "reverse-only"
+    assert extract_iv(voltage, current, 300, model="single-diode").value("n") == approx(
+        12, rel=0.01
+    )
+
+
+def test_a_sweep_of_the_resistive_part_alone_is_forward_bias():
+    voltage = np.linspace(1.5, 2.0, 40)
+    result = extract_iv(voltage, sweep(PLAIN, voltage), 300)
+    assert covers(result["Rs"], 5.0)
+
+
+def test_a_refit_moves_the_leakage_with_the_readings():
+    voltage = np.linspace(-20, -1, 60)
+    result = extract_iv(voltage, sweep(LEAKY, voltage), 300)
+    again = refit_iv(result, current=2 * result.curves["current"])
+    assert again.value("Ileak") == approx(2 * 20 / 1e7, rel=0.01)
+
+
+def test_the_choice_of_terms_is_logged(caplog):
+    with caplog.at_level(logging.INFO, "pnlab"):
+        extract_iv(VOLTS, sweep(LEAKY), 300)
+    assert "criterion +0.0, random: diode, resistance, shunt" in caplog.text
