@@ -68,7 +68,7 @@ def write_curves(path: PathLike, results: Sequence[Result], names: Sequence[str]
 def _place(heading: str) -> int:
     """Like columns stay together when results have different ones. The terms follow the fit."""
     name = heading.partition(" (")[0]
-    order = ["temperature", "voltage", "current", "capacitance", "used", "left out", "fit"]
+    order = ["time", "temperature", "voltage", "current", "capacitance", "used", "left out", "fit"]
     order += ["term", "offset", "junction voltage", "drop", "residual"]
     return order.index("drop" if name.endswith(" drop") else name if name in order else "term")
 
@@ -80,26 +80,27 @@ def _cells(values: NDArray[Any]) -> list[str]:
 
 
 def _columns(result: Result) -> Columns:
-    quantity = KINDS[result.kind].columns[-1]
+    *others, quantity = KINDS[result.kind].columns
+    swept = others[-1]
     unit = QUANTITIES[quantity][1]
     if result.source.get("per_area") and unit != "V":
         unit += "/cm^2"
     nothing = np.empty(0)
-    curves = result.curves or {"voltage": nothing, quantity: nothing}
-    voltage, measured = curves["voltage"], curves[quantity]
-    used = curves.get("used", np.zeros(len(voltage), dtype=bool))
-    fitted = curves.get("fitted", np.full(len(voltage), np.nan))
+    curves = result.curves or {swept: nothing, quantity: nothing}
+    x, measured = curves[swept], curves[quantity]
+    used = curves.get("used", np.zeros(len(x), dtype=bool))
+    fitted = curves.get("fitted", np.full(len(x), np.nan))
     table: Columns = {}
     if isinstance(curve := result.function, FittedCurve):
         measured = measured + (0.0 if result.model in _OFFSET_KEPT else curve.offset)
-        fitted, table = curve(voltage), _terms(curve, voltage, unit)
+        fitted, table = curve(x), _terms(curve, x, unit)
     elif result.kind == "cv" and result.function:
-        fitted = result.evaluate(voltage)
+        fitted = result.evaluate(x)
     if "temperature" in curves:
         table["temperature (K)"] = curves["temperature"]
-    reason = np.where(np.isfinite(voltage + measured), "not in the joint fit", "overflow")
+    reason = np.where(np.isfinite(x + measured), "not in the joint fit", "overflow")
     table |= {
-        "voltage (V)": voltage,
+        f"{swept} ({QUANTITIES[swept][1]})": x,
         f"{quantity} ({unit})": measured,
         "used": used,
         "left out": curves.get("left_out", np.where(used, "", reason)),
