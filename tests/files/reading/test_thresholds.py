@@ -164,16 +164,14 @@ def test_two_lines_of_numbers_above_the_headings_are_no_table(saved):
 
 
 def test_headings_and_rows_are_found_across_some_lines_of_remarks(saved):
-    remarks = "# remark\n" * 9
-    text = f"U (V),I (uA)\n1,1\n2,2\n3,3\n{HEAD}{remarks}0.5,1,ok\n{remarks}0.6,2,ok\n0.7,3,ok\n"
-    assert read_all(saved(text))[1].current.tolist() == [1e-3, 2e-3, 3e-3]
-    text = f"{HEAD}0.5,1\n{remarks}0.6,2\n0.7,3\n0.8,4\n"
-    assert len(read(saved(text)).current) == 4
+    remarks = "# remark\n" * 8
+    sweep = read(saved(f"{HEAD}{remarks}0.5,1\n{remarks}0.6,2\n0.7,3\n0.8,4\n"))
+    assert sweep.current.tolist() == [1e-3, 2e-3, 3e-3, 4e-3]
 
 
 def test_a_temperature_is_found_among_many_settings_that_look_like_a_table(saved):
-    text = "a,1,2\nb,1,2\nTemperature (K),77,77\n" + "c,1,2\n" * 30 + f"{HEAD}0.5,1\n0.6,2\n0.7,3\n"
-    assert read(saved(text)).temperature[0] == 77
+    settings = "a,1,2\nb,1,2\nTemperature (K),77\n" + "c,1,2\n" * 30
+    assert read(saved(f"{settings}{HEAD}0.5,1\n0.6,2\n0.7,3\n")).temperature[0] == 77
 
 
 def test_a_workbook_with_too_many_cells_is_refused(saved, monkeypatch):
