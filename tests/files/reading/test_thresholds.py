@@ -167,6 +167,7 @@ def test_headings_and_rows_are_found_across_some_lines_of_remarks(saved):
     remarks = "# remark\n" * 8
     sweep = read(saved(f"{HEAD}{remarks}0.5,1\n{remarks}0.6,2\n0.7,3\n0.8,4\n"))
     assert sweep.current.tolist() == [1e-3, 2e-3, 3e-3, 4e-3]
+    assert sweep.warnings == ()
 
 
 def test_a_temperature_is_found_among_many_settings_that_look_like_a_table(saved):
