@@ -1,13 +1,15 @@
 # The simulated bench, as pyvisa-sim definitions: identity, terminations and resources.
-# A device's `twin` table is pnlab's addition. It names the family that gives the behaviour, and
-# holds the model's own figures, in V, A, Hz and s. Every serial number starts with SIM.
+# A device's `twin` table is pnlab's addition. It holds the model's own figures, in V, A, Hz and s.
+# Every serial number starts with SIM.
 #
+#   class           the module and class in pnlab/sim/twins that give the behaviour
+#   like            a model whose `twin` table supplies the keys that are left out
 #   envelope        corners (V, A) of what the output can deliver
 #   over_range      how far a range reaches past its name
 #   lowest_limits, default_limits   compliance (V, A)
 #   overhead        time of a reading, beside settling and integration
 #   reading_times   of an LCR meter: short, medium and long
-#   serial          baud rate, data bits, parity (0 none, 1 odd)
+#   serial          baud rate, data bits, parity (0 none, 1 odd); 9600, 8, 0 if left out
 spec: "1.1"
 
 devices:
@@ -20,16 +22,16 @@ devices:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2400,SIM2400,C30   Mar 17 2006 09:29:29/A02  /K/J"}
       - &no-options {q: "*OPT?", r: "0"}
     twin:
-      family: "2400"
+      class: "keithley2400:Keithley2400Twin"
       voltage_ranges: &to-200-volts [0.2, 2, 20, 200]
-      current_ranges: &from-1-microamp [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
+      current_ranges: [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
       envelope: &20-watts [[21, 1.05], [210, 0.105]]
       over_range: 1.05
       lowest_limits: [2e-4, 1e-9]
       default_limits: [21, 1.05e-4]
       default_nplc: 1
       overhead: 5e-4
-      serial: [9600, 8, 0]
+      range_compliance: yes
 
   keithley-2401:
     eom: *lf
@@ -37,15 +39,9 @@ devices:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2401,SIM2401,B02   Jan 20 2021 10:19:49/B01  /W/N"}
       - *no-options
     twin:
-      family: "2400"
+      like: keithley-2400
       voltage_ranges: [0.2, 2, 20]
-      current_ranges: *from-1-microamp
       envelope: [[21, 1.05]]
-      over_range: 1.05
-      lowest_limits: [2e-4, 1e-9]
-      default_limits: [21, 1.05e-4]
-      default_nplc: 1
-      overhead: 5e-4
 
   keithley-2410:
     eom: *lf
@@ -53,24 +49,19 @@ devices:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2410,SIM2410,C33   Mar 31 2015 09:32:39/A02  /J/K"}
       - *no-options
     twin:
-      family: "2400"
+      like: keithley-2400
       voltage_ranges: [0.2, 2, 20, 1000]
       current_ranges: [1e-6, 1e-5, 1e-4, 1e-3, 2e-2, 0.1, 1]
       envelope: [[21, 1.05], [1100, 0.021]]
-      over_range: 1.05
-      lowest_limits: [2e-4, 1e-9]
-      default_limits: [21, 1.05e-4]
-      default_nplc: 1
-      overhead: 5e-4
 
   keithley-2450:
     eom: *lf
     dialogues:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2450,SIM2450,1.7.3c"}
     twin:
-      family: "2450"
+      class: "keithley2450:Keithley2450Twin"
       voltage_ranges: [0.02, 0.2, 2, 20, 200]
-      current_ranges: &from-10-nanoamps [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
+      current_ranges: [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
       envelope: *20-watts
       over_range: 1.05
       lowest_limits: [0.02, 1e-9]
@@ -83,15 +74,9 @@ devices:
     dialogues:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2470,SIM2470,1.7.3c"}
     twin:
-      family: "2450"
+      like: keithley-2450
       voltage_ranges: [0.2, 2, 20, 200, 1000]
-      current_ranges: *from-10-nanoamps
       envelope: [[21, 1.05], [210, 0.105], [1100, 0.0105]]
-      over_range: 1.05
-      lowest_limits: [0.02, 1e-9]
-      default_limits: [21, 1.05e-4]
-      default_nplc: 1
-      overhead: 3e-4
       breakdown_protection: yes
 
   keithley-2602b:
@@ -99,7 +84,7 @@ devices:
     dialogues:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2602B, SIM2602, 3.0.0"}
     twin:
-      family: "2600"
+      class: "keithley2600:Keithley2600Twin"
       voltage_ranges: [0.1, 1, 6, 40]
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 3]
       envelope: [[6.06, 3.03], [40.4, 1.01]]
@@ -114,10 +99,10 @@ devices:
     dialogues:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2612B, SIM2612, 3.0.0"}
     twin:
-      family: "2600"
+      class: "keithley2600:Keithley2600Twin"
       voltage_ranges: *to-200-volts
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
-      envelope: &30-watts [[20.2, 1.515], [202, 0.101]]
+      envelope: [[20.2, 1.515], [202, 0.101]]
       over_range: 1.01
       lowest_limits: [0.02, 1e-8]
       default_limits: [20, 0.1]
@@ -129,22 +114,16 @@ devices:
     dialogues:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2636B, SIM2636, 3.0.0"}
     twin:
-      family: "2600"
-      voltage_ranges: *to-200-volts
+      like: keithley-2612b
       current_ranges: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
-      envelope: *30-watts
-      over_range: 1.01
       lowest_limits: [0.02, 1e-10]
-      default_limits: [20, 0.1]
-      default_nplc: 1
-      overhead: 1e-4
 
   keysight-b2902:
     eom: *lf
     dialogues:
       - {q: "*IDN?", r: "Keysight Technologies,B2902A,SIM2902,3.4.2011.5100"}
     twin:
-      family: b2900
+      class: "keysight_b2900:B2900Twin"
       channels: 2
       voltage_ranges: *to-200-volts
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5, 3]
@@ -161,7 +140,7 @@ devices:
       - {q: "*IDN?", r: "Keysight Technologies,E4980A,SIM4980,A.02.10"}
       - {q: "*OPT?", r: "001"}
     twin:
-      family: lcr
+      class: "lcr_meter:LcrMeterTwin"
       highest_frequency: 2e6
       list_points: 201
       most_averages: 256
@@ -173,7 +152,7 @@ devices:
       - {q: "*IDN?", r: "HEWLETT-PACKARD,4284A,SIM4284,REV01.20"}
       - {q: "*OPT?", r: "001,0,0,0,0"}
     twin:
-      family: lcr
+      class: "lcr_meter:LcrMeterTwin"
       highest_frequency: 1e6
       list_points: 10
       most_averages: 128
@@ -188,43 +167,35 @@ devices:
     dialogues:
       - {q: "*IDN?", r: "LSCI,MODEL336,SIM0336/#######,2.9"}
     twin:
-      family: lakeshore
+      class: "lakeshore:LakeShoreTwin"
       inputs: [A, B, C, D]
       outputs: 4
       last_curve: 59
       longest_message: 255
       serial: [57600, 7, 1]
-      input_settings: &named-inputs {INTYPE: "1,0,0,0,1", INNAME: Sensor, DIOCUR: "0"}
-      output_settings: {OUTMODE: "1,1,0", HTRSET: "1,2,+1.000,1"}
 
   lakeshore-335:
     eom: *crlf
     dialogues:
       - {q: "*IDN?", r: "LSCI,MODEL335,SIM0335/#######,1.2"}
     twin:
-      family: lakeshore
+      like: lakeshore-336
       inputs: [A, B]
       outputs: 2
-      last_curve: 59
-      longest_message: 255
-      serial: [57600, 7, 1]
-      input_settings: *named-inputs
-      output_settings: {OUTMODE: "1,1,0", HTRSET: "0,1,2,+1.000,1"}
+      voltage_output: yes
 
   lakeshore-331:
     eom: *crlf
     dialogues:
       - {q: "*IDN?", r: "LSCI,MODEL331S,SIM331,120407"}
     twin:
-      family: lakeshore
+      class: "lakeshore:LakeShoreTwin"
       inputs: [A, B]
       outputs: 2
       last_curve: 41
       longest_message: 64
       serial: [9600, 7, 1]
       one_heater: yes
-      input_settings: {INTYPE: "0,0"}
-      output_settings: {CSET: "A,1,0,1", CMODE: "1"}
 
 # A model's first resource is the one that is listed. The others reach the same instrument.
 resources:

@@ -1,5 +1,7 @@
 """A bench of simulated instruments around one diode on one stage."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from dataclasses import replace
@@ -11,10 +13,10 @@ from pnlab.core.errors import InputError, suggest
 from pnlab.core.units import parse_quantity
 from pnlab.sim.bus import Bus
 from pnlab.sim.faults import Fault, Faults
-from pnlab.sim.instrument_models import resources
-from pnlab.sim.sample_circuit import Sample, Stress
+from pnlab.sim.instrument_models import default_addresses
+from pnlab.sim.sample_circuit import SampleCircuit, Stress
 from pnlab.sim.tabulated_diode import diode_of
-from pnlab.sim.temperature_stage import Stage
+from pnlab.sim.temperature_stage import SimulatedStage
 from pnlab.sim.twins.base import Rig
 from pnlab.sim.virtual_clock import VirtualClock
 from pnlab.sim.visa_backend import BenchLibrary
@@ -27,9 +29,20 @@ _STAGE_SPAN = (4.0, 700.0)
 class SimulatedBench:
     """Every simulated model, wired to one diode. No two benches share anything.
 
-    `device` is a Device or a device file; without one, the default silicon diode. `seed` fixes
-    the noise. Each bus transaction takes `transaction_time` [s] of the virtual clock. With a
-    `speed`, each real second between transactions passes as that many on the bench.
+    Parameters
+    ----------
+    device : a Device or a device file; without one, the default silicon diode
+    seed : fixes the noise
+    transaction_time : simulated time of each bus transaction [s]
+    speed : simulated seconds in each real second between transactions
+
+    Examples
+    --------
+    >>> bench = SimulatedBench()
+    >>> smu = bench.resource_manager().open_resource(bench.resources["keithley-2450"])
+    >>> _ = smu.write(":SOUR:VOLT 0.5;:OUTP ON")
+    >>> bench.outputs_on, round(bench.voltage, 2)
+    (['keithley-2450'], 0.5)
     """
 
     def __init__(
@@ -52,17 +65,19 @@ class SimulatedBench:
             raise InputError(f"{place}this diode cannot be simulated: {error}") from None
         self.clock = VirtualClock(speed)
         active: set[str] = set()
-        self._stage = Stage(self.clock)
-        self._sample = Sample(diode, self._stage, self.clock, active)
-        self._rig = Rig(self.clock, self._stage, self._sample, active, seed)
-        self._bus = Bus(self._rig, Faults(active, self._apply_faults), transaction_time)
+        self._stage = SimulatedStage(self.clock)
+        self._circuit = SampleCircuit(diode, self._stage, self.clock, active)
+        self._rig = Rig(self.clock, self._stage, self._circuit, active, seed)
+        self._bus = Bus(
+            self._rig, Faults(active, self._apply_faults), default_addresses(), transaction_time
+        )
         self._name = f"bench-{next(_numbers)}"
         BenchLibrary.benches[self._name] = self
 
     @property
     def resources(self) -> dict[str, str]:
         """The VISA resource of each model."""
-        return dict(resources())
+        return dict(self._bus.resources)
 
     @property
     def visa_library(self) -> str:
@@ -70,20 +85,25 @@ class SimulatedBench:
         return f"{self._name}@pnlab"
 
     def resource_manager(self) -> pyvisa.ResourceManager:
+        """A PyVISA resource manager that opens this bench's instruments."""
         return pyvisa.ResourceManager(BenchLibrary(self._name))
 
     def inject(
         self, fault: Fault, *, at: int | None = None, model: str | None = None, count: int = 1
     ) -> None:
-        """Bring on a fault now, or when `transactions` reaches `at`.
+        """Start a fault.
 
-        A fault of the bus strikes `count` transactions, those of `model` alone if it is given.
-        `fault` may be a function, which is called then: one that raises KeyboardInterrupt, say.
+        Parameters
+        ----------
+        fault : its name, or a function to call, such as one that raises KeyboardInterrupt
+        at : the value of `transactions` at which it starts; at once if left out
+        model : the only instrument that a bus fault affects
+        count : how many transactions a bus fault affects
         """
         self._bus.faults.add(fault, at, model and self._known(model), count)
 
     def mend(self) -> None:
-        """Take away every fault. A destroyed diode stays so."""
+        """Remove every fault. A destroyed diode stays so."""
         self._bus.faults.mend()
 
     def hold_temperature(self, temperature: float | str) -> None:
@@ -116,6 +136,7 @@ class SimulatedBench:
 
     @property
     def heater_on(self) -> bool:
+        """Whether a controller heats the stage."""
         return self._stage.heating
 
     @property
@@ -130,21 +151,25 @@ class SimulatedBench:
 
     @property
     def destroyed(self) -> bool:
+        """Whether too much power has made the diode a short."""
         return self._caught_up().destroyed
 
     @property
     def stress(self) -> Stress:
+        """The peak power, current, voltages and voltage step so far."""
         return replace(self._caught_up().stress)
 
-    def _caught_up(self) -> Sample:
+    def _caught_up(self) -> SampleCircuit:
         self.clock.catch_up()
-        return self._sample
+        return self._circuit
 
     def _known(self, model: str) -> str:
-        if model not in resources():
-            raise InputError(f'"{model}" is not a simulated model. {suggest(model, resources())}')
+        if model not in self.resources:
+            raise InputError(
+                f'"{model}" is not a simulated model. {suggest(model, self.resources)}'
+            )
         return model
 
     def _apply_faults(self) -> None:
         self._stage.unsettled = "unsettled" in self._rig.faults
-        self._sample.rewire()
+        self._circuit.rewire()

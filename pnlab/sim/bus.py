@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pnlab.sim.faults import Faults
-from pnlab.sim.instrument_models import definitions
-from pnlab.sim.twins.base import RefusalError, Rig, Twin
-from pnlab.sim.twins.families import build_twin
+from pnlab.sim.instrument_models import build_twin
+from pnlab.sim.twins.base import RefusalError, Rig, Twin, TwinModel
 
 _LINE_END = re.compile(rb"[\r\n]")
 _LONGEST_MESSAGE = 1_000_000
@@ -17,32 +16,39 @@ _MOST_REPLIES = 100_000
 
 
 class Bus:
-    def __init__(self, rig: Rig, faults: Faults, transaction_time: float) -> None:
+    """`addresses` gives the instrument at each VISA resource, and `resources` each one's first."""
+
+    def __init__(
+        self, rig: Rig, faults: Faults, addresses: dict[str, TwinModel], transaction_time: float
+    ) -> None:
+        self.addresses = addresses
+        self.resources: dict[str, str] = {}
+        for resource, definition in addresses.items():
+            self.resources.setdefault(definition.name, resource)
         self.rig, self.faults, self.transaction_time = rig, faults, transaction_time
         self.transactions = 0
         self.noise = random.Random(rig.seed)
         self._twins: dict[str, Twin] = {}
-        self._replies: dict[str, deque[bytes]] = {}
+        # An instrument's unread replies outlast a session.
+        self.unread = {model: deque[bytes](maxlen=_MOST_REPLIES) for model in self.resources}
 
     def twin(self, model: str) -> Twin:
         if model not in self._twins:
-            self._twins[model] = build_twin(definitions()[model], self.rig)
+            self._twins[model] = build_twin(self.addresses[self.resources[model]], self.rig)
         return self._twins[model]
 
-    def unread(self, model: str) -> deque[bytes]:
-        """An instrument's replies that wait for a reader, which outlast a session."""
-        return self._replies.setdefault(model, deque(maxlen=_MOST_REPLIES))
 
-
-class Link:
+class BusLink:
     """One session or connection. It raises TimeoutError and ConnectionError, as a socket does."""
 
-    def __init__(self, bus: Bus, model: str, termination: bytes, own_replies: bool = False) -> None:
+    def __init__(self, bus: Bus, model: str, interface: str, own_replies: bool = False) -> None:
         if model in bus.faults.unplugged:
             raise ConnectionError
         self.twin = bus.twin(model)
-        self.replies = deque[bytes](maxlen=_MOST_REPLIES) if own_replies else bus.unread(model)
-        self._bus, self._model, self._termination = bus, model, termination
+        self.replies = deque[bytes](maxlen=_MOST_REPLIES) if own_replies else bus.unread[model]
+        self._bus, self._model = bus, model
+        ends = self.twin.definition.terminations
+        self._termination = ends.get(interface) or ends["GPIB INSTR"]
         self._clock = bus.rig.clock
         self._unfinished = b""
         self._dropped = False
@@ -55,7 +61,7 @@ class Link:
                 self._unfinished = b""
                 self.twin.refuse(RefusalError(-363, "Input buffer overrun"))
             for message in filter(None, messages):
-                self.twin.receive(message.decode("latin-1"), self._say)
+                self.twin.receive(message.decode("latin-1"), self._respond)
 
     def read(self, count: int, stop: bytes, ends: bool, timeout: float) -> tuple[bytes, bool]:
         """Up to `count` bytes or the byte `stop`, and whether they finish the read."""
@@ -95,7 +101,7 @@ class Link:
             if not self._clock.wait(lambda: self.twin.status_byte() & 64, timeout):
                 raise TimeoutError
 
-    def _say(self, reply: str) -> None:
+    def _respond(self, reply: str) -> None:
         self.replies.append(reply.encode("latin-1", errors="replace") + self._termination)
 
     @contextmanager
@@ -107,7 +113,7 @@ class Link:
                 bus.transactions += 1
                 self._require_connection()
                 answered = reads and clock.wait(lambda: self.replies, timeout)
-                fault = bus.faults.strike(bus.transactions, self._model, answered)
+                fault = bus.faults.due(bus.transactions, self._model, answered)
                 if fault == "unplugged":
                     bus.faults.unplugged.add(self._model)
                 self._dropped = fault == "dropped"
@@ -129,11 +135,11 @@ class Link:
             raise ConnectionError
 
     def _garbled(self, reply: bytes) -> bytes:
-        """Spoilt as line noise spoils it, or the lone ";" that Lake Shore's have given."""
+        """Corrupted by line noise, or the lone ";" that Lake Shore controllers have sent."""
         noise, body = self._bus.noise, bytearray(reply.removesuffix(self._termination))
-        spoiler = noise.choice(b";?\xfe")
-        if spoiler == ord(";") or not body:
+        byte = noise.choice(b";?\xfe")
+        if byte == ord(";") or not body:
             return b";" + self._termination
         for place in range(noise.randrange(min(len(body), 3)), len(body), 3):
-            body[place] = spoiler
+            body[place] = byte
         return bytes(body) + self._termination

@@ -1,4 +1,4 @@
-"""Faults on request: of the bus, which pass, and of the bench, which stay until mended."""
+"""Faults on request: bus faults affect single transactions, and bench faults stay."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ Fault = str | Callable[[], object]
 
 
 @dataclass
-class _Plan:
+class _PlannedFault:
     fault: Fault
     at: int
     model: str | None
@@ -25,7 +25,7 @@ class Faults:
     def __init__(self, active: set[str], changed: Callable[[], None]) -> None:
         self.unplugged: set[str] = set()
         self._active, self._changed = active, changed
-        self._plans: list[_Plan] = []
+        self._plans: list[_PlannedFault] = []
 
     def add(self, fault: Fault, at: int | None, model: str | None, count: int) -> None:
         known = BUS_FAULTS + BENCH_FAULTS
@@ -38,7 +38,7 @@ class Faults:
         elif at is None and fault == "unplugged" and model:
             self.unplugged.add(model)
         else:
-            self._plans.append(_Plan(fault, at or 0, model, count))
+            self._plans.append(_PlannedFault(fault, at or 0, model, count))
 
     def mend(self) -> None:
         self._plans.clear()
@@ -46,11 +46,11 @@ class Faults:
         self._active.clear()
         self._changed()
 
-    def strike(self, transaction: int, model: str, has_reply: bool) -> str | None:
-        """Bring on what is due. Gives the fault of the bus that this transaction suffers."""
+    def due(self, transaction: int, model: str, has_reply: bool) -> str | None:
+        """Start the faults that are due, and give the bus fault of this transaction, if any."""
         for plan in list(self._plans):
-            due = transaction >= plan.at and plan.model in (None, model)
-            if not due or (plan.fault == "garbled" and not has_reply):
+            reached = transaction >= plan.at and plan.model in (None, model)
+            if not reached or (plan.fault == "garbled" and not has_reply):
                 continue
             plan.count -= 1
             if not plan.count:

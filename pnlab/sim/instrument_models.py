@@ -1,63 +1,50 @@
-"""sims/bench.yaml, as pyvisa-sim reads it. No other module uses pyvisa-sim's private names."""
+"""The simulated models and their addresses, from the pyvisa-sim definitions in sims/bench.yaml."""
 
-from dataclasses import dataclass
 from functools import cache
+from pkgutil import resolve_name
 from typing import Any
 
-from pyvisa_sim import parser
-from pyvisa_sim.devices import Devices
+from pyvisa import rname
+from pyvisa_sim.parser import Loader
 
 from pnlab.core.disk import data_folder
-from pnlab.sim.twins.base import Definition
-
-
-@dataclass(frozen=True)
-class Address:
-    """The model at a resource, and what ends its replies there."""
-
-    model: str
-    termination: bytes
+from pnlab.sim.twins.base import Rig, Twin, TwinModel
 
 
 @cache
-def _loader() -> Any:
-    return parser.Loader(data_folder("sims") / "bench.yaml", bundled=False)
+def _file() -> Any:
+    return Loader(data_folder("sims") / "bench.yaml", bundled=False).data
+
+
+def _facts(model: str) -> dict[str, Any]:
+    own = _file()["devices"][model]["twin"]
+    return {**(_facts(own["like"]) if "like" in own else {}), **own}
 
 
 @cache
-def devices() -> Devices:
-    """pyvisa-sim's device for each resource. They hold no state, so benches share them."""
-    loader, found = _loader(), Devices()
-    for resource, entry in loader.data["resources"].items():
-        name = entry["device"]
-        found.add_device(
-            resource, parser.get_device(name, loader.data["devices"][name], loader, entry)
-        )
-    return found
-
-
-@cache
-def addresses() -> dict[str, Address]:
+def definitions() -> dict[str, TwinModel]:
+    """Each model, by its name."""
     return {
-        resource: Address(devices()[resource].name, devices()[resource]._response_eom)
-        for resource in devices().list_resources()
+        model: TwinModel(
+            model,
+            {pair["q"]: pair["r"] for pair in entry["dialogues"]},
+            {interface: ends["r"].encode() for interface, ends in entry["eom"].items()},
+            _facts(model),
+        )
+        for model, entry in _file()["devices"].items()
     }
 
 
 @cache
-def resources() -> dict[str, str]:
-    """Each model's own resource: the first that the file gives it."""
-    first: dict[str, str] = {}
-    for resource, address in addresses().items():
-        first.setdefault(address.model, resource)
-    return first
+def default_addresses() -> dict[str, TwinModel]:
+    """The instrument at each VISA resource of the default bench."""
+    return {
+        rname.to_canonical_name(resource): definitions()[entry["device"]]
+        for resource, entry in _file()["resources"].items()
+    }
 
 
-@cache
-def definitions() -> dict[str, Definition]:
-    found = {}
-    for model, resource in resources().items():
-        dialogues = devices()[resource]._dialogues
-        replies = {query.decode(): reply.decode() for query, reply in dialogues.items()}
-        found[model] = Definition(model, replies, _loader().data["devices"][model]["twin"])
-    return found
+def build_twin(definition: TwinModel, rig: Rig) -> Twin:
+    """An instance of the model's `class`, whose module is imported only now."""
+    twin: Twin = resolve_name(f"pnlab.sim.twins.{definition.facts['class']}")(definition, rig)
+    return twin

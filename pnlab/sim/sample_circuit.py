@@ -1,11 +1,14 @@
-"""The diode on its stage and at the end of its leads: what a source that drives it finds."""
+"""The circuit around the diode, its operating point, and the diode's self-heating.
+
+source --- series elements --- leads --- diode, and parallel elements
+"""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pnlab.sim.tabulated_diode import Diode
-from pnlab.sim.temperature_stage import Stage
+from pnlab.sim.tabulated_diode import TabulatedDiode
+from pnlab.sim.temperature_stage import SimulatedStage
 from pnlab.sim.virtual_clock import VirtualClock
 
 LEAD_RESISTANCE = 0.1
@@ -35,7 +38,7 @@ class Drive(NamedTuple):
     rail: float = math.inf
 
 
-class Point(NamedTuple):
+class SourcePoint(NamedTuple):
     """Voltage and current as the source sees them."""
 
     voltage: float = 0.0
@@ -43,9 +46,12 @@ class Point(NamedTuple):
     limited: bool = False
 
 
+_AT_REST = SourcePoint(), 0.0
+
+
 @dataclass
 class Stress:
-    """The worst that has been put on the diode: W, A, and V for the rest, all positive."""
+    """Peak values on the diode, all positive: power [W], current [A], and the rest [V]."""
 
     power: float = 0.0
     current: float = 0.0
@@ -54,16 +60,24 @@ class Stress:
     step: float = 0.0
 
 
-class Sample:
-    """An ideal switch gives the diode to the source that was last set or read."""
+class SampleCircuit:
+    """An ideal switch gives the diode to the source that was last set or read.
 
-    def __init__(self, diode: Diode, stage: Stage, clock: VirtualClock, faults: set[str]) -> None:
+    A source calls `drive` and `release`. An ammeter calls `connect_in_series` and reads `current`;
+    a voltmeter calls `connect_in_parallel` and reads `terminal_voltage`.
+    """
+
+    def __init__(
+        self, diode: TabulatedDiode, stage: SimulatedStage, clock: VirtualClock, faults: set[str]
+    ) -> None:
         self.stress = Stress()
         self._diode, self._stage, self._clock, self._faults = diode, stage, clock, faults
         self._size = max(1.0, math.sqrt(diode.area / _SMALL_AREA))
         self._drives: dict[str, Drive] = {}
-        self._point = Point()
-        self._voltage = self._power = 0.0
+        self._point = SourcePoint()
+        self._series: dict[str, float] = {}
+        self._parallel: dict[str, float] = {}
+        self._voltage = self._across = self._power = 0.0
         # The power, as it has reached the chip and the mount.
         self._chip_load = self._mount_load = 0.0
         self._time = clock.now()
@@ -92,7 +106,28 @@ class Sample:
         self._settle()
         return self._voltage
 
-    def drive(self, source: str, drive: Drive) -> Point:
+    @property
+    def terminal_voltage(self) -> float:
+        """At the far end of the leads [V], with the source's sign however the diode is wired."""
+        self._settle()
+        return self._across
+
+    @property
+    def current(self) -> float:
+        """From the source and through the series elements [A]."""
+        return self._settle().current
+
+    def connect_in_series(self, name: str, resistance: float) -> None:
+        """Add or change a resistor or a shunt [ohm]. Four-wire sense leaves its drop out."""
+        self._series[name] = resistance
+        self.rewire()
+
+    def connect_in_parallel(self, name: str, resistance: float) -> None:
+        """Add or change a load [ohm], such as a voltmeter's input."""
+        self._parallel[name] = 1 / resistance
+        self.rewire()
+
+    def drive(self, source: str, drive: Drive) -> SourcePoint:
         self._drives.pop(source, None)
         self._drives[source] = drive
         return self._settle()
@@ -102,7 +137,7 @@ class Sample:
             self._settle()
 
     def rewire(self) -> None:
-        """Take a change of the faults into account."""
+        """Take a change of the faults or the elements into account."""
         self._solved_for = (None, 0.0)
         self._settle()
 
@@ -131,14 +166,16 @@ class Sample:
             self._destroyed = True
             self._solved_for = (None, 0.0)
 
-    def _settle(self) -> Point:
+    def _settle(self) -> SourcePoint:
         temperature = self.temperature
         drive = next(reversed(self._drives.values()), None)
         solved_drive, solved_temperature = self._solved_for
         if drive != solved_drive or abs(temperature - solved_temperature) > _SAME_TEMPERATURE:
-            self._point, across = self._solve(drive, temperature) if drive else (Point(), 0.0)
+            self._point, self._across = self._solve(drive, temperature) if drive else _AT_REST
             cut_off = "open-lead" in self._faults or "short" in self._faults
-            self._record(0.0 if cut_off else self._polarity() * across, abs(self._point.current))
+            self._record(
+                0.0 if cut_off else self._polarity() * self._across, abs(self._point.current)
+            )
             self._solved_for = (drive, temperature)
         return self._point
 
@@ -152,33 +189,45 @@ class Sample:
         stress.step = max(stress.step, abs(voltage - self._voltage))
         self._voltage = voltage
 
-    def _solve(self, drive: Drive, temperature: float) -> tuple[Point, float]:
+    def _solve(self, drive: Drive, temperature: float) -> tuple[SourcePoint, float]:
         """What the source sees, and the voltage at the far end of the leads."""
-        series = drive.resistance + (0.0 if drive.four_wire else LEAD_RESISTANCE)
+        outside = 0.0 if drive.four_wire else LEAD_RESISTANCE + sum(self._series.values())
+        series = drive.resistance + outside
         # With a sense lead open the source sees no voltage, and drives on to its rail.
-        blind = drive.four_wire and "open-sense" in self._faults
+        unsensed = drive.four_wire and "open-sense" in self._faults
         if drive.sets_voltage:
-            runaway = blind and drive.level != 0
+            runaway = unsensed and drive.level != 0
             voltage = math.copysign(drive.rail, drive.level) if runaway else drive.level
             current = self._current_at(voltage, temperature, series)
             if limited := abs(current) > drive.limit:
                 current = math.copysign(drive.limit, current)
                 voltage = self._voltage_at(current, temperature) + current * series
         else:
-            current, limit = drive.level, drive.rail if blind else drive.limit
+            current, limit = drive.level, drive.rail if unsensed else drive.limit
             voltage = self._voltage_at(current, temperature) + current * series
             if limited := abs(voltage) > limit:
                 voltage = math.copysign(limit, voltage)
                 current = self._current_at(voltage, temperature, series)
-        return Point(0.0 if blind else voltage, current, limited), voltage - current * series
+        return SourcePoint(
+            0.0 if unsensed else voltage, current, limited
+        ), voltage - current * series
 
     def _current_at(self, voltage: float, temperature: float, series: float) -> float:
+        """By the Thevenin equivalent of the source, `series` and the parallel elements."""
+        load = sum(self._parallel.values())
+        voltage, series = voltage / (1 + series * load), series / (1 + series * load)
+        current = self._diode_current(voltage, temperature, series)
+        return current + (voltage - current * series) * load
+
+    def _diode_current(self, voltage: float, temperature: float, series: float) -> float:
         if fixed := self._fixed_resistance():
             return voltage / (fixed + series)
         sign = self._polarity()
         return sign * self._diode.current(sign * voltage, temperature, series)
 
     def _voltage_at(self, current: float, temperature: float) -> float:
+        if load := sum(self._parallel.values()):
+            current = self._diode_current(current / load, temperature, 1 / load)
         if fixed := self._fixed_resistance():
             return current * fixed
         sign = self._polarity()

@@ -6,14 +6,12 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from pnlab.core.disk import PathLike, read_text, write_text
 from pnlab.core.errors import InputError
 from pnlab.sim.bench import SimulatedBench
-from pnlab.sim.bus import Link
-from pnlab.sim.instrument_models import addresses
+from pnlab.sim.bus import BusLink
 
 HOST = "127.0.0.1"
 _USUAL_PORT = 5025
@@ -28,17 +26,22 @@ _DEFAULT_MODELS = {"smu": "keithley-2400", "lcr": "keysight-e4980a", "temperatur
 
 @dataclass
 class _Connection:
-    link: Link
+    link: BusLink
     outgoing: bytearray = field(default_factory=bytearray)
     # A reply that timed out comes when the client next speaks.
     holds_reply: bool = False
 
 
 class Server:
-    """Listens on 127.0.0.1, a port for each model, counting up from `port`.
+    """Serves a bench on 127.0.0.1, with a port for each instrument.
 
-    With `port` 0 it takes any free ports; with None it does so if those from 5025 are in use.
-    As a context manager it serves from a thread.
+    As a context manager it serves from a thread. `resources` gives each instrument's address.
+
+    Parameters
+    ----------
+    bench : the instruments to serve
+    port : the first port, from which they count up. 0 takes any free ports; None takes those
+        from 5025, or any if they are in use.
     """
 
     def __init__(self, bench: SimulatedBench, *, port: int | None = 0) -> None:
@@ -91,9 +94,7 @@ class Server:
         self._thread.start()
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._stopped.set()
         self._thread.join()
 
@@ -123,11 +124,10 @@ class Server:
 
     def _accept(self, listener: socket.socket) -> None:
         model = self._listeners[listener]
-        termination = addresses()[self.bench.resources[model]].termination
         with suppress(OSError):
             client = listener.accept()[0]
             try:
-                link = Link(self.bench._bus, model, termination, own_replies=True)
+                link = BusLink(self.bench._bus, model, "TCPIP SOCKET", own_replies=True)
             except ConnectionError:
                 client.close()
                 return
@@ -149,7 +149,7 @@ class Server:
         except BlockingIOError:
             pass
         except OSError:
-            self._hang_up(client)
+            self._disconnect(client)
 
     def _work(self) -> bool:
         """Skip ahead while a client waits for an instrument. True if there is more to do."""
@@ -176,12 +176,12 @@ class Server:
         except BlockingIOError:
             pass
         except OSError:
-            self._hang_up(client)
+            self._disconnect(client)
             return
         unsent = outgoing or (link.replies and not connection.holds_reply)
         self._selector.modify(client, selectors.EVENT_READ | selectors.EVENT_WRITE * bool(unsent))
 
-    def _hang_up(self, client: socket.socket) -> None:
+    def _disconnect(self, client: socket.socket) -> None:
         """What was sent is carried out. A command with no end must not block the next client."""
         self._work()
         twin = self._connections.pop(client).link.twin

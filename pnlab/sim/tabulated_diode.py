@@ -29,23 +29,23 @@ _Cubic = Callable[[float], float]
 _Columns = list[list[float]]
 
 
-def diode_of(device: Device) -> "Diode":
+def diode_of(device: Device) -> "TabulatedDiode":
     required_keys.require(device, required_keys.current_keys(device))
     return _diode(device.model_dump_json())
 
 
 @lru_cache(maxsize=4)
-def _diode(description: str) -> "Diode":
+def _diode(description: str) -> "TabulatedDiode":
     """Benches with the same device share its tables."""
-    return Diode(Device.model_validate_json(description))
+    return TabulatedDiode(Device.model_validate_json(description))
 
 
-class Diode:
+class TabulatedDiode:
     def __init__(self, device: Device) -> None:
         self.area = required_keys.given(device, "area")
         self._contacts, self._light = device.Rs, device.Iph
         self._bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0})
-        self._bands: dict[int, _Band] = {}
+        self._bands: dict[int, _TemperatureBand] = {}
 
     def current(self, voltage: float, temperature: float, series: float) -> float:
         """[A] with `voltage` across the diode and a resistance `series`."""
@@ -53,10 +53,9 @@ class Diode:
         return cell.dark(junction) - self._light
 
     def voltage(self, current: float, temperature: float) -> float:
-        cell, junction = self._curve(temperature).solve(
-            lambda _, dark, __: dark, current + self._light
-        )
-        return junction + cell.bulk(junction) * (current + self._light) + current * self._contacts
+        dark = current + self._light
+        cell, junction = self._curve(temperature).solve(lambda _, value, __: value, dark)
+        return junction + cell.bulk(junction) * dark + current * self._contacts
 
     def admittance(
         self, voltage: float, temperature: float, series: float, omega: float
@@ -71,7 +70,7 @@ class Diode:
 
     def _at_voltage(
         self, voltage: float, temperature: float, series: float
-    ) -> tuple["_Cell", float]:
+    ) -> tuple["_CubicPatch", float]:
         outside, light = series + self._contacts, self._light
 
         def total(junction: float, dark: float, bulk: float) -> float:
@@ -79,16 +78,16 @@ class Diode:
 
         return self._curve(temperature).solve(total, voltage)
 
-    def _curve(self, temperature: float) -> "_Curve":
+    def _curve(self, temperature: float) -> "_Isotherm":
         # Room temperature is in the middle of a band.
         position = math.log(temperature / ROOM_TEMPERATURE) / math.log(_BAND) + 0.5
         number = math.floor(position)
         if number not in self._bands:
-            self._bands[number] = _Band(self._bare, number)
-        return _Curve(self._bands[number], position - number)
+            self._bands[number] = _TemperatureBand(self._bare, number)
+        return _Isotherm(self._bands[number], position - number)
 
 
-class _Band:
+class _TemperatureBand:
     """Tables against junction voltage, each with a row for each voltage and four temperatures.
 
     The current is held as ln(I/V) and the bulk's drop as a resistance: both are nearly straight.
@@ -113,10 +112,7 @@ class _Band:
         device, kelvin = self._device, np.broadcast_to(self._kelvin, self._junction.shape)
         farads = capacitance(device, np.clip(self._terminal, -1e5, 1e5), kelvin)
         ohms = bulk_resistance(device, self._junction.ravel(), kelvin.ravel())
-        log_capacitance, resistance = np.stack(
-            [np.log(farads), ohms.reshape(kelvin.shape)]
-        ).tolist()
-        return log_capacitance, resistance
+        return np.log(farads).tolist(), ohms.reshape(kelvin.shape).tolist()
 
     def _grid(self) -> Array:
         """Reverse voltages scale with BV, so that the knee keeps its rows at each temperature."""
@@ -134,18 +130,14 @@ class _Band:
         )
 
 
-class _Curve:
+class _Isotherm:
     """A band's tables at one temperature, which is `place` of the way through it."""
 
-    def __init__(self, band: _Band, place: float) -> None:
+    def __init__(self, band: _TemperatureBand, place: float) -> None:
         self.band = band
         a, b, c, d = (place - each for each in _PLACES)
-        self._weights = (
-            -16 / 3 * b * c * d,
-            32 / 3 * a * c * d,
-            -32 / 3 * a * b * d,
-            16 / 3 * a * b * c,
-        )
+        # Lagrange's weights for the four places.
+        self._weights = [16 / 3 * w for w in (-b * c * d, 2 * a * c * d, -2 * a * b * d, a * b * c)]
 
     def blend(self, row: Sequence[float]) -> float:
         a, b, c, d = self._weights
@@ -153,28 +145,27 @@ class _Curve:
 
     def solve(
         self, rising: Callable[[float, float, float], float], target: float
-    ) -> tuple["_Cell", float]:
+    ) -> tuple["_CubicPatch", float]:
         """The junction voltage at which `rising(junction, dark current, bulk)` is `target`."""
         band, blend = self.band, self.blend
 
         def at_row(row: int) -> float:
             junction = blend(band.junction[row])
-            return rising(
-                junction, junction * math.exp(blend(band.log_chord[row])), blend(band.bulk[row])
-            )
+            dark = junction * math.exp(blend(band.log_chord[row]))
+            return rising(junction, dark, blend(band.bulk[row]))
 
         rows = len(band.junction)
         row = bisect(range(rows), target, 1, rows - 1, key=at_row)
-        cell = _Cell(self, min(max(row - 2, 0), rows - 4))
+        cell = _CubicPatch(self, min(max(row - 2, 0), rows - 4))
         low, high = blend(band.junction[row - 1]), blend(band.junction[row])
         ends = (low, at_row(row - 1) - target), (high, at_row(row) - target)
         return cell, _root(lambda v: rising(v, cell.dark(v), cell.bulk(v)) - target, *ends)
 
 
-class _Cell:
+class _CubicPatch:
     """Cubics through four rows of a curve."""
 
-    def __init__(self, curve: _Curve, first: int) -> None:
+    def __init__(self, curve: _Isotherm, first: int) -> None:
         self.curve, self._rows = curve, slice(first, first + 4)
         self._voltages = list(map(curve.blend, curve.band.junction[self._rows]))
         self._log_chord = self.cubic(curve.band.log_chord)
@@ -192,12 +183,12 @@ class _Cell:
         return lambda x: y0 + (x - x0) * (s0 + (x - x1) * (c0 + (x - x2) * d0))
 
 
-def _root(miss: _Cubic, low: tuple[float, float], high: tuple[float, float]) -> float:
-    """By secants between two (x, miss) pairs. A root past the table's end is taken at the end."""
+def _root(residual: _Cubic, low: tuple[float, float], high: tuple[float, float]) -> float:
+    """Secant method between two (x, residual) pairs. SciPy's takes longer than a whole reading."""
     (x0, y0), (x1, y1) = low, high
     for _ in range(12):
         if y1 == y0 or abs(x1 - x0) < 1e-9:
             break
         x0, y0, x1 = x1, y1, min(max(x1 - y1 * (x1 - x0) / (y1 - y0), low[0]), high[0])
-        y1 = miss(x1)
+        y1 = residual(x1)
     return x1

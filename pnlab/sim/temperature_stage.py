@@ -12,7 +12,7 @@ _SAMPLE_LAG = 6.0
 _SWING, _SWING_PERIOD = 2.0, 97.0
 
 
-class Stage:
+class SimulatedStage:
     """Temperatures [K] are solved in closed form, so a long wait costs nothing."""
 
     def __init__(self, clock: VirtualClock) -> None:

@@ -12,22 +12,24 @@ T = TypeVar("T")
 
 # Work that takes time is a generator. It yields the seconds that it needs (infinity: until it
 # is woken), or another task that it waits for.
-Steps: TypeAlias = Generator["float | Task", None, T]
+Steps: TypeAlias = Generator["float | ClockTask", None, T]
 
 # Simulated seconds in a real one, where a program waits with `time.sleep`.
 DEFAULT_SPEED = 100.0
 # A shorter pause is the program's own computing. Leaving it out keeps seeded runs repeatable.
 _SHORTEST_PAUSE = 0.004
+# Endless work, such as a polling script, can be slower than `speed`. Then time falls behind.
+_MOST_STEPS_IN_A_PAUSE = 20_000
 
 
-class Task:
+class ClockTask:
     """One piece of an instrument's work, such as a sweep."""
 
     def __init__(self, clock: "VirtualClock", steps: Steps[Any] | None = None) -> None:
         self._clock = clock
         self._steps = steps
-        self._waiters: list[Task] = []
-        self.appointment = -1
+        self._waiters: list[ClockTask] = []
+        self.ticket = -1
 
     @property
     def running(self) -> bool:
@@ -46,7 +48,7 @@ class Task:
     def step(self) -> None:
         if self._steps is None:
             return
-        self.appointment = -1
+        self.ticket = -1
         try:
             need = next(self._steps)
         except StopIteration:
@@ -56,7 +58,7 @@ class Task:
             # Ctrl-C can land here, and the instrument must still take the clean-up's commands.
             self.cancel()
             raise
-        if not isinstance(need, Task):
+        if not isinstance(need, ClockTask):
             self._clock.schedule(self, need)
         elif need.running:
             need._waiters.append(self)
@@ -74,8 +76,8 @@ class VirtualClock:
         self.speed = speed
         self.lock = threading.RLock()
         self._now = 0.0
-        self._agenda: list[tuple[float, int, Task]] = []
-        self._appointments = itertools.count()
+        self._queue: list[tuple[float, int, ClockTask]] = []
+        self._tickets = itertools.count()
         self._paused_at: float | None = None
 
     def now(self) -> float:
@@ -89,7 +91,7 @@ class VirtualClock:
         with self.lock:
             deadline = self._now + timeout
             while not done():
-                if not self._agenda or self._agenda[0][0] > deadline:
+                if not self._queue or self._queue[0][0] > deadline:
                     self._now = deadline if deadline < math.inf else self._now
                     return False
                 self.step()
@@ -97,23 +99,23 @@ class VirtualClock:
 
     def step(self) -> bool:
         """Go on to the next thing that happens. False if there is none."""
-        if not self._agenda:
+        if not self._queue:
             return False
-        moment, appointment, task = heapq.heappop(self._agenda)
-        if appointment == task.appointment and task.running:
+        moment, ticket, task = heapq.heappop(self._queue)
+        if ticket == task.ticket and task.running:
             self._now = moment
             task.step()
         return True
 
-    def start(self, steps: Steps[Any]) -> Task:
-        task = Task(self, steps)
+    def start(self, steps: Steps[Any]) -> ClockTask:
+        task = ClockTask(self, steps)
         task.step()
         return task
 
-    def schedule(self, task: Task, delay: float) -> None:
-        task.appointment = next(self._appointments)
+    def schedule(self, task: ClockTask, delay: float) -> None:
+        task.ticket = next(self._tickets)
         if delay < math.inf:
-            heapq.heappush(self._agenda, (self._now + delay, task.appointment, task))
+            heapq.heappush(self._queue, (self._now + delay, task.ticket, task))
 
     def pause(self) -> None:
         """Control goes back to the program."""
@@ -131,4 +133,5 @@ class VirtualClock:
         if self.speed and paused_at is not None:
             pause = time.perf_counter() - paused_at
             if pause >= _SHORTEST_PAUSE:
-                self.sleep(pause * self.speed)
+                steps = itertools.count()
+                self.wait(lambda: next(steps) > _MOST_STEPS_IN_A_PAUSE, pause * self.speed)

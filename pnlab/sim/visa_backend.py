@@ -1,6 +1,7 @@
 """The PyVISA back end: pyvisa-sim's sessions and attributes, in front of a bench's twins."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 from weakref import WeakValueDictionary
@@ -11,8 +12,8 @@ from pyvisa.constants import ResourceAttribute as Attribute
 from pyvisa.util import LibraryPath
 from pyvisa_sim.highlevel import SimVisaLibrary
 
-from pnlab.sim.bus import Bus, Link
-from pnlab.sim.instrument_models import addresses, definitions, devices, resources
+from pnlab.sim.bus import Bus, BusLink
+from pnlab.sim.instrument_models import definitions
 from pnlab.sim.virtual_clock import DEFAULT_SPEED
 
 if TYPE_CHECKING:
@@ -51,12 +52,13 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
 
     @staticmethod
     def get_debug_info() -> dict[str, str]:
-        return {"Simulated models": ", ".join(resources())}
+        return {"Simulated models": ", ".join(definitions())}
 
     def _init(self) -> None:
         self.sessions: dict[int, Any] = {}
-        self.devices = devices()
-        self._links: dict[int, Link] = {}
+        # pyvisa-sim looks up a device for each session. The twins answer in its place.
+        self.devices: dict[str, None] = defaultdict(lambda: None)
+        self._links: dict[int, BusLink] = {}
         self._handles = 0
         self.bench = self.benches.get(self.library_path)
         self._owns_bench = self.bench is None
@@ -82,14 +84,15 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         return self.bench._bus
 
     def list_resources(self, session: int, query: str = "?*::INSTR") -> tuple[str, ...]:
-        unplugged = self._bus.faults.unplugged
-        present = [resource for model, resource in resources().items() if model not in unplugged]
+        bus = self._bus
+        present = [at for model, at in bus.resources.items() if model not in bus.faults.unplugged]
         return tuple(rname.filter(present, query))
 
     def open(self, session: int, resource_name: str, *options: Any) -> tuple[int, StatusCode]:
         try:
-            address = addresses()[rname.to_canonical_name(resource_name)]
-            link = Link(self._bus, address.model, address.termination)
+            parsed = rname.parse_resource_name(resource_name)
+            model = self._bus.addresses[str(parsed)].name
+            link = BusLink(self._bus, model, f"{parsed.interface_type} {parsed.resource_class}")
         except rname.InvalidResourceName:
             raise errors.VisaIOError(StatusCode.error_invalid_resource_name) from None
         except (KeyError, ConnectionError):
@@ -108,7 +111,7 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
 
     def write(self, session: int, data: bytes) -> tuple[int, StatusCode]:
         ends = self._marks_ends(session) and bool(self._get(session, Attribute.send_end_enabled))
-        heard = bytes(data) if self._is_understood(session) else b""
+        heard = bytes(data) if self._port_settings_match(session) else b""
         self._use(session, lambda link, timeout: link.write(heard, ends, timeout))
         return len(data), StatusCode.success
 
@@ -120,7 +123,7 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         return data, StatusCode.success if finished else StatusCode.success_max_count_read
 
     def clear(self, session: int) -> StatusCode:
-        self._use(session, Link.clear)
+        self._use(session, BusLink.clear)
         return StatusCode.success
 
     def flush(self, session: int, mask: int) -> StatusCode:
@@ -128,7 +131,7 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         return StatusCode.success
 
     def read_stb(self, session: int) -> tuple[int, StatusCode]:
-        return self._use(session, Link.poll), StatusCode.success
+        return self._use(session, BusLink.poll), StatusCode.success
 
     def assert_trigger(self, session: int, protocol: int) -> StatusCode:
         return self.write(session, b"*TRG\n")[1]
@@ -145,7 +148,7 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
 
     unlock = enable_event = gpib_control_ren = _accept
 
-    def _link(self, session: int) -> Link:
+    def _link(self, session: int) -> BusLink:
         if session not in self._links:
             raise errors.VisaIOError(StatusCode.error_invalid_object)
         return self._links[session]
@@ -159,14 +162,14 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
     def _marks_ends(self, session: int) -> bool:
         return bool(self._get(session, Attribute.interface_type) == InterfaceType.gpib)
 
-    def _is_understood(self, session: int) -> bool:
+    def _port_settings_match(self, session: int) -> bool:
         """A serial port with other settings than the instrument's sends only noise."""
         if not self._is_serial(session):
             return True
-        wanted = definitions()[self.sessions[session].device.name].numbers("serial")
-        return tuple(self._get(session, name) for name in _SERIAL_ATTRIBUTES) == wanted
+        wanted = self._link(session).twin.definition.facts.get("serial", (9600, 8, 0))
+        return [self._get(session, name) for name in _SERIAL_ATTRIBUTES] == list(map(int, wanted))
 
-    def _use(self, session: int, transaction: Callable[[Link, float], T]) -> T:
+    def _use(self, session: int, transaction: Callable[[BusLink, float], T]) -> T:
         link = self._link(session)
         try:
             return transaction(link, _seconds(self._get(session, Attribute.timeout_value)))

@@ -123,3 +123,14 @@ def test_a_reset_steps_the_bias_to_zero(bench, connect):
     assert bench.stress.step == pytest.approx(1)
     smu.write("*RST")
     assert bench.stress.step == pytest.approx(20)
+
+
+def test_meters_load_the_circuit(bench, connect):
+    circuit = bench._rig.circuit
+    circuit.connect_in_series("shunt", 1e3)
+    circuit.connect_in_parallel("voltmeter", 1e4)
+    smu = connect("keithley-2450", ":SOUR:VOLT:ILIM 0.01;:SOUR:VOLT -1.1;:OUTP ON")
+    # In reverse the diode is open, and the two resistors divide the voltage.
+    assert (circuit.terminal_voltage, circuit.current) == pytest.approx((-1, -1e-4), rel=1e-4)
+    smu.write(":SOUR:FUNC CURR;:SOUR:CURR -2e-4")
+    assert circuit.terminal_voltage == pytest.approx(-2, rel=1e-3)

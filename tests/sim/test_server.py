@@ -154,3 +154,19 @@ def test_whole_runs_pass_through_pyvisa_py_to_the_command(bench, cli, tmp_path):
     assert value("cv", "ND") == pytest.approx(1e16, rel=0.02)
     slope = theory.voltage_slope(bench.device, 1e-5)
     assert value("thermometer", "dVdT") == pytest.approx(slope, rel=0.01)
+
+
+@pytest.mark.parametrize("loop", ["while true do end", "while true do x = errorqueue.count end"])
+def test_an_endless_loop_does_not_freeze_the_server(loop):
+    with Server(SimulatedBench(speed=1e6)) as server:
+        smu, other = (
+            socket.create_connection(("127.0.0.1", port_of(server, model)), timeout=30)
+            for model in ("keithley-2612b", K2450)
+        )
+        with smu, other:
+            smu.sendall(f"{loop}\n".encode())
+            time.sleep(0.2)
+            other.sendall(b"*OPC?\n")
+            assert other.recv(9) == b"1\n"
+            smu.sendall(b"abort\nprint(true)\n")
+            assert smu.recv(9) == b"true\n"

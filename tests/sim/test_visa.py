@@ -132,3 +132,10 @@ def test_an_instrument_of_another_bench(smu, pnlab_bench):
 def test_a_queued_error_names_the_line_that_caused_it(bench, connect):
     connect("keithley-2400", ":SOUR:VOLTS 1", ":SOUR:VOLT 1")
     assert bench.errors("keithley-2400") == ["-113, Undefined header, at ':SOUR:VOLTS 1'"]
+
+
+def test_pyvisa_sim_itself_opens_the_definitions():
+    manager = pyvisa.ResourceManager(f"{data_folder('sims') / 'bench.yaml'}@sim")
+    smu = manager.open_resource("GPIB0::24::INSTR", read_termination="\n", write_termination="\n")
+    assert "MODEL 2400" in smu.query("*IDN?")
+    manager.close()

@@ -2,7 +2,6 @@
 
 import math
 import random
-import struct
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
@@ -10,11 +9,11 @@ from dataclasses import dataclass
 from types import GeneratorType
 from typing import Any
 
-from pnlab.sim.sample_circuit import Sample
-from pnlab.sim.temperature_stage import Stage
-from pnlab.sim.virtual_clock import Steps, Task, VirtualClock
+from pnlab.sim.sample_circuit import SampleCircuit
+from pnlab.sim.temperature_stage import SimulatedStage
+from pnlab.sim.virtual_clock import ClockTask, Steps, VirtualClock
 
-Say = Callable[[str], None]
+Respond = Callable[[str], None]
 
 OVERFLOW = 9.9e37
 NOT_A_NUMBER = 9.91e37
@@ -55,11 +54,13 @@ class RefusalError(Exception):
 
 
 @dataclass(frozen=True)
-class Definition:
+class TwinModel:
     """One model of sims/bench.yaml. `facts` is its `twin` table, all in strings."""
 
     name: str
     dialogues: Mapping[str, str]
+    # What ends a reply, by interface: "GPIB INSTR", "TCPIP SOCKET" or "ASRL INSTR".
+    terminations: Mapping[str, bytes]
     facts: Mapping[str, Any]
 
     def number(self, key: str) -> float:
@@ -74,26 +75,28 @@ class Rig:
     """What the instruments of one bench share."""
 
     clock: VirtualClock
-    stage: Stage
-    sample: Sample
+    stage: SimulatedStage
+    circuit: SampleCircuit
     faults: set[str]
     seed: int
     measuring_time: float = 0.0
 
 
 class Twin(ABC):
-    def __init__(self, definition: Definition, rig: Rig) -> None:
+    """A simulated instrument. It is built when a program first opens it."""
+
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
         self.definition, self.rig = definition, rig
         self.noise = random.Random(f"{rig.seed} {definition.name}")
         self.errors: deque[RefusalError] = deque()
         self.events = self.event_mask = self.service_mask = 0
-        self._inbox: deque[tuple[str, Say]] = deque()
-        self._worker = Task(rig.clock)
-        self._in_hand = ""
+        self._inbox: deque[tuple[str, Respond]] = deque()
+        self._worker = ClockTask(rig.clock)
+        self._message = ""
 
     @abstractmethod
-    def execute(self, message: str, say: Say) -> Steps[None]:
-        """Carry out one message, and `say` each reply."""
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
+        """Carry out one message, and `respond` with each reply."""
 
     @abstractmethod
     def reset(self) -> None: ...
@@ -102,13 +105,13 @@ class Twin(ABC):
     def busy(self) -> bool:
         return self._worker.running
 
-    def receive(self, message: str, say: Say) -> None:
-        self._inbox.append((message, say))
+    def receive(self, message: str, respond: Respond) -> None:
+        self._inbox.append((message, respond))
         if not self.busy:
             self._worker = self.rig.clock.start(self._work())
 
     def clear(self) -> None:
-        """Device clear: give up the command in hand and those that wait behind it."""
+        """Device clear: abandon the running command and those that wait behind it."""
         self._inbox.clear()
         self._worker.cancel()
 
@@ -117,7 +120,7 @@ class Twin(ABC):
         if len(self.errors) == _QUEUE_LENGTH:
             self.errors.pop()
             error = RefusalError(-350)
-        error.message = self._in_hand
+        error.message = self._message
         self.errors.append(error)
 
     def clear_status(self) -> None:
@@ -136,7 +139,7 @@ class Twin(ABC):
         """The bits of the status byte that differ from one instrument to another."""
         return 4 if self.errors else 0
 
-    def operations(self) -> Iterable[Task]:
+    def operations(self) -> Iterable[ClockTask]:
         """The work that goes on while further commands are taken."""
         return ()
 
@@ -159,8 +162,8 @@ class Twin(ABC):
 
     def _work(self) -> Steps[None]:
         while self._inbox:
-            self._in_hand, say = self._inbox.popleft()
-            yield from self.execute(self._in_hand, say)
+            self._message, respond = self._inbox.popleft()
+            yield from self.execute(self._message, respond)
 
 
 def outcome(result: Any) -> Steps[Any]:
@@ -168,12 +171,6 @@ def outcome(result: Any) -> Steps[Any]:
     if isinstance(result, GeneratorType):
         return (yield from result)
     return result
-
-
-def packed(values: Iterable[float], double: bool, swapped: bool) -> str:
-    """IEEE 754 numbers, a character for each byte."""
-    layout = ("<" if swapped else ">") + ("d" if double else "f")
-    return b"".join(struct.pack(layout, value) for value in values).decode("latin-1")
 
 
 def ratio(top: float, bottom: float) -> float:

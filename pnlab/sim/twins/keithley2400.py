@@ -1,30 +1,33 @@
-"""The Keithley 2400, 2401 and 2410."""
+"""The Keithley 2400 series."""
 
 import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Collection, Iterable
 from functools import partial
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, Definition, RefusalError, Rig
-from pnlab.sim.twins.keithley2400_readings import Readings, Row
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, TwinModel
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, Choice, Number, Quoted, Switch, whole
-from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, RES, VOLT, Channel, Reading
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf
+from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, ChannelReading, SmuChannel
 from pnlab.sim.twins.smu_scpi_commands import (
     LONGEST_LIST,
     NODES,
     SENSE_NODES,
-    SOURCE_FUNCTION,
     ChannelCommands,
+    statistic,
 )
-from pnlab.sim.virtual_clock import Steps, Task
+from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _SOURCE, _SENSE = ":SOURce[1]", "[:SENSe[1]]"
-_ARM, _TRIGGER = ":ARM[:SEQuence[1]][:LAYer[1]]", ":TRIGger[:SEQuence[1]]"
 # Any other command waits until the trigger model is idle.
 _TAKEN_WHILE_RUNNING = re.compile(r"\*|:ABOR|:STAT|:SYST(EM)?:PRES|:TRACE?:POIN(TS)?:ACT")
-_IDLE = 1024
+_IDLE, _READING_READY, _BUFFER_FULL = 1024, 64, 512
+_ELEMENTS = (VOLT, CURR, RES, "TIME", "STAT")
+
+# A value for each of the elements.
+_Row = tuple[float, ...]
 
 
 class _Protection:
@@ -36,22 +39,27 @@ class _Protection:
         return 20.0 * max(abs(Number(-1100, 1100, default=1100).parse(text)) // 20, 1)
 
 
-class Keithley2400(ScpiTwin):
-    def __init__(self, definition: Definition, rig: Rig) -> None:
+class Keithley2400Twin(ScpiTwin):
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
-        self._channel = Channel(definition.name, definition, rig, self.noise)
+        self._channel = SmuChannel(definition.name, definition, rig, self.noise)
         self._shared = ChannelCommands(self, self._channel, _SOURCE, _SENSE)
-        self._run = Task(rig.clock)
+        self._run = ClockTask(rig.clock)
         self._awaits_bus = False
         self._epoch = 0.0
-        self._readings = Readings(self)
+        self._latest: deque[_Row] = deque(maxlen=LONGEST_LIST)
+        # The trace buffer outlasts a reset.
+        self._trace: list[_Row] = []
+        self._trace_points = 100
+        self._storing = False
+        self._measurement = self.register("MEASurement", 1)
         self._operation = self.register("OPERation", 128)
         self._operation.condition = _IDLE
         self.register("QUEStionable", 8)
-        self._declare_source()
-        self._declare_sense()
+        self.load("keithley2400")
+        self._declare_channel()
         self._declare_trigger()
-        self._declare_measurement()
+        self._declare_readings()
         self._declare_system()
         self.reset()
 
@@ -59,116 +67,74 @@ class Keithley2400(ScpiTwin):
         self._run.cancel()
         super().reset()
         self._shared.reset(CURR)
-        self._readings.reset()
+        self._latest.clear()
+        self._choose(*_ELEMENTS)
 
     def clear(self) -> None:
         super().clear()
         self._run.cancel()
 
-    def operations(self) -> Iterable[Task]:
+    def operations(self) -> Iterable[ClockTask]:
         return (self._run,)
 
     def before(self, header: str) -> Steps[None]:
         if self._run.running and not _TAKEN_WHILE_RUNNING.match(header):
             yield self._run
 
-    def _declare_source(self) -> None:
+    def _declare_channel(self) -> None:
         channel, shared = self._channel, self._shared
-        function = f"{_SOURCE}:FUNCtion[:MODE]"
-        self.bind(function, SOURCE_FUNCTION, lambda: channel.function, channel.set_function)
-        for quantity in NODES:
-            shared.declare_source(quantity, self._check_level)
-            shared.declare_list(quantity, most_at_once=100)
+        limits = {quantity: f"{_SENSE}:{SENSE_NODES[quantity]}:PROTection" for quantity in NODES}
+        shared.declare(":OUTPut[1]", limits, longest_command=100)
+        shared.check_level, shared.check_limit = self._check_level, self._check_limit
+        shared.fix_sense_range = self._fix_sense_range
         shared.declare_sweep(LONGEST_LIST)
-        self.setting(f"{_SOURCE}:SWEep:CABort", Choice("NEVer", "EARLy", "LATE"), "NEV", "abort")
-        self.setting(f"{_SOURCE}:DELay:AUTO", SWITCH, True, "auto delay")
-        self.setting(f"{_SOURCE}:DELay", Number(0, 9999.999), 0.001, "delay")
-        self.on(f"{_SOURCE}:DELay", self._set_delay, Number(0, 9999.999, default=0.001))
+        shared.declare_functions(self._turn_on)
+        self.watch(":SOUR:DEL", lambda _: self.settings.__setitem__(":SOUR:DEL:AUTO", False))
+        self.watch(":ROUT:TERM", lambda new: channel.rewire(new != self.settings[":ROUT:TERM"]))
+        self.watch(":FUNC:CONC", self._set_concurrent)
         self.on(f"{_SOURCE}:CLEar[:IMMediate]", partial(channel.switch, False))
-        self.setting(f"{_SOURCE}:CLEar:AUTO", SWITCH, False, "auto off")
-        self.setting(f"{_SOURCE}:CLEar:AUTO:MODE", Choice("ALWays", "TCOunt"), "ALW", "off when")
-        self.bind(":OUTPut[1][:STATe]", SWITCH, lambda: channel.on, channel.switch)
-        self.setting(":OUTPut[1]:SMODe", Choice("HIMPedance", "NORMal", "ZERO", "GUARd"), "NORM")
-        for node in ("INTerlock", "ENABle"):
-            self.setting(f":OUTPut[1]:{node}[:STATe]", SWITCH, False)
-            self.on(f":OUTPut[1]:{node}:TRIPped?", lambda: 1)
-        self.setting(":ROUTe:TERMinals", Choice("FRONt", "REAR"), "FRON", "terminals")
-        self.on(":ROUTe:TERMinals", self._set_terminals, Choice("FRONt", "REAR"))
         protection = f"{_SOURCE}:VOLTage:PROTection[:LEVel]"
         self.bind(protection, _Protection(), lambda: channel.ceiling, channel.protect)
         self.bind(":SYSTem:RSENse", SWITCH, lambda: channel.four_wire, self._set_four_wire)
-
-    def _declare_sense(self) -> None:
-        shared = self._shared
-        for quantity in NODES:
-            shared.declare_sense(quantity, partial(self._fix_sense_range, quantity))
-            node = f"{_SENSE}:{SENSE_NODES[quantity]}:PROTection"
-            shared.declare_limit(node, quantity, self._check_limit)
-            self.setting(f"{node}:RSYNchronize", SWITCH, False)
         for word in SENSE_NODES.values():
-            nplc = Number(0.01, 10, default=1.0)
-            self.attribute(f"{_SENSE}:{word}:NPLCycles", nplc, self._channel, "nplc")
-        shared.declare_functions()
-        shared.declare_resistance_range()
-        self.setting(f"{_SENSE}:FUNCtion:CONCurrent", SWITCH, True, "concurrent")
-        self.on(f"{_SENSE}:FUNCtion:CONCurrent", self._set_concurrent, SWITCH)
-        self.setting(f"{_SENSE}:RESistance:MODE", Choice("MANual", "AUTO"), "MAN")
-        self.setting(f"{_SENSE}:AVERage[:STATe]", SWITCH, False, "filter")
-        self.setting(f"{_SENSE}:AVERage:COUNt", whole(1, 100), 10, "filter count")
-        self.setting(f"{_SENSE}:AVERage:TCONtrol", Choice("REPeat", "MOVing"), "REP")
+            self.attribute(f"{_SENSE}:{word}:NPLCycles", Number(0.01, 10, 1.0), channel, "nplc")
 
     def _declare_trigger(self) -> None:
         self.on(":INITiate[:IMMediate]", self._initiate)
         self.on(":ABORt", lambda: self._run.cancel())
         self.on("*TRG", self._trigger)
-        self.ignore(":TRIGger:CLEar")
-        for node, name in ((_ARM, "arms"), (_TRIGGER, "triggers")):
-            count = Number(1, LONGEST_LIST, default=1, whole=True, endless=name == "arms")
-            self.setting(f"{node}:COUNt", count, 1, name)
-            self.on(f"{node}:COUNt", partial(self._set_count, name), count)
-            self.setting(f"{node}[:TCONfigure]:DIRection", Choice("SOURce", "ACCeptor"), "ACC")
-            self.setting(f"{node}[:TCONfigure][:ASYNchronous]:ILINe", whole(1, 4), 1)
-            self.setting(f"{node}[:TCONfigure][:ASYNchronous]:OLINe", whole(1, 4), 2)
-        arm_sources = Choice("IMMediate", "TIMer", "MANual", "BUS", "TLINk", "NSTest", "PSTest")
-        self.setting(f"{_ARM}:SOURce", arm_sources, "IMM", "arm source")
-        self.setting(f"{_ARM}:TIMer", Number(0.001, 99999.99), 0.1, "timer")
-        self.setting(f"{_ARM}:OUTPut", Choice("TENTer", "TEXit", "NONE"), "NONE")
-        self.setting(f"{_TRIGGER}:SOURce", Choice("IMMediate", "TLINk"), "IMM", "trigger source")
-        self.setting(f"{_TRIGGER}:DELay", Number(0, 999.9999), 0.0, "trigger delay")
-        for node in ("INPut", "OUTPut"):
-            self.setting(f"{_TRIGGER}:{node}", Choice("SOURce", "DELay", "SENSe", "NONE"), "NONE")
-
-    def _declare_measurement(self) -> None:
+        self.watch(":ARM:COUN", partial(self._check_count, ":TRIG:COUN"))
+        self.watch(":TRIG:COUN", partial(self._check_count, ":ARM:COUN"))
         self.on(":READ?", self._read)
         self.on(":MEASure?", self._measure)
         for function, word in SENSE_NODES.items():
             self.on(f":CONFigure:{word}", partial(self._configure, function))
             self.on(f":MEASure:{word}?", partial(self._measure, function))
 
+    def _declare_readings(self) -> None:
+        self.declare_formats(bits=32)
+        element = OneOf("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
+        self.on(":FORMat:ELEMents[:SENSe[1]]", self._choose, element, rest=element)
+        self.on(":FORMat:ELEMents[:SENSe[1]]?", lambda: self._elements)
+        self.on(":FETCh?", lambda: self._formatted(self._latest))
+        self.on(f"{_SENSE}:DATA[:LATest]?", lambda: self._formatted(list(self._latest)[-1:]))
+        points = Number(1, LONGEST_LIST, default=100, whole=True)
+        self.bind(":TRACe:POINts", points, lambda: self._trace_points, self._resize_trace)
+        self.on(":TRACe:POINts:ACTual?", lambda: len(self._trace))
+        self.on(":TRACe:CLEar", self._clear_trace)
+        self.on(":TRACe:DATA?", lambda: self._formatted(self._trace))
+        self.watch(":TRAC:FEED", lambda _: self._require_not_storing())
+        control, state = OneOf("NEXT", "NEVer"), lambda: "NEXT" if self._storing else "NEV"
+        self.bind(":TRACe:FEED:CONTrol", control, state, self._store)
+        self.on(":CALCulate3:DATA?", self._statistics)
+
     def _declare_system(self) -> None:
-        self.on(":SYSTem:PRESet", self.reset)
-        self.on(":SYSTem:ERRor:ALL?", self.all_errors)
-        self.on(":SYSTem:ERRor:COUNt?", lambda: len(self.errors))
-        self.on(":SYSTem:ERRor:CODE[:NEXT]?", self.next_error_code)
+        self.declare_error_queue()
         self.on(":STATus:QUEue[:NEXT]?", self.next_error)
         self.on(":STATus:QUEue:CLEar", self.errors.clear)
-        self.on(":SYSTem:CLEar", self.errors.clear)
-        self.on(":SYSTem:VERSion?", lambda: "1996.0")
+        self.on(":SYSTem:PRESet", self.reset)
         self.on(":SYSTem:TIME?", lambda: self.rig.clock.now() - self._epoch)
         self.on(":SYSTem:TIME:RESet", lambda: setattr(self, "_epoch", self.rig.clock.now()))
-        self.setting(":SYSTem:AZERo[:STATe]", Switch("ONCE"), True)
-        self.setting(":SYSTem:LFRequency", whole(50, 60), LINE_FREQUENCY)
-        self.setting(":SYSTem:LFRequency:AUTO", SWITCH, True)
-        self.setting(":SYSTem:GUARd", Choice("OHMS", "CABLe"), "CABL")
-        self.setting(":SYSTem:BEEPer:STATe", SWITCH, True)
-        self.ignore(":SYSTem:BEEPer[:IMMediate]", Number(65, 2e6), Number(0, 7.9))
-        self.ignore(":SYSTem:LOCal")
-        self.ignore(":SYSTem:KEY", whole(1, 32))
-        self.setting(":DISPlay:ENABle", SWITCH, True)
-        self.setting(":DISPlay:DIGits", whole(4, 7), 6)
-        for window in ("[:WINDow[1]]", ":WINDow2"):
-            self.setting(f":DISPlay{window}:TEXT:DATA", Quoted(), "")
-            self.setting(f":DISPlay{window}:TEXT:STATe", SWITCH, False)
 
     def _check_level(self, quantity: str, level: float) -> None:
         if quantity == self._channel.function:
@@ -189,38 +155,32 @@ class Keithley2400(ScpiTwin):
         side = self._channel.sides[quantity]
         if side is self._channel.load and side.range_for(value) > side.range_for(side.limit):
             raise RefusalError(824, "Cannot exceed compliance range")
-        side.fix_sense_range(value)
-        self._channel.apply()
-
-    def _set_delay(self, delay: float) -> None:
-        self.settings.update({"delay": delay, "auto delay": False})
-
-    def _set_terminals(self, terminals: str) -> None:
-        if terminals != self.settings["terminals"]:
-            self._channel.switch(False)
-        self.settings["terminals"] = terminals
+        self._channel.fix_sense_range(quantity, value)
 
     def _set_four_wire(self, four_wire: bool) -> None:
-        if four_wire != self._channel.four_wire:
-            self._channel.switch(False)
+        self._channel.rewire(four_wire != self._channel.four_wire)
         self._channel.four_wire = four_wire
 
-    def _set_concurrent(self, concurrent: bool) -> None:
-        self.settings["concurrent"] = concurrent
-        if not concurrent:
-            self._shared.turn_on(VOLT)
+    def _turn_on(self, *functions: str) -> None:
+        if not self.settings[":FUNC:CONC"]:
+            if len(functions) > 1:
+                raise RefusalError(-221)
+            self._shared.functions.clear()
+        self._shared.functions.update(functions)
 
-    def _set_count(self, name: str, count: float) -> None:
-        counts = {"arms": self.settings["arms"], "triggers": self.settings["triggers"], name: count}
-        if LONGEST_LIST < counts["arms"] * counts["triggers"] < math.inf:
+    def _set_concurrent(self, concurrent: bool) -> None:
+        if not concurrent:
+            self._shared.functions = {VOLT}
+
+    def _check_count(self, other_layer: str, count: float) -> None:
+        if LONGEST_LIST < count * self.settings[other_layer] < math.inf:
             raise RefusalError(-221)
-        self.settings[name] = count
 
     def _configure(self, *function: str) -> None:
-        self._shared.turn_on(*function)
-        self.settings.update({"arms": 1, "triggers": 1, "trigger delay": 0.0})
-        self.settings.update({"arm source": "IMM", "trigger source": "IMM"})
-        self._readings.storing = False
+        self._turn_on(*function)
+        for layer in (":ARM", ":TRIG"):
+            self.settings[f"{layer}:COUN"], self.settings[f"{layer}:SOUR"] = 1, "IMM"
+        self.settings[":TRIG:DEL"], self._storing = 0.0, False
         self._channel.switch(True)
 
     def _measure(self, *function: str) -> Steps[str]:
@@ -228,18 +188,18 @@ class Keithley2400(ScpiTwin):
         return (yield from self._read())
 
     def _read(self) -> Steps[str]:
-        if self.settings["arm source"] == "BUS":
+        if self.settings[":ARM:SOUR"] == "BUS":
             raise RefusalError(-214)
-        if self.settings["arms"] == math.inf:
+        if self.settings[":ARM:COUN"] == math.inf:
             raise RefusalError(830, "Invalid with INF ARM:COUNT")
         self._initiate()
         yield self._run
-        return self._readings.fetch()
+        return self._formatted(self._latest)
 
     def _initiate(self) -> None:
-        if not (self._channel.on or self.settings["auto off"]):
+        if not (self._channel.on or self.settings[":SOUR:CLE:AUTO"]):
             raise RefusalError(803, "Not permitted with OUTPUT off")
-        self._channel.averages = self.settings["filter count"] if self.settings["filter"] else 1
+        self._channel.averages = self.settings[":AVER:COUN"] if self.settings[":AVER"] else 1
         self._run = self.rig.clock.start(self._trigger_model(*self._shared.sweep()))
 
     def _trigger(self) -> None:
@@ -249,26 +209,27 @@ class Keithley2400(ScpiTwin):
         self._run.wake()
 
     def _trigger_model(self, levels: list[float], source_range: float | None) -> Steps[None]:
-        self._readings.latest.clear()
+        self._latest.clear()
         self._operation.condition = 0
         upcoming = itertools.cycle(levels)
+        arms = self.settings[":ARM:COUN"]
         try:
-            for arm in itertools.takewhile(lambda n: n < self.settings["arms"], itertools.count()):
+            for arm in itertools.count() if arms == math.inf else range(arms):
                 yield from self._armed(first=arm == 0)
-                for _ in range(self.settings["triggers"]):
+                for _ in range(self.settings[":TRIG:COUN"]):
                     if not (yield from self._cycle(next(upcoming, None), source_range)):
                         return
         finally:
             self._awaits_bus = False
             self._operation.condition = _IDLE
             self._operation.event |= _IDLE
-            if self.settings["auto off"]:
+            if self.settings[":SOUR:CLE:AUTO"]:
                 self._channel.switch(False)
 
     def _armed(self, first: bool) -> Steps[None]:
-        source = self.settings["arm source"]
+        source = self.settings[":ARM:SOUR"]
         if source == "TIM":
-            yield 0.0 if first else self.settings["timer"]
+            yield 0.0 if first else self.settings[":ARM:TIM"]
         elif source != "IMM":
             self._awaits_bus = source == "BUS"
             yield math.inf
@@ -276,40 +237,82 @@ class Keithley2400(ScpiTwin):
     def _cycle(self, level: float | None, source_range: float | None) -> Steps[bool]:
         """Source, delay and measure. False if the sweep is to stop at compliance."""
         channel, settings = self._channel, self.settings
-        if settings["trigger source"] != "IMM":
+        if settings[":TRIG:SOUR"] != "IMM":
             yield math.inf
-        if settings["trigger delay"]:
-            yield settings["trigger delay"]
-        channel.on = channel.on or settings["auto off"]
+        if settings[":TRIG:DEL"]:
+            yield settings[":TRIG:DEL"]
+        channel.on = channel.on or settings[":SOUR:CLE:AUTO"]
         if level is None:
             channel.rest()
-        elif channel.step(level, source_range).limited and settings["abort"] == "EARL":
+        elif channel.step(level, source_range).limited and settings[":SOUR:SWE:CAB"] == "EARL":
             return False
-        delay = channel.auto_delay() if settings["auto delay"] else settings["delay"]
+        delay = channel.auto_delay() if settings[":SOUR:DEL:AUTO"] else settings[":SOUR:DEL"]
         reading = yield from channel.measure(delay)
-        self._readings.keep(self._row(reading))
-        if settings["auto off"] and settings["off when"] == "ALW":
+        self._keep(self._row(reading))
+        if settings[":SOUR:CLE:AUTO"] and settings[":SOUR:CLE:AUTO:MODE"] == "ALW":
             channel.switch(False)
-        return level is None or not reading.limited or settings["abort"] == "NEV"
+        return level is None or not reading.limited or settings[":SOUR:SWE:CAB"] == "NEV"
 
-    def _row(self, reading: Reading) -> Row:
-        channel, measures = self._channel, self._shared.measures
+    def _row(self, reading: ChannelReading) -> _Row:
+        channel, measured = self._channel, self._shared.functions
         values = [
             reading.of(name)
-            if measures(name) or (measures(RES) and name != reading.function)
+            if name in measured or (RES in measured and name != reading.function)
             else (reading.level if name == reading.function else NOT_A_NUMBER)
             for name in SENSE_NODES
         ]
         bits = {
             0: any(map(math.isinf, values)),
-            2: self.settings["terminals"] == "FRON",
+            2: self.settings[":ROUT:TERM"] == "FRON",
             16 if channel.range_limited else 3: reading.limited,
-            1: self.settings["filter"],
-            11: measures(VOLT),
-            12: measures(CURR),
-            13: measures(RES),
+            1: self.settings[":AVER"],
+            11: VOLT in measured,
+            12: CURR in measured,
+            13: RES in measured,
             14 if reading.function == VOLT else 15: True,
             22: channel.four_wire,
         }
         status = sum(1 << bit for bit, raised in bits.items() if raised)
         return (*values, reading.time - self._epoch, float(status))
+
+    def _keep(self, row: _Row) -> None:
+        self._latest.append(row)
+        self._measurement.event |= _READING_READY
+        if self._storing:
+            self._trace.append(row)
+            if len(self._trace) >= self._trace_points:
+                self._storing = False
+                self._measurement.condition |= _BUFFER_FULL
+                self._measurement.event |= _BUFFER_FULL
+
+    def _choose(self, *elements: str) -> None:
+        self._elements = [name for name in _ELEMENTS if name in elements]
+
+    def _formatted(self, rows: Collection[_Row]) -> str:
+        if not rows:
+            raise RefusalError(-230)
+        columns = list(map(_ELEMENTS.index, self._elements))
+        return self.data(row[column] for row in rows for column in columns)
+
+    def _require_not_storing(self) -> None:
+        if self._storing:
+            raise RefusalError(800, "Illegal with storage active")
+
+    def _resize_trace(self, points: int) -> None:
+        self._require_not_storing()
+        self._trace_points = points
+
+    def _clear_trace(self) -> None:
+        self._trace = []
+        self._measurement.condition &= ~_BUFFER_FULL
+
+    def _store(self, control: str) -> None:
+        self._storing = control == "NEXT"
+        if self._storing:
+            self._clear_trace()
+
+    def _statistics(self) -> str:
+        if not self._trace:
+            raise RefusalError(-230)
+        columns = list(zip(*self._trace, strict=True))[: len(SENSE_NODES)]
+        return self.data(statistic(self.settings[":CALC3:FORM"], column) for column in columns)

@@ -1,20 +1,20 @@
 """The named reading buffers of the Keithley 2450 and 2470."""
 
-import math
 from collections import deque
+from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import Choice, Quoted, whole
+from pnlab.sim.twins.scpi_grammar import OneOf, Quoted, whole
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT
 from pnlab.sim.twins.smu_scpi_commands import statistic
 
 DEFAULT = "defbuffer1"
 NAME = Quoted()
-ELEMENT = Choice(
+ELEMENT = OneOf(
     *("READing", "SOURce", "RELative", "SOURSTATus", "STATus", "UNIT", "SOURUNIT", "FORMatted"),
     *("SOURFORMatted", "SEConds", "FRACtional", "DATE", "TIME", "TSTamp"),
 )
@@ -22,12 +22,13 @@ _BUILT_IN = (DEFAULT, "defbuffer2")
 _MEMORY = 6_875_000
 _SIZE = whole(1, _MEMORY)
 _UNITS = {VOLT: ("Volt DC", "V"), CURR: ("Amp DC", "A"), RES: ("Ohm", "Ohm")}
+_CALENDAR = {"DATE": "%m/%d/%Y", "TIME": "%H:%M:%S", "TST": "%m/%d/%Y %H:%M:%S.%f"}
 _STATISTICS = {
     "AVERage": "MEAN", "MAXimum": "MAX", "MINimum": "MIN", "PK2Pk": "PKPK", "STDDev": "SDEV",
 }  # fmt: skip
 
 
-class Entry(NamedTuple):
+class BufferEntry(NamedTuple):
     reading: float
     function: str
     source: float
@@ -37,13 +38,13 @@ class Entry(NamedTuple):
     time: float
 
 
-class Buffers:
+class ReadingBuffers:
     def __init__(self, twin: ScpiTwin) -> None:
         self._twin = twin
-        self._buffers: dict[str, deque[Entry]] = {}
+        self._buffers: dict[str, deque[BufferEntry]] = {}
         self.reset()
         on_buffer = partial(twin.on, optional=1)
-        style = Choice("COMPact", "STANdard", "FULL")
+        style = OneOf("COMPact", "STANdard", "FULL")
         on_buffer(":TRACe:MAKE", self._make, NAME, whole(0, _MEMORY), style)
         twin.on(":TRACe:DELete", self._delete, NAME)
         on_buffer(":TRACe:CLEar", lambda *name: self.get(*name).clear(), NAME)
@@ -53,14 +54,13 @@ class Buffers:
         on_buffer(":TRACe:ACTual:STARt?", lambda *name: min(len(self.get(*name)), 1), NAME)
         on_buffer(":TRACe:DATA?", self._data, _SIZE, _SIZE, NAME, rest=ELEMENT)
         on_buffer(":FETCh?", self.latest, NAME, rest=ELEMENT)
-        on_buffer(":TRACe:FILL:MODE", lambda *_: None, Choice("CONTinuous", "ONCE"), NAME)
         for word, name in _STATISTICS.items():
             on_buffer(f":TRACe:STATistics:{word}?", partial(self._statistic, name), NAME)
 
     def reset(self) -> None:
         self._buffers = {name: deque(maxlen=100_000) for name in _BUILT_IN}
 
-    def get(self, name: str = DEFAULT) -> deque[Entry]:
+    def get(self, name: str = DEFAULT) -> deque[BufferEntry]:
         if name not in self._buffers:
             raise RefusalError(-224)
         return self._buffers[name]
@@ -76,9 +76,11 @@ class Buffers:
             raise RefusalError(-222)
         return self._formatted(list(islice(buffer, first - 1, last)), buffer[0].time, elements)
 
-    def _formatted(self, entries: list[Entry], start: float, elements: tuple[str, ...]) -> str:
+    def _formatted(
+        self, entries: list[BufferEntry], start: float, elements: tuple[str, ...]
+    ) -> str:
         fields = [_field(entry, name, start) for entry in entries for name in elements or ["READ"]]
-        if self._twin.settings["format"] == "ASC":
+        if self._twin.settings[":FORM"] == "ASC":
             return self._twin.show(fields)
         numbers = [field for field in fields if isinstance(field, float)]
         if len(numbers) < len(fields):
@@ -111,32 +113,21 @@ class Buffers:
             raise RefusalError(-224)
 
 
-def _field(entry: Entry, element: str, start: float) -> float | int | str:
-    match element:
-        case "READ":
-            return entry.reading
-        case "SOUR":
-            return entry.source
-        case "REL":
-            return entry.time - start
-        case "SOURSTAT":
-            return entry.source_status
-        case "STAT":
-            return entry.status
-        case "UNIT" | "SOURUNIT":
-            return _UNITS[entry.function if element == "UNIT" else entry.source_function][0]
-        case "FORM":
-            return f"{entry.reading:+.5E} {_UNITS[entry.function][1]}"
-        case "SOURFORM":
-            return f"{entry.source:+.5E} {_UNITS[entry.source_function][1]}"
-    return _time_field(entry.time, element)
-
-
-def _time_field(time: float, element: str) -> float | int | str:
+def _field(entry: BufferEntry, element: str, start: float) -> float | int | str:
     """The instrument's calendar starts when the bench does."""
-    fraction, whole_seconds = math.modf(time)
-    minutes, seconds = divmod(int(whole_seconds), 60)
-    date, clock = "01/01/1970", f"{minutes // 60 % 24:02}:{minutes % 60:02}:{seconds:02}"
-    stamp = f"{date} {clock}.{int(fraction * 1e6):06}"
-    fields: dict[str, float | int | str] = {"SEC": int(whole_seconds), "FRAC": fraction}
-    return {**fields, "DATE": date, "TIME": clock, "TST": stamp}[element]
+    if element in _CALENDAR:
+        return datetime.fromtimestamp(entry.time, UTC).strftime(_CALENDAR[element])
+    fields: dict[str, float | int | str] = {
+        "READ": entry.reading,
+        "SOUR": entry.source,
+        "REL": entry.time - start,
+        "SEC": int(entry.time),
+        "FRAC": entry.time % 1,
+        "STAT": entry.status,
+        "SOURSTAT": entry.source_status,
+        "UNIT": _UNITS[entry.function][0],
+        "SOURUNIT": _UNITS[entry.source_function][0],
+        "FORM": f"{entry.reading:+.5E} {_UNITS[entry.function][1]}",
+        "SOURFORM": f"{entry.source:+.5E} {_UNITS[entry.source_function][1]}",
+    }
+    return fields[element]

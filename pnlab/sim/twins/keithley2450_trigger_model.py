@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from pnlab.sim.twins.base import RefusalError, outcome
-from pnlab.sim.twins.keithley2450_buffers import DEFAULT, NAME, Buffers
+from pnlab.sim.twins.keithley2450_buffers import DEFAULT, NAME, ReadingBuffers
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, Choice, Number, whole
-from pnlab.sim.twins.smu_channel import Channel, staircase
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, whole
+from pnlab.sim.twins.smu_channel import SmuChannel, staircase
 from pnlab.sim.twins.smu_scpi_commands import NODES, ChannelCommands
-from pnlab.sim.virtual_clock import Steps, Task
+from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _BLOCK = whole(1, 255)
 _COUNT = whole(0, 268_435_455)
@@ -29,14 +29,14 @@ class TriggerModel:
     def __init__(
         self,
         twin: ScpiTwin,
-        channel: Channel,
+        channel: SmuChannel,
         shared: ChannelCommands,
-        buffers: Buffers,
+        buffers: ReadingBuffers,
         measure: Callable[[str], Steps[bool]],
     ) -> None:
         self._twin, self._channel, self._shared = twin, channel, shared
         self._buffers, self._measure = buffers, measure
-        self.run = Task(twin.rig.clock)
+        self.run = ClockTask(twin.rig.clock)
         self._blocks: dict[int, Block] = {}
         self._passes: dict[int, int] = {}
         self._positions: dict[str, int] = {}
@@ -72,12 +72,12 @@ class TriggerModel:
             declare(node, self._measure_block, NAME, whole(1, _MOST_POINTS), optional=2)
         declare("BRANch:ALWays", lambda target: target, _BLOCK)
         declare("BRANch:COUNter", self._count, _COUNT, _BLOCK)
-        declare("WAIT", self._wait, Choice("COMMand"))
+        declare("WAIT", self._wait, OneOf("COMMand"))
         declare("NOP", lambda: None)
 
     def _declare_sweeps(self, quantity: str) -> None:
         level, points = self._shared.level(quantity), whole(2, _MOST_POINTS)
-        options = (_DELAY, _COUNT, Choice("AUTO", "BEST", "FIXed"), SWITCH, SWITCH, NAME)
+        options = (_DELAY, _COUNT, OneOf("AUTO", "BEST", "FIXed"), SWITCH, SWITCH, NAME)
         node = f":SOURce[1]:SWEep:{NODES[quantity]}"
 
         def stairs(log: bool, start: float, stop: float, points: int, *rest: Any) -> None:
@@ -92,7 +92,7 @@ class TriggerModel:
         def listed(
             first: int, delay: float = 0, count: int = 1, abort: bool = True, buffer: str = DEFAULT
         ) -> None:
-            levels = self._shared.listed(quantity)[first - 1 :]
+            levels = self._shared.lists[quantity][first - 1 :]
             self._build_sweep(quantity, levels, delay, count, "", abort, False, buffer)
 
         declare = partial(self._twin.on, optional=len(options))
@@ -177,8 +177,8 @@ class TriggerModel:
 
     def _list(self, name: str) -> tuple[str, list[float]]:
         for quantity in NODES:
-            if name == f"{quantity.title()}CustomSweepList" and self._shared.listed(quantity):
-                return quantity, self._shared.listed(quantity)
+            if name == f"{quantity.title()}CustomSweepList" and self._shared.lists[quantity]:
+                return quantity, self._shared.lists[quantity]
         raise RefusalError(-224)
 
     def _recall(self, name: str, position: int = 1) -> None:

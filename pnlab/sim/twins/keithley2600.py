@@ -5,76 +5,113 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, Definition, RefusalError, Rig
-from pnlab.sim.twins.lua_sandbox import number
-from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, Channel, Reading, staircase
-from pnlab.sim.twins.tsp import TspTwin, within
-from pnlab.sim.twins.tsp_buffers import CAPACITY, Buffer, Entry, prepare
-from pnlab.sim.virtual_clock import Steps, Task
+from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError, Respond, Rig, TwinModel
+from pnlab.sim.twins.lua_sandbox import LuaObject
+from pnlab.sim.twins.scpi import ScpiTwin
+from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, ChannelReading, SmuChannel, staircase
+from pnlab.sim.twins.tsp import TspShell, within
+from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _LETTERS = {"v": VOLT, "i": CURR}
 _MEASUREMENTS = ("v", "i", "r", "p", "iv")
-_CONSTANTS = {
-    0: "OUTPUT_DCAMPS OUTPUT_OFF OUTPUT_NORMAL AUTORANGE_OFF SENSE_LOCAL DISABLE SOURCE_IDLE "
-    "DELAY_OFF AUTOZERO_OFF FILTER_OFF FILTER_MOVING_AVG LIMIT_AUTO",
-    1: "OUTPUT_DCVOLTS OUTPUT_ON OUTPUT_ZERO AUTORANGE_ON SENSE_REMOTE ENABLE SOURCE_HOLD "
-    "AUTOZERO_ONCE FILTER_ON FILTER_REPEAT_AVG",
-    2: "OUTPUT_HIGH_Z AUTOZERO_AUTO FILTER_MEDIAN",
-    -1: "DELAY_AUTO",
-}
-# Default, lowest and highest.
-_SETTINGS = {
-    "source.delay": (0, -1, 4294), "source.offmode": (0, 0, 2), "source.offfunc": (1, 0, 1),
-    "source.highc": (0, 0, 1), "source.settling": (0, 0, 128), "source.offlimiti": (1e-3, 0, 3),
-    "measure.delay": (0, -1, 4294), "measure.delayfactor": (1, 0, 1000),
-    "measure.count": (1, 1, CAPACITY), "measure.interval": (0, 0, 1),
-    "measure.autozero": (2, 0, 2),
-    "measure.filter.enable": (0, 0, 1), "measure.filter.count": (1, 1, 100),
-    "measure.filter.type": (1, 0, 2), "trigger.count": (1, 0, 268_435_455),
-    "trigger.arm.count": (1, 0, 268_435_455), "trigger.source.action": (0, 0, 1),
-    "trigger.measure.action": (0, 0, 1), "trigger.endpulse.action": (1, 0, 1),
-    "trigger.endsweep.action": (0, 0, 1), "trigger.source.limiti": (0, 0, 10),
-    "trigger.source.limitv": (0, 0, 200),
-}  # fmt: skip
+_CAPACITY = 60_000
+_COLUMNS = ("readings", "sourcevalues", "timestamps", "statuses")
+_RECOVERABLE = 20
+_OVERLAPPED = "Cannot perform requested action while an overlapped operation is in progress"
 _DETECTORS = ("arm", "source", "measure", "endpulse")
 _EVENTS = ("SWEEPING", "ARMED", "SOURCE_COMPLETE", "MEASURE_COMPLETE", "PULSE_COMPLETE")
 _EVENTS_AT_END = ("SWEEP_COMPLETE", "IDLE")
 _FOUR_WIRE, _COMPLIANCE = 0x10, 0x40
 
 
-class Keithley2600(TspTwin):
-    def __init__(self, definition: Definition, rig: Rig) -> None:
+class Keithley2600Twin(ScpiTwin):
+    """A line that starts with "*" holds common commands, and any other is TSP."""
+
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
-        self._units = [_Unit(self, "smua", ""), _Unit(self, "smub", ":2")]
-        self.names.attribute("status.operation.sweeping.condition", self._sweeping)
+        self.tsp = TspShell(self, "keithley2600")
+        self._units = [_Smu2600(self, "smua", ""), _Smu2600(self, "smub", ":2")]
+        names, (_, model, serial, revision) = (
+            self.tsp.names,
+            definition.dialogues["*IDN?"].split(", "),
+        )
+        names.define("localnode.model", model.removeprefix("Model "))
+        names.define("localnode.serialno", serial)
+        names.define("localnode.revision", revision)
+        names.define("errorqueue.next", self._next_error)
+        names.define("errorqueue.clear", self.errors.clear)
+        names.define("status.reset", self.clear_status)
+        names.attribute("errorqueue.count", lambda: len(self.errors))
+        names.attribute("status.operation.sweeping.condition", self._sweeping)
         self.reset()
 
     def reset(self) -> None:
-        super().reset()
+        self.tsp.restore()
         for unit in self._units:
             unit.reset()
 
-    def operations(self) -> Iterable[Task]:
+    def receive(self, message: str, respond: Respond) -> None:
+        # These two are taken even while a script runs.
+        if message.strip() == "abort":
+            self.clear()
+        elif message.strip().upper() == "*TRG":
+            self.tsp.fire("trigger.EVENT_ID")
+        else:
+            super().receive(message, respond)
+
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
+        if message.lstrip().startswith("*") and not self.tsp.loading:
+            return super().execute(message, respond)
+        return self.tsp.execute(message, respond)
+
+    def operations(self) -> Iterable[ClockTask]:
         return [unit.run for unit in self._units]
 
     def _sweeping(self) -> int:
         return sum(2 << place for place, unit in enumerate(self._units) if unit.run.running)
 
+    def _next_error(self) -> tuple[int, str, int, int]:
+        if not self.errors:
+            return 0, "Queue Is Empty", 0, 1
+        error = self.errors.popleft()
+        return error.code, error.text, _RECOVERABLE, 1
 
-class _Unit:
-    def __init__(self, twin: Keithley2600, name: str, suffix: str) -> None:
-        self._twin, self._name = twin, name
-        self._channel = Channel(
-            twin.definition.name + suffix, twin.definition, twin.rig, twin.noise
-        )
-        self.run = Task(twin.rig.clock)
+
+class _TspBuffer(LuaObject):
+    """A reading buffer. Each entry has a value for each of the columns."""
+
+    def __init__(self, capacity: float = _CAPACITY) -> None:
+        super().__init__("reading_buffer", partial(self._cell, 0))
+        self.entries: list[tuple[float, ...]] = []
+        self.objects |= {"clear": self.entries.clear, "clearcache": lambda: None}
+        self.objects["capacity"] = self.capacity = capacity
+        self.attribute("n", lambda: len(self.entries))
+        for column, name in enumerate(_COLUMNS):
+            self.objects[name] = LuaObject("synchronous_table", partial(self._cell, column))
+        for name in ("appendmode", "collectsourcevalues", "collecttimestamps", "fillmode"):
+            self.objects[name] = 0
+            self.setters[name] = partial(self.objects.__setitem__, name)
+
+    def prepare(self) -> None:
+        """New readings replace the old, unless the buffer is in append mode."""
+        if not self.objects["appendmode"]:
+            self.entries.clear()
+
+    def _cell(self, column: int, index: float) -> float | None:
+        if not 1 <= index <= len(self.entries):
+            return None
+        start = self.entries[0][column] if _COLUMNS[column] == "timestamps" else 0
+        return self.entries[int(index) - 1][column] - start
+
+
+class _Smu2600:
+    def __init__(self, twin: Keithley2600Twin, name: str, suffix: str) -> None:
+        self._twin, self._tsp, self._name = twin, twin.tsp, name
+        definition = twin.definition
+        self._channel = SmuChannel(definition.name + suffix, definition, twin.rig, twin.noise)
+        self.run = ClockTask(twin.rig.clock)
         self._detected: set[str] = set()
         self._awaited = ""
-        for value, words in _CONSTANTS.items():
-            for word in words.split():
-                self._define(word, value)
-        for path, (default, low, high) in _SETTINGS.items():
-            twin.setting(f"{name}.{path}", default, low, high)
         self._declare_channel()
         for letter, quantity in _LETTERS.items():
             self._declare_side(letter, quantity)
@@ -82,60 +119,50 @@ class _Unit:
 
     def reset(self) -> None:
         self.run.cancel()
-        self._twin.restore(f"{self._name}.")
+        self._tsp.restore(f"{self._name}.")
         self._channel.reset()
         self._sweep: tuple[str, list[float]] = (VOLT, [])
         self._sweep_measures: tuple[str, tuple[Any, ...]] = ("", ())
 
     def _define(self, path: str, value: Any) -> None:
-        self._twin.names.define(f"{self._name}.{path}", value)
+        self._tsp.names.define(f"{self._name}.{path}", value)
 
     def _get(self, path: str) -> float:
-        return self._twin.settings[f"{self._name}.{path}"]
+        return float(self._tsp.settings[f"{self._name}.{path}"])
 
     def _attribute(self, path: str, get: Callable[[], Any], put: Callable[[float], Any]) -> None:
         def change(value: Any) -> None:
             if self.run.running and path != "source.output":
-                raise RefusalError(
-                    5042,
-                    "Cannot perform requested action while an overlapped operation is in progress",
-                )
-            put(number(value))
+                raise RefusalError(5042, _OVERLAPPED)
+            put(within(value, -math.inf, math.inf))
             self._channel.apply()
 
-        self._twin.attribute(f"{self._name}.{path}", lambda: float(get()), change)
+        self._tsp.attribute(f"{self._name}.{path}", lambda: float(get()), change)
 
     def _declare_channel(self) -> None:
-        channel, names = self._channel, self._twin.names
+        channel, names = self._channel, self._tsp.names
 
         def set_function(value: float) -> None:
             channel.set_function(VOLT if within(value, 0, 1) else CURR)
 
-        self._attribute("source.func", lambda: channel.function == VOLT, set_function)
-        self._attribute(
-            "source.output", lambda: channel.on, lambda v: channel.switch(within(v, 0, 2) == 1)
-        )
-        self._attribute(
-            "sense",
-            lambda: channel.four_wire,
-            lambda v: setattr(channel, "four_wire", bool(within(v, 0, 1))),
-        )
-        self._attribute(
-            "measure.nplc",
-            lambda: channel.nplc,
-            lambda v: setattr(channel, "nplc", within(v, 0.001, 25)),
-        )
+        def store(name: str, low: float, high: float, kind: type) -> Callable[[float], None]:
+            return lambda value: setattr(channel, name, kind(within(value, low, high)))
+
+        bind = self._attribute
+        bind("source.func", lambda: channel.function == VOLT, set_function)
+        bind("source.output", lambda: channel.on, lambda v: channel.switch(within(v, 0, 2) == 1))
+        bind("sense", lambda: channel.four_wire, store("four_wire", 0, 1, bool))
+        bind("measure.nplc", lambda: channel.nplc, store("nplc", 0.001, 25, float))
         names.attribute(f"{self._name}.source.compliance", lambda: channel.apply().limited)
         names.attribute(
             f"status.measurement.instrument.{self._name}.condition",
             lambda: channel.tripped(VOLT) + 2 * channel.tripped(CURR),
         )
-        self._twin.setting(f"display.{self._name}.measure.func", 1, 0, 3)
         self._define("reset", self.reset)
         self._define("abort", lambda: self.run.cancel())
-        self._define("makebuffer", lambda size: Buffer(within(size, 1, 1e6)))
+        self._define("makebuffer", lambda size: _TspBuffer(within(size, 1, 1e6)))
         for buffer in ("nvbuffer1", "nvbuffer2"):
-            self._define(buffer, Buffer())
+            self._define(buffer, _TspBuffer())
         for letters in _MEASUREMENTS:
             self._define(f"measure.{letters}", partial(self._spot, letters))
             self._define(f"trigger.measure.{letters}", partial(self._plan_measures, letters))
@@ -164,11 +191,7 @@ class _Unit:
         bind("source.limit", "limit", store("limit", limits))
         bind("source.range", "source_range", lambda v: channel.fix_source_range(quantity, size(v)))
         bind("source.autorange", "source_auto", store("source_auto", bool))
-        bind(
-            "measure.range",
-            "sense_range",
-            lambda v: channel.sides[quantity].fix_sense_range(size(v)),
-        )
+        bind("measure.range", "sense_range", lambda v: channel.fix_sense_range(quantity, size(v)))
         bind("measure.autorange", "sense_auto", store("sense_auto", bool))
         bind("measure.lowrange", "lowest_auto_range", store("lowest_auto_range", side.range_for))
 
@@ -182,19 +205,20 @@ class _Unit:
             count = int(within(points, 2, 1e6))
             plan([base + level for level in staircase(start - base, stop - base, count, log)])
 
-        self._define(
-            f"trigger.source.list{letter}", lambda t: plan(list(map(number, t.sequence())))
-        )
+        def listed(table: dict[int, float]) -> None:
+            plan([float(table[index + 1]) for index in range(len(table))])
+
+        self._define(f"trigger.source.list{letter}", listed)
         self._define(f"trigger.source.linear{letter}", partial(stairs, False))
         self._define(f"trigger.source.log{letter}", partial(stairs, True))
 
     def _declare_trigger(self) -> None:
         self._define("trigger.initiate", self._initiate)
         for event in _EVENTS + _EVENTS_AT_END:
-            self._twin.event(f"{self._name}.trigger.{event}_EVENT_ID")
+            self._tsp.event(f"{self._name}.trigger.{event}_EVENT_ID")
         for layer in _DETECTORS:
             detect = partial(self._detect, layer)
-            self._twin.listen(f"{self._name}.trigger.{layer}.stimulus", detect)
+            self._tsp.listen(f"{self._name}.trigger.{layer}.stimulus", detect)
             self._define(f"trigger.{layer}.set", detect)
 
     def _plan_measures(self, letters: str, *buffers: Any) -> None:
@@ -203,14 +227,14 @@ class _Unit:
         self._sweep_measures = (letters, buffers)
 
     def _spot(self, letters: str, *buffers: Any) -> Steps[tuple[float, ...]]:
-        prepare(buffers)
-        return (yield from self._measure(letters, buffers))
+        for buffer in buffers:
+            buffer.prepare()
+        return self._measure(letters, buffers)
 
     def _delay(self, path: str) -> float:
-        delay = self._get(path)
-        return (
-            delay if delay >= 0 else self._channel.auto_delay() * self._get("measure.delayfactor")
-        )
+        if (delay := self._get(path)) >= 0:
+            return delay
+        return self._channel.auto_delay() * self._get("measure.delayfactor")
 
     def _measure(self, letters: str, buffers: tuple[Any, ...]) -> Steps[tuple[float, ...]]:
         channel, clock = self._channel, self._twin.rig.clock
@@ -224,7 +248,7 @@ class _Unit:
             status = _FOUR_WIRE * channel.four_wire + _COMPLIANCE * reading.limited
             for buffer, value in zip(buffers, values, strict=False):
                 if len(buffer.entries) < buffer.capacity:
-                    buffer.entries.append(Entry(value, reading.level, reading.time, status))
+                    buffer.entries.append((value, reading.level, reading.time, status))
             delay = max(began + self._get("measure.interval") - clock.now(), 0.0)
         return values
 
@@ -232,14 +256,14 @@ class _Unit:
         if self.run.running:
             raise RefusalError(-213)
         quantity, levels = self._sweep
-        if self._get("trigger.source.action") and (
-            not levels or quantity != self._channel.function
-        ):
+        planned = levels and quantity == self._channel.function
+        if self._get("trigger.source.action") and not planned:
             raise RefusalError(-221)
         if self._get("trigger.measure.action"):
             if not self._sweep_measures[0]:
                 raise RefusalError(-221)
-            prepare(self._sweep_measures[1])
+            for buffer in self._sweep_measures[1]:
+                buffer.prepare()
         self._detected.clear()
         self.run = self._twin.rig.clock.start(self._trigger_model())
 
@@ -256,7 +280,7 @@ class _Unit:
         self._detected.discard(layer)
 
     def _fire(self, event: str) -> None:
-        self._twin.fire(f"{self._name}.trigger.{event}_EVENT_ID")
+        self._tsp.fire(f"{self._name}.trigger.{event}_EVENT_ID")
 
     def _trigger_model(self) -> Steps[None]:
         channel, arms = self._channel, self._get("trigger.arm.count") or math.inf
@@ -299,7 +323,7 @@ class _Unit:
         self._fire("PULSE_COMPLETE")
 
 
-def _value(reading: Reading, letter: str) -> float:
+def _value(reading: ChannelReading, letter: str) -> float:
     power = reading.voltage * reading.current
     value = power if letter == "p" else reading.of(_LETTERS.get(letter, RES))
     return value if abs(value) < OVERFLOW else NOT_A_NUMBER

@@ -9,8 +9,9 @@ from typing import Any
 
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.temperature_stage import ROOM
-from pnlab.sim.twins.base import Definition, RefusalError, Rig, Say, Twin
-from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, Curves
+from pnlab.sim.twins.base import RefusalError, Respond, Rig, Twin, TwinModel
+from pnlab.sim.twins.command_table import rows
+from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, CurveMemory
 from pnlab.sim.twins.scpi_grammar import split
 from pnlab.sim.virtual_clock import Steps
 
@@ -22,18 +23,9 @@ _INVALID, _TOO_COLD, _TOO_HOT, _SENSOR_OVER = 1, 16, 32, 128
 _CLOSED_LOOP = (1, 2)
 _KELVIN, _CELSIUS = 1, 2
 
-# Settings of each input, of each output, and of the whole, as the query answers at power-up.
-_INPUT_SETTINGS = {
-    "FILTER": "0,08,10",
-    "TLIMIT": "+0000.0",
-    "ALARM": "0,+0.000,+0.000,+0.000,0,1,1",
-}
-_OUTPUT_SETTINGS = {"PID": "+0050.0,+0020.0,+000.0", "MOUT": "+000.00"}
-_PLAIN_SETTINGS = {"MODE": "1", "LOCK": "0,123", "BRIGT": "2", "IEEE": "12", "LEDS": "1"}
-
 
 @dataclass
-class _Loop:
+class _ControlLoop:
     """The setpoint [K] left `start` at the time `since`, on its way to `target`."""
 
     start: float = ROOM
@@ -49,21 +41,21 @@ class _Loop:
 
     def setpoint(self, now: float) -> float:
         way, gone = self.target - self.start, self.slope * (now - self.since)
-        return (
-            self.start + math.copysign(gone, way) if self.slope and gone < abs(way) else self.target
-        )
+        on_the_way = self.slope and gone < abs(way)
+        return self.start + math.copysign(gone, way) if on_the_way else self.target
 
 
-class LakeShore(Twin):
-    def __init__(self, definition: Definition, rig: Rig) -> None:
+class LakeShoreTwin(Twin):
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
         self._is_331 = "one_heater" in definition.facts
         self._inputs: list[str] = list(definition.facts["inputs"])
         self._outputs = [str(n + 1) for n in range(int(definition.number("outputs")))]
-        self._curves = Curves(int(definition.number("last_curve")), not self._is_331)
+        self._curves = CurveMemory(int(definition.number("last_curve")), not self._is_331)
         self._assigned = dict.fromkeys(self._inputs, STANDARD)
-        self._loops = {output: _Loop() for output in self._outputs}
-        self._stored: dict[tuple[str, str], list[str]] = {}
+        self._loops = {output: _ControlLoop() for output in self._outputs}
+        self._stored: dict[tuple[Any, ...], list[str]] = {}
+        self._defaults: dict[str, str] = {}
         # Each command's action, and its parameters: input, output, number or text.
         self._commands: dict[str, tuple[Callable[..., Any], str]] = {}
         self._declare_common()
@@ -77,7 +69,7 @@ class LakeShore(Twin):
     def summary(self) -> int:
         return 0
 
-    def execute(self, message: str, say: Say) -> Steps[None]:
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
         if len(message) > self.definition.number("longest_message"):
             self.refuse(RefusalError(-102))
             return
@@ -91,7 +83,7 @@ class LakeShore(Twin):
                 replies += [] if reply is None else [str(reply)]
         if replies:
             yield _REPLY_TIME
-            say(replies[-1] if self._is_331 else ";".join(replies))
+            respond(replies[-1] if self._is_331 else ";".join(replies))
 
     def _carry_out(self, command: str) -> Any:
         match = re.fullmatch(r":?(\*?[A-Za-z]+\??)\s*(.*)", command, re.DOTALL)
@@ -99,7 +91,7 @@ class LakeShore(Twin):
             raise RefusalError(-113)
         action, kinds = self._commands[match[1].upper()]
         fields = split(match[2], ",") if match[2] else []
-        # A capital marks a parameter that is needed. Further ones are passed over in silence.
+        # A capital marks a parameter that is needed. Further ones are ignored.
         if len(fields) < sum(map(str.isupper, kinds)):
             raise RefusalError(-109)
         return action(*map(self._parse, kinds.lower(), fields))
@@ -131,9 +123,6 @@ class LakeShore(Twin):
             "*SRE?": (lambda: f"{self.service_mask:03}", ""),
             "*STB?": (lambda: f"{self.status_byte():03}", ""),
             "*OPC": (self.flag_finish, ""),
-            "*OPC?": (lambda: 1, ""),
-            "*TST?": (lambda: 0, ""),
-            "*WAI": (lambda: None, ""),
             "KRDG?": (partial(self._show, lambda name: f"{self._kelvin(name):+08.3f}"), "T"),
             "CRDG?": (partial(self._show, self._celsius), "T"),
             "SRDG?": (partial(self._show, lambda name: f"{self._volts(name):+.5f}"), "T"),
@@ -160,7 +149,6 @@ class LakeShore(Twin):
             "RANGE": (self._set_heater, "N"),
             "RANGE?": (lambda out: loops[out].heater, ""),
             "HTR?": (self._heater_percent, ""),
-            "HTRST?": (lambda out: 0, ""),
         }
         for name, (action, kinds) in heater.items():
             # The 331 names no output here, so that `RANGE 1,0` selects range 1.
@@ -169,39 +157,37 @@ class LakeShore(Twin):
             )
 
     def _declare_stored(self) -> None:
-        facts = self.definition.facts
-        groups = (
-            ("I", self._inputs, _INPUT_SETTINGS | facts["input_settings"]),
-            ("O", self._outputs, _OUTPUT_SETTINGS | facts["output_settings"]),
-            ("", [""], _PLAIN_SETTINGS),
-        )
-        for kind, owners, settings in groups:
-            for name, default in settings.items():
-                self._stored |= {(name, owner): default.split(",") for owner in owners}
-                owner = () if kind else ("",)
-                fields = "T" + "t" * default.count(",")
-                self._commands[name] = (partial(self._store, name, *owner), kind + fields)
-                self._commands[f"{name}?"] = (partial(self._recall, name, *owner), kind)
+        for name, parameters, default in rows("lakeshore", self.definition):
+            kinds = "".join(word.strip()[:1].upper() for word in parameters.split(","))
+            if default is None or name.endswith("?"):
+                self._commands[name] = (partial(lambda reply, *_: reply, default), kinds)
+                continue
+            self._defaults[name], fields = default, "T" + "t" * default.count(",")
+            self._commands[name] = (partial(self._store, name, len(kinds)), kinds + fields)
+            self._commands[f"{name}?"] = (partial(self._recall, name), kinds)
 
-    def _store(self, name: str, owner: str, *fields: str) -> None:
+    def _fields(self, name: str, *owner: Any) -> list[str]:
+        return self._stored.setdefault((name, *owner), self._defaults[name].split(","))
+
+    def _store(self, name: str, owners: int, *parameters: Any) -> None:
         """A field that is left empty keeps its value."""
-        stored = self._stored[name, owner]
-        for index, text in enumerate(fields):
-            if text and name != "INNAME" and not stored[index].isalpha():
+        stored, fields = self._fields(name, *parameters[:owners]), parameters[owners:]
+        for text, default in zip(fields, self._defaults[name].split(","), strict=False):
+            if text and not default.isalpha():
                 self._parse("n", text)
         stored[: len(fields)] = [new or old for new, old in zip(fields, stored, strict=False)]
         self._control()
 
-    def _recall(self, name: str, owner: str) -> str:
-        return ",".join(self._stored[name, owner])
+    def _recall(self, name: str, *owner: Any) -> str:
+        return ",".join(self._fields(name, *owner))
 
     def _field(self, name: str, owner: str, index: int) -> int:
-        return int(self._parse("n", self._stored[name, owner][index]))
+        return int(self._parse("n", self._fields(name, owner)[index]))
 
     def _control_input(self, output: str) -> str | None:
         """The input that the output follows, if it is in closed loop."""
         if self._is_331:
-            name = self._stored["CSET", output][0].upper()
+            name = self._fields("CSET", output)[0].upper()
             closed = self._field("CMODE", output, 0) != 3
             return name if closed and name in self._inputs else None
         mode, number = self._field("OUTMODE", output, 0), self._field("OUTMODE", output, 1)
@@ -216,10 +202,10 @@ class LakeShore(Twin):
 
     def _curve_number(self, name: str) -> int:
         number = self._assigned[name]
-        return number if number and self._curves.get(number).suits_a_diode() else 0
+        return number if number and self._curves.get(number).is_diode_curve() else 0
 
     def _assign(self, name: str, number: float) -> None:
-        suits = number != 0 and self._curves.get(number).suits_a_diode()
+        suits = number != 0 and self._curves.get(number).is_diode_curve()
         self._assigned[name] = int(number) if suits else 0
         self._control()
 
@@ -262,9 +248,8 @@ class LakeShore(Twin):
 
     def _set_target(self, output: str, value: float) -> None:
         units, name = self._units(output), self._control_input(output)
-        kelvin = {_KELVIN: value, _CELSIUS: value + ZERO_CELSIUS}.get(
-            units, SENSOR.temperature(value)
-        )
+        kelvin = value + ZERO_CELSIUS * (units == _CELSIUS)
+        kelvin = kelvin if units in (_KELVIN, _CELSIUS) else SENSOR.temperature(value)
         number = self._curve_number(name) if name else 0
         if not 0 <= kelvin <= self._curves.get(number or STANDARD).limit:
             raise RefusalError(-222)
@@ -282,11 +267,9 @@ class LakeShore(Twin):
         self._change(output, heater=int(heater))
 
     def _heater_percent(self, output: str) -> str:
-        loop = self._loops[output]
-        need = 40 * self._setpoint(output) / ROOM + 5 * (
-            self._setpoint(output) - self.rig.stage.plate
-        )
-        return f"{min(max(need, 0), 100) if loop.heater and output == '1' else 0:+06.1f}"
+        setpoint, heats = self._setpoint(output), self._loops[output].heater and output == "1"
+        need = 40 * setpoint / ROOM + 5 * (setpoint - self.rig.stage.plate)
+        return f"{min(max(need, 0), 100) if heats else 0:+06.1f}"
 
     def _change(self, output: str, **changes: Any) -> None:
         loop = self._loops[output]
@@ -299,8 +282,6 @@ class LakeShore(Twin):
         loop, name = self._loops["1"], self._control_input("1")
         number = self._curve_number(name) if name else 0
         curve = self._curves.get(number or STANDARD)
-        start, target = (
-            SENSOR.temperature(curve.volts(t)) for t in (self._setpoint("1"), loop.target)
-        )
-        start, target = (min(max(t, 0.0), SENSOR.limit) for t in (start, target))
+        actual = (SENSOR.temperature(curve.volts(t)) for t in (self._setpoint("1"), loop.target))
+        start, target = (min(max(t, 0.0), SENSOR.limit) for t in actual)
         self.rig.stage.control(loop.heater if number else 0, start, target, loop.slope)

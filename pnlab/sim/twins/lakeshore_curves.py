@@ -21,7 +21,7 @@ _DT670 = (
 
 
 @dataclass
-class Curve:
+class SensorCurve:
     name: str = "User Curve"
     serial: str = ""
     format: int = 0
@@ -38,7 +38,7 @@ class Curve:
             table.append(point)
         return table
 
-    def suits_a_diode(self) -> bool:
+    def is_diode_curve(self) -> bool:
         return self.format == VOLTS_AND_KELVIN and len(self.table()) >= 2
 
     def temperature(self, volts: float) -> float:
@@ -52,18 +52,18 @@ class Curve:
         return float(np.interp(temperature, kelvins, units))
 
 
-SENSOR = Curve("DT-670", "Standard C", VOLTS_AND_KELVIN, 500.0, 1, dict(enumerate(_DT670, 1)))
+SENSOR = SensorCurve("DT-670", "Standard C", VOLTS_AND_KELVIN, 500.0, 1, dict(enumerate(_DT670, 1)))
 
 
-class Curves:
+class CurveMemory:
     def __init__(self, last: int, derives_coefficient: bool) -> None:
         self._last, self._derives_coefficient = last, derives_coefficient
         self._curves = {STANDARD: SENSOR}
 
-    def get(self, number: float, lowest: int = 1) -> Curve:
+    def get(self, number: float, lowest: int = 1) -> SensorCurve:
         if not lowest <= number <= self._last:
             raise RefusalError(-222)
-        return self._curves.setdefault(int(number), Curve())
+        return self._curves.setdefault(int(number), SensorCurve())
 
     def delete(self, number: float) -> None:
         self.get(number, FIRST_USER_CURVE)

@@ -1,16 +1,17 @@
 """The Keysight E4980A and the HP 4284A, each with option 001."""
 
+import cmath
 import math
-from collections.abc import Iterable
+import random
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
-from pnlab.sim.sample_circuit import Drive
-from pnlab.sim.twins import lcr_impedance
-from pnlab.sim.twins.base import OVERFLOW, Definition, RefusalError, Rig, Say
+from pnlab.sim.sample_circuit import LEAD_RESISTANCE, Drive
+from pnlab.sim.twins.base import OVERFLOW, RefusalError, Respond, Rig, TwinModel, ratio
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, Choice, Number, Quoted, whole
-from pnlab.sim.virtual_clock import Steps, Task
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, whole
+from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _SOURCE_RESISTANCE = 100.0
 _MOST_BIAS_CURRENT = 0.1
@@ -21,7 +22,7 @@ _SWEEP_DONE, _MEASUREMENT_DONE = 8, 16
 _SPEEDS = ("SHOR", "MED", "LONG")
 _CYCLES_A_READING = 8
 _CORRECTION_TIME = 15.0
-# The signal at power-up, as left by someone who measures diodes. *RST sets 1 V.
+# The signal at power-up, as a lab that measures diodes would leave it. *RST sets 1 V.
 _FIRST_SIGNAL = 0.03
 _SWEPT_NODES = {
     "frequency": "FREQuency",
@@ -30,24 +31,44 @@ _SWEPT_NODES = {
     "bias": "BIAS:VOLTage[:LEVel]",
     "bias current": "BIAS:CURRent[:LEVel]",
 }
+STRAY_CAPACITANCE = 0.3e-12
+_LEAD_INDUCTANCE = 20e-9
+# The rms noise of 0.1 s at a large signal: a part of the admittance, and a floor [S].
+_NOISE, _NOISE_FLOOR = 3e-5, 1e-10
+# Below this signal [V], noise grows as the signal shrinks.
+_AMPLE_SIGNAL = 0.05
+
+# Each takes the impedance, the admittance and the angular frequency.
+_Value = Callable[[complex, complex, float], float]
+_PRIMARY: dict[str, _Value] = {
+    "CP": lambda z, y, w: y.imag / w,
+    "CS": lambda z, y, w: ratio(-1, w * z.imag),
+    "LP": lambda z, y, w: ratio(-1, w * y.imag),
+    "LS": lambda z, y, w: z.imag / w,
+    "R": lambda z, y, w: z.real,
+    "G": lambda z, y, w: y.real,
+    "Z": lambda z, y, w: abs(z),
+    "Y": lambda z, y, w: abs(y),
+}
+_FUNCTIONS = "CPD|CPQ|CPG|CPRP|CSD|CSQ|CSRS|LPD|LPQ|LPG|LPRP|LSD|LSQ|LSRS|RX|ZTD|ZTR|GB|YTD|YTR"
 
 
-class _Result(NamedTuple):
+class _LcrReading(NamedTuple):
     pair: tuple[float, float] = (OVERFLOW, OVERFLOW)
     status: int = _NO_DATA
     impedance: complex = complex(OVERFLOW, OVERFLOW)
 
 
-class LCRMeter(ScpiTwin):
+class LcrMeterTwin(ScpiTwin):
     number_format = "+.5E"
     error_format = '{code:+d},"{text}"'
     no_error = '+0,"No error"'
     counted_blocks = True
 
-    def __init__(self, definition: Definition, rig: Rig) -> None:
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
         self._is_4284a = "high_power_switch" in definition.facts
-        self._run = Task(rig.clock)
+        self._run = ClockTask(rig.clock)
         self._operation = self.register("OPERation", 128)
         self._last_message = ""
         self._acquired: set[str] = set()
@@ -58,10 +79,10 @@ class LCRMeter(ScpiTwin):
             "bias": Number(-40, 40),
             "bias current": Number(-_MOST_BIAS_CURRENT, _MOST_BIAS_CURRENT),
         }
+        spots, hertz = 3 if self._is_4284a else 201, definition.facts["highest_frequency"]
+        self.load("lcr_meter", functions=_FUNCTIONS, spots=str(spots), hertz=hertz)
         self._declare_signal()
-        self._declare_trigger()
-        self._declare_correction()
-        self._declare_system()
+        self._declare_actions(spots)
         self.reset()
         self._values["voltage"] = _FIRST_SIGNAL
 
@@ -72,94 +93,47 @@ class LCRMeter(ScpiTwin):
         self._speed, self._averages = "MED", 1
         self._swept, self._list = "frequency", list[float]()
         self._position = 0
-        self._results: list[_Result] = []
+        self._results: list[_LcrReading] = []
         self._switch_bias(False)
 
-    def operations(self) -> Iterable[Task]:
+    def operations(self) -> Iterable[ClockTask]:
         return (self._run,)
 
-    def receive(self, message: str, say: Say) -> None:
+    def receive(self, message: str, respond: Respond) -> None:
         # Clients ask again when a long list outlasts their timeout, and get one reply.
         if self.busy and message == self._last_message and message.endswith("?"):
             self.clear()
         self._last_message = message
-        super().receive(message, say)
+        super().receive(message, respond)
 
     def _declare_signal(self) -> None:
         for name, node in _SWEPT_NODES.items():
-            span, pattern = (
-                self._spans[name],
-                ":FREQuency[:CW]" if name == "frequency" else f":{node}",
-            )
+            span, pattern = self._spans[name], f":{node}{'[:CW]' * (name == 'frequency')}"
             self.bind(pattern, span, partial(self._value, name), partial(self._set, name))
             self.on(f":LIST:{node}", partial(self._set_list, name), span, rest=span)
             self.on(f":LIST:{node}?", partial(self._listed, name))
         self.bind(":BIAS:STATe", SWITCH, lambda: self._biased, self._switch_bias)
-        self.setting(
-            ":FUNCtion:IMPedance[:TYPE]", Choice(*lcr_impedance.FUNCTIONS), "CPD", "function"
-        )
-        self.setting(":FUNCtion:IMPedance:RANGe", Number(0, 1e9), _RANGES[-1], "range")
         self.on(":FUNCtion:IMPedance:RANGe", self._fix_range, Number(0, 1e9))
-        self.setting(":FUNCtion:IMPedance:RANGe:AUTO", SWITCH, True, "auto range")
         averages = whole(1, int(self.definition.number("most_averages")))
-        speed = Choice("SHORt", "MEDium", "LONG")
+        speed = OneOf("SHORt", "MEDium", "LONG")
         self.on(":APERture", self._set_aperture, speed, averages, optional=1)
         self.on(":APERture?", lambda: (self._speed, self._averages))
-        self.setting(":AMPLitude:ALC", SWITCH, False)
-        self.setting(":OUTPut:DC:ISOLation[:STATe]", SWITCH, False)
-        if self._is_4284a:
-            self.setting(":OUTPut:HPOWer", SWITCH, False, "high power")
-        else:
-            self.setting(":BIAS:RANGe:AUTO", SWITCH, True)
-            self.setting(":BIAS:POLarity:AUTO", SWITCH, False)
-            self.setting(":TRIGger:TDELay", Number(0, 999), 0.0, "first delay")
-            self.on(":FETCh[:IMPedance]:CORRected?", self._fetch_impedance)
 
-    def _declare_trigger(self) -> None:
-        sources = Choice("INTernal", "EXTernal", "BUS", "HOLD")
-        self.setting(":TRIGger:SOURce", sources, "INT", "source")
-        self.setting(":TRIGger:DELay", Number(0, 60 if self._is_4284a else 999), 0.0, "delay")
-        self.setting(":INITiate:CONTinuous", SWITCH, False)
-        self.ignore(":INITiate[:IMMediate]")
+    def _declare_actions(self, spots: int) -> None:
         self.on(":TRIGger[:IMMediate]", self._trigger)
         self.on("*TRG", self._bus_trigger)
         self.on(":ABORt", self._abort)
         self.on(":FETCh[:IMPedance][:FORMatted]?", self._fetch)
-        self.setting(":LIST:MODE", Choice("SEQuence", "STEPped"), "SEQ", "list mode")
         self.on(":LIST:CLEar:ALL", partial(self._set_list, "frequency"))
-        pages = Choice("MEASurement", "LIST", "BNUMber", "BCOunt", "MSETup", "CSETup", "LSETup")
-        self.setting(":DISPlay:PAGE", pages, "MEAS", "page")
-        self.on(":DISPlay:PAGE", self._turn_page, pages)
-
-    def _declare_correction(self) -> None:
-        functions = Choice(*lcr_impedance.FUNCTIONS)
-        for word in ("OPEN", "SHORt", "LOAD"):
-            self.setting(f":CORRection:{word}:STATe", SWITCH, False, word[:4])
-        spots = [f":SPOT{number}" for number in range(1, 4 if self._is_4284a else 202)]
-        for node in ("", *spots):
+        self.watch(":DISP:PAGE", self._turn_page)
+        for node in ("", *(f":SPOT{number + 1}" for number in range(spots))):
             for word in ("OPEN", "SHORt"):
                 self.on(f":CORRection{node}:{word}[:EXECute]", partial(self._acquire, word[:4]))
-        for node in spots:
-            self.setting(f":CORRection{node}:STATe", SWITCH, False)
-            self.setting(f":CORRection{node}:FREQuency", self._spans["frequency"], 1e3)
-        self.setting(":CORRection:LOAD:TYPE", functions, "CPD")
-        self.setting(":CORRection:METHod", Choice("SINGle", "MULTiple"), "SING")
         self.setting(":CORRection:LENGth", Number(0, 4, whole=True, unit="M"), 0)
-
-    def _declare_system(self) -> None:
         self.declare_formats(bits=64)
-        self.setting(":COMParator[:STATe]", SWITCH, False, "comparator")
-        for number in (1, 2):
-            self.setting(f":FUNCtion:DEV{number}:MODE", Choice("OFF"), "OFF")
-        for node in ("VAC", "IAC"):
-            self.setting(f":FUNCtion:SMONitor:{node}[:STATe]", SWITCH, True)
-        self.setting(":DISPlay:LINE", Quoted(), "")
         if not self._is_4284a:
+            self.on(":FETCh[:IMPedance]:CORRected?", self._fetch_impedance)
             self.on(":SYSTem:PRESet", self.reset)
-            self.setting(":DISPlay:ENABle", SWITCH, True)
-            self.setting(":SYSTem:BEEPer:STATe", SWITCH, True)
-            self.setting(":SYSTem:KLOCk", SWITCH, False)
-            self.setting(":FORMat:ASCii:LONG", SWITCH, False, "long")
 
     def _value(self, name: str) -> float:
         if name not in self._values and not name.startswith("bias"):
@@ -175,9 +149,9 @@ class LCRMeter(ScpiTwin):
             "bias": value in _PLAIN_BIASES,
             "bias current": value == 0,
         }
-        if not (self.settings["high power"] or allowed.get(name, True)):
+        if not (self.settings[":OUTP:HPOW"] or allowed.get(name, True)):
             raise RefusalError(-222)
-        return lcr_impedance.nearest_4284a_frequency(value) if name == "frequency" else value
+        return _nearest_4284a_frequency(value) if name == "frequency" else value
 
     def _set(self, name: str, value: float) -> None:
         self._values = _with(self._values, name, self._accepted(name, value))
@@ -196,14 +170,13 @@ class LCRMeter(ScpiTwin):
 
     def _fix_range(self, ohms: float) -> None:
         top = max((each for each in _RANGES if each <= ohms), default=_RANGES[0])
-        self.settings.update({"range": top, "auto range": False})
+        self.settings[":FUNC:IMP:RANG"], self.settings[":FUNC:IMP:RANG:AUTO"] = top, False
 
     def _set_aperture(self, speed: str, averages: int | None = None) -> None:
         self._speed, self._averages = speed, averages or self._averages
 
     def _turn_page(self, page: str) -> None:
-        if page != self.settings["page"]:
-            self.settings["page"] = page
+        if page != self.settings[":DISP:PAGE"]:
             self._abort()
             self._bias(self._values)
 
@@ -213,16 +186,16 @@ class LCRMeter(ScpiTwin):
 
     def _bias(self, values: dict[str, float]) -> bool:
         """Put the bias on the diode. True if that overloads the source."""
-        sample, name = self.rig.sample, self.definition.name
+        circuit, name = self.rig.circuit, self.definition.name
         if not self._biased:
-            sample.release(name)
+            circuit.release(name)
             return False
         drive = Drive(
             True, values.get("bias", 0), _MOST_BIAS_CURRENT, resistance=_SOURCE_RESISTANCE
         )
         if "bias current" in values:
             drive = Drive(False, values["bias current"], self._spans["bias"].high)
-        return sample.drive(name, drive).limited
+        return circuit.drive(name, drive).limited
 
     def _acquire(self, correction: str) -> None:
         """The diode is taken to be out of the fixture for this."""
@@ -244,24 +217,24 @@ class LCRMeter(ScpiTwin):
         self._run = self.rig.clock.start(self._measure_page())
 
     def _bus_trigger(self) -> Steps[str]:
-        if self.settings["source"] != "BUS":
+        if self.settings[":TRIG:SOUR"] != "BUS":
             raise RefusalError(-211)
         self._trigger()
         return (yield from self._fetch())
 
-    def _latest(self) -> Steps[list[_Result]]:
+    def _latest(self) -> Steps[list[_LcrReading]]:
         """Without a new trigger, the last reading comes again."""
-        if self.settings["source"] == "INT" and not self._run.running:
+        if self.settings[":TRIG:SOUR"] == "INT" and not self._run.running:
             self._trigger()
         yield self._run
-        return self._results or [_Result()]
+        return self._results or [_LcrReading()]
 
     def _fetch(self) -> Steps[str]:
         results = yield from self._latest()
-        extra = [0] if self.settings["page"] == "LIST" or self.settings["comparator"] else []
-        if self.settings["format"] != "ASC":
+        extra = [0] if self.settings[":DISP:PAGE"] == "LIST" or self.settings[":COMP"] else []
+        if self.settings[":FORM"] != "ASC":
             return self.data(v for each in results for v in (*each.pair, each.status, *extra))
-        layout = "+.9E" if self.settings.get("long") else self.number_format
+        layout = "+.9E" if not self._is_4284a and self.settings[":FORM:ASC:LONG"] else "+.5E"
         return ",".join(
             format(value, "+d" if isinstance(value, int) else layout)
             for each in results
@@ -274,44 +247,93 @@ class LCRMeter(ScpiTwin):
 
     def _measure_page(self) -> Steps[None]:
         points = [self._values]
-        listing = self.settings["page"] == "LIST" and self._list
+        listing = self.settings[":DISP:PAGE"] == "LIST" and self._list
         if listing:
-            stepped = self.settings["list mode"] == "STEP"
+            stepped = self.settings[":LIST:MODE"] == "STEP"
             values = [self._list[self._position]] if stepped else self._list
             self._position = (self._position + len(values)) % len(self._list)
             points = [_with(self._values, self._swept, value) for value in values]
         self._results = []
-        yield self.settings.get("first delay", 0.0)
+        yield 0.0 if self._is_4284a else self.settings[":TRIG:TDEL"]
         for point in points:
             self._results.append((yield from self._measure(point)))
         self._operation.event |= _MEASUREMENT_DONE
         self._operation.event |= _SWEEP_DONE if listing and not self._position else 0
 
-    def _measure(self, values: dict[str, float]) -> Steps[_Result]:
+    def _measure(self, values: dict[str, float]) -> Steps[_LcrReading]:
         settings, frequency = self.settings, values["frequency"]
         once = self.definition.numbers("reading_times")[_SPEEDS.index(self._speed)]
         seconds = (once + _CYCLES_A_READING / frequency) * self._averages
         self._bias(values)
-        yield settings["delay"] + seconds
-        self.rig.measuring_time += settings["delay"] + seconds
+        yield settings[":TRIG:DEL"] + seconds
+        self.rig.measuring_time += settings[":TRIG:DEL"] + seconds
         overloaded = self._bias(values)
         signal = values.get("voltage", values.get("current", 0.0) * _SOURCE_RESISTANCE)
         omega = 2 * math.pi * frequency
-        diode = self.rig.sample.admittance(omega, signal * math.sqrt(2), _SOURCE_RESISTANCE)
-        corrected = (settings[name] and name in self._acquired for name in ("OPEN", "SHOR"))
-        seen = lcr_impedance.seen_admittance(diode, omega, *corrected)
-        seen = lcr_impedance.noisy(seen, signal, seconds, self.noise)
-        if settings["auto range"]:
+        diode = self.rig.circuit.admittance(omega, signal * math.sqrt(2), _SOURCE_RESISTANCE)
+        corrected = (settings[f":CORR:{c}:STAT"] and c in self._acquired for c in ("OPEN", "SHOR"))
+        seen = _seen_admittance(diode, omega, *corrected)
+        seen = _noisy(seen, signal, seconds, self.noise)
+        if settings[":FUNC:IMP:RANG:AUTO"]:
             self._fix_range(1 / abs(seen))
-            settings["auto range"] = True
-        elif settings["range"] > 10 and 1 / abs(seen) < settings["range"] / 2:
-            return _Result(status=_OVERLOAD)
-        pair = lcr_impedance.shown_pair(settings["function"], seen, omega)
-        return _Result(pair, _SOURCE_OVERLOAD if overloaded else _GOOD, 1 / seen)
+            settings[":FUNC:IMP:RANG:AUTO"] = True
+        elif settings[":FUNC:IMP:RANG"] > 10 and 1 / abs(seen) < settings[":FUNC:IMP:RANG"] / 2:
+            return _LcrReading(status=_OVERLOAD)
+        pair = _shown_pair(settings[":FUNC:IMP"], seen, omega)
+        return _LcrReading(pair, _SOURCE_OVERLOAD if overloaded else _GOOD, 1 / seen)
 
 
 def _with(values: dict[str, float], name: str, value: float) -> dict[str, float]:
     """`values` with one changed. A signal or a bias is a voltage or a current, never both."""
-    rivals = {"voltage": "current", "bias": "bias current"}
-    rivals |= {second: first for first, second in rivals.items()}
-    return {**{key: v for key, v in values.items() if key != rivals.get(name)}, name: value}
+    exclusive = {"voltage": "current", "bias": "bias current"}
+    exclusive |= {second: first for first, second in exclusive.items()}
+    return {**{key: v for key, v in values.items() if key != exclusive.get(name)}, name: value}
+
+
+def _seen_admittance(
+    diode: complex, omega: float, open_corrected: bool, short_corrected: bool
+) -> complex:
+    """The diode's admittance [S] with whichever strays of the fixture are not corrected."""
+    admittance = diode if open_corrected else diode + 1j * omega * STRAY_CAPACITANCE
+    leads = 0 if short_corrected else LEAD_RESISTANCE + 1j * omega * _LEAD_INDUCTANCE
+    return admittance / (1 + admittance * leads)
+
+
+def _noisy(admittance: complex, signal: float, seconds: float, noise: random.Random) -> complex:
+    sigma = math.hypot(_NOISE * abs(admittance), _NOISE_FLOOR) * math.sqrt(0.1 / seconds)
+    sigma *= math.hypot(1, _AMPLE_SIGNAL / max(signal, 1e-6))
+    return admittance + complex(noise.gauss(0, sigma), noise.gauss(0, sigma))
+
+
+def _shown_pair(function: str, admittance: complex, omega: float) -> tuple[float, float]:
+    impedance = 1 / admittance
+    first = function[:2] if function[0] in "CL" else function[0]
+    # D and Q are positive for a lossy part of the kind that was asked for.
+    stored = admittance.imag if function[0] == "C" else -admittance.imag
+    phase = cmath.phase(admittance if first == "Y" else impedance)
+    second = {
+        "D": ratio(admittance.real, stored),
+        "Q": ratio(stored, admittance.real),
+        "G": admittance.real,
+        "B": admittance.imag,
+        "RP": ratio(1, admittance.real),
+        "RS": impedance.real,
+        "X": impedance.imag,
+        "TD": math.degrees(phase),
+        "TR": phase,
+    }[function.removeprefix(first)]
+    return _PRIMARY[first](impedance, admittance, omega), second
+
+
+def _nearest_4284a_frequency(frequency: float) -> float:
+    """The 4284A divides one of three clocks by a whole number, in bands."""
+    bands = (
+        (60e3, 13, 3750), (120e3, 13, 29), (240e3, 13, 29), (480e3, 2, 29), (960e3, 2, 4),
+        (1920e3, 2, 4),
+    )  # fmt: skip
+    candidates = [
+        clock / min(max(round(clock / frequency), least), most)
+        for base, least, most in bands
+        for clock in (base, base * 25 / 24, base * 5 / 4)
+    ]
+    return min((f for f in candidates if f <= 1e6), key=lambda f: abs(f - frequency))

@@ -1,24 +1,37 @@
 """An instrument that speaks SCPI: a table of commands, the common ones, and the error queue."""
 
 import math
+import struct
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from pnlab.sim.twins.base import OVERFLOW, Definition, RefusalError, Rig, Say, Twin, outcome, packed
-from pnlab.sim.twins.scpi_grammar import Choice, Kind, Number, Quoted, commands, matches, whole
+from pnlab.sim.twins.base import OVERFLOW, RefusalError, Respond, Rig, Twin, TwinModel, outcome
+from pnlab.sim.twins.command_table import rows
+from pnlab.sim.twins.scpi_grammar import (
+    ByHeader,
+    Number,
+    OneOf,
+    ParameterType,
+    Quoted,
+    commands,
+    parameter_type,
+    split,
+    whole,
+)
 from pnlab.sim.virtual_clock import Steps
 
 _BYTE = whole(0, 255)
+_BOUND = OneOf("MINimum", "MAXimum", "DEFault")
 
 
 @dataclass(frozen=True)
-class _Command:
+class _ScpiCommand:
     action: Callable[..., Any]
-    kinds: tuple[Kind, ...]
+    kinds: tuple[ParameterType, ...]
     optional: int
-    rest: Kind | None
+    rest: ParameterType | None
 
     def __call__(self, texts: list[str]) -> Any:
         if texts and not texts[-1]:
@@ -34,7 +47,7 @@ class _Command:
 
 
 @dataclass
-class Register:
+class StatusRegister:
     """One of SCPI's status registers. An event stays until it is read."""
 
     condition: int = 0
@@ -47,7 +60,11 @@ class Register:
 
 
 class ScpiTwin(Twin):
-    """A subclass declares its commands with `on`, `bind` and `setting`, and then resets."""
+    """A subclass loads its plain settings with `load`, adds behaviour, and then resets.
+
+    A pattern is a header as manuals write it: `[:SENSe]:CURRent:NPLCycles`. `settings` takes any
+    spelling of one, in capitals: `self.settings[":CURR:NPLC"]`.
+    """
 
     number_format = "+.6E"
     error_format = '{code},"{text}"'
@@ -55,65 +72,113 @@ class ScpiTwin(Twin):
     # Whether a block of binary numbers states its length, or starts with "#0".
     counted_blocks = False
 
-    def __init__(self, definition: Definition, rig: Rig) -> None:
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
-        self.settings: dict[str, Any] = {}
+        self.settings = ByHeader[Any]()
         self._defaults: dict[str, Any] = {}
-        self._commands: dict[str, _Command] = {}
-        self._found: dict[str, _Command] = {}
-        self._registers: dict[int, Register] = {}
+        self._watchers: dict[str, Callable[[Any], object]] = {}
+        self._commands = ByHeader[_ScpiCommand]()
+        self._registers: dict[int, StatusRegister] = {}
+        self._real_bits = 0
         self._declare_common()
 
     def on(
         self,
         pattern: str,
         action: Callable[..., Any],
-        *kinds: Kind,
+        *kinds: ParameterType,
         optional: int = 0,
-        rest: Kind | None = None,
+        rest: ParameterType | None = None,
     ) -> None:
         """A command. Its last `optional` parameters may be left out, and `rest` may follow."""
-        self._commands[pattern] = _Command(action, kinds, optional, rest)
+        self._commands.patterns[pattern] = _ScpiCommand(action, kinds, optional, rest)
 
     def bind(
-        self, pattern: str, kind: Kind, get: Callable[[], Any], put: Callable[[Any], Any]
+        self, pattern: str, kind: ParameterType, get: Callable[[], Any], put: Callable[[Any], Any]
     ) -> None:
         """A value that is set with `pattern`, and read with the same and a question mark."""
         self.on(pattern, put, kind)
         if isinstance(kind, Number):
-            bound = Choice("MINimum", "MAXimum", "DEFault")
-            self.on(f"{pattern}?", lambda *w: kind.parse(*w) if w else get(), bound, optional=1)
+            self.on(f"{pattern}?", lambda *w: kind.parse(*w) if w else get(), _BOUND, optional=1)
         else:
             self.on(f"{pattern}?", (lambda: f'"{get()}"') if isinstance(kind, Quoted) else get)
 
-    def setting(self, pattern: str, kind: Kind, default: Any, name: str = "") -> None:
-        """A value kept in `settings`. One with no `name` is read back, and has no other effect."""
-        name = name or pattern
-        self._defaults[name] = self.settings[name] = default
-        if isinstance(kind, Number):
-            kind = replace(kind, default=default)
-        self.bind(
-            pattern, kind, lambda: self.settings[name], partial(self.settings.__setitem__, name)
-        )
-
-    def attribute(self, pattern: str, kind: Kind, owner: object, name: str) -> None:
+    def attribute(self, pattern: str, kind: ParameterType, owner: object, name: str) -> None:
+        """A value that is the attribute `name` of `owner`."""
         self.bind(pattern, kind, lambda: getattr(owner, name), partial(setattr, owner, name))
 
-    def ignore(self, pattern: str, *kinds: Kind) -> None:
-        """A valid command that changes nothing that is simulated."""
-        self.on(pattern, lambda *_: None, *kinds)
+    def setting(self, pattern: str, kind: ParameterType, default: Any) -> None:
+        """A value that is kept in `settings` until a reset."""
 
-    def register(self, node: str, summary_bit: int) -> Register:
-        register = self._registers[summary_bit] = Register()
+        def put(value: Any) -> None:
+            if pattern in self._watchers:
+                self._watchers[pattern](value)
+            values[pattern] = value
+
+        values = self.settings.patterns
+        self._defaults[pattern] = values[pattern] = default
+        kind = replace(kind, default=default) if isinstance(kind, Number) else kind
+        self.bind(pattern, kind, lambda: values[pattern], put)
+
+    def alias(self, pattern: str, *headers: str) -> None:
+        """A setting that sets each of `headers`, and reads the first."""
+
+        def put(value: Any) -> None:
+            for header in headers:
+                self._commands[header].action(value)
+
+        self.on(pattern, put, *self._commands[headers[0]].kinds)
+        self._commands.patterns[f"{pattern}?"] = self._commands[f"{headers[0]}?"]
+
+    def watch(self, header: str, changing: Callable[[Any], object]) -> None:
+        """Call `changing` with a setting's new value, before it is stored. It may refuse it."""
+        self._watchers[self.settings.pattern(header)] = changing
+
+    def load(self, table: str, **variables: str) -> None:
+        """Declare the rows of sims/commands/`table`.txt, with `variables` for its $names."""
+        for header, parameters, default in rows(table, self.definition, **variables):
+            words = split(parameters, ",") if parameters else []
+            kinds = [parameter_type(word.removesuffix("?")) for word in words]
+            if default is None:
+                self.on(header, lambda *_: None, *kinds, optional=parameters.count("?"))
+            elif header.endswith("?"):
+                self.on(header, partial(lambda reply, *_: reply, default), *kinds, optional=9)
+            else:
+                self.setting(header, kinds[0], kinds[0].parse(default))
+
+    def register(self, node: str, summary_bit: int) -> StatusRegister:
+        """The register :STATus:`node`, which sets `summary_bit` of the status byte."""
+        register = self._registers[summary_bit] = StatusRegister()
         self.on(f":STATus:{node}[:EVENt]?", register.take)
         self.on(f":STATus:{node}:CONDition?", lambda: register.condition)
         self.attribute(f":STATus:{node}:ENABle", whole(0, 65535), register, "enable")
         return register
 
-    def reset(self) -> None:
-        self.settings.update(self._defaults)
+    def declare_formats(self, bits: int, order: str = "NORM") -> None:
+        """:FORMat, where REAL means `bits` bits unless it says otherwise."""
 
-    def execute(self, message: str, say: Say) -> Steps[None]:
+        def choose(form: str, width: int = bits) -> None:
+            if width not in (32, 64):
+                raise RefusalError(-224)
+            self.settings[":FORM"], self._real_bits = form, 32 if form == "SRE" else width
+
+        forms = OneOf("ASCii", "REAL", "SREal")
+        self.setting(":FORMat[:DATA]", forms, "ASC")
+        self.on(":FORMat[:DATA]", choose, forms, _BYTE, optional=1)
+        self.setting(":FORMat:BORDer", OneOf("NORMal", "SWAPped"), order)
+
+    def declare_error_queue(self) -> None:
+        """The queries of the error queue beyond :SYSTem:ERRor?, which every model has."""
+        errors = self.errors
+        self.on(":SYSTem:ERRor:ALL?", lambda: [self.next_error() for _ in range(len(errors) or 1)])
+        self.on(":SYSTem:ERRor:COUNt?", lambda: len(errors))
+        self.on(":SYSTem:ERRor:CODE[:NEXT]?", lambda: errors.popleft().code if errors else 0)
+        self.on(":SYSTem:CLEar", errors.clear)
+
+    def reset(self) -> None:
+        self.settings.patterns.update(self._defaults)
+
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
         replies = []
         try:
             for header, parameters in commands(message):
@@ -123,13 +188,14 @@ class ScpiTwin(Twin):
         except RefusalError as error:
             self.refuse(error)
         if replies:
-            say(";".join(replies))
+            respond(";".join(replies))
 
     def before(self, header: str) -> Steps[None]:
         """Whatever a command has to wait for."""
         yield from ()
 
     def show(self, value: Any) -> str:
+        """The reply for a text, a number, or a sequence of them."""
         if isinstance(value, str):
             return value
         if isinstance(value, int):
@@ -142,24 +208,11 @@ class ScpiTwin(Twin):
     def data(self, values: Iterable[float]) -> str:
         """Readings, in the form that :FORMat chose."""
         finite = [math.copysign(OVERFLOW, v) if math.isinf(v) else v for v in values]
-        if self.settings["format"] == "ASC":
+        if self.settings[":FORM"] == "ASC":
             return ",".join([format(value, self.number_format) for value in finite])
-        block = packed(finite, self.settings["bits"] == 64, self.settings["order"] == "SWAP")
+        block = packed(finite, self._real_bits == 64, self.settings[":FORM:BORD"] == "SWAP")
         length = str(len(block))
         return f"#{len(length)}{length}{block}" if self.counted_blocks else f"#0{block}"
-
-    def declare_formats(self, bits: int, order: str = "NORM") -> None:
-        """:FORMat, where REAL means `bits` bits unless it says otherwise."""
-
-        def choose(form: str, width: int = bits) -> None:
-            if width not in (32, 64):
-                raise RefusalError(-224)
-            self.settings.update(format=form, bits=32 if form == "SRE" else width)
-
-        self._defaults.update(format="ASC", bits=bits)
-        self.on(":FORMat[:DATA]", choose, Choice("ASCii", "REAL", "SREal"), _BYTE, optional=1)
-        self.on(":FORMat[:DATA]?", lambda: self.settings["format"])
-        self.setting(":FORMat:BORDer", Choice("NORMal", "SWAPped"), order, "order")
 
     def summary(self) -> int:
         raised = (bit for bit, each in self._registers.items() if each.event & each.enable)
@@ -176,14 +229,8 @@ class ScpiTwin(Twin):
         error = self.errors.popleft()
         return self.error_format.format(code=error.code, text=error.text)
 
-    def next_error_code(self) -> int:
-        return self.errors.popleft().code if self.errors else 0
-
-    def all_errors(self) -> list[str]:
-        return [self.next_error() for _ in range(max(len(self.errors), 1))]
-
     def _carry_out(self, header: str, parameters: list[str]) -> Steps[Any]:
-        command = self._found.get(header) or self._find(header)
+        command = self._commands[header]
         yield from self.before(header)
         try:
             return (yield from outcome(command(parameters)))
@@ -193,13 +240,6 @@ class ScpiTwin(Twin):
                 raise
             self.refuse(error)
             return None
-
-    def _find(self, header: str) -> _Command:
-        for pattern, command in self._commands.items():
-            if matches(pattern, header):
-                self._found[header] = command
-                return command
-        raise RefusalError(-113)
 
     def _declare_common(self) -> None:
         def preset() -> None:
@@ -220,3 +260,9 @@ class ScpiTwin(Twin):
         self.attribute("*SRE", _BYTE, self, "service_mask")
         self.on(":STATus:PRESet", preset)
         self.on(":SYSTem:ERRor[:NEXT]?", self.next_error)
+
+
+def packed(values: Iterable[float], double: bool, swapped: bool) -> str:
+    """IEEE 754 numbers, a character for each byte."""
+    layout = ("<" if swapped else ">") + ("d" if double else "f")
+    return b"".join(struct.pack(layout, value) for value in values).decode("latin-1")

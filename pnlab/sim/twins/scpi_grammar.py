@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from pnlab.sim.twins.base import RefusalError
+
+T = TypeVar("T")
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
 _SUFFIX = re.compile(r"([PNUMKG]|MA)?(V|A|S|HZ|OHM)?")
@@ -47,7 +49,13 @@ def split(text: str, separator: str) -> list[str]:
 
 def matches(pattern: str, header: str) -> bool:
     """Whether `header` spells `pattern`, which is written as manuals do: `[:SENSe]:CURRent`."""
-    return _compiled(pattern).fullmatch(header) is not None
+    return _stem(pattern) in header and _compiled(pattern).fullmatch(header) is not None
+
+
+@cache
+def _stem(pattern: str) -> str:
+    """Letters that every spelling has. Testing them first saves compiling most patterns."""
+    return re.split("[a-z]|\\[", re.sub(r"\[:[^]]*\]+", "", pattern).rpartition(":")[2])[0]
 
 
 @cache
@@ -56,7 +64,28 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     return re.compile(re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", text))
 
 
-class Kind(Protocol):
+class ByHeader(Generic[T]):
+    """Values that are stored by pattern, and found by any spelling of it."""
+
+    def __init__(self) -> None:
+        self.patterns: dict[str, T] = {}
+        self._found: dict[str, str] = {}
+
+    def pattern(self, header: str) -> str:
+        if header not in self._found:
+            if not (found := next((p for p in self.patterns if matches(p, header)), None)):
+                raise RefusalError(-113)
+            self._found[header] = found
+        return self._found[header]
+
+    def __getitem__(self, header: str) -> T:
+        return self.patterns[self.pattern(header)]
+
+    def __setitem__(self, header: str, value: T) -> None:
+        self.patterns[self.pattern(header)] = value
+
+
+class ParameterType(Protocol):
     def parse(self, text: str) -> Any: ...
 
 
@@ -110,7 +139,7 @@ def _multiplier(suffix: str) -> float:
     return _MULTIPLIERS.get(match[1], 1.0)
 
 
-class Choice:
+class OneOf:
     """One of some words, which parses to its short form."""
 
     def __init__(self, *words: str) -> None:
@@ -127,7 +156,7 @@ class Choice:
 class Quoted:
     """A string in quotes, which may have to be one of some words."""
 
-    choice: Choice | None = None
+    choice: OneOf | None = None
 
     def parse(self, text: str) -> str:
         if len(text) < 2 or text[0] not in "\"'" or text[-1] != text[0]:
@@ -139,7 +168,7 @@ class Switch:
     """ON or OFF, or one of some further words, which count as off."""
 
     def __init__(self, *others: str) -> None:
-        self._words = Choice("ON", "OFF", *others)
+        self._words = OneOf("ON", "OFF", *others)
 
     def parse(self, text: str) -> bool:
         if _NUMBER.fullmatch(text.upper()):
@@ -148,3 +177,14 @@ class Switch:
 
 
 SWITCH = Switch()
+
+
+@cache
+def parameter_type(text: str) -> ParameterType:
+    """The type that a command table writes as `0..1`, `1:9`, `switch`, `text` or `A|B`."""
+    first, *others = text.split("|")
+    if span := re.fullmatch(r"(.+)(\.\.|:)(.+)", first):
+        return Number(float(span[1]), float(span[3]), whole=span[2] == ":", endless=bool(others))
+    if first == "switch":
+        return Switch(*others)
+    return Quoted() if first == "text" else OneOf(first, *others)

@@ -2,12 +2,13 @@
 
 import math
 import random
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pnlab.sim.sample_circuit import Drive, Point
-from pnlab.sim.twins.base import Definition, Rig, ratio
+from pnlab.sim.sample_circuit import Drive, SourcePoint
+from pnlab.sim.twins.base import Rig, TwinModel, ratio
 from pnlab.sim.virtual_clock import Steps
 
 VOLT, CURR, RES = "VOLT", "CURR", "RES"
@@ -21,7 +22,7 @@ _AUTO_DELAYS = ((1e-8, 0.02), (1e-7, 0.01), (1e-6, 0.003), (1e-5, 0.002), (math.
 _ROUNDING = 1 + 1e-9
 
 
-class Reading(NamedTuple):
+class ChannelReading(NamedTuple):
     """A value past its range is infinite."""
 
     voltage: float
@@ -38,7 +39,7 @@ class Reading(NamedTuple):
 
 
 @dataclass
-class Side:
+class ChannelSide:
     """A channel's voltage or its current: the model's ranges, and the settings."""
 
     ranges: tuple[float, ...]
@@ -59,28 +60,22 @@ class Side:
 
     def range_for(self, value: float) -> float:
         size = abs(value) / (self.over_range * _ROUNDING)
-        for top in self.ranges:
-            if size <= top:
-                return top
-        return self.ranges[-1]
+        return self.ranges[bisect_left(self.ranges, size, hi=len(self.ranges) - 1)]
 
     def holds(self, level: float) -> bool:
         return self.source_auto or abs(level) <= self.reach(self.source_range) * _ROUNDING
 
-    def fix_sense_range(self, value: float) -> None:
-        self.sense_range, self.sense_auto = self.range_for(value), False
 
-
-class Channel:
+class SmuChannel:
     """After a change to any setting, `apply` puts it on the output."""
 
-    def __init__(self, name: str, definition: Definition, rig: Rig, noise: random.Random) -> None:
+    def __init__(self, name: str, definition: TwinModel, rig: Rig, noise: random.Random) -> None:
         self.name = name
         self._definition, self._rig, self._noise = definition, rig, noise
         self._envelope = [tuple(map(float, corner)) for corner in definition.facts["envelope"]]
         self._overhead = definition.number("overhead")
         # On a 2400, a fixed range below the limit becomes the limit.
-        self._range_limits = definition.facts["family"] == "2400"
+        self._range_limits = "range_compliance" in definition.facts
         self.reset()
 
     def reset(self) -> None:
@@ -98,20 +93,18 @@ class Channel:
         self.apply()
 
     @property
-    def source(self) -> Side:
+    def source(self) -> ChannelSide:
         return self.sides[self.function]
 
     @property
-    def load(self) -> Side:
+    def load(self) -> ChannelSide:
         """The quantity that is limited and not set."""
         return self.sides[OTHER[self.function]]
 
     @property
     def range_limited(self) -> bool:
-        load = self.load
-        return (
-            self._range_limits and not load.sense_auto and load.reach(load.sense_range) < load.limit
-        )
+        fixed = self._range_limits and not self.load.sense_auto
+        return fixed and self.load.reach(self.load.sense_range) < self.load.limit
 
     def can_deliver(self, voltage: float, current: float) -> bool:
         return any(
@@ -138,6 +131,11 @@ class Channel:
         side.level = max(-reach, min(reach, side.level))
         self.apply()
 
+    def fix_sense_range(self, quantity: str, value: float) -> None:
+        side = self.sides[quantity]
+        side.sense_range, side.sense_auto = side.range_for(value), False
+        self.apply()
+
     def protect(self, ceiling: float) -> None:
         self.ceiling = min(ceiling, self.sides[VOLT].highest)
         self.apply()
@@ -148,7 +146,12 @@ class Channel:
             self.swept_level = self.swept_range = None
         self.apply()
 
-    def step(self, level: float, source_range: float | None = None) -> Point:
+    def rewire(self, changed: bool) -> None:
+        """A change of terminals or of sense mode switches the output off."""
+        if changed:
+            self.switch(False)
+
+    def step(self, level: float, source_range: float | None = None) -> SourcePoint:
         """Go to one level of a sweep. The programmed level stays as it is."""
         self.swept_level, self.swept_range = level, source_range
         return self.apply()
@@ -164,17 +167,17 @@ class Channel:
             return self.source.range_for(max(map(abs, levels)))
         return self.source.source_range if ranging == "FIX" else 0.0
 
-    def apply(self) -> Point:
+    def apply(self) -> SourcePoint:
         if not self.on:
-            self._rig.sample.release(self.name)
-            return Point()
+            self._rig.circuit.release(self.name)
+            return SourcePoint()
         level = self._output()[0]
         limit, rail = self._limit(level), self.ceiling
         if self.function == VOLT:
             drive = Drive(True, max(-rail, min(rail, level)), limit, self.four_wire, rail=rail)
         else:
             drive = Drive(False, level, min(limit, rail), self.four_wire, rail=rail)
-        return self._rig.sample.drive(self.name, drive)
+        return self._rig.circuit.drive(self.name, drive)
 
     def tripped(self, quantity: str) -> bool:
         return quantity != self.function and self.apply().limited
@@ -183,14 +186,14 @@ class Channel:
         top = self._sense_range(CURR, self.apply().current)
         return next(delay for largest, delay in _AUTO_DELAYS if top <= largest)
 
-    def measure(self, delay: float = 0.0) -> Steps[Reading]:
+    def measure(self, delay: float = 0.0) -> Steps[ChannelReading]:
         """Settle for `delay` [s], and integrate."""
         cycles = self.nplc * self.averages
         duration = delay + cycles / LINE_FREQUENCY
         yield duration + self._overhead
         self._rig.measuring_time += duration
         point = self.apply()
-        return Reading(
+        return ChannelReading(
             self._digitised(VOLT, point.voltage, cycles),
             self._digitised(CURR, point.current, cycles),
             point.limited,
@@ -199,9 +202,9 @@ class Channel:
             self._rig.clock.now(),
         )
 
-    def _side(self, word: str, column: int) -> Side:
+    def _side(self, word: str, column: int) -> ChannelSide:
         definition = self._definition
-        side = Side(
+        side = ChannelSide(
             definition.numbers(f"{word}_ranges"),
             definition.number("over_range"),
             highest=max(corner[column] for corner in self._envelope),

@@ -1,292 +1,199 @@
-"""An instrument that speaks TSP: Lua, scripts, printing, the error queue and trigger events."""
+"""Keithley's TSP language: Lua with settings, scripts, printing and trigger events."""
 
 import math
-from collections import ChainMap
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from pnlab.sim.twins import lua_sandbox
-from pnlab.sim.twins.base import (
-    NOT_A_NUMBER,
-    Definition,
-    RefusalError,
-    Rig,
-    Say,
-    Twin,
-    outcome,
-    packed,
-)
-from pnlab.sim.twins.lua_sandbox import LuaError, Namespace, Table, number
-from pnlab.sim.twins.lua_syntax import LuaSyntaxError, parse
-from pnlab.sim.twins.smu_channel import LINE_FREQUENCY
-from pnlab.sim.virtual_clock import Steps, Task
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Twin
+from pnlab.sim.twins.command_table import rows
+from pnlab.sim.twins.lua_sandbox import LuaObject, LuaSandbox
+from pnlab.sim.twins.scpi import packed
+from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _ASCII, _DOUBLE = 1, 3
-_CONSTANTS = {
-    "format": {"ASCII": 1, "SREAL": 2, "REAL32": 2, "REAL": 3, "REAL64": 3, "DREAL": 3}
-    | {"NORMAL": 0, "NETWORK": 0, "BIGENDIAN": 0, "SWAPPED": 1, "LITTLEENDIAN": 1},
-    "display": {"SMUA": 0, "SMUB": 1, "SMUA_SMUB": 2, "USER": 3}
-    | {"MEASURE_DCAMPS": 0, "MEASURE_DCVOLTS": 1, "MEASURE_OHMS": 2, "MEASURE_WATTS": 3},
-    "beeper": {"OFF": 0, "ON": 1},
-}
-_IGNORED = (
-    "display.clear",
-    "display.settext",
-    "display.setcursor",
-    "display.sendkey",
-    "beeper.beep",
-)
 _TIMERS = 8
-_RECOVERABLE = 20
-# What a script's own mistakes raise, in the interpreter or in a function that it calls.
-_SCRIPT_ERRORS = (
-    LuaError, TypeError, ValueError, AttributeError, LookupError, ArithmeticError, RecursionError,
-)  # fmt: skip
+_WORDS = {"true": True, "false": False, "nil": None}
+# A script object runs as `name()` or as `name.run()`.
+_SCRIPT = (
+    "local run = function() {body}\nend "
+    "{name} = setmetatable({{run = run}}, {{__call = run}}) if {runs} then run() end"
+)
 
 
 def within(value: Any, low: float, high: float) -> float:
-    value = number(value)
-    if not low <= value <= high:
-        small = value < low
-        raise RefusalError(
-            *((1102, "Parameter too small") if small else (1101, "Parameter too big"))
-        )
-    return float(value)
+    """`value` as a number. Outside `low` to `high` it is refused."""
+    if isinstance(value, bool):
+        raise TypeError(value)
+    if (number := float(value)) < low:
+        raise RefusalError(1102, "Parameter too small")
+    if not number <= high:
+        raise RefusalError(1101, "Parameter too big")
+    return number
 
 
-class TspTwin(Twin):
-    """A subclass adds its own names to `names`, and then resets."""
+def _literal(text: str) -> Any:
+    return text[1:-1] if text.startswith('"') else _WORDS[text] if text in _WORDS else float(text)
 
-    def __init__(self, definition: Definition, rig: Rig) -> None:
-        super().__init__(definition, rig)
-        self.names = Namespace()
-        self.names.items.update(lua_sandbox.library())
-        self.settings: dict[str, float] = {}
-        self._defaults: dict[str, float] = {}
-        self._say: Say = lambda _: None
-        self._script: list[str] | None = None
-        self._events: list[str] = []
+
+class TspShell:
+    """A twin's TSP interpreter. The twin adds its own names to `names` before the first message."""
+
+    def __init__(self, twin: Twin, table: str) -> None:
+        self.names = LuaObject()
+        self.settings: dict[str, Any] = {}
+        self._twin, self._clock = twin, twin.rig.clock
+        self._defaults: dict[str, Any] = {}
+        self._respond: Respond = lambda _: None
+        self._script: list[str] = []
+        self._events: dict[str, int] = {}
         self._listeners: dict[str, Callable[[], None]] = {}
-        self._timers: dict[str, Task] = {}
+        self._timers: dict[str, ClockTask] = {}
         self._epoch = 0.0
+        self.load(table)
         self._declare_basics()
         self._declare_triggers()
 
-    def reset(self) -> None:
-        for timer in self._timers.values():
-            timer.cancel()
-        self.restore("")
+    def load(self, table: str, **variables: str) -> None:
+        """Declare the rows of sims/commands/`table`.txt, with `variables` for its $names."""
+        for path, span, default in rows(table, self._twin.definition, **variables):
+            value = _literal(default or "nil")
+            if path.endswith("()"):
+                self.names.define(path[:-2], partial(lambda result, *_: result, value))
+            elif not span:
+                self.names.define(path, value)
+            else:
+                self.settings[path] = self._defaults[path] = value
+                self.attribute(path, partial(self.settings.get, path), self._setter(path, span))
 
-    def restore(self, prefix: str) -> None:
-        self.settings |= {k: value for k, value in self._defaults.items() if k.startswith(prefix)}
-
-    def setting(self, path: str, default: float, low: float = 0, high: float = math.inf) -> None:
-        self.settings[path] = self._defaults[path] = default
-        put = partial(self.settings.__setitem__, path)
-        self.attribute(
-            path, lambda: self.settings[path], lambda value: put(within(value, low, high))
-        )
-
-    def attribute(self, path: str, get: Callable[[], Any], put: Callable[[Any], None]) -> None:
+    def attribute(self, path: str, get: Callable[[], Any], put: Callable[[Any], Any]) -> None:
         """A value that is refused goes in the error queue, and the script goes on."""
 
         def guarded(value: Any) -> None:
             try:
                 put(value)
             except RefusalError as error:
-                self.refuse(error)
+                self._twin.refuse(error)
 
         self.names.attribute(path, get, guarded)
 
-    def event(self, path: str) -> None:
-        self._events.append(path)
-        self.names.define(path, len(self._events))
+    def restore(self, prefix: str = "") -> None:
+        """Reset the settings and timers whose names start with `prefix`."""
+        self.settings |= {k: value for k, value in self._defaults.items() if k.startswith(prefix)}
+        for name, timer in self._timers.items():
+            if name.startswith(prefix):
+                timer.cancel()
 
-    def listen(self, stimulus: str, respond: Callable[[], None]) -> None:
-        """Call `respond` at whichever event the setting `stimulus` names."""
-        self.setting(stimulus, 0)
-        self._listeners[stimulus] = respond
+    def event(self, path: str) -> None:
+        """Declare a trigger event."""
+        self._events[path] = len(self._events) + 1
+        self.names.define(path, self._events[path])
+
+    def listen(self, stimulus: str, react: Callable[[], None]) -> None:
+        """Call `react` at whichever event the setting `stimulus` names."""
+        self._listeners[stimulus] = react
 
     def fire(self, event: str) -> None:
-        identity = self._events.index(event) + 1
-        for stimulus, respond in self._listeners.items():
-            if self.settings[stimulus] == identity:
-                respond()
+        for stimulus, react in self._listeners.items():
+            if self.settings[stimulus] == self._events[event]:
+                react()
 
-    def receive(self, message: str, say: Say) -> None:
-        # These two are taken even while a script runs.
-        if message.strip() == "abort":
-            self.clear()
-        elif message.strip().upper() == "*TRG":
-            self.fire("trigger.EVENT_ID")
-        else:
-            super().receive(message, say)
+    @property
+    def loading(self) -> bool:
+        return bool(self._script)
 
-    def execute(self, message: str, say: Say) -> Steps[None]:
-        self._say = say
-        words = message.split() or [""]
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
+        """Run a line, or add it to the script that is being loaded."""
+        self._respond = respond
+        if self._script or message.split()[:1] in (["loadscript"], ["loadandrunscript"]):
+            if message.strip() != "endscript":
+                self._script.append(message)
+                return
+            (command, *name), body = self._script[0].split(), "\n".join(self._script[1:])
+            runs, self._script = str(command == "loadandrunscript").lower(), []
+            message = _SCRIPT.format(name=name[0] if name else "anonymous", body=body, runs=runs)
         try:
-            if self._script is not None:
-                yield from self._load(message, self._script)
-            elif words[0] in ("loadscript", "loadandrunscript"):
-                self._script = [message]
-            elif message.lstrip().startswith("*"):
-                yield from self._common(message)
-            else:
-                yield from lua_sandbox.run(parse(message), ChainMap(self.names.items))
+            yield from self._lua.run(message)
         except RefusalError as error:
-            self.refuse(error)
-        except LuaSyntaxError as error:
-            self.refuse(RefusalError(-285, f"TSP Syntax error at line 1: {error}"))
-        except _SCRIPT_ERRORS as error:
-            reason = error if isinstance(error, LuaError) else "bad argument"
-            self.refuse(RefusalError(-286, f"TSP Runtime error at line 1: {reason}"))
+            self._twin.refuse(error)
 
-    def _load(self, line: str, script: list[str]) -> Steps[None]:
-        if line.strip() != "endscript":
-            script.append(line)
-            return
-        self._script = None
-        command, *name = script[0].split()
-        runnable = _Script(
-            partial(lua_sandbox.run, parse("\n".join(script[1:])), ChainMap(self.names.items))
-        )
-        self.names.define(name[0] if name else "script.anonymous", runnable)
-        if command == "loadandrunscript":
-            yield from runnable()
+    @cached_property
+    def _lua(self) -> LuaSandbox:
+        return LuaSandbox(self.names, self._clock)
 
-    def _common(self, message: str) -> Steps[None]:
-        actions: dict[str, Callable[..., Any]] = {
-            "*IDN?": lambda: self.definition.dialogues["*IDN?"],
-            "*RST": self.reset,
-            "*CLS": self.clear_status,
-            "*WAI": self.finish,
-            "*OPC": self.flag_finish,
-            "*OPC?": self.confirm_finish,
-            "*TST?": lambda: 0,
-            "*ESR?": self.take_events,
-            "*STB?": self.status_byte,
-            "*ESE": lambda mask: setattr(self, "event_mask", int(mask)),
-            "*SRE": lambda mask: setattr(self, "service_mask", int(mask)),
-        }
-        for header, *values in filter(None, map(str.split, message.upper().split(";"))):
-            if header not in actions:
-                raise RefusalError(-110, "Command header error")
-            if (reply := (yield from outcome(actions[header](*values)))) is not None:
-                self._say(str(reply))
+    def _setter(self, path: str, span: str) -> Callable[[Any], None]:
+        def put(value: Any) -> None:
+            bounds = map(float, span.split(".."))
+            self.settings[path] = value if span == "any" else within(value, *bounds)
+
+        return put
 
     def _declare_basics(self) -> None:
-        names, clock = self.names, self.rig.clock
-        _, model, serial, revision = self.definition.dialogues["*IDN?"].split(", ")
+        twin, clock = self._twin, self._clock
         entries = {
-            "print": lambda *values: self._say("\t".join(map(self._text, values))),
-            "printnumber": lambda *values: self._print_numbers(list(values)),
+            "print": lambda *values: self._respond("\t".join(map(self._text, values))),
+            "printnumber": self._print_numbers,
             "printbuffer": self._print_buffers,
-            "reset": self.reset,
-            "waitcomplete": lambda *_: self.finish(),
-            "opc": self.flag_finish,
+            "reset": lambda *_: twin.reset(),
+            "waitcomplete": lambda *_: twin.finish(),
+            "opc": twin.flag_finish,
             "delay": self._delay,
-            "errorqueue.next": self._next_error,
-            "errorqueue.clear": self.errors.clear,
-            "status.reset": self.clear_status,
             "timer.reset": lambda: setattr(self, "_epoch", clock.now()),
             "timer.measure.t": lambda: clock.now() - self._epoch,
-            "localnode.model": model.removeprefix("Model "),
-            "localnode.serialno": serial,
-            "localnode.revision": revision,
-            **dict.fromkeys(_IGNORED, lambda *_: None),
         }
-        for table, constants in _CONSTANTS.items():
-            entries |= {f"{table}.{name}": value for name, value in constants.items()}
         for path, value in entries.items():
-            names.define(path, value)
-        names.attribute("errorqueue.count", lambda: len(self.errors))
-        names.attribute("status.condition", self.status_byte)
-        self.setting("format.data", _ASCII, _ASCII, _DOUBLE)
-        self.setting("format.byteorder", 1, 0, 1)
-        self.setting("format.asciiprecision", 6, 1, 16)
-        self.setting("localnode.linefreq", LINE_FREQUENCY, 50, 60)
-        for path in (
-            "localnode.prompts",
-            "localnode.showerrors",
-            "beeper.enable",
-            "display.screen",
-        ):
-            self.setting(path, 0, 0, 3)
+            self.names.define(path, value)
+        self.names.attribute("status.condition", twin.status_byte)
 
     def _declare_triggers(self) -> None:
         self.event("trigger.EVENT_ID")
-        self.names.define("trigger.clear", lambda: None)
-        for index in range(1, _TIMERS + 1):
-            timer = f"trigger.timer.{index}"
-            self.event(f"{timer}.EVENT_ID")
-            self.setting(f"{timer}.delay", 1e-5, 5e-7, 1e5)
-            self.setting(f"{timer}.count", 1)
-            self.setting(f"{timer}.passthrough", False)
-            path = f"{timer}.passthrough"
-            self.attribute(
-                path, partial(self.settings.get, path), partial(self.settings.__setitem__, path)
-            )
-            self.names.define(f"{timer}.reset", partial(self.restore, f"{timer}."))
-            self.names.define(f"{timer}.clear", lambda: None)
-            self.listen(f"{timer}.stimulus", partial(self._start_timer, timer))
+        for timer in (f"trigger.timer.{number + 1}." for number in range(_TIMERS)):
+            self.event(f"{timer}EVENT_ID")
+            self.names.define(f"{timer}reset", partial(self.restore, timer))
+            self.listen(f"{timer}stimulus", partial(self._start_timer, timer))
 
     def _start_timer(self, timer: str) -> None:
         def ticks() -> Steps[None]:
             yield 0.0
-            if self.settings[f"{timer}.passthrough"]:
-                self.fire(f"{timer}.EVENT_ID")
-            left = self.settings[f"{timer}.count"] or math.inf
+            if self.settings[f"{timer}passthrough"]:
+                self.fire(f"{timer}EVENT_ID")
+            left = self.settings[f"{timer}count"] or math.inf
             while (left := left - 1) >= 0:
-                yield self.settings[f"{timer}.delay"]
-                self.fire(f"{timer}.EVENT_ID")
+                yield self.settings[f"{timer}delay"]
+                self.fire(f"{timer}EVENT_ID")
 
         if timer not in self._timers or not self._timers[timer].running:
-            self._timers[timer] = self.rig.clock.start(ticks())
+            self._timers[timer] = self._clock.start(ticks())
 
     def _delay(self, seconds: Any) -> Steps[None]:
         yield within(seconds, 0, 1e5)
 
-    def _next_error(self) -> tuple[int, str, int, int]:
-        if not self.errors:
-            return 0, "Queue Is Empty", 0, 1
-        error = self.errors.popleft()
-        return error.code, error.text, _RECOVERABLE, 1
-
     def _text(self, value: Any) -> str:
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            return lua_sandbox.text_of(value)
-        return f"{value:.{int(self.settings['format.asciiprecision']) - 1}e}"
+        if value is None or isinstance(value, bool):
+            return "nil" if value is None else str(value).lower()
+        if isinstance(value, int | float):
+            return f"{value:.{int(self.settings['format.asciiprecision']) - 1}e}"
+        if isinstance(value, str):
+            return value
+        return f"{'table' if isinstance(value, dict | LuaObject) else 'function'}: {id(value):x}"
 
-    def _print_buffers(self, first: float, last: float, *tables: Table) -> Steps[None]:
+    def _print_buffers(self, first: float, last: float, *tables: Any) -> Steps[None]:
         """Readings that a sweep has yet to take are waited for."""
         if not tables:
             raise RefusalError(1400, "Expected at least 3 parameters")
-        if any(table.get(last) is None for table in tables):
-            yield from self.finish()
+        columns = [table.get if isinstance(table, dict) else table.item for table in tables]
+        if any(column(last) is None for column in columns):
+            yield from self._twin.finish()
         values = []
-        for index in range(max(int(first), 1), int(last) + 1):
-            if None in (row := [table.get(index) for table in tables]):
+        for index in range(max(int(first), 1), int(min(last, 1e9)) + 1):
+            if None in (row := [column(index) for column in columns]):
                 break
             values += row
-        self._print_numbers(values or [NOT_A_NUMBER])
+        self._print_numbers(*values or [NOT_A_NUMBER])
 
-    def _print_numbers(self, values: list[Any]) -> None:
-        form = self.settings["format.data"]
-        if form == _ASCII:
-            self._say(", ".join(map(self._text, values)))
+    def _print_numbers(self, *values: Any) -> None:
+        if (form := self.settings["format.data"]) == _ASCII:
+            self._respond(", ".join(map(self._text, values)))
         else:
             swapped = bool(self.settings["format.byteorder"])
-            self._say("#0" + packed(map(number, values), form == _DOUBLE, swapped))
-
-
-class _Script(Table):
-    """Runs as `name()` or as `name.run()`."""
-
-    def __init__(self, start: Callable[[], Steps[Any]]) -> None:
-        super().__init__([("run", self)])
-        self._start = start
-
-    def __call__(self) -> Steps[None]:
-        yield from self._start()
+            self._respond("#0" + packed(map(float, values), form == _DOUBLE, swapped))

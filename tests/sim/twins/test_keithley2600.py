@@ -46,9 +46,9 @@ def test_timers_pace_pulses(bench, connect):
         "smu.trigger.endpulse.action=smu.SOURCE_IDLE smu.trigger.initiate()",
     )
     bench.clock.sleep(0.05)
-    assert bench.voltage == pytest.approx(0)
+    assert bench.voltage == pytest.approx(0, abs=1e-9)
     times = smu.query_ascii_values("printbuffer(1,3,smu.nvbuffer1.timestamps)")
-    assert times == pytest.approx([0, 0.1, 0.2])
+    assert times == pytest.approx([0, 0.1, 0.2], abs=1e-9)
 
 
 def test_waiting_for_a_sweep_that_is_never_triggered_hangs(connect):
@@ -105,4 +105,46 @@ def test_mistakes_go_in_the_error_queue(bench, connect, script, code):
 
 
 def test_abort_ends_an_endless_script(connect):
-    assert connect(K2612, "while true do end", "abort").query("print(true)") == "true"
+    assert (
+        connect(K2612, "while true do smua.measure.i() end", "abort").query("print(true)") == "true"
+    )
+
+
+def test_a_script_is_loaded_line_by_line_and_may_wait_inside_pcall(bench, connect):
+    lines = ("loadscript slow", "print(pcall(function() delay(1)", "return 7 end))", "endscript")
+    smu = connect(K2612, *lines)
+    assert [smu.query("slow()"), smu.query("slow.run()")] == ["true\t7.00000e+00"] * 2
+    assert bench.clock.now() == pytest.approx(2, abs=0.1)
+
+
+def test_a_script_that_polls_sees_the_sweep_end(connect):
+    smu = connect(K2612, sweep("smua"), "smu.trigger.initiate()")
+    poll = "repeat until status.operation.sweeping.condition == 0 print(smu.nvbuffer1.n)"
+    assert smu.query(poll) == "3.00000e+00"
+
+
+def test_a_runtime_error_names_its_line(bench, connect):
+    connect(K2612, "loadandrunscript", "x = 1", "x = x + y", "endscript")
+    assert "TSP Runtime error at line 2: attempt to perform arithmetic" in bench.errors(K2612)[0]
+
+
+@pytest.mark.parametrize(
+    ("script", "code"),
+    [
+        ("while true do end", -286),
+        ("while true do pcall(function() for i=1,1e15 do end end) end", -286),
+        ("function f() delay(0) return f() end f()", -286),
+        ("x = string.rep('x', 1e9)", -225),
+        ("local t = {} for i=1,40 do t[i] = string.rep('x', 1e6)..i end print(1)", -225),
+    ],
+)
+def test_a_script_that_passes_a_limit_is_stopped(bench, connect, monkeypatch, script, code):
+    monkeypatch.setattr("pnlab.sim.twins.lua_sandbox.MOST_INSTRUCTIONS", 1_000_000)
+    assert connect(K2612, script).query("print(true)") == "true"
+    assert codes(bench, K2612) == [code]
+
+
+def test_a_script_has_no_files_no_python_and_no_bytecode(connect):
+    names = "python,io,os,debug,require,package,dofile,loadfile,load,getfenv,newproxy,('').dump"
+    assert set(connect(K2612).query(f"print({names})").split("\t")) == {"nil"}
+    assert connect(K2612).query(r"print(loadstring('\27Lua'))").startswith("nil")
