@@ -112,7 +112,7 @@ class _TemperatureBand:
         device, kelvin = self._device, np.broadcast_to(self._kelvin, self._junction.shape)
         farads = capacitance(device, np.clip(self._terminal, -1e5, 1e5), kelvin)
         ohms = bulk_resistance(device, self._junction.ravel(), kelvin.ravel())
-        return np.log(farads).tolist(), ohms.reshape(kelvin.shape).tolist()
+        return np.log(farads).tolist(), np.reshape(ohms, (-1, len(_PLACES))).tolist()
 
     def _grid(self) -> Array:
         """Reverse voltages scale with BV, so that the knee keeps its rows at each temperature."""
