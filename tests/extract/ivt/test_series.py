@@ -174,7 +174,7 @@ def test_exchanged_temperatures_are_called_not_monotonic():
         (KELVIN[:-1], {}, "differ in number"),
         (KELVIN * np.nan, {}, "no usable readings"),
         (KELVIN, {"at_current": "1 A"}, "measured at every temperature"),
-        (KELVIN, {"at_current": -1e-5}, "positive"),
+        (KELVIN, {"at_current": -1e-5}, "above 0 A"),
         (KELVIN, {"junction": "shottky"}, "schottky"),
     ],
 )
