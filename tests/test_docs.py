@@ -1,5 +1,6 @@
 """The manual: its examples run, its links lead somewhere, and it agrees with the code."""
 
+import ast
 import re
 import shutil
 from pathlib import Path
@@ -45,3 +46,21 @@ def test_the_site_builds_without_warnings_and_loads_nothing_from_outside(tmp_pat
     files = [*tmp_path.rglob("*.html"), *tmp_path.rglob("*.css")]
     assert len(files) > len(PAGES)
     assert [url for file in files for url in loads.findall(file.read_text(encoding="utf-8"))] == []
+
+
+def codes_in_the_source():
+    for file in (ROOT / "pnlab").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            match node:
+                case ast.Call(ast.Name("Notice"), [code, *_]):
+                    texts = (each for each in ast.walk(code) if isinstance(each, ast.Constant))
+                    yield from (text.value for text in texts)
+
+
+def test_the_page_of_warnings_has_each_code_of_the_source_once():
+    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `([^`]+)` \| .+ \| .+ \|$", page, re.M)
+    source = set(codes_in_the_source())
+    assert source - set(listed) == set(), "add these to docs/warnings.md"
+    assert set(listed) - source == set(), "no Notice has these codes as string literals"
+    assert len(listed) == len(source)
