@@ -50,11 +50,14 @@ def test_the_site_builds_without_warnings_and_loads_nothing_from_outside(tmp_pat
 
 def codes_in_the_source():
     for file in (ROOT / "pnlab").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+        values = {ast.unparse(n.targets[0]): n.value for n in nodes if isinstance(n, ast.Assign)}
+        for node in nodes:
             match node:
-                case ast.Call(ast.Name("Notice"), [code, *_]):
-                    texts = (each for each in ast.walk(code) if isinstance(each, ast.Constant))
-                    yield from (text.value for text in texts)
+                case ast.Call(ast.Name("Notice"), [ast.Constant(code), _]):
+                    yield code
+                case ast.Call(ast.Name("Notice"), [_, ast.Subscript(ast.Name(sentences))]):
+                    yield from (key.value for key in values[sentences].keys)
 
 
 def test_the_page_of_warnings_has_each_code_of_the_source_once():
