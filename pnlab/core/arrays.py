@@ -10,10 +10,8 @@ from pnlab.core.errors import InputError
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-MAD_TO_SIGMA = 1.4826
-"""The standard deviation of normal scatter, in median absolute deviations."""
-OVERFLOW = 1e20
-"""No reading is this large. Instruments write 9.9e37, 7e22 or 1.99e101 for one that failed."""
+MAD_TO_SIGMA = 1.4826  # the standard deviation of normal scatter, in median absolute deviations
+OVERFLOW = 1e20  # instruments write 9.9e37, 7e22 or 1.99e101 for a reading that failed
 
 
 def without_overflow(values: Array) -> Array:
@@ -39,10 +37,8 @@ def as_columns(**columns: ArrayLike | None) -> list[Array]:
             arrays[name] = np.array(values, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"{name} must hold numbers only.") from None
-        if arrays[name].ndim != 1:
-            raise InputError(
-                f"{name} must be a list of readings, but has the shape {arrays[name].shape}."
-            )
+        if len(shape := arrays[name].shape) != 1:
+            raise InputError(f"{name} must be a list of readings, but has the shape {shape}.")
     if len({len(array) for array in arrays.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"the readings differ in number: {lengths}.")

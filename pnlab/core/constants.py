@@ -6,14 +6,10 @@ from scipy import constants
 
 from pnlab.core.arrays import Array
 
-CHARGE: float = constants.e
-"""C"""
-BOLTZMANN: float = constants.k / constants.e
-"""eV/K"""
-VACUUM_PERMITTIVITY: float = constants.epsilon_0 / 100
-"""F/cm"""
-ROOM_TEMPERATURE = 300.0
-"""K: where material figures are given, and what is assumed when no temperature is."""
+CHARGE: float = constants.e  # [C]
+BOLTZMANN: float = constants.k / constants.e  # [eV/K]
+VACUUM_PERMITTIVITY: float = constants.epsilon_0 / 100  # [F/cm]
+ROOM_TEMPERATURE = 300.0  # [K]; of material figures, and assumed when no temperature is given
 
 _Kelvin = TypeVar("_Kelvin", float, Array, Array | float)
 

@@ -51,9 +51,8 @@ def read_bytes(path: PathLike) -> bytes:
             raise InputError(f"{path}: this is a folder, and a file is needed.") from None
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     if (size := size or len(content)) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: {size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES / 1e6:.0f} MB."
-        )
+        most = MAX_FILE_BYTES / 1e6
+        raise InputError(f"{path}: {size / 1e6:.0f} MB is past the limit of {most:.0f} MB.")
     return content
 
 
@@ -101,9 +100,8 @@ def replacing(path: PathLike) -> Iterator[TextIO]:
 
 def spreadsheet_text(text: str) -> str:
     """`text` for a CSV cell, on one line and such that no spreadsheet runs it as a formula."""
-    text = text if text.isprintable() else printable(text)
     # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
-    return _FORMULA_START.sub(r"\g<0>'", text)
+    return _FORMULA_START.sub(r"\g<0>'", printable(text))
 
 
 def _as_western(match: re.Match[str]) -> str:

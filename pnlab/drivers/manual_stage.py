@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from pnlab.core.errors import InputError, InstrumentError
+from pnlab.core.errors import InputError
 from pnlab.core.units import parse_quantity
 from pnlab.drivers.model_specs import TemperatureModel
 from pnlab.drivers.roles import HeaterRange, TemperatureReading
@@ -19,7 +19,7 @@ class ManualStage:
     model = TemperatureModel(name="manual", title="manual stage", manual=True)
     identity, resource = "manual stage", "manual"
 
-    def __init__(self, ask: Callable[[str], str] = input) -> None:
+    def __init__(self, ask: Callable[[str], str]) -> None:
         self._ask, self._reading = ask, _NOT_ENTERED
 
     def set_target(self, temperature: float, *, ramp: float | None = None) -> None:
@@ -34,11 +34,6 @@ class ManualStage:
                 self._reading = TemperatureReading(_kelvin(typed, temperature))
             except InputError as error:
                 complaint = f"{error}\n"
-            except EOFError:
-                raise InstrumentError(
-                    f"the manual stage needs someone to confirm {temperature:g} K, "
-                    "and there is no input to read. Run it from a terminal."
-                ) from None
 
     def read(self) -> TemperatureReading:
         return self._reading

@@ -16,7 +16,6 @@ from pnlab.core.errors import InstrumentError
 if TYPE_CHECKING:
     from pnlab.drivers.model_specs import LCRModel, SMUModel, TemperatureModel
 
-Role = Literal["smu", "lcr", "temperature"]
 Quantity = Literal["voltage", "current"]
 Integration = Literal["short", "medium", "long"]
 HeaterRange = Literal["off", "low", "medium", "high"]

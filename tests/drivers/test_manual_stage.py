@@ -2,7 +2,6 @@ import math
 
 import pytest
 
-from pnlab.core.errors import InstrumentError
 from pnlab.drivers.manual_stage import ManualStage
 
 
@@ -30,11 +29,3 @@ def test_a_doubtful_answer_is_asked_for_again(typed, complaint):
     stage.set_target(300)
     assert complaint in prompts[1]
     assert stage.read().temperature == 299
-
-
-def test_a_closed_input_is_explained():
-    def closed(prompt):
-        raise EOFError
-
-    with pytest.raises(InstrumentError, match="from a terminal"):
-        ManualStage(closed).set_target(300)
