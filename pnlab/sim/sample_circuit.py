@@ -173,9 +173,8 @@ class SampleCircuit:
         if drive != solved_drive or abs(temperature - solved_temperature) > _SAME_TEMPERATURE:
             self._point, self._across = self._solve(drive, temperature) if drive else _AT_REST
             cut_off = "open-lead" in self._faults or "short" in self._faults
-            self._record(
-                0.0 if cut_off else self._polarity() * self._across, abs(self._point.current)
-            )
+            voltage = 0.0 if cut_off else self._polarity() * self._across
+            self._record(voltage, abs(self._point.current))
             self._solved_for = (drive, temperature)
         return self._point
 
@@ -208,9 +207,8 @@ class SampleCircuit:
             if limited := abs(voltage) > limit:
                 voltage = math.copysign(limit, voltage)
                 current = self._current_at(voltage, temperature, series)
-        return SourcePoint(
-            0.0 if unsensed else voltage, current, limited
-        ), voltage - current * series
+        point = SourcePoint(0.0 if unsensed else voltage, current, limited)
+        return point, voltage - current * series
 
     def _current_at(self, voltage: float, temperature: float, series: float) -> float:
         """By the Thevenin equivalent of the source, `series` and the parallel elements."""

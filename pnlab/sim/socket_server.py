@@ -145,7 +145,9 @@ class Server:
             for line in data.splitlines(keepends=True):
                 with suppress(TimeoutError):
                     connection.link.write(line, ends=False, timeout=0.0)
-            _acknowledge(client)
+            # A command has no reply to carry its acknowledgement, and a late one costs 40 ms.
+            if quick := getattr(socket, "TCP_QUICKACK", None):
+                client.setsockopt(socket.IPPROTO_TCP, quick, 1)
         except BlockingIOError:
             pass
         except OSError:
@@ -190,9 +192,3 @@ class Server:
         if twin.busy and all(other.link.twin is not twin for other in self._connections.values()):
             with self.bench.clock.lock:
                 twin.clear()
-
-
-def _acknowledge(client: socket.socket) -> None:
-    """A command has no reply to carry its acknowledgement, and a late one stalls the next 40 ms."""
-    if quick := getattr(socket, "TCP_QUICKACK", None):
-        client.setsockopt(socket.IPPROTO_TCP, quick, 1)

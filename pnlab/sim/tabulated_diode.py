@@ -3,7 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -44,8 +44,8 @@ class TabulatedDiode:
     def __init__(self, device: Device) -> None:
         self.area = required_keys.given(device, "area")
         self._contacts, self._light = device.Rs, device.Iph
-        self._bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0})
-        self._bands: dict[int, _TemperatureBand] = {}
+        bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0})
+        self._band = cache(partial(_TemperatureBand, bare))
 
     def current(self, voltage: float, temperature: float, series: float) -> float:
         """[A] with `voltage` across the diode and a resistance `series`."""
@@ -81,10 +81,7 @@ class TabulatedDiode:
     def _curve(self, temperature: float) -> "_Isotherm":
         # Room temperature is in the middle of a band.
         position = math.log(temperature / ROOM_TEMPERATURE) / math.log(_BAND) + 0.5
-        number = math.floor(position)
-        if number not in self._bands:
-            self._bands[number] = _TemperatureBand(self._bare, number)
-        return _Isotherm(self._bands[number], position - number)
+        return _Isotherm(self._band(math.floor(position)), position % 1)
 
 
 class _TemperatureBand:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, TwinModel
 from pnlab.sim.twins.scpi import ScpiTwin
@@ -24,15 +24,14 @@ _LAYERS = ("[:ALL]", ":ACQuire", ":TRANsient")
 _OVERFLOW_BIT = 1 << 13
 
 
-class _ChannelList:
-    def __init__(self, count: int) -> None:
-        self._count = count
+class _ChannelList(NamedTuple):
+    highest: int
 
     def parse(self, text: str) -> list[int]:
         if not re.fullmatch(r"\(@\s*\d(\s*[,:]\s*\d)?\s*\)", text):
             raise RefusalError(-104)
         numbers = sorted({int(digit) for digit in re.findall(r"\d", text)})
-        if not 1 <= numbers[0] <= numbers[-1] <= self._count:
+        if not 1 <= numbers[0] <= numbers[-1] <= self.highest:
             raise RefusalError(-222)
         return numbers
 
@@ -46,7 +45,6 @@ class B2900Twin(ScpiTwin):
         super().__init__(definition, rig)
         count = int(definition.number("channels"))
         self._units = [_B2900Channel(self, number + 1) for number in range(count)]
-        self._channels = _ChannelList(count)
         self._declare_actions()
         self._declare_system()
         self.reset()
@@ -65,7 +63,7 @@ class B2900Twin(ScpiTwin):
             def on_units(numbers: Iterable[int] = (1,)) -> Any:
                 return action([self._units[number - 1] for number in numbers])
 
-            self.on(pattern, on_units, self._channels, optional=1)
+            self.on(pattern, on_units, _ChannelList(len(self._units)), optional=1)
 
         def each(action: Callable[[_B2900Channel], None], units: list[_B2900Channel]) -> None:
             for unit in units:

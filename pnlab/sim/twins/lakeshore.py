@@ -109,6 +109,9 @@ class LakeShoreTwin(Twin):
         return float(text)
 
     def _declare_common(self) -> None:
+        def temperature(zero: float, name: str) -> str:
+            return f"{self._sense(name)[0] - zero:+08.3f}"
+
         curves = self._curves
         self._commands |= {
             query: (partial(str, reply), "") for query, reply in self.definition.dialogues.items()
@@ -123,8 +126,8 @@ class LakeShoreTwin(Twin):
             "*SRE?": (lambda: f"{self.service_mask:03}", ""),
             "*STB?": (lambda: f"{self.status_byte():03}", ""),
             "*OPC": (self.flag_finish, ""),
-            "KRDG?": (partial(self._show, lambda name: f"{self._kelvin(name):+08.3f}"), "T"),
-            "CRDG?": (partial(self._show, self._celsius), "T"),
+            "KRDG?": (partial(self._show, partial(temperature, 0.0)), "T"),
+            "CRDG?": (partial(self._show, partial(temperature, ZERO_CELSIUS)), "T"),
             "SRDG?": (partial(self._show, lambda name: f"{self._volts(name):+.5f}"), "T"),
             "RDGST?": (lambda name: f"{self._sense(name)[1]:03}", "I"),
             "INCRV": (self._assign, "IN"),
@@ -226,12 +229,6 @@ class LakeShoreTwin(Twin):
         if math.isinf(kelvin):
             return 0.0, _TOO_HOT if kelvin > 0 else _TOO_COLD
         return kelvin, 0
-
-    def _kelvin(self, name: str) -> float:
-        return self._sense(name)[0]
-
-    def _celsius(self, name: str) -> str:
-        return f"{self._kelvin(name) - ZERO_CELSIUS:+08.3f}"
 
     def _show(self, read: Callable[[str], str], name: str) -> str:
         every = name == "0" and len(self._inputs) > 2

@@ -2,8 +2,7 @@
 
 import cmath
 import math
-import random
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -37,19 +36,6 @@ _LEAD_INDUCTANCE = 20e-9
 _NOISE, _NOISE_FLOOR = 3e-5, 1e-10
 # Below this signal [V], noise grows as the signal shrinks.
 _AMPLE_SIGNAL = 0.05
-
-# Each takes the impedance, the admittance and the angular frequency.
-_Value = Callable[[complex, complex, float], float]
-_PRIMARY: dict[str, _Value] = {
-    "CP": lambda z, y, w: y.imag / w,
-    "CS": lambda z, y, w: ratio(-1, w * z.imag),
-    "LP": lambda z, y, w: ratio(-1, w * y.imag),
-    "LS": lambda z, y, w: z.imag / w,
-    "R": lambda z, y, w: z.real,
-    "G": lambda z, y, w: y.real,
-    "Z": lambda z, y, w: abs(z),
-    "Y": lambda z, y, w: abs(y),
-}
 _FUNCTIONS = "CPD|CPQ|CPG|CPRP|CSD|CSQ|CSRS|LPD|LPQ|LPG|LPRP|LSD|LSQ|LSRS|RX|ZTD|ZTR|GB|YTD|YTR"
 
 
@@ -190,9 +176,8 @@ class LcrMeterTwin(ScpiTwin):
         if not self._biased:
             circuit.release(name)
             return False
-        drive = Drive(
-            True, values.get("bias", 0), _MOST_BIAS_CURRENT, resistance=_SOURCE_RESISTANCE
-        )
+        volts = values.get("bias", 0)
+        drive = Drive(True, volts, _MOST_BIAS_CURRENT, resistance=_SOURCE_RESISTANCE)
         if "bias current" in values:
             drive = Drive(False, values["bias current"], self._spans["bias"].high)
         return circuit.drive(name, drive).limited
@@ -270,10 +255,16 @@ class LcrMeterTwin(ScpiTwin):
         overloaded = self._bias(values)
         signal = values.get("voltage", values.get("current", 0.0) * _SOURCE_RESISTANCE)
         omega = 2 * math.pi * frequency
-        diode = self.rig.circuit.admittance(omega, signal * math.sqrt(2), _SOURCE_RESISTANCE)
-        corrected = (settings[f":CORR:{c}:STAT"] and c in self._acquired for c in ("OPEN", "SHOR"))
-        seen = _seen_admittance(diode, omega, *corrected)
-        seen = _noisy(seen, signal, seconds, self.noise)
+        seen = self.rig.circuit.admittance(omega, signal * math.sqrt(2), _SOURCE_RESISTANCE)
+        # The strays of the fixture remain unless they are corrected.
+        corrected = {name for name in self._acquired if settings[f":CORR:{name}:STAT"]}
+        if "OPEN" not in corrected:
+            seen += 1j * omega * STRAY_CAPACITANCE
+        if "SHOR" not in corrected:
+            seen /= 1 + seen * (LEAD_RESISTANCE + 1j * omega * _LEAD_INDUCTANCE)
+        sigma = math.hypot(_NOISE * abs(seen), _NOISE_FLOOR) * math.sqrt(0.1 / seconds)
+        sigma *= math.hypot(1, _AMPLE_SIGNAL / max(signal, 1e-6))
+        seen += complex(self.noise.gauss(0, sigma), self.noise.gauss(0, sigma))
         if settings[":FUNC:IMP:RANG:AUTO"]:
             self._fix_range(1 / abs(seen))
             settings[":FUNC:IMP:RANG:AUTO"] = True
@@ -290,27 +281,22 @@ def _with(values: dict[str, float], name: str, value: float) -> dict[str, float]
     return {**{key: v for key, v in values.items() if key != exclusive.get(name)}, name: value}
 
 
-def _seen_admittance(
-    diode: complex, omega: float, open_corrected: bool, short_corrected: bool
-) -> complex:
-    """The diode's admittance [S] with whichever strays of the fixture are not corrected."""
-    admittance = diode if open_corrected else diode + 1j * omega * STRAY_CAPACITANCE
-    leads = 0 if short_corrected else LEAD_RESISTANCE + 1j * omega * _LEAD_INDUCTANCE
-    return admittance / (1 + admittance * leads)
-
-
-def _noisy(admittance: complex, signal: float, seconds: float, noise: random.Random) -> complex:
-    sigma = math.hypot(_NOISE * abs(admittance), _NOISE_FLOOR) * math.sqrt(0.1 / seconds)
-    sigma *= math.hypot(1, _AMPLE_SIGNAL / max(signal, 1e-6))
-    return admittance + complex(noise.gauss(0, sigma), noise.gauss(0, sigma))
-
-
 def _shown_pair(function: str, admittance: complex, omega: float) -> tuple[float, float]:
     impedance = 1 / admittance
     first = function[:2] if function[0] in "CL" else function[0]
     # D and Q are positive for a lossy part of the kind that was asked for.
     stored = admittance.imag if function[0] == "C" else -admittance.imag
     phase = cmath.phase(admittance if first == "Y" else impedance)
+    primary = {
+        "CP": admittance.imag / omega,
+        "CS": ratio(-1, omega * impedance.imag),
+        "LP": ratio(-1, omega * admittance.imag),
+        "LS": impedance.imag / omega,
+        "R": impedance.real,
+        "G": admittance.real,
+        "Z": abs(impedance),
+        "Y": abs(admittance),
+    }[first]
     second = {
         "D": ratio(admittance.real, stored),
         "Q": ratio(stored, admittance.real),
@@ -322,7 +308,7 @@ def _shown_pair(function: str, admittance: complex, omega: float) -> tuple[float
         "TD": math.degrees(phase),
         "TR": phase,
     }[function.removeprefix(first)]
-    return _PRIMARY[first](impedance, admittance, omega), second
+    return primary, second
 
 
 def _nearest_4284a_frequency(frequency: float) -> float:
