@@ -27,7 +27,7 @@ class Finding(NamedTuple):
 
 def examine(bench: Bench) -> Iterator[Finding]:
     """Findings as they are made. One faulty instrument does not hide the others."""
-    yield from (library := _findings("VISA", _library, bench))
+    yield from (library := list(_findings("VISA", _library, bench)))
     if any(finding.verdict == "problem" for finding in library):
         return
     for key, table in bench.file.instruments.items():
@@ -37,16 +37,13 @@ def examine(bench: Bench) -> Iterator[Finding]:
     yield from _findings("bench file", _file, bench)
 
 
-def _findings(subject: str, check: Callable[[Bench], Remarks], bench: Bench) -> list[Finding]:
-    findings: list[Finding] = []
+def _findings(subject: str, check: Callable[[Bench], Remarks], bench: Bench) -> Iterator[Finding]:
     try:
         for verdict, text in check(bench):
-            findings.append(Finding(subject, verdict, text))
-    except TransientError as error:
-        findings.append(Finding(subject, "problem", f"{error} If it is slow, raise `timeout`."))
+            yield Finding(subject, verdict, text)
     except PnlabError as error:
-        findings.append(Finding(subject, "problem", str(error)))
-    return findings
+        remedy = " If it is slow, raise `timeout`." * isinstance(error, TransientError)
+        yield Finding(subject, "problem", f"{error}{remedy}")
 
 
 def _library(bench: Bench) -> Remarks:
@@ -77,11 +74,8 @@ def _smu(smu: SMU, table: Any, limits: BenchLimits) -> Remarks:
     model = smu.model
     compliance = max(_TRIAL_COMPLIANCE, model.least_compliance.get("current", 0))
     nplc = min(max(1.0, model.nplc[0]), model.nplc[1])
-    smu.configure(
-        SourceSettings(
-            compliance=compliance, nplc=nplc, four_wire=table.four_wire, terminals=table.terminals
-        )
-    )
+    wiring = {"four_wire": table.four_wire, "terminals": table.terminals}
+    smu.configure(SourceSettings(compliance=compliance, nplc=nplc, **wiring))
     yield "ok", "Its output is off. It takes its settings, and reads a compliance back."
     reach = max(map(abs, limits.voltage)) if limits.voltage else 0.0
     if reach > (most := model.maximum("voltage")):

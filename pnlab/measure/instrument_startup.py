@@ -29,6 +29,8 @@ def start_instruments(session: RunSession) -> None:
             if table.output == "output":
                 bench.live.add(key)
                 _ramp_down(session, key)
+        elif table.output == "output" and key in bench.connected:
+            _ramp_down(session, key)
         elif table.output == "output":
             _ramp_down_unused(session, key)
     session.plan.check_models({key: driver.model for key, driver in session.drivers.items()})
@@ -93,9 +95,6 @@ def _ramp_down(session: RunSession, key: str) -> None:
 
 def _ramp_down_unused(session: RunSession, key: str) -> None:
     """It may bias the same diode. But it may also be unplugged, or serve another run."""
-    if key in session.bench.connected:
-        _ramp_down(session, key)
-        return
     try:
         _connect(session, key)
         _ramp_down(session, key)

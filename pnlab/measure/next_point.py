@@ -88,9 +88,3 @@ class AdaptiveCursor(SweepCursor):
         low, high = self._sweep.extremes
         within = (min(max(level, low), high) for level in levels)
         return [level for level in within if self.floor < level < self.ceiling]
-
-
-def cursor_for(sweep: SweepTable, planner: Planner) -> SweepCursor:
-    if isinstance(sweep, IVSweep) and sweep.adaptive:
-        return AdaptiveCursor(sweep, planner)
-    return SweepCursor(sweep)

@@ -14,13 +14,7 @@ from pnlab.core.clock import Clock
 from pnlab.core.errors import InputError, InstrumentError
 from pnlab.drivers import connecting
 from pnlab.drivers.model_specs import Model, known_models
-from pnlab.drivers.roles import (
-    SMU,
-    LCRMeter,
-    SourceState,
-    TemperatureController,
-    TransientError,
-)
+from pnlab.drivers.roles import SMU, LCRMeter, SourceState, TemperatureController, TransientError
 from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.instrument_locks import InUseError, holding
 from pnlab.measure.interrupts import Interrupts

@@ -150,9 +150,7 @@ def load_procedure(path: PathLike) -> Procedure:
 
 def to_procedure(entries: Mapping[str, Any], origin: str, text: str = "") -> Procedure:
     """An error names `origin`, and the line in `text` if the entries were read from that."""
-    kind = entries.get("kind")
-    if kind is None:
-        raise InputError(f'{origin}: a procedure needs a kind: kind = "iv". {suggest("", KINDS)}')
-    if str(kind) not in KINDS:
-        raise InputError(f'{origin}: kind: "{kind}" is not known. {suggest(str(kind), KINDS)}')
+    if (kind := str(entries.get("kind", ""))) not in KINDS:
+        cause = f'kind: "{kind}" is not known' if kind else 'a procedure needs a kind: kind = "iv"'
+        raise InputError(f"{origin}: {cause}. {suggest(kind, KINDS)}")
     return validate(entries, KINDS[kind], origin, text)

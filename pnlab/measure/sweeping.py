@@ -9,14 +9,7 @@ from pnlab.core.formatting import quantity_text
 from pnlab.drivers.model_specs import UNITS
 from pnlab.files.runfolder.layout import DATA, MOST_ROWS_AT_ONCE, Reading
 from pnlab.measure.bias_output import BiasOutput
-from pnlab.measure.next_point import (
-    AdaptiveCursor,
-    Planner,
-    SweepCursor,
-    SweepPoint,
-    at_limit,
-    cursor_for,
-)
+from pnlab.measure.next_point import AdaptiveCursor, Planner, SweepCursor, SweepPoint, at_limit
 from pnlab.measure.plan import PlanStep
 from pnlab.measure.session import RunSession
 from pnlab.measure.sweep_tables import CVSweep, IVSweep
@@ -72,7 +65,10 @@ class SweepSequence:
             sweeper.run()
 
     def _cursor_for(self, number: int) -> SweepCursor:
-        return cursor_for(self._plan.step(number).sweep, self._planner)
+        sweep = self._plan.step(number).sweep
+        if isinstance(sweep, IVSweep) and sweep.adaptive:
+            return AdaptiveCursor(sweep, self._planner)
+        return SweepCursor(sweep)
 
 
 class _Sweeper:
