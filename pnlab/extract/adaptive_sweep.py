@@ -110,11 +110,9 @@ class _Design:
         compliance: float,
     ) -> None:
         curves, free = result.curves, tuple(result.fit["free"])
-        used = curves["used"]
-        order = np.argsort(curves["voltage"][used])
-        voltage, sigma, levels = (
-            a[used][order] for a in (curves["voltage"], curves["sigma"], level)
-        )
+        used = np.flatnonzero(curves["used"])
+        used = used[np.argsort(curves["voltage"][used])]
+        voltage, sigma, levels = curves["voltage"][used], curves["sigma"][used], level[used]
         # The result has forward bias positive, which reversed leads do not.
         sign = 1.0 if levels[-1] > levels[0] else -1.0
         # Rs shows best just under the compliance, which may be past the highest good reading.
@@ -130,9 +128,10 @@ class _Design:
         response = candidates if sources_current else possible.current
         safe = np.abs(response) < _BELOW_COMPLIANCE * compliance
         self._rows = np.nan_to_num(possible.jacobian / noise / scale) * safe
-        self._levels = (
-            _currents_at(candidates, voltage, levels) if sources_current else sign * candidates
-        )
+        self._levels = sign * candidates
+        if sources_current:  # interpolated on a scale that is logarithmic either side of zero
+            unit = np.abs(levels[levels != 0]).min()
+            self._levels = unit * np.sinh(np.interp(candidates, voltage, np.arcsinh(levels / unit)))
         self._wanted = [free.index(name) for name in shortfall]
         variance = self._covariance.diagonal()[self._wanted]
         self._goal = variance / np.array(list(shortfall.values())) + 1e-300
@@ -153,13 +152,6 @@ class _Design:
             self._rows[:, best] = 0
             chosen.append(_rounded(self._levels[best]))
         return chosen
-
-
-def _currents_at(candidates: Array, voltage: Array, level: Array) -> Array:
-    """Interpolated on a scale that is logarithmic either side of zero."""
-    unit = np.abs(level[level != 0]).min()
-    levels: Array = unit * np.sinh(np.interp(candidates, voltage, np.arcsinh(level / unit)))
-    return levels
 
 
 def _rounded(level: float) -> float:

@@ -41,10 +41,8 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
     onset = int(np.flatnonzero(chord <= 2 * lowest)[-1])
     top = max(float(smooth[-1]), readings.floor)
     before = abs(float(smooth[onset])) + 3 * readings.floor
-    scatter = max(
-        readings.floor,
-        median(readings.roughness[count // 2 : count + 1]) if onset > count / 2 else 0.0,
-    )
+    rough = median(readings.roughness[count // 2 : count + 1]) if onset > count / 2 else 0.0
+    scatter = max(readings.floor, rough)
     if top < 15 * scatter or top / before < (bias[-1] / bias[onset]) ** 3:
         return None
     inside = count - 1 - onset
@@ -61,8 +59,6 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
 
 def _first_limited(readings: Readings, last_bias: float, last_current: float) -> float:
     """The reverse voltage at which the current leapt to the source's limit, or zero."""
-    if len(readings) == len(readings.reason):
-        return 0.0
     limited = (readings.reason == LeftOut.COMPLIANCE) | (readings.reason == LeftOut.FLAGGED)
     limited &= readings.all_voltage < -last_bias
     size = np.abs(readings.all_current[limited] - readings.centre)

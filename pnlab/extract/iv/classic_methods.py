@@ -58,16 +58,14 @@ def local_ideality(voltage: Array, level: Array, thermal: float) -> tuple[Array,
 
 def graphical_checks(voltage: Array, level: Array, thermal: float) -> dict[str, Check]:
     """Each method that the forward branch (V, ln I) has enough readings for."""
-    checks: dict[str, Check] = {}
     past_minus_one = voltage > 3 * thermal
     voltage, level = voltage[past_minus_one], level[past_minus_one]
     if len(voltage) < 4 or (steepest := _steepest(voltage, level)) is None:
-        return checks
-    checks["semilog"] = _semilog(voltage[steepest], level[steepest], thermal)
-    upper = slice(steepest.start, None)
-    checks["cheung"] = _cheung(voltage[upper], level[upper], thermal)
-    checks["norde"] = _norde(voltage[upper], level[upper], thermal, checks["semilog"]["n"].value)
-    return {name: check for name, check in checks.items() if check}
+        return {}
+    semilog = _semilog(voltage[steepest], level[steepest], thermal)
+    upper = voltage[steepest.start :], level[steepest.start :], thermal
+    others = {"cheung": _cheung(*upper), "norde": _norde(*upper, semilog["n"].value)}
+    return {"semilog": semilog} | {name: check for name, check in others.items() if check}
 
 
 def _steepest(voltage: Array, level: Array) -> slice | None:
@@ -158,20 +156,12 @@ def circuit_models(voltage: Array, current: Array, slope: Array) -> dict[str, Ch
     bias = 1e-3 if level[0] < math.log(1e-3) <= level[-1] else top
     conductance = bias * float(np.interp(math.log(bias), level, slope / current[rising]))
     resistance = (voltage[-1] - voltage_at(top / 10)) / (0.9 * top)
+    cut_in = {"V": (voltage_at(top / 100), "V"), "at": (top / 100, "A")}
+    small = {"r": (1 / conductance, "ohm"), "V": (voltage_at(bias), "V"), "at": (bias, "A")}
+    line = {"V0": (voltage[-1] - resistance * top, "V"), "r": (resistance, "ohm")}
+    line |= {"from": (top / 10, "A"), "to": (top, "A")}
+    models = {"cut_in": cut_in, "small_signal": small, "piecewise_linear": line}
     return {
-        "cut_in": {
-            "V": Parameter(voltage_at(top / 100), None, "V"),
-            "at": Parameter(top / 100, None, "A"),
-        },
-        "small_signal": {
-            "r": Parameter(1 / conductance, None, "ohm"),
-            "V": Parameter(voltage_at(bias), None, "V"),
-            "at": Parameter(bias, None, "A"),
-        },
-        "piecewise_linear": {
-            "V0": Parameter(float(voltage[-1] - resistance * top), None, "V"),
-            "r": Parameter(float(resistance), None, "ohm"),
-            "from": Parameter(top / 10, None, "A"),
-            "to": Parameter(top, None, "A"),
-        },
+        model: {name: Parameter(float(value), None, unit) for name, (value, unit) in own.items()}
+        for model, own in models.items()
     }

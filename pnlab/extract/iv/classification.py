@@ -47,9 +47,8 @@ class Interpretation:
             return np.inf
         # The deviance is of asinh(I/scale), and the two have different scales.
         span = np.hypot(self.readings.current - self.readings.centre, self.task.scale)
-        return self.selection.cost(self.selection.best.model) / len(span) + 2 * float(
-            np.log(span).mean()
-        )
+        criterion = self.selection.cost(self.selection.best.model)
+        return criterion / len(span) + 2 * float(np.log(span).mean())
 
     def value(self, name: str) -> float:
         assert self.selection
@@ -98,11 +97,8 @@ class Classifier:
         if first.kind != "diode" or not first.selection or not first.task:
             return first
         readings, options, random = first.readings, self.options, first.selection.best.random
-        if first.selection.widened and (
-            part := without_jump(
-                readings, first.selection.best.inlier[: len(readings)], self.thermal
-            )
-        ):
+        inlier = first.selection.best.inlier[: len(readings)]
+        if first.selection.widened and (part := without_jump(readings, inlier, self.thermal)):
             (other,) = fitted([self._forward(part[0])])
             # A small step must explain the misfit, and not merely cut it off.
             if other.selection and (part[1] or (other.selection.best.random and not random)):
@@ -122,9 +118,7 @@ class Classifier:
             model = "reverse-only"
         if model != "reverse-only" and (tunnel := polarity.as_tunnel_diode(given)):
             return self._forward(self._windowed(tunnel))
-        readings, has_forward = polarity.forward_positive(
-            polarity.rising(given), self.options.cells
-        )
+        readings, has_forward = polarity.forward_positive(given, self.options.cells)
         if model == "reverse-only":
             return self._reverse(self._windowed(polarity.as_reverse(readings)))
         if has_forward or model:
@@ -154,9 +148,8 @@ class Classifier:
         low, high = self.options.window
         outside = (readings.voltage < low) | (readings.voltage > high)
         inside = readings.leaving_out(outside, LeftOut.WINDOW)
-        _require_sweep(
-            inside, f" in the window from {low:g} to {high:g} V (forward bias is positive)"
-        )
+        which = f" in the window from {low:g} to {high:g} V (forward bias is positive)"
+        _require_sweep(inside, which)
         return inside
 
     def _forward(self, whole: Readings) -> Interpretation:
@@ -214,9 +207,8 @@ class Classifier:
             readings = polarity.negated(readings)
         conductance, intercept = straight_sweeps.line(readings)
         guesses = {"Rsh": 1 / max(conductance, 1e-300), "offset": intercept}
-        return Interpretation(
-            kind, readings, FitTask(readings, self.thermal, LINE, LINE, {}, guesses)
-        )
+        task = FitTask(readings, self.thermal, LINE, LINE, {}, guesses)
+        return Interpretation(kind, readings, task)
 
     def _with_breakdown(self, readings: Readings) -> tuple[Readings, Breakdown | None]:
         breakdown = None if "breakdown" in self.options.excluded else find_breakdown(readings)
@@ -235,9 +227,8 @@ class Classifier:
     ) -> FitTask:
         """The terms that suit the sweep, and those that the options require or exclude."""
         options = self.options
-        required = required | (
-            options.required - _BREAKDOWN if required else options.required & allowed
-        )
+        asked = options.required - _BREAKDOWN if required else options.required & allowed
+        required = required | asked
         if breakdown and breakdown.start:
             allowed, guesses = allowed | _BREAKDOWN, guesses | breakdown.start
             required |= options.required & {"breakdown"}

@@ -53,9 +53,8 @@ def _just_limited(readings: Readings) -> int:
 def stuck_at_limit(voltage: Array, current: Array) -> str | None:
     """ "short" or "open" if the source sat at its limit throughout, as only those make it."""
     central, top = len(voltage) // 4, max(-voltage.item(0), voltage.item(-1))
-    if 0.02 < abs(voltage.item(central)) < 0.9 * top and abs(current[central]) < 0.9 * abs(
-        current[-1]
-    ):
+    is_rising = abs(current[central]) < 0.9 * abs(current[-1])
+    if is_rising and 0.02 < abs(voltage.item(central)) < 0.9 * top:
         return None  # the usual case, told cheaply
     size = np.abs(voltage)
     if size.min() > 0.998 * size.max() > 1.0 and np.ptp(current) > 0.5 * np.abs(current).max():

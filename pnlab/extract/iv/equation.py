@@ -43,9 +43,7 @@ def coefficient_mask(model: Model) -> Mask:
 def model_of(names: Iterable[str]) -> Model:
     """The terms whose coefficients are all among `names`."""
     given = set(names)
-    return supported(
-        frozenset(name for name in TERMS if given.issuperset(TERMS[name].coefficients))
-    )
+    return supported(frozenset(name for name in TERMS if given >= {*TERMS[name].coefficients}))
 
 
 @cache

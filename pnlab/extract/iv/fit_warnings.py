@@ -10,8 +10,8 @@ from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.classification import HIGHEST_USUAL_N
+from pnlab.extract.iv.device_figures import MeasuredCurve
 from pnlab.extract.iv.fitted_sweep import FittedSweep
-from pnlab.extract.iv.measured_curve import MeasuredCurve
 from pnlab.extract.iv.polarity import TURNED
 
 _NO_FORWARD_DIODE = {

@@ -78,10 +78,8 @@ class FittedCurve:
     def values(self) -> dict[str, float]:
         """Each parameter of the model."""
         row = self.coefficients.tolist()
-        names = coefficient_names(
-            self.model | {"free n1"} if "recombination" in self.model else self.model
-        )
-        return {name: COEFFICIENTS[name].value(row[INDEX[name]]) for name in names}
+        model = self.model | {"free n1"} if "recombination" in self.model else self.model
+        return {n: COEFFICIENTS[n].value(row[INDEX[n]]) for n in coefficient_names(model)}
 
 
 def fitted_curve(result: Result) -> FittedCurve:

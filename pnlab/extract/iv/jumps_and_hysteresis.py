@@ -21,9 +21,8 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
     Also returns whether the step is too large to be anything else.
     """
     rise = readings.current - readings.centre
-    clear = np.flatnonzero(
-        (readings.voltage > 0) & (rise > 20 * readings.floor) & inlier & readings.trusted
-    )
+    forward = (readings.voltage > 0) & (rise > 20 * readings.floor)
+    clear = np.flatnonzero(forward & inlier & readings.trusted)
     if len(clear) >= _FEWEST_AROUND_JUMP:
         # Readings that are close together have no slope between them, only noise.
         spacing = np.ptp(readings.voltage[clear]) / 100 or 1.0
@@ -51,9 +50,8 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
     factor, at = math.exp(excess[at]), at + 4
     # The side before the event is the likelier to be the diode, if there is enough of it.
     keep_lower = at >= min(_FEWEST_AROUND_JUMP, len(voltage) - at) and level[at - 1] - level[0] > 1
-    beyond = (
-        readings.voltage > voltage[at - 2] if keep_lower else readings.voltage < voltage[at + 2]
-    )
+    whole = readings.voltage
+    beyond = whole > voltage[at - 2] if keep_lower else whole < voltage[at + 2]
     if np.count_nonzero(~beyond) < 2 * FEWEST:
         return None
     notice = Notice(
@@ -79,9 +77,8 @@ def hysteresis(
         return None
     moves = np.flatnonzero(np.abs(steps) > 1e-4 * np.ptp(voltage) / len(voltage))
     heading = np.sign(steps[moves])
-    if np.count_nonzero(np.diff(heading)) > max(
-        min(_MOST_TURNS, len(voltage) // 10), len(voltage) // 20, 1
-    ):
+    most_turns = max(min(_MOST_TURNS, len(voltage) // 10), len(voltage) // 20, 1)
+    if np.count_nonzero(np.diff(heading)) > most_turns:
         return None  # in no order
     up, down = (moves[heading == way] + 1 for way in (1, -1))
     up, down = up[voltage[up].argsort()], down[voltage[down].argsort()]

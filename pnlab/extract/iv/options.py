@@ -59,9 +59,8 @@ class Options:
                 f'one option contradicts another: they put the term "{min(both)}" in, and '
                 "rule it out. Check the model and the fixed values."
             )
-        points = tuple(
-            map(_operating_point, at if isinstance(at, list | tuple) else [at] * (at is not None))
-        )
+        asked = at if isinstance(at, list | tuple) else [at] * (at is not None)
+        points = tuple(map(_operating_point, asked))
         limits, light = parse_window(window), _irradiance(irradiance)
         return cls(model, held, required, excluded, limits, int(cells or 1), points, light)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pnlab.core.kinds import KINDS
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.equation import coefficient_names
 from pnlab.extract.iv.fitted_sweep import FittedSweep
@@ -13,9 +14,8 @@ from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.fitting.intervals import competing_value, parameter
 from pnlab.fitting.selection import Selection
 
-LISTED = ("Is", "n", "Is1", "n1", "Rs", "Rsh", "Ikf", "BV", "Rz", "Iph")
+UNDETERMINED = {n: Parameter(None, None, COEFFICIENTS[n].unit) for n in KINDS["iv"].batch_columns}
 """Every I-V result has these. The others are there where they are seen."""
-UNDETERMINED = {name: Parameter(None, None, COEFFICIENTS[name].unit) for name in LISTED}
 
 _LOOSEST_N = 0.45  # relative error: the interval of 1/n then reaches zero
 _AMBIGUOUS = 0.05  # a relative error of n that needs explaining
@@ -39,9 +39,8 @@ def estimates(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
         most = coefficient + errors.reach * error
         if name == "Rs":
             most = min(most, sweep.task.branch.top_slope)
-            found[name] = replace(
-                found[name], interval=(max(coefficient - errors.reach * error, 0.0), most)
-            )
+            least = max(coefficient - errors.reach * error, 0.0)
+            found[name] = replace(found[name], interval=(least, most))
         # A cell's users need both resistances, however wide their intervals.
         doubt = 2.5 * curve.errors[name] * coefficient
         doubt = 2 * error if name == "Rs" and not sweep.random else doubt
@@ -88,9 +87,8 @@ def _is_hidden(sweep: FittedSweep) -> bool:
     if "diode" not in sweep.curve.model or "n" in sweep.task.held:
         return False
     values, least = sweep.curve.values, sweep.fitted.min() - sweep.task.readings.centre
-    return bool(
-        least * values["Rs"] > (20 if sweep.random else 1) * values["n"] * sweep.curve.thermal
-    )
+    margin = 20 if sweep.random else 1
+    return bool(least * values["Rs"] > margin * values["n"] * sweep.curve.thermal)
 
 
 def _bounds(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
@@ -100,14 +98,11 @@ def _bounds(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
     for term, name in (("recombination", "Is1"), ("shunt", "Rsh"), ("knee", "Ikf")):
         if trial := trials.get(term):
             unit = COEFFICIENTS[name].value(trial.coefficients[INDEX[name]])
-            most = (max(trial.size, 0.0) + reach * trial.error) * (
-                unit if name == "Is1" else 1 / unit
-            )
+            most = max(trial.size, 0.0) + reach * trial.error
+            most *= unit if name == "Is1" else 1 / unit
             if name == "Ikf":  # a slight knee has the shape of a resistance, and Rs is all there is
-                values = sweep.curve.values
-                resistance = values["Rs"] + sweep.errors.reach * sweep.errors.stderr.get(
-                    INDEX["Rs"], 0.0
-                )
+                values, error = sweep.curve.values, sweep.errors.stderr.get(INDEX["Rs"], 0.0)
+                resistance = values["Rs"] + sweep.errors.reach * error
                 most = min(most, 2 * resistance / (values["n"] * sweep.curve.thermal) or most)
             found[name] = _bound(name, most)
     if "diode" in sweep.curve.model and not sweep.task.is_lit:

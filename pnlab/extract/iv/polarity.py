@@ -32,12 +32,7 @@ _UNSIGNED = Notice(
 def sign_readings(readings: Readings) -> list[Readings]:
     """The sweep as logged, as it would be if it holds |I|, or both where only a fit can tell."""
     voltage, current = readings.voltage, readings.current
-    if (
-        voltage[1] >= 0
-        or voltage[-2] <= 0
-        or current[0] * current[-1] < 0
-        or current.min() < 0 < current.max()
-    ):
+    if voltage[1] >= 0 or voltage[-2] <= 0 or current.min() < 0 < current.max():
         return [readings]
     # An offset keeps the current up at zero bias, where |I| dips.
     nearest = int(np.abs(voltage).argmin())
@@ -49,16 +44,6 @@ def sign_readings(readings: Readings) -> list[Readings]:
     if ends > 3 * np.abs(readings.smooth).min() + 10 * readings.floor:
         return [signed.warning(_UNSIGNED)]
     return [readings, signed.warning(_UNSIGNED)]
-
-
-def rising(readings: Readings) -> Readings:
-    """With the current's sign such that it rises with the voltage."""
-    reverse_only = readings.voltage[-1] <= 0
-    if readings.smooth[-1] >= readings.smooth[0] and not reverse_only:
-        return readings
-    if reverse_only and readings.smooth[0] <= 0:
-        return readings
-    return negated(readings)
 
 
 def negated(readings: Readings) -> Readings:
@@ -98,6 +83,9 @@ def forward_positive(readings: Readings, cells: int) -> tuple[Readings, bool]:
     Forward is the side with more current, unless the other side conducts at a lower voltage:
     then the larger current is breakdown.
     """
+    first, last = readings.smooth[[0, -1]]
+    if first > (0 if readings.voltage[-1] <= 0 else last):  # it falls as the voltage rises
+        readings = negated(readings)
     larger = 1 if readings.rise[-1] >= -readings.rise[0] else -1
     voltage, rise = readings.voltage, readings.rise
     if larger < 0:
@@ -105,11 +93,7 @@ def forward_positive(readings: Readings, cells: int) -> tuple[Readings, bool]:
     if voltage[-1] <= 0:
         larger, voltage, rise = -larger, -voltage[::-1], -rise[::-1]
     side, has_forward = larger, True
-    if (
-        voltage[1] < 0
-        and rise[0] < -20 * readings.floor
-        and _conducts_sooner(voltage, rise, readings.floor)
-    ):
+    if _conducts_sooner(voltage, rise, readings.floor):
         side = -larger
     elif voltage[0] > -0.1 * voltage[-1] and voltage[0] > -1.0:
         climb = np.maximum.accumulate(rise)
@@ -138,11 +122,8 @@ def as_forward(readings: Readings) -> Readings:
 def as_zener(readings: Readings) -> Readings | None:
     """A sweep that was taken for forward bias, turned round, if its other side turns on."""
     end = readings.voltage.item(0)
-    last, halfway = (
-        -readings.rise.item(0),
-        -float(np.interp(end / 2, readings.voltage, readings.rise)),
-    )
-    if end > -0.2 or last < max(8 * readings.floor, 4 * halfway):
+    halfway = -float(np.interp(end / 2, readings.voltage, readings.rise))
+    if end > -0.2 or -readings.rise.item(0) < max(8 * readings.floor, 4 * halfway):
         return None
     return _turned_again(readings, TURNED, TURNED)
 
@@ -160,6 +141,8 @@ def _turned_again(readings: Readings, undone: Notice, said: Notice) -> Readings:
 
 def _conducts_sooner(voltage: Array, rise: Array, floor: float) -> bool:
     """Whether the negative side turns on, and carries more than the positive at the same bias."""
+    if voltage[1] >= 0 or rise[0] >= -20 * floor:
+        return False
     bias = min(-voltage.item(1), voltage.item(-1))
     here, halfway, there = np.abs(np.interp((-bias, -bias / 2, bias), voltage, rise)).tolist()
     return bool(here > max(1.5 * there + 20 * floor, min(3 * halfway, 30 * there)))
@@ -167,7 +150,5 @@ def _conducts_sooner(voltage: Array, rise: Array, floor: float) -> bool:
 
 def _intercept(voltage: Array, rise: Array) -> float:
     """Where the line through the ends of a short stretch meets zero current."""
-    change = rise[-1] - rise[0]
-    return (
-        float(voltage[-1] - rise[-1] * (voltage[-1] - voltage[0]) / change) if change > 0 else 0.0
-    )
+    run, change = voltage[-1] - voltage[0], rise[-1] - rise[0]
+    return float(voltage[-1] - rise[-1] * run / change) if change > 0 else 0.0

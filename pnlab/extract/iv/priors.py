@@ -63,9 +63,8 @@ def implausibility(task: "FitTask", fit: Fit) -> float:
     vj = branch.voltage[-1] - total(model, "series", c, branch.current[-1] - c["offset"])[0]
     if "knee" in model:
         vj = np.asarray(min(vj, (c["Ikf"] - c["Is"]) / c["n"] * task.thermal))
-    slopes = {
-        name: TERMS[name].function(c, vj)[1] for name in acting(model - {"shunt"}, "junction")
-    }
+    terms = acting(model - {"shunt"}, "junction")
+    slopes = {name: TERMS[name].function(c, vj)[1] for name in terms}
     main = slopes.pop("knee" if "knee" in model else "diode")
     largest = max(slopes, key=slopes.__getitem__, default=None)
     if "free n1" in model and c["n1"] > c["n"]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnlab.core.arrays import Array
-from pnlab.extract.iv import classic_methods
+from pnlab.extract.iv.classic_methods import forward_branch, local_ideality
 from pnlab.extract.iv.fitted_curve import FittedCurve
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.readings import LeftOut, Readings
@@ -45,11 +45,8 @@ def reading_curves(readings: Readings, sweep: FittedSweep | None, offset: float)
     curves = {"voltage": readings.all_voltage, "current": readings.all_current - offset}
     if sweep:
         reason[readings.kept[~sweep.inlier]] = LeftOut.OUTLIER
-        own = {
-            "residual": sweep.error / sweep.noise_sigma,
-            "sigma": sweep.sigma,
-            "noise": sweep.noise_sigma,
-        }
+        noise = sweep.noise_sigma
+        own = {"residual": sweep.error / noise, "sigma": sweep.sigma, "noise": noise}
         for name, values in own.items():
             curves[name] = np.full(len(reason), np.nan)
             curves[name][readings.kept] = values
@@ -78,11 +75,8 @@ def with_model(curves: Curves, curve: FittedCurve) -> Curves:
         entries |= {f"term_{label}": current for label, current in parts.items()}
     if "diode" in curve.model:
         dark = curves["current"][used] - curve(np.zeros(1))
-        forward = classic_methods.forward_branch(
-            voltage[used], dark, 3 * np.nanmin(curves["noise"])
-        )
-        ideality = classic_methods.local_ideality(*forward, curve.thermal)
-        entries["ideality_voltage"], entries["ideality"] = ideality
+        forward = forward_branch(voltage[used], dark, 3 * np.nanmin(curves["noise"]))
+        entries["ideality_voltage"], entries["ideality"] = local_ideality(*forward, curve.thermal)
     return entries
 
 

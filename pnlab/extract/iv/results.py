@@ -13,10 +13,10 @@ from pnlab.core.result import Parameter, Result
 from pnlab.extract.iv import device_figures, fit_warnings
 from pnlab.extract.iv.classic_methods import classic_methods
 from pnlab.extract.iv.classification import Interpretation
+from pnlab.extract.iv.device_figures import MeasuredCurve
 from pnlab.extract.iv.equation import coefficient_names
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.jumps_and_hysteresis import hysteresis
-from pnlab.extract.iv.measured_curve import MeasuredCurve
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.parameter_estimates import UNDETERMINED, correlations, estimates
 from pnlab.extract.iv.readings import LeftOut, Readings
@@ -74,11 +74,8 @@ def _result(
     details |= {"correlations": {}, "cross_checks": {}, "noise": {}, "hysteresis": None}
     warnings = [*fit_warnings.about_kind(found.kind), *readings.warnings]
     warnings += fit_warnings.about_left_out(left_out, points)
-    model, parameters, has_current = (
-        found.kind,
-        dict(UNDETERMINED),
-        found.kind not in ("open", "noise"),
-    )
+    model, parameters = found.kind, dict(UNDETERMINED)
+    has_current = found.kind not in ("open", "noise")
     if sweep:
         parameters |= _parameters(found, sweep, options.irradiance, given.area)
         summary |= _goodness(sweep)
@@ -176,9 +173,8 @@ def _parameters(
     if sweep.task.is_lit:
         parameters |= device_figures.cell_figures(MeasuredCurve(sweep), irradiance, area)
     if "tunnelling" in sweep.curve.model:
-        parameters |= device_figures.tunnel_figures(
-            MeasuredCurve(sweep), sweep.curve.values["Vtunnel"]
-        )
+        peak = sweep.curve.values["Vtunnel"]
+        parameters |= device_figures.tunnel_figures(MeasuredCurve(sweep), peak)
     return parameters
 
 

@@ -69,21 +69,15 @@ def _fit(sweeps: list[FittedSweep]) -> list[Check]:
     weight = np.zeros(rows.usable.shape)
     for row, sweep in enumerate(sweeps):
         used = sweep.inlier & rows.curves.through[row, : len(sweep.inlier)]
-        weight[row, : len(used)] = used * (
-            rows.curves.span[row, : len(used)] if sweep.task.is_lit else 1.0
-        )
+        span = rows.curves.span[row, : len(used)]
+        weight[row, : len(used)] = used * span if sweep.task.is_lit else used
     fits = fit_weighted(rows, np.array([start for _, start in starts]), weight, tolerance=2e-4)
     checks = []
-    for row, (sweep, coefficients, residual, variances) in enumerate(
-        zip(sweeps, *fits, strict=True)
-    ):
+    for row, sweep in enumerate(sweeps):
+        coefficients, residual, variances = (each[row] for each in fits)
         level = (rows.curves.target[row] - residual)[: len(sweep.fitted)]
-        readings = sweep.task.readings
-        error = (
-            readings.current
-            - readings.centre
-            - sweep.task.scale * np.sinh(np.minimum(level, 200.0))
-        )
+        readings, rise = sweep.task.readings, sweep.task.scale * np.sinh(np.minimum(level, 200.0))
+        error = readings.current - readings.centre - rise
         stderr = dict(zip(rows.columns.tolist(), np.sqrt(np.abs(variances)).tolist(), strict=True))
         checks.append(_check(sweep, coefficients, stderr, error * (weight[row, : len(error)] > 0)))
     return checks

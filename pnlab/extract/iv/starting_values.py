@@ -101,14 +101,11 @@ def _diode(task: "FitTask", base: Array) -> Start:
     if readings.voltage[0] < -0.1:
         deepest = int(readings.voltage.searchsorted(-0.5 * task.guesses.get("BV", math.inf)))
         leak = max(-readings.rise[deepest], readings.floor)
-        shunt, second = (
-            0.5 * leak / max(-readings.voltage[deepest], 0.1),
-            min(second, math.log(leak)),
-        )
+        shunt = 0.5 * leak / max(-readings.voltage[deepest], 0.1)
+        second = min(second, math.log(leak))
     else:
-        shunt = (0.9 if task.is_lit else 0.3) * (
-            (branch.current - readings.centre) / branch.voltage
-        ).min()
+        chord = (branch.current - readings.centre) / branch.voltage
+        shunt = (0.9 if task.is_lit else 0.3) * chord.min()
     model = {"shunt", "recombination"}
     row = _with(base, Is=main, n=1 / n, Rs=resistance, Is1=second, Rsh=shunt)
     # Forced terms begin small, where they do no harm.
@@ -128,16 +125,8 @@ def _leakage(task: "FitTask", base: Array) -> list[Start]:
     before[-2:] = True
     bias = float(np.median(-readings.voltage[before]))
     leak = max(float(np.median(-readings.smooth[before])), readings.floor)
-    row = coefficients(
-        {
-            "Rsh": 2 * bias / leak,
-            "Igen": leak / 2 / bias**0.5,
-            "power": 0.5,
-            "Ipl": leak / 10 / bias**2,
-            "mpl": 2.0,
-        },
-        base,
-    )
+    row = coefficients({"Rsh": 2 * bias / leak, "Igen": leak / 2 / bias**0.5, "power": 0.5}, base)
+    row = coefficients({"Ipl": leak / 10 / bias**2, "mpl": 2.0}, row)
     return [(frozenset({"reverse leakage"}), row), (frozenset({"shunt"}), row)]
 
 
