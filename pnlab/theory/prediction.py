@@ -10,6 +10,7 @@ from pnlab.core.arrays import Array
 from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
+from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_quantity
 from pnlab.theory import circuit, terminal_curves, transport, validity
@@ -25,11 +26,16 @@ from pnlab.theory.textbook import Textbook
 THERMOMETER_CURRENT = 1e-5
 """A: what diode thermometers are run at."""
 
-_WHOLE = "by the whole theory"
-_IS_ALONE = "at the given current, with Is alone"
+_NOTES = {
+    "barrier": "after image-force lowering",
+    "Neff": "NA·ND/(NA+ND)",
+    "Is1": "a forward fit finds about a tenth",
+    **dict.fromkeys(("V", "dVdT", "Vcutin", "rd", "Cd"), "at the given current, with Is alone"),
+    **dict.fromkeys(("I", "C", "G", "V_whole", "dVdT_whole"), "by the whole theory"),
+}
 
-# By name: the unit, how to work it out, and a note.
-_Figures = dict[str, tuple[str, Callable[[], Values], str | None]]
+# How to work out each figure. The table of parameters has its unit.
+_Figures = dict[str, Callable[[], Values]]
 
 
 def predict(
@@ -64,8 +70,18 @@ def predict(
         **_at_current(Textbook(device, kelvin), amperes),
         **_whole_theory(device, kelvin, volts, amperes),
     }
-    missing: dict[str, None] = {}
-    parameters = {name: _parameter(*figure, missing) for name, figure in figures.items()}
+    notes = {**_NOTES, "BV": _mechanism(device, kelvin)}
+    if device.Wp is None and device.Wn is None:
+        notes["Rs"] = "without the bulk: no Wp or Wn"
+    parameters, missing = {}, dict[str, None]()
+    for name, figure in figures.items():
+        try:
+            value, note = float(figure()), notes.get(name)
+        except MissingKeysError as error:
+            value, note = None, f"needs {error.listed}"
+            missing |= dict.fromkeys(error.keys)
+        unit = PARAMETERS["ND" if name == "NA" else name].unit
+        parameters[name] = Parameter(value, None, unit, note=note)
     warnings = validity.range_warnings(device, volts, kelvin)
     warnings += validity.closed_form_warnings(device, volts, amperes, kelvin)
     if missing:
@@ -91,55 +107,40 @@ def predict(
     )
 
 
-def _parameter(
-    unit: str, figure: Callable[[], Values], note: str | None, missing: dict[str, None]
-) -> Parameter:
-    try:
-        return Parameter(float(figure()), None, unit, note=note)
-    except MissingKeysError as error:
-        missing.update(dict.fromkeys(error.keys))
-        return Parameter(None, None, unit, note=f"needs {error.listed}")
-
-
 def _electrostatics(textbook: Textbook) -> _Figures:
     device, kelvin = textbook.device, textbook.temperature
     material = device.semiconductor
     figures: _Figures = {
-        "Eg": ("eV", lambda: material.band_gap(kelvin), None),
-        "ni": ("cm^-3", lambda: material.intrinsic_density(kelvin), None),
-        "Vt": ("V", lambda: thermal_voltage(kelvin), None),
+        "Eg": lambda: material.band_gap(kelvin),
+        "ni": lambda: material.intrinsic_density(kelvin),
+        "Vt": lambda: thermal_voltage(kelvin),
         **_doping(textbook),
-        "Vbi": ("V", lambda: built_in(device, kelvin), None),
-        "W": ("cm", lambda: textbook.layer.width, None),
-        "xp": ("cm", lambda: textbook.layer.xp, None),
-        "xn": ("cm", lambda: textbook.layer.xn, None),
-        "Emax": ("V/cm", lambda: textbook.layer.field, None),
-        "Cj": ("F", lambda: textbook.capacitance, None),
-        "Cj0": ("F", lambda: Textbook(device, kelvin).capacitance, None),
-        "m": ("", lambda: textbook.grading, None),
-        "BV": ("V", lambda: breakdown_voltage(device, kelvin), _mechanism(device, kelvin)),
-        "wavelength": (
-            "nm",
-            lambda: transport.emission_wavelength(material.band_gap(kelvin)),
-            None,
-        ),
+        "Vbi": lambda: built_in(device, kelvin),
+        "W": lambda: textbook.layer.width,
+        "xp": lambda: textbook.layer.xp,
+        "xn": lambda: textbook.layer.xn,
+        "Emax": lambda: textbook.layer.field,
+        "Cj": lambda: textbook.capacitance,
+        "Cj0": lambda: Textbook(device, kelvin).capacitance,
+        "m": lambda: textbook.grading,
+        "BV": lambda: breakdown_voltage(device, kelvin),
+        "wavelength": lambda: transport.emission_wavelength(material.band_gap(kelvin)),
     }
     if device.junction == "schottky":
-        note = "after image-force lowering"
-        figures["barrier"] = ("eV", lambda: schottky_barrier(device, textbook.bias, kelvin), note)
+        figures["barrier"] = lambda: schottky_barrier(device, textbook.bias, kelvin)
     return figures
 
 
 def _doping(textbook: Textbook) -> _Figures:
     device = textbook.device
     if device.junction == "graded":
-        return {"gradient": ("cm^-4", lambda: given(device, "gradient"), None)}
+        return {"gradient": lambda: given(device, "gradient")}
     if device.junction == "schottky":
-        return {light_side(device): ("cm^-3", lambda: given(device, light_side(device)), None)}
+        return {light_side(device): lambda: given(device, light_side(device))}
 
     return {
-        "ND": ("cm^-3", lambda: given(device, "ND"), None),
-        "Neff": ("cm^-3", lambda: textbook.effective_doping, "NA·ND/(NA+ND)"),
+        "ND": lambda: given(device, "ND"),
+        "Neff": lambda: textbook.effective_doping,
     }
 
 
@@ -153,30 +154,19 @@ def _mechanism(device: Device, kelvin: Values) -> str | None:
 
 
 def _currents(textbook: Textbook) -> _Figures:
-    device = textbook.device
-    unsized = device.Wp is None and device.Wn is None
-    figures: _Figures = {
-        "Is": ("A", lambda: textbook.Is, None),
-        "n": ("", lambda: 1.0, None),
-        "Rs": (
-            "ohm",
-            lambda: textbook.Rs,
-            "without the bulk: no Wp or Wn" if unsized else None,
-        ),
-    }
-    if device.junction == "schottky":
+    figures: _Figures = {"Is": lambda: textbook.Is, "n": lambda: 1.0, "Rs": lambda: textbook.Rs}
+    if textbook.device.junction == "schottky":
         return figures
-    too_high = "a forward fit finds about a tenth"
     return {
-        "Dn": ("cm^2/s", lambda: textbook.minority_diffusivity("p"), None),
-        "Dp": ("cm^2/s", lambda: textbook.minority_diffusivity("n"), None),
-        "Ln": ("cm", lambda: textbook.minority_length("p"), None),
-        "Lp": ("cm", lambda: textbook.minority_length("n"), None),
+        "Dn": lambda: textbook.minority_diffusivity("p"),
+        "Dp": lambda: textbook.minority_diffusivity("n"),
+        "Ln": lambda: textbook.minority_length("p"),
+        "Lp": lambda: textbook.minority_length("n"),
         **figures,
-        "Is1": ("A", lambda: textbook.Is1, too_high),
-        "n1": ("", lambda: 2.0, None),
-        "Ikf": ("A", lambda: textbook.Ikf, None),
-        "tauT": ("s", lambda: textbook.transit_time, None),
+        "Is1": lambda: textbook.Is1,
+        "n1": lambda: 2.0,
+        "Ikf": lambda: textbook.Ikf,
+        "tauT": lambda: textbook.transit_time,
     }
 
 
@@ -190,27 +180,23 @@ def _at_current(textbook: Textbook, amperes: float) -> _Figures:
         return circuit.diffusion_capacitance(conductance, textbook.transit_time)
 
     figures: _Figures = {
-        "V": ("V", lambda: textbook.voltage(amperes), _IS_ALONE),
-        "dVdT": ("V/K", lambda: textbook.voltage_slope(amperes), _IS_ALONE),
-        "Vcutin": ("V", cut_in, _IS_ALONE),
-        "rd": ("ohm", lambda: 1 / conductance, _IS_ALONE),
+        "V": lambda: textbook.voltage(amperes),
+        "dVdT": lambda: textbook.voltage_slope(amperes),
+        "Vcutin": cut_in,
+        "rd": lambda: 1 / conductance,
     }
     if textbook.device.junction != "schottky":
-        figures["Cd"] = ("F", stored, _IS_ALONE)
+        figures["Cd"] = stored
     return figures
 
 
 def _whole_theory(device: Device, kelvin: float, volts: float, amperes: float) -> _Figures:
     return {
-        "I": ("A", lambda: terminal_curves.current(device, volts, kelvin), _WHOLE),
-        "C": ("F", lambda: terminal_curves.capacitance(device, volts, kelvin), _WHOLE),
-        "G": ("S", lambda: terminal_curves.conductance(device, volts, kelvin), _WHOLE),
-        "V_whole": ("V", lambda: terminal_curves.voltage(device, amperes, kelvin), _WHOLE),
-        "dVdT_whole": (
-            "V/K",
-            lambda: terminal_curves.voltage_slope(device, amperes, kelvin),
-            _WHOLE,
-        ),
+        "I": lambda: terminal_curves.current(device, volts, kelvin),
+        "C": lambda: terminal_curves.capacitance(device, volts, kelvin),
+        "G": lambda: terminal_curves.conductance(device, volts, kelvin),
+        "V_whole": lambda: terminal_curves.voltage(device, amperes, kelvin),
+        "dVdT_whole": lambda: terminal_curves.voltage_slope(device, amperes, kelvin),
     }
 
 

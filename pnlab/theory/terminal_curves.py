@@ -70,7 +70,7 @@ def capacitance(
     device, voltage, temperature : a `Device`; [V], forward positive; [K]. Arrays broadcast
     """
     require(device, ("area", *doping_keys(device)))
-    shape, blocks = _in_blocks("voltage", voltage, temperature)
+    shape, blocks = _in_blocks(*_checked("voltage", voltage, temperature))
     conducts = all(getattr(device, key) for key in current_keys(device))
     parts = []
     for volts, kelvin in blocks:
@@ -92,13 +92,10 @@ def conductance(
     ----------
     device, voltage, temperature : a `Device`; [V], forward positive; [K]. Arrays broadcast
     """
-    shape, blocks = _in_blocks("voltage", voltage, temperature)
-    parts = []
-    for volts, kelvin in blocks:
-        step = 0.01 * thermal_voltage(kelvin)
-        below, above = current(device, [volts - step, volts + step], kelvin)
-        parts.append((above - below) / (2 * step))
-    return _shaped(parts, shape)
+    volts, kelvin = _checked("voltage", voltage, temperature)
+    step = 0.01 * thermal_voltage(kelvin)
+    below, above = current(device, [volts - step, volts + step], kelvin)
+    return floats((above - below) / (2 * step))
 
 
 def voltage_slope(
@@ -110,13 +107,10 @@ def voltage_slope(
     ----------
     device, current, temperature : a `Device`; [A], forward positive; [K]. Arrays broadcast
     """
-    shape, blocks = _in_blocks("current", current, temperature)
-    parts = []
-    for amperes, kelvin in blocks:
-        around = np.clip([0.999 * kelvin, 1.001 * kelvin], *TEMPERATURE_RANGE)
-        colder, warmer = voltage(device, amperes, around)
-        parts.append((warmer - colder) / (around[1] - around[0]))
-    return _shaped(parts, shape)
+    amperes, kelvin = _checked("current", current, temperature)
+    around = np.clip([0.999 * kelvin, 1.001 * kelvin], *TEMPERATURE_RANGE)
+    colder, warmer = voltage(device, amperes, around)
+    return floats((warmer - colder) / (around[1] - around[0]))
 
 
 def at_terminals(
@@ -192,15 +186,12 @@ def _solved(
     temperature: ArrayLike,
 ) -> tuple[Array, Array]:
     require(device, current_keys(device))
-    shape, blocks = _in_blocks(name, drive, temperature)
+    shape, blocks = _in_blocks(*_checked(name, drive, temperature))
     parts = [solve(_Diode(device, kelvin), values) for values, kelvin in blocks]
     return _shaped([part[0] for part in parts], shape), _shaped([part[1] for part in parts], shape)
 
 
-def _in_blocks(
-    name: str, drive: ArrayLike, temperature: ArrayLike
-) -> tuple[tuple[int, ...], list[tuple[Array, Array]]]:
-    """The broadcast shape, and the checked arguments as short flat arrays."""
+def _checked(name: str, drive: ArrayLike, temperature: ArrayLike) -> tuple[Array, Array]:
     try:
         drive, kelvin = np.broadcast_arrays(
             np.asarray(drive, float), np.asarray(temperature, float)
@@ -210,6 +201,11 @@ def _in_blocks(
     if not np.all(np.abs(drive) <= LARGEST):
         raise InputError(f"each {name} must be a number between -{LARGEST:g} and {LARGEST:g}.")
     check_temperature(kelvin)
+    return drive, kelvin
+
+
+def _in_blocks(drive: Array, kelvin: Array) -> tuple[tuple[int, ...], list[tuple[Array, Array]]]:
+    """The shape, and the arguments as short flat arrays."""
     flat, flat_kelvin = drive.ravel(), kelvin.ravel()
     starts = range(0, flat.size, _BLOCK)
     return drive.shape, [(flat[i : i + _BLOCK], flat_kelvin[i : i + _BLOCK]) for i in starts]

@@ -76,15 +76,12 @@ def _causes(sensitivity: Sensitivity, name: str, allowances: Mapping[str, float]
     causes = _direct(sensitivity, name, allowances)
     for cause in _LIKELY_CAUSES.get(name, ()):
         keys = _keys(sensitivity.device, cause)
-        found = (
-            _solve(sensitivity, name, keys, *_SEARCHES.get(cause, _USUAL_SEARCH)) if keys else None
-        )
-        if found is not None:
+        search = _SEARCHES.get(cause, _USUAL_SEARCH)
+        if keys and (found := _solve(sensitivity, name, keys, *search)) is not None:
             values = {key: _value(sensitivity, key) * math.exp(found) for key in keys}
             if _is_possible(sensitivity.device, values):
-                causes.append(
-                    Cause(values, _misfit(sensitivity, sensitivity.scaled(keys, found), allowances))
-                )
+                figures = sensitivity.scaled(keys, found)
+                causes.append(Cause(values, _misfit(sensitivity, figures, allowances)))
     return causes
 
 
