@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
 from pnlab.core.clock import Clock
-from pnlab.core.errors import InputError, InstrumentError
+from pnlab.core.errors import InputError, InstrumentError, PnlabError
 from pnlab.drivers import connecting
 from pnlab.drivers.model_specs import Model, known_models
 from pnlab.drivers.roles import SMU, LCRMeter, SourceState, TemperatureController, TransientError
@@ -97,7 +97,7 @@ class Bench:
             while self._locks:
                 self._locks.popitem()[1].close()
             if dangers:
-                raise InstrumentError("\n".join(dangers))
+                raise InstrumentError("\n".join(dangers.values()))
 
     @property
     def simulated(self) -> bool:
@@ -121,12 +121,12 @@ class Bench:
         return cast(TemperatureController, self.connect("temperature"))
 
     def planning_models(self) -> dict[str, Model]:
-        """The models that are known with no real instrument asked: named, or simulated."""
+        """The models that are known with no real instrument asked, and no user's code run."""
         models = {}
         for key, table in self.file.instruments.items():
             if table.model in known_models(table.role):
                 models[key] = known_models(table.role)[table.model]
-            elif table.resource and self.simulated:
+            elif table.resource and self.simulated and not table.driver:
                 models[key] = self.connect(key).model
         return models
 
@@ -193,8 +193,35 @@ class Bench:
         self.live.discard(key)
         return found
 
-    def make_safe(self, *, ramp: float | None = None, heater_off: bool = False) -> list[str]:
-        """Turn off all that is `live`. Returns a warning for each that may still be on.
+    def all_off(self, tell: Callable[[str], object] = print) -> None:
+        """Ramp every output down and turn the heater off, as `pnlab off` does.
+
+        Parameters
+        ----------
+        tell : gets a line for each instrument that has confirmed it
+
+        Raises
+        ------
+        InstrumentError : after all the others are off, if one is out of reach or in use by a run
+        """
+        tables = {k: one for k, one in self.file.instruments.items() if one.output and one.resource}
+        with Interrupts(), self.one_run():
+            failures = {}
+            for key, table in tables.items():
+                try:
+                    self.lock(table.resource)
+                    self.live.add(key)
+                except PnlabError as error:
+                    failures[key] = f"The {table.title} was left as it is: {error}"
+            failures |= self.make_safe(heater_off=True)
+            for key, table in tables.items():
+                if key not in failures:
+                    tell(f"The {table.output} of the {table.title} at {table.resource} is off.")
+            if failures:
+                raise InstrumentError("\n".join(["not everything is off.", *failures.values()]))
+
+    def make_safe(self, *, ramp: float | None = None, heater_off: bool = False) -> dict[str, str]:
+        """Turn off all that is `live`. Returns a warning for each key that may still be on.
 
         The stage goes to the bench's safe setpoint at `ramp` [K/min], unless `heater_off`.
         """
@@ -214,11 +241,11 @@ class Bench:
                         self._disconnect(key)
                         self.clock.sleep(_RECONNECT_WAIT)
         self.live.clear()
-        return [
-            f"WARNING: the {tables[key].output} of the {tables[key].title} at "
+        return {
+            key: f"WARNING: the {tables[key].output} of the {tables[key].title} at "
             f"{tables[key].resource} MAY STILL BE ON. Turn it off at its front panel. Cause: {why}"
             for key, why in causes.items()
-        ]
+        }
 
     def _shut_down(self, key: str, safe: float | None, ramp: float | None, gently: bool) -> None:
         if self.file.instruments[key].output == "heater":

@@ -34,6 +34,7 @@ class RunPlan:
         self.origin = origin
         self.series = self.procedure if isinstance(self.procedure, SeriesProcedure) else None
         self.temperatures = self.series.temperatures if self.series else ()
+        self.ramp = self.series.ramp if self.series else None
         self.sweeps = self.procedure.sweeps()
         self.iv = next((sweep for sweep in self.sweeps if isinstance(sweep, IVSweep)), None)
         self.cv = next((sweep for sweep in self.sweeps if isinstance(sweep, CVSweep)), None)
@@ -51,6 +52,16 @@ class RunPlan:
         if self.series or (self.bench.temperature and not self.bench.temperature.manual):
             used.add("temperature")
         return [key for key in BenchFile.model_fields if key in used]
+
+    @property
+    def biases(self) -> list[str]:
+        """The keys of the instruments in use that have an output to switch off."""
+        return [key for key in self.instruments if self.bench.instruments[key].output == "output"]
+
+    @property
+    def heats(self) -> bool:
+        """Whether the run drives a controller's heater."""
+        return bool(self.series and self.bench.temperature and not self.bench.temperature.manual)
 
     @property
     def fields(self) -> set[str]:

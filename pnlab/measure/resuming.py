@@ -1,31 +1,41 @@
 """Going on with an earlier run: whether this is the same one, and what has changed."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pnlab.core.errors import InputError
+from pnlab.measure.bench_file import BenchFile
+from pnlab.measure.plan import RunPlan
+from pnlab.measure.procedure import to_procedure
 
 # No reading depends on these, and changing one may be what lets a failed run go on.
 _FREE_TO_CHANGE = {"check", "settle.timeout"}
 
 
-def require_same_run(folder: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+def require_same_run(
+    folder: Path, earlier: Mapping[str, Any], now: Mapping[str, Any], bench: BenchFile
+) -> None:
     refusal = f"{folder}: this run cannot be resumed"
-    if changes := list(_changes(earlier["procedure"], now["procedure"])):
+    recorded = earlier["procedure"]
+    # An earlier release did not record the keys that came after it: they have their defaults.
+    with suppress(InputError):
+        recorded = RunPlan(to_procedure(recorded, ""), bench, "").resolved_procedure()
+    if changes := list(_changes(recorded, now["procedure"])):
         raise InputError(
             f"{refusal}, because the procedure has changed: {'; '.join(changes)}. "
             "Put it back as it was, or start a new run with another --out."
         )
     was, diode = earlier.get("simulated_device"), now["simulated_device"]
-    if was and diode and was != diode:
+    if was and diode and any(_changes(was, diode, recorded_only=True)):
         raise InputError(f"{refusal} on another simulated diode. Give the same --device.")
     if was or diode:
         require_same_bench(folder, earlier, simulated=bool(diode))
 
 
 def require_same_bench(folder: Path, earlier: Mapping[str, Any], *, simulated: bool) -> None:
-    if earlier.get("simulated") != simulated:
+    if earlier.get("simulated", simulated) != simulated:
         raise InputError(
             f"{folder}: this run cannot be resumed on this bench, because it began on "
             f"{'a real' if simulated else 'the simulated'} one. Give the same --bench."
@@ -38,18 +48,27 @@ def differences(earlier: Mapping[str, Any], now: Mapping[str, Any], readings: in
         present = now["instruments"].get(role)
         if present and was.get("identity") not in (None, present["identity"]):
             yield f"The first {readings} readings were made with {was['identity']}."
-    if changes := list(_changes(earlier.get("bench", now["bench"]), now["bench"])):
+    bench = earlier.get("bench", now["bench"])
+    with suppress(ValueError):
+        bench = BenchFile.model_validate(bench).model_dump(mode="json", exclude_none=True)
+    if changes := list(_changes(bench, now["bench"])):
         yield f"After {readings} readings the bench changed: {'; '.join(changes)}."
 
 
-def _changes(before: Mapping[str, Any], after: Mapping[str, Any], table: str = "") -> Iterator[str]:
+def _changes(
+    before: Mapping[str, Any],
+    after: Mapping[str, Any],
+    table: str = "",
+    *,
+    recorded_only: bool = False,
+) -> Iterator[str]:
     if before.get("kind") != after.get("kind"):
         yield f"kind was {before.get('kind')} and is {after.get('kind')}"
         return
-    for key in {**before, **after}:
+    for key in before if recorded_only else {**before, **after}:
         old, new = before.get(key), after.get(key)
         if isinstance(old, dict) and isinstance(new, dict):
-            yield from _changes(old, new, f"{key}.")
+            yield from _changes(old, new, f"{key}.", recorded_only=recorded_only)
         elif old != new and table + key not in _FREE_TO_CHANGE:
             yield f"{table}{key} was {_brief(old)} and is {_brief(new)}"
 

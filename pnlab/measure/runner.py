@@ -10,6 +10,7 @@ from pnlab.core.errors import InstrumentError, PnlabError
 from pnlab.files.runfolder import Reading
 from pnlab.files.runfolder.writer import RunWriter
 from pnlab.measure import resuming
+from pnlab.measure.guardian import Guardian
 from pnlab.measure.instrument_startup import describe_instruments, has_twins, start_instruments
 from pnlab.measure.interrupts import Interrupts, windows_precautions
 from pnlab.measure.next_point import Planner
@@ -47,7 +48,7 @@ def execute(
         Interrupts() as interrupts,
         windows_precautions(),
         bench.one_run(),
-        RunWriter(folder, plan.fields, resume=resume) as writer,
+        RunWriter(folder, plan.fields, resume=resume, tell=operator.tell) as writer,
     ):
         session = RunSession(plan, bench, writer, interrupts, operator, on_reading)
         diode = bench.simulation.device.model_dump(mode="json") if bench.simulation else None
@@ -58,7 +59,7 @@ def execute(
             "simulated_device": diode,
         }
         if writer.record:
-            resuming.require_same_run(folder, writer.record, description)
+            resuming.require_same_run(folder, writer.record, description, bench.file)
         acquisition: Acquisition = SweepSequence(session, planner)
         latest = 0.0
         for reading in writer.earlier_readings():
@@ -70,18 +71,20 @@ def execute(
         if resume and not writer.record:
             operator.tell(f"{folder} holds no run to resume, so a new one begins.")
 
-        ramp = plan.series.ramp if plan.series else None
+        guardian, failure = Guardian(), None
         try:
             start_instruments(session)
             _begin(session, description, latest)
+            guardian.start(session)
             acquisition.run()
         except BaseException as error:
-            unregulated = isinstance(error, RegulationError)
-            _record_failure(session, error, bench.make_safe(ramp=ramp, heater_off=unregulated))
-            raise
-        if dangers := bench.make_safe(ramp=ramp):
+            failure = error
+        dangers = bench.make_safe(ramp=plan.ramp, heater_off=isinstance(failure, RegulationError))
+        guardian.dismiss()
+        if dangers and failure is None:
             failure = InstrumentError("all is measured, but the bench could not be made safe.")
-            _record_failure(session, failure, dangers)
+        if failure is not None:
+            _record_failure(session, failure, list(dangers.values()))
             raise failure
         writer.finish("complete")
         operator.advance(1.0, writer.readings, "complete")
@@ -116,9 +119,10 @@ def _record_failure(session: RunSession, error: BaseException, dangers: list[str
         status = "failed" if isinstance(error, Exception) else "interrupted"
         with suppress(PnlabError):
             writer.finish(status, str(error) or None)
+        again = "--resume" if writer.folder == writer.first_folder else "that --out and --resume"
         error.add_note(
             f"{'' if dangers else 'All outputs are off. '}{writer.folder} holds the "
-            f"{writer.readings} readings so far. To go on: the same command, with --resume."
+            f"{writer.readings} readings so far. To go on: the same command, with {again}."
         )
     for danger in dangers:
         error.add_note(danger)

@@ -1,6 +1,7 @@
 """Runs with a fault at one bus transaction, and runs that are killed. Each asserts its outcome."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -120,7 +121,22 @@ def start(folder, *words):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         encoding="utf-8",
+        start_new_session=True,
     )
+
+
+def kill_group(process):
+    if os.name == "nt":
+        process.kill()
+    elif process.poll() is None:
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def seconds_until_safe(simulation, most):
+    began = time.monotonic()
+    while (simulation.outputs_on or simulation.heater_on) and time.monotonic() < began + most:
+        time.sleep(0.02)
+    return time.monotonic() - began
 
 
 def wait_for_bytes(process, file, size):

@@ -2,20 +2,21 @@
 
 import json
 import os
+import tempfile
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
-from io import FileIO
 from itertools import count
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from filelock import FileLock, Timeout
 
 from pnlab import __version__
-from pnlab.core.disk import write_text
+from pnlab.core.disk import unused_path, write_text
 from pnlab.core.errors import InputError, PnlabError
+from pnlab.files.runfolder.data_file import DataFile
 from pnlab.files.runfolder.layout import ALWAYS, DATA, FORMAT, HEADINGS, RECORD, Reading, format_row
 from pnlab.files.runfolder.reader import DataRows, read_record
 
@@ -36,11 +37,32 @@ def new_folder(parent: Path, kind: str) -> Path:
     return folder
 
 
-class RunWriter:
-    """Holds a run folder against other runs, from entry to exit."""
+def record_kill(folder: Path, notes: Sequence[str]) -> None:
+    """Say in run.json that the run's process has died, and what was done about it."""
+    record = read_record(folder)
+    if record["status"] == "running":
+        record.update(status="interrupted", finished=_now(), error="Its process was killed.")
+        record["notes"] = record.get("notes", []) + [{"time": _now(), "text": one} for one in notes]
+        _save(folder, record)
 
-    def __init__(self, folder: Path, fields: Collection[str], *, resume: bool) -> None:
-        self.folder = folder
+
+class RunWriter:
+    """Holds a run folder against other runs, from entry to exit.
+
+    `tell` gets the notes that the writer makes itself. `folder` differs from `first_folder` only
+    if that was lost in mid-run, and the readings were rescued.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        fields: Collection[str],
+        *,
+        resume: bool,
+        tell: Callable[[str], object] = lambda _: None,
+    ) -> None:
+        self.folder = self.first_folder = folder
+        self._tell = tell
         self.record: dict[str, Any] = {}
         """run.json; empty until the run begins, unless an earlier run is resumed."""
         self.readings = 0
@@ -48,13 +70,15 @@ class RunWriter:
         self._resume = resume
         self._rows = DataRows(folder / DATA)
         self._held = ExitStack()
-        self._data: FileIO | None = None
+        self._data: DataFile | None = None
+        self._lock_held = ExitStack()
         self._notes: list[dict[str, str]] = []
 
     def __enter__(self) -> Self:
         with ExitStack() as self._held:
             if _make(self.folder):
                 self._held.callback(self._remove_if_unused)
+            self._held.callback(self._lock_held.close)
             self._lock()
             if self._resume and (self.folder / RECORD).exists():
                 self.record = read_record(self.folder)
@@ -95,18 +119,19 @@ class RunWriter:
             "notes": self._notes,
         }
         self._remove_drafts()
-        self._save()
+        _save(self.folder, self.record)
+        header = ",".join(HEADINGS[name] for name in self._fields) + "\n"
         if not self._rows.fields:
-            write_text(self.folder / DATA, ",".join(HEADINGS[name] for name in self._fields) + "\n")
+            write_text(self.folder / DATA, header)
         self._held.callback(self._release_reserve)
         try:
             (self.folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
         except OSError:
             self._release_reserve()
         try:
-            self._data = self._held.enter_context(FileIO(self.folder / DATA, "r+"))
-            if self._rows.fields:
-                self._data.truncate(self._rows.whole_bytes)
+            size = self._rows.whole_bytes if self._rows.fields else len(header)
+            self._data = DataFile(self.folder / DATA, size)
+            self._held.callback(self._data.close)
         except OSError as error:
             raise self._unwritable(error) from None
         _sync_names(self.folder)
@@ -123,41 +148,78 @@ class RunWriter:
             with suppress(OSError):
                 self._write(rows, len(readings))
             raise self._unwritable(error) from None
+        self._restore()
 
     def note(self, text: str) -> None:
         """Adds to the run's log. Never fails: a note must not stop a shutdown."""
         if len(self._notes) <= _MOST_NOTES:
             text = text if len(self._notes) < _MOST_NOTES else "Further notes were not kept."
             self._notes.append({"time": _now(), "text": text})
-            if self.begun:
+            # Not into a folder that is no longer this run's: the next reading puts that right.
+            if self._data and self._data.is_in_place():
                 with suppress(PnlabError):
-                    self._save()
+                    _save(self.folder, self.record)
 
     def finish(self, status: str, error: str | None = None) -> None:
         self._release_reserve()
+        self._restore(thorough=True)
         self.record.update(status=status, finished=_now(), readings=self.readings, error=error)
         # Windows replaces no file that a virus scanner or `pnlab extract` has open.
         for _ in range(_SAVE_RETRIES):
             with suppress(PnlabError):
-                return self._save()
+                return _save(self.folder, self.record)
             time.sleep(_SAVE_PAUSE)
-        return self._save()
+        return _save(self.folder, self.record)
 
     def _write(self, rows: bytes, readings: int) -> None:
-        """All of the rows or none."""
         assert self._data is not None
-        end = self._data.seek(0, os.SEEK_END)
-        try:
-            while rows:
-                rows = rows[self._data.write(rows) :]
-            os.fsync(self._data.fileno())
-        except OSError:
-            self._data.truncate(end)
-            raise
+        self._data.append(rows)
         self.readings += readings
 
-    def _save(self) -> None:
-        write_text(self.folder / RECORD, json.dumps(self.record, indent=2, allow_nan=False) + "\n")
+    def _restore(self, *, thorough: bool = False) -> None:
+        """Put data.csv back, with every reading, if another program has changed or removed it."""
+        data, file = self._data, self.folder / DATA
+        assert data is not None
+        try:
+            if data.is_in_place() and not (thorough and data.was_edited()):
+                return
+            self._take_folder_again()
+            names = (file.with_name(f"data-changed-{number}.csv") for number in count(1))
+            other = unused_path(names) if data.was_edited() else None
+            data.move_to(file, old_as=other)
+            _save(self.folder, self.record)
+        except (OSError, PnlabError) as error:
+            self._rescue(data, error)
+        text = (
+            f"{file} was changed, moved or deleted by another program, and has been written again "
+            f"with all {self.readings} readings."
+        ) + (f" The changed file is kept as {other.name}." if other else "")
+        self.note(text)
+        self._tell(text)
+
+    def _take_folder_again(self) -> None:
+        """It may be a new folder of the same name, and another run may have that."""
+        self._lock_held.close()
+        _make(self.folder)
+        self._lock()
+        with suppress(InputError):
+            if read_record(self.folder).get("started") != self.record["started"]:
+                raise PnlabError("another run has taken its folder")
+
+    def _rescue(self, data: DataFile, cause: Exception) -> NoReturn:
+        lost = f"{self.folder / DATA} was lost in mid-run, and cannot be put back ({cause})."
+        self._lock_held.close()
+        for parent in (self.folder.parent, Path(), None):
+            with suppress(OSError, PnlabError):
+                folder = Path(tempfile.mkdtemp(prefix=f"{self.folder.name}-rescued-", dir=parent))
+                data.move_to(folder / DATA)
+                self.folder = folder
+                self.record.update(status="failed", readings=self.readings, error=lost)
+                _save(folder, self.record)
+                break
+        if self.folder == self.first_folder:
+            raise PnlabError(f"{lost} No other folder could be written either.")
+        raise PnlabError(f"{lost} Every reading is in {self.folder / DATA}.")
 
     def _lock(self) -> None:
         # The system holds this lock, so it ends with the process however that ends.
@@ -171,7 +233,7 @@ class RunWriter:
             ) from None
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be written ({error.strerror}).") from None
-        self._held.callback(self._unlock, lock)
+        self._lock_held.callback(self._unlock, lock)
 
     def _unlock(self, lock: FileLock) -> None:
         lock.release()
@@ -211,6 +273,10 @@ class RunWriter:
 
     def _unwritable(self, error: OSError) -> PnlabError:
         return PnlabError(f"{self.folder / DATA}: cannot be written ({error.strerror}).")
+
+
+def _save(folder: Path, record: Mapping[str, Any]) -> None:
+    write_text(folder / RECORD, json.dumps(record, indent=2, allow_nan=False) + "\n")
 
 
 def _make(folder: Path) -> bool:
