@@ -5,6 +5,7 @@ Each command's module imports the rest of pnlab inside its function, so that `--
 
 import io
 import logging
+import os
 import sys
 from functools import partial
 from typing import Any
@@ -15,7 +16,18 @@ from pnlab import __version__
 from pnlab.core.errors import PnlabError, printable
 from pnlab.core.kinds import load
 
-_COMMANDS = ("demo", "init", "run", "extract", "predict", "calibrate", "batch", "doctor", "sim")
+_COMMANDS = (
+    "demo",
+    "init",
+    "run",
+    "off",
+    "extract",
+    "predict",
+    "calibrate",
+    "batch",
+    "doctor",
+    "sim",
+)
 _SHARED_MODULES = {"init": "demo"}
 _INTERRUPTED = 130
 
@@ -63,7 +75,12 @@ class _Commands(click.Group):
 
 def _explain(message: str, error: BaseException) -> None:
     lines = "\n".join([message, *getattr(error, "__notes__", [])]).split("\n")
-    click.echo("\n".join(map(printable, lines)), err=True)
+    try:
+        click.echo("\n".join(map(printable, lines)), err=True)
+    except OSError:
+        # The terminal is closed. What is still buffered would change the exit status.
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @click.group(

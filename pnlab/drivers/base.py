@@ -18,6 +18,7 @@ from pnlab.drivers.roles import (
     IVReading,
     LCRMeter,
     LCRSettings,
+    OutputOffError,
     Quantity,
     RefusedError,
     Source,
@@ -89,17 +90,21 @@ class SourceDriver(Driver, Source, Generic[SettingsT]):
         if self.write_output(False):
             raise RefusedError(f"{self.resource}: the output is STILL ON. Switch it off by hand.")
 
-    def require_on(self, on: bool) -> None:
-        """Raise `RefusedError` unless `on`: with the output off, most models read zeros."""
+    def require_on(self, on: bool, readings: Sequence[object] = ()) -> None:
+        """Raise `OutputOffError` unless `on`: with the output off, most models read zeros."""
         if not on:
-            raise RefusedError(f"{self.resource}: the output is off, so the diode has no bias.")
+            cause = f"{self.resource}: the output is off, so the diode has no bias."
+            raise OutputOffError(f"{cause} Check its interlock.", readings)
 
 
 class SMUDriver(SourceDriver[SourceSettings], SMU):
     """Base class of an SMU's driver. It checks each setting against `model`, an `SMUModel`.
 
     A subclass sets `model`, and writes `state`, `write_output`, `apply`, `write_level` and `read`.
+    The output is asked for after each chunk, unless `checks_output` says that `run_list` does so.
     """
+
+    checks_output = False
 
     @abstractmethod
     def apply(self, settings: SourceSettings) -> float:
@@ -170,7 +175,10 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     def _run(self, levels: Sequence[float], nplc: float | None, stop: bool) -> list[IVReading]:
         settings = self.settings if nplc is None else replace(self.settings, nplc=nplc)
         self.model.check(settings, levels)
-        return self.run_list(levels, settings, stop)
+        readings = self.run_list(levels, settings, stop)
+        if not self.checks_output:
+            self.require_on(self.state().on, readings)
+        return readings
 
 
 class LCRDriver(SourceDriver[LCRSettings], LCRMeter):
@@ -218,9 +226,10 @@ class LCRDriver(SourceDriver[LCRSettings], LCRMeter):
     def sweep(self, levels: Sequence[float]) -> list[CVReading]:
         _require_chunk(levels, self.model.list_points)
         self.model.check(self.settings, levels)
+        readings = self.run_list(levels)
         if any(levels):
-            self.require_on(self.state().on)
-        return self.run_list(levels)
+            self.require_on(self.state().on, readings)
+        return readings
 
     def measure_correction(self, kind: Literal["open", "short"]) -> None:
         raise InputError(f"{self.resource}: measure the {kind} correction from the meter's panel.")

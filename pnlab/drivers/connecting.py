@@ -16,7 +16,7 @@ from pnlab.drivers.keithley2600 import Keithley2600
 from pnlab.drivers.keysight_b2900 import KeysightB2900
 from pnlab.drivers.keysight_lcr import KeysightLCR
 from pnlab.drivers.lakeshore import LakeShore, LakeShore331
-from pnlab.drivers.link import Link, is_serial
+from pnlab.drivers.link import BUS_ERRORS, Link, is_serial
 from pnlab.drivers.model_specs import ROLES, Model, Serial, SMUModel, TemperatureModel, known_models
 from pnlab.drivers.roles import LinkError, TransientError
 from pnlab.drivers.user_driver import load_driver
@@ -154,8 +154,9 @@ def _set_port(link: Link, port: Serial | None, termination: str) -> None:
             handle.baud_rate, handle.data_bits = port.baud_rate, port.data_bits
             handle.parity = Parity[port.parity]
             handle.stop_bits = StopBits.one if port.stop_bits == 1 else StopBits.two
-    except (pyvisa.Error, OSError, ValueError) as error:
-        raise LinkError(f"{link.resource} cannot be set up ({_one_line(error)}).") from error
+    except BUS_ERRORS as error:
+        hint = " The port may not take the `serial` settings of the bench file." * bool(port)
+        raise LinkError(f"{link.resource} cannot be set up ({_one_line(error)}).{hint}") from error
 
 
 def _recognise(link: Link, role: str, named: str | None) -> Model:

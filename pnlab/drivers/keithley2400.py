@@ -46,8 +46,7 @@ class Keithley2400(KeithleySCPI):
     def read(self) -> IVReading:
         settings = self.settings
         commands = [f":SOUR:{FUNCTIONS[settings.source]}:MODE FIX", *_trigger(settings, 1)]
-        seconds = self.longest(settings)
-        return scpi.ask(self.link, commands, lambda text: _parse(text, 1), seconds=seconds)[0]
+        return self._measure(commands, settings, 1, may_stop=False)[0]
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
@@ -60,17 +59,25 @@ class Keithley2400(KeithleySCPI):
             *_trigger(settings, len(levels)),
             *([] if stop_at_compliance else _hold(settings.source, levels[-1])),
         ]
-        readings = scpi.ask(
-            self.link,
-            commands,
-            lambda text: _parse(text, len(levels), may_stop=stop_at_compliance),
-            seconds=self.longest(settings, len(levels)),
-        )
+        readings = self._measure(commands, settings, len(levels), may_stop=stop_at_compliance)
         if stop_at_compliance:
             # Only the readings tell where it ended. They must reach the caller even if this fails.
             with suppress(InstrumentError):
                 self.write_level(settings.source, levels[len(readings) - 1])
         return readings
+
+    def _measure(
+        self, commands: list[str], settings: SourceSettings, count: int, *, may_stop: bool
+    ) -> list[IVReading]:
+        def parse(text: str, on: str) -> list[IVReading]:
+            readings = replies.iv_readings(text, count, _COMPLIANCE, or_fewer=may_stop)
+            self.require_on(replies.flag(on), readings)
+            if len(readings) < count and "compliance" not in readings[-1].flags:
+                raise ValueError(text)
+            return readings
+
+        seconds = self.longest(settings, count)
+        return scpi.ask(self.link, [*commands, ":OUTP?"], parse, seconds=seconds)
 
 
 def _trigger(settings: SourceSettings, count: int) -> list[str]:
@@ -81,10 +88,3 @@ def _trigger(settings: SourceSettings, count: int) -> list[str]:
 def _hold(source: Quantity, level: float) -> list[str]:
     name = FUNCTIONS[source]
     return [f":SOUR:{name} {digits(level)}", f":SOUR:{name}:MODE FIX"]
-
-
-def _parse(text: str, count: int, *, may_stop: bool = False) -> list[IVReading]:
-    readings = replies.iv_readings(text, count, _COMPLIANCE, or_fewer=may_stop)
-    if len(readings) < count and "compliance" not in readings[-1].flags:
-        raise ValueError(text)
-    return readings

@@ -74,9 +74,10 @@ class Keithley2450(KeithleySCPI):
         self, commands: list[str], settings: SourceSettings, count: int
     ) -> list[IVReading]:
         def parse(text: str, on: str) -> list[IVReading]:
-            self.require_on(replies.flag(on))
             swapped = settings.source == "current"
-            return replies.iv_readings(text, count, _COMPLIANCE, swapped=swapped)
+            readings = replies.iv_readings(text, count, _COMPLIANCE, swapped=swapped)
+            self.require_on(replies.flag(on), readings)
+            return readings
 
         nplc = f":SENS:{FUNCTIONS[OTHER[settings.source]]}:NPLC {digits(settings.nplc)}"
         seconds = self.longest(settings, count)

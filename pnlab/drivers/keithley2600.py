@@ -74,12 +74,11 @@ class Keithley2600(SMUDriver):
         self._ask(self._own(f"source.level{_LETTERS[source]}={digits(level)}"), [], lambda: None)
 
     def read(self) -> IVReading:
-        return self.run_list([self.state().level], self.settings, False)[0]
+        return self.sweep([self.state().level])[0]
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
-        self.require_on(self.state().on)
         source = _LETTERS[settings.source]
         columns = self._own("nvbuffer1.readings", "nvbuffer2.readings", "nvbuffer1.statuses")
         statements = [

@@ -9,6 +9,7 @@ from pnlab.drivers.roles import SourceSettings, SourceState
 
 class KeithleySCPI(SMUDriver):
     abort = ":ABOR"
+    checks_output = True
 
     def __init__(self, link: Link, model: SMUModel) -> None:
         super().__init__(link)

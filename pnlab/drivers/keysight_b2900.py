@@ -14,6 +14,8 @@ _COMPLIANCE = 1 << 1 | 1 << 2
 
 
 class KeysightB2900(SMUDriver):
+    checks_output = True
+
     def __init__(self, link: Link, model: SMUModel, channel: int = 1) -> None:
         self.abort = f":ABOR (@{channel})"
         super().__init__(link)
@@ -77,8 +79,9 @@ class KeysightB2900(SMUDriver):
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
         def parse(_complete: str, text: str, on: str) -> list[IVReading]:
-            self.require_on(replies.flag(on))
-            return replies.iv_readings(text, len(levels), _COMPLIANCE)
+            readings = replies.iv_readings(text, len(levels), _COMPLIANCE)
+            self.require_on(replies.flag(on), readings)
+            return readings
 
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
         commands = [

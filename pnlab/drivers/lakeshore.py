@@ -41,7 +41,7 @@ class LakeShore(Driver):
     ) -> None:
         super().__init__(link)
         self.model = model
-        self._sensor, self._loop = sensor, loop
+        self._sensor, self._loop, self._control = sensor, loop, ""
         link.query("*ESR?", replies.whole)  # reading it clears earlier errors
 
     def read(self) -> TemperatureReading:
@@ -78,7 +78,28 @@ class LakeShore(Driver):
                 f"{self.resource}: output {self._loop} takes its setpoint in Celsius or sensor "
                 f"units. On the controller's panel, choose kelvin for input {sensor}."
             )
+        self._control = sensor
         return sensor
+
+    def reads_control_sensor(self) -> bool:
+        return (self._control or self.control_sensor()) == self._sensor
+
+    def read_control_sensor(self) -> TemperatureReading:
+        return self._read(self._control or self.control_sensor())
+
+    def heater_output(self) -> float:
+        return self.link.query(f"HTR? {self._loop}", _decimal)
+
+    def limit_temperature(self, kelvin: float) -> float | None:
+        limits = []
+        for sensor in sorted({self._sensor, self._control or self.control_sensor()}):
+            # Zero is no limit.
+            if not 0 < (kept := self.link.query(f"TLIMIT? {sensor}", replies.number)) <= kelvin:
+                self._command(f"TLIMIT {sensor},{kelvin:.1f}")
+                kept = self.link.query(f"TLIMIT? {sensor}", replies.number)
+                self.require_kept("a temperature limit", kelvin, kept, "K", 1 / kelvin)
+            limits.append(kept)
+        return min(limits)
 
     def read_curve(self, slot: int) -> UserCurve | None:
         """The curve in a slot, or None if it is empty."""
@@ -168,6 +189,12 @@ class LakeShore331(LakeShore):
 
     def heater(self) -> HeaterRange:
         return self.link.query("RANGE?", _heater_range)
+
+    def heater_output(self) -> float:
+        return self.link.query("HTR?", _decimal)
+
+    def limit_temperature(self, kelvin: float) -> float | None:
+        return None
 
     def _write_range(self, index: int) -> None:
         # The later models' "RANGE 1,0" would be read as range 1.

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pyvisa.constants import StatusCode
 from pyvisa.errors import Error as VisaError
 
 from pnlab.core.clock import Clock
+from pnlab.core.errors import PnlabError
 from pnlab.drivers.roles import LinkError, RefusedError, TransientError
 
 T = TypeVar("T")
@@ -22,6 +24,13 @@ _MOST_REPLIES = 200  # stale replies or queued errors; an instrument may send wi
 # A maker's name and up to three more fields, which no reading or setting looks like.
 _IDENTITY = re.compile(r"(?=[ -~]+$)[A-Za-z]{2}[^,;]*(,[^,;]*){1,3}")
 _LINE_NOISE = [StatusCode[f"error_serial_{name}"] for name in ("framing", "overrun", "parity")]
+
+# pyvisa-py lets through what its back ends raise: ValueError where PyUSB has none, for one.
+BUS_ERRORS: tuple[type[Exception], ...] = (VisaError, OSError, ValueError, EOFError)
+if sys.platform != "win32":
+    import termios
+
+    BUS_ERRORS += (termios.error,)  # a serial port that refuses its settings
 
 
 class Link:
@@ -69,7 +78,7 @@ class Link:
         if not self.resource.upper().endswith("::SOCKET"):
             _log.debug("%s device clear", self.resource)
             # Not every back end has it; a dead link shows in the write that follows.
-            with suppress(VisaError, OSError, NotImplementedError):
+            with suppress(*BUS_ERRORS, NotImplementedError):
                 self.handle.clear()
         if self.abort:
             self._send(self.abort)
@@ -87,7 +96,7 @@ class Link:
         raise TransientError(f"{self.resource} keeps sending data that was not asked for.")
 
     def close(self) -> None:
-        with suppress(VisaError, OSError):
+        with suppress(*BUS_ERRORS):
             self.handle.close()
 
     @contextmanager
@@ -157,11 +166,13 @@ def is_serial(resource: str) -> bool:
 
 
 @contextmanager
-def translated(resource: str, what: str) -> Iterator[None]:
+def translated(resource: str, what: str, *but: type[Exception]) -> Iterator[None]:
     """Raise the bus's errors as `TransientError` or, if the connection is lost, `LinkError`."""
     try:
         yield
-    except (VisaError, OSError, UnicodeError, EOFError) as error:
+    except BUS_ERRORS as error:
+        if isinstance(error, (PnlabError, *but)):
+            raise
         _log.debug("%s failed: %s", resource, error)
         code = getattr(error, "error_code", None)
         if code == StatusCode.error_timeout or isinstance(error, TimeoutError):

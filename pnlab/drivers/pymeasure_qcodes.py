@@ -79,7 +79,7 @@ class _Adapted(Driver):
             self.recover()
         self._out_of_step = True
         try:
-            with translated(self.resource, f"`{name}`"):
+            with translated(self.resource, f"`{name}`", ValueError):
                 yield self._accessors[name]
         except PnlabError:
             raise

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
 from pnlab.core.errors import InstrumentError
 
@@ -29,6 +29,14 @@ class TransientError(InstrumentError):
 
 class RefusedError(InstrumentError):
     """The instrument rejected a command, or kept another value than it was given."""
+
+
+class OutputOffError(RefusedError):
+    """The output was found off after a measurement. Its `readings` are not the diode's."""
+
+    def __init__(self, message: str, readings: Sequence[object] = ()) -> None:
+        super().__init__(message)
+        self.readings = readings
 
 
 class LinkError(InstrumentError):
@@ -242,3 +250,22 @@ class TemperatureController(Instrument, Protocol):
 
     def set_heater(self, heater: HeaterRange) -> None:
         """Select the heater's range. Returns only when the instrument has confirmed it."""
+
+
+@runtime_checkable
+class ControlLoop(Protocol):
+    """What a temperature controller may offer beyond its role, for a run to protect the stage."""
+
+    def heater_output(self) -> float:
+        """In percent of the present range."""
+
+    def reads_control_sensor(self) -> bool:
+        """Whether `read` gives the input that the loop regulates."""
+
+    def read_control_sensor(self) -> TemperatureReading: ...
+
+    def limit_temperature(self, kelvin: float) -> float | None:
+        """Have the controller itself switch off past `kelvin`, unless its limit is lower already.
+
+        Returns the limit in force [K], or None if the model has none.
+        """

@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from pnlab.drivers.roles import SMU, CVReading, LCRMeter, LCRSettings, RefusedError, SourceSettings
+from pnlab.drivers.roles import (
+    SMU,
+    CVReading,
+    LCRMeter,
+    LCRSettings,
+    OutputOffError,
+    RefusedError,
+    SourceSettings,
+)
 
 
 class SMUBiasedMeter:
@@ -41,7 +49,14 @@ class SMUBiasedMeter:
         readings = []
         for level in levels:
             self.set_level(level)
-            readings.append(self.read())
+            try:
+                readings.append(self.read())
+            except OutputOffError as error:
+                error.readings = readings  # in place of the SMU's own
+                raise
+        if not self.state().on:
+            cause = f"{self._smu.resource}: the output is off, so the diode has no bias."
+            raise OutputOffError(cause, readings)
         return readings
 
     def measure_correction(self, kind: Literal["open", "short"]) -> None:

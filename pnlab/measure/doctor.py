@@ -1,4 +1,4 @@
-"""Checks of a bench that switch nothing on, each with the remedy for what it finds."""
+"""Checks of a bench that put no bias on the diode, each with the remedy for what it finds."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -10,13 +10,15 @@ from pnlab.drivers.connecting import open_link
 from pnlab.drivers.lakeshore import LakeShore
 from pnlab.drivers.model_specs import UNITS
 from pnlab.drivers.roles import SMU, LCRMeter, SourceSettings, TemperatureController, TransientError
+from pnlab.measure.interrupts import Interrupts
 from pnlab.measure.limits import BenchLimits
 from pnlab.measure.open_bench import Bench
 
 Verdict = Literal["ok", "note", "problem"]
 Remarks = Iterator[tuple[Verdict, str]]
 
-_TRIAL_COMPLIANCE = 1e-6
+_TRIAL_COMPLIANCE = 1e-6  # [A]; harmless, and above every model's least
+_TRIAL_POINTS = 3
 
 
 class Finding(NamedTuple):
@@ -25,13 +27,16 @@ class Finding(NamedTuple):
     text: str
 
 
-def examine(bench: Bench) -> Iterator[Finding]:
-    """Findings as they are made. One faulty instrument does not hide the others."""
+def examine(bench: Bench, *, sweep: bool = False) -> Iterator[Finding]:
+    """Findings as they are made. One faulty instrument does not hide the others.
+
+    With `sweep`, each source is switched on for a short sweep at 0 V. Else nothing is.
+    """
     yield from (library := list(_findings("VISA", _library, bench)))
     if any(finding.verdict == "problem" for finding in library):
         return
     for key, table in bench.file.instruments.items():
-        yield from _findings(table.title, partial(_instrument, key), bench)
+        yield from _findings(table.title, partial(_instrument, key, sweep), bench)
     if bench.file.switch:
         yield from _findings("switch", _switch, bench)
     yield from _findings("bench file", _file, bench)
@@ -56,7 +61,7 @@ def _library(bench: Bench) -> Remarks:
         yield "ok", f"{names.get(package, package)} is loaded."
 
 
-def _instrument(key: str, bench: Bench) -> Remarks:
+def _instrument(key: str, sweep: bool, bench: Bench) -> Remarks:
     table = bench.file.instruments[key]
     if not table.resource:
         yield "ok", "A manual stage: a run asks for each temperature."
@@ -65,9 +70,32 @@ def _instrument(key: str, bench: Bench) -> Remarks:
     yield "ok", f'{driver.model.label} at {driver.resource}, which answers as "{driver.identity}".'
     if table.output == "output" and (state := driver.state()).on:
         found = f"Its output is ON, at {state.level:g} {UNITS[state.source]}, and was left so."
-        yield "problem", f"{found} Ramp it down at its panel; `pnlab run` would do so by itself."
+        yield "problem", f"{found} `pnlab off` ramps it down, as does the start of a run."
     elif check := _CHECKS.get(table.role):
         yield from check(driver, table, bench.file.limits)
+        if sweep and table.output == "output":
+            yield from _sweep_at_zero(key, bench)
+
+
+def _sweep_at_zero(key: str, bench: Bench) -> Remarks:
+    """The commands of a real sweep, with the settings that were just tried."""
+    driver = bench.connect(key)
+    levels = [0.0] * min(_TRIAL_POINTS, driver.model.list_points)
+    with Interrupts():
+        bench.live.add(key)
+        try:
+            driver.switch_on()
+            readings = driver.sweep(levels)
+            if getattr(driver.model, "stops_at_compliance", False):
+                readings += driver.sweep(levels, stop_at_compliance=True)
+        finally:
+            dangers = bench.make_safe()
+    for danger in dangers.values():
+        yield "problem", danger
+    if flags := sorted({flag for reading in readings for flag in reading.flags}):
+        yield "note", f"A sweep at 0 V ran, flagged {', '.join(flags)}: a short, or light?"
+    else:
+        yield "ok", f"A sweep at 0 V gave {len(readings)} readings."
 
 
 def _smu(smu: SMU, table: Any, limits: BenchLimits) -> Remarks:
@@ -100,9 +128,15 @@ def _stage(controller: TemperatureController, table: Any, limits: BenchLimits) -
         remedy = "Check its wiring, its input's type and curve, and `sensor` in the bench file."
         yield "problem", f"The sensor gives no temperature ({', '.join(reading.flags)}). {remedy}"
     else:
-        yield "ok", f"It reads {reading.temperature:g} K, with the heater {controller.heater()}."
+        yield "ok", f"It reads {reading.temperature:g} K."
         if span and not span[0] <= reading.temperature <= span[1]:
             yield "note", f"That is outside the limits, {span[0]:g} to {span[1]:g} K."
+    if (heater := controller.heater()) == "off":
+        yield "ok", "Its heater is off."
+    else:
+        # With a safe setpoint, that is how every series leaves it.
+        remedy = "`pnlab off` turns it off. A plain I-V or C-V sweep leaves it as it is."
+        yield "note" if table.safe else "problem", f"Its heater is ON, on {heater}. {remedy}"
     if isinstance(controller, LakeShore):
         yield "ok", f"It regulates input {controller.control_sensor()}, in kelvin."
 
@@ -121,6 +155,8 @@ def _switch(bench: Bench) -> Remarks:
 
 def _file(bench: Bench) -> Remarks:
     file = bench.file
+    if own := [table.driver for table in file.instruments.values() if table.driver]:
+        yield "note", f"It runs the Python code in {' and '.join(own)}, with all your rights."
     if not (file.smu or file.lcr):
         yield "problem", "It names nothing to measure with. Add an [smu] or an [lcr] table."
     needed = ["voltage", "current"] + (["temperature"] if file.temperature else [])

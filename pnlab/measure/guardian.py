@@ -117,14 +117,9 @@ def _make_safe(orders: dict[str, Any]) -> None:
     from pnlab.measure.open_bench import Bench
 
     file, folder = BenchFile.model_validate(orders["bench"]), Path(orders["bench_folder"])
+    open_manager = partial(open_resource_manager, file.visa_library)
     # Private, since this process holds the locks already.
-    with Bench(
-        file,
-        lambda: open_resource_manager(file.visa_library),
-        WallClock(),
-        folder=folder,
-        private=True,
-    ) as bench:
+    with Bench(file, open_manager, WallClock(), folder=folder, private=True) as bench:
         bench.live.update(orders["keys"])
         dangers = bench.make_safe(ramp=orders["ramp"])
 

@@ -34,6 +34,7 @@ class RunPlan:
         self.origin = origin
         self.series = self.procedure if isinstance(self.procedure, SeriesProcedure) else None
         self.temperatures = self.series.temperatures if self.series else ()
+        self.setpoints = self.temperatures
         self.ramp = self.series.ramp if self.series else None
         self.sweeps = self.procedure.sweeps()
         self.iv = next((sweep for sweep in self.sweeps if isinstance(sweep, IVSweep)), None)

@@ -11,6 +11,7 @@ from pnlab.files.runfolder import Reading
 from pnlab.files.runfolder.writer import RunWriter
 from pnlab.measure import resuming
 from pnlab.measure.guardian import Guardian
+from pnlab.measure.heater_range import RegulationError
 from pnlab.measure.instrument_startup import describe_instruments, has_twins, start_instruments
 from pnlab.measure.interrupts import Interrupts, windows_precautions
 from pnlab.measure.next_point import Planner
@@ -18,7 +19,6 @@ from pnlab.measure.open_bench import Bench
 from pnlab.measure.plan import RunPlan
 from pnlab.measure.session import Operator, RunSession
 from pnlab.measure.sweeping import SweepSequence
-from pnlab.measure.temperature_control import RegulationError
 
 
 class Acquisition(Protocol):

@@ -1,13 +1,16 @@
 """A plan's sweeps in turn, in chunks that are each on disk before the next is asked for."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from pnlab.core.errors import InputError, PnlabError
 from pnlab.core.formatting import quantity_text
 from pnlab.drivers.model_specs import UNITS
-from pnlab.files.runfolder.layout import DATA, MOST_ROWS_AT_ONCE, Reading
+from pnlab.drivers.roles import OutputOffError
+from pnlab.files.runfolder.layout import DATA, MOST_ROWS_AT_ONCE, OUTPUT_OFF, Reading
 from pnlab.measure.bias_output import BiasOutput
 from pnlab.measure.next_point import AdaptiveCursor, Planner, SweepCursor, SweepPoint, at_limit
 from pnlab.measure.plan import PlanStep
@@ -96,7 +99,10 @@ class _Sweeper:
         cursor, output = self._cursor, self.output
         while chunk := self._next_chunk():
             output.switch_on(self._sweep.settings(self._session.plan.bench, chunk[0].level))
-            self._keep(self._approach(chunk[0]) or self._measure(chunk))
+            if readings := self._approach(chunk[0]):
+                self._keep(readings)
+            else:
+                self._measure(chunk)
             if isinstance(cursor, AdaptiveCursor) and cursor.needs_fit:
                 # A fit takes seconds, in which the last and highest level would warm the diode.
                 for level in output.steps_to(0.0) if self._in_steps else ():
@@ -140,19 +146,31 @@ class _Sweeper:
                 return [self._reading(taken, point._replace(level=level), temperature, now)]
         return []
 
-    def _measure(self, chunk: list[SweepPoint]) -> list[Reading]:
+    def _measure(self, chunk: list[SweepPoint]) -> None:
         session = self._session
         # Read first, so that no fault of the controller comes between a reading and the disk.
         temperature, began = self._stage.temperature(), session.elapsed()
         session.interrupts.check()
-        with session.interrupts.allowed(deferred=self._brief):
-            taken = self._take([point.level for point in chunk])
-        # The instrument spaces a list evenly; each reading is dated to the middle of its share.
-        share = (session.elapsed() - began) / len(taken)
-        return [
-            self._reading(one, point, temperature, began + share * (index + 0.5))
-            for index, (one, point) in enumerate(zip(taken, chunk, strict=False))
-        ]
+
+        def dated(taken: Sequence[Any]) -> list[Reading]:
+            """The instrument spaces a list evenly: each gets the middle of its share."""
+            share = (session.elapsed() - began) / len(taken)
+            return [
+                self._reading(one, point, temperature, began + share * (index + 0.5))
+                for index, (one, point) in enumerate(zip(taken, chunk, strict=False))
+            ]
+
+        try:
+            with session.interrupts.allowed(deferred=self._brief):
+                taken = self._take([point.level for point in chunk])
+        except OutputOffError as error:
+            if error.readings:
+                # When it dropped is not known, so the whole chunk is in doubt.
+                doubtful = [replace(r, flags=(*r.flags, OUTPUT_OFF)) for r in dated(error.readings)]
+                session.writer.append(doubtful)
+                error.add_note(f"The last {len(doubtful)} readings are flagged {OUTPUT_OFF}.")
+            raise
+        self._keep(dated(taken))
 
     def _take(self, levels: list[float]) -> list[Any]:
         if not isinstance(self._sweep, IVSweep):

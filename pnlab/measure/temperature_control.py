@@ -1,26 +1,26 @@
-"""Bringing the stage to a temperature, and knowing when it is there."""
+"""Bringing the stage to a temperature, knowing when it is there, and watching it meanwhile."""
 
 import math
 import statistics
 from collections import deque
+from contextlib import nullcontext, suppress
 from typing import Any
 
-from pnlab.core.errors import InstrumentError, PnlabError
-from pnlab.drivers.roles import HeaterRange
-from pnlab.measure.procedure import SeriesProcedure, Settle
+from pnlab.core.errors import InputError, PnlabError
+from pnlab.drivers.roles import (
+    HEATER_RANGES,
+    ControlLoop,
+    HeaterRange,
+    RefusedError,
+    TemperatureReading,
+)
+from pnlab.measure.heater_range import HeaterWatch, LoopSample, RegulationError
+from pnlab.measure.procedure import Settle
 from pnlab.measure.session import TRIES, RunSession
 
-_POLL = 3.0
-# How old a temperature may be [s] when a chunk of readings is given it.
-_FRESH_IN_SERIES, _FRESH = 1.0, 10.0
-_OVERSHOOT = 2.0
-_STRONGER: dict[HeaterRange, HeaterRange] = {"low": "medium", "medium": "high"}
-# A heater range is too weak if, in this time, it closes less than a fifth of the gap.
-_WEAK_AFTER = 60.0
-
-
-class RegulationError(InstrumentError):
-    """The sensor has failed or the stage has overheated, so no setpoint is safe to leave."""
+POLL = 3.0  # [s] between looks at a stage that is driven
+_FRESH_IN_SERIES, _FRESH = 1.0, 10.0  # [s]; how old the temperature of a chunk of readings may be
+_OVERSHOOT = 2.0  # [K] past the bench's limit, so that a setpoint may lie at the limit itself
 
 
 class StageControl:
@@ -29,21 +29,29 @@ class StageControl:
     def __init__(self, session: RunSession) -> None:
         self._session, self._bench, self._series = session, session.bench, session.plan.series
         self._controller: Any = session.drivers.get("temperature", None)
-        self._clock = session.bench.clock
-        if self._series and not session.drivers["temperature"].model.manual:
-            self._bench.live.add("temperature")
+        self._has_loop = session.plan.heats and isinstance(self._controller, ControlLoop)
         self._latest: float | None = None
         self._read_at = -math.inf
         self._sensor_failed = self._controller is None
-        self._heater: HeaterRange | None = None
-        self._ceiling: float | None = None
+        self._watch: HeaterWatch | None = None
+        self._ceiling = math.inf
+        self._is_limited = False
+        # The setpoint left the first temperature at the first time, and arrives at the second.
+        self._path = (0.0, 0.0), (0.0, 0.0)
+        if session.plan.heats:
+            self._bench.live.add("temperature")
+
+    @property
+    def ramp_ends(self) -> float:
+        """When the setpoint arrives at its target, in the run's time [s]."""
+        return self._path[1][0]
 
     def temperature(self) -> float | None:
-        """None if the sensor has failed, in a run that can do without it."""
+        """A recent reading [K]. None if the sensor has failed, in a run that can do without it."""
         fresh = _FRESH_IN_SERIES if self._series else _FRESH
-        if self._clock.now() - self._read_at > fresh and not self._sensor_failed:
+        if self._session.elapsed() - self._read_at > fresh and not self._sensor_failed:
             try:
-                self._measure()
+                self.measure()
             except RegulationError as error:
                 if self._series:
                     raise
@@ -51,81 +59,120 @@ class StageControl:
                 self._session.note(f"No temperature is recorded: {error}")
         return self._latest
 
+    def measure(self, *, may_lower: bool = False) -> tuple[float, float]:
+        """The time [s] and value [K] of a fresh reading. Raises `RegulationError`.
+
+        It checks a driven stage too. `may_lower` lets the heater's range step down, which disturbs
+        the temperature.
+        """
+        began = self._session.elapsed()
+        recorded = self._read("read", "sensor")
+        self._latest, self._read_at = recorded, self._session.elapsed()
+        if self._series:
+            other = self._has_loop and not self._call("reads_control_sensor")
+            control = self._read("read_control_sensor", "control sensor") if other else recorded
+            self._check_ceiling(max(recorded, control))
+            if self._watch:
+                self._check_heater(self._watch, control, may_lower)
+        return (began + self._read_at) / 2, recorded
+
+    def head_for(self, target: float, ramp: float | None) -> None:
+        """Set the target [K], to be reached at `ramp` [K/min], and have the heater on."""
+        assert self._series is not None
+        assert self._bench.file.temperature is not None
+        start, now = self.measure()[1], self._session.elapsed()
+        self._call("set_target", target, ramp=ramp)
+        self._path = (now, start), (now + (60 * abs(target - start) / ramp if ramp else 0), target)
+        if self._watch is None:
+            chosen, found = self._bench.file.temperature.heater, self._call("heater")
+            heater: HeaterRange = chosen or ("low" if found == "off" else found)
+            # Above its own limit a controller keeps the heater off. It is set again below that.
+            too_warm = self._has_loop and self._ceiling < math.inf and not self._is_limited
+            with suppress(RefusedError) if too_warm else nullcontext():
+                self._call("set_heater", heater)
+            tolerance = self._series.settle.tolerance
+            self._watch = HeaterWatch(heater, automatic=not chosen, tolerance=tolerance)
+        self._watch.restart()
+
     def reach(self, target: float, fraction: float) -> None:
         """Returns once the stage has settled. `fraction` of the run is done meanwhile."""
         assert self._series is not None
-        controller, ramp = self._controller, self._series.ramp
-        self._session.attempt(controller, lambda: controller.set_target(target, ramp=ramp))
-        start = self._measure()
-        if not controller.model.manual:
-            self._switch_heater_on()
-            self._settle(start, target, self._series, fraction)
-        elif self._bench.simulation:
-            self._bench.simulation.hold_temperature(start)
-
-    def _settle(
-        self, start: float, target: float, series: SeriesProcedure, fraction: float
-    ) -> None:
-        began = self._clock.now()
-        ramping = 60 * abs(target - start) / series.ramp if series.ramp else 0.0
-        window = _SettlingWindow(target, series.settle)
-        marked_at, marked = began, start
+        session, settle = self._session, self._series.settle
+        if not session.plan.heats:
+            self._call("set_target", target)
+            typed = self.measure()[1]
+            if self._bench.simulation:
+                self._bench.simulation.hold_temperature(typed)
+            return
+        self.head_for(target, self._series.ramp)
+        assert self._watch is not None
+        window = _SettlingWindow(target, settle)
         while True:
-            now, temperature = self._clock.now(), self._measure()
+            heater = self._watch.heater
+            now, temperature = self.measure(may_lower=True)
             doing = f"at {temperature:.2f} K, going to {target:g} K"
-            self._session.operator.advance(fraction, self._session.writer.readings, doing)
+            session.operator.advance(fraction, session.writer.readings, doing)
+            if heater != self._watch.heater:
+                window = _SettlingWindow(target, settle)
             if window.has_settled(now, temperature):
+                self._watch.has_settled = True
                 return
-            if now - began > ramping + series.settle.timeout:
+            if now > self.ramp_ends + settle.timeout:
                 raise PnlabError(window.explain(temperature))
-            if now - marked_at >= _WEAK_AFTER:
-                along = min((now - began) / ramping, 1) if ramping else 1
-                gap = start + (target - start) * along - temperature
-                if gap > series.settle.tolerance and abs(temperature - marked) < gap / 5:
-                    self._strengthen_heater()
-                marked_at, marked = now, temperature
-            self._session.wait(_POLL)
+            session.wait(POLL)
 
-    def _switch_heater_on(self) -> None:
-        if self._heater is None:
-            assert self._bench.file.temperature is not None
-            found = self._session.attempt(self._controller, self._controller.heater)
-            weakest: HeaterRange = "low" if found == "off" else found
-            self._set_heater(self._bench.file.temperature.heater or weakest)
+    def _call(self, method: str, *args: Any, **keys: Any) -> Any:
+        call = getattr(self._controller, method)
+        return self._session.attempt(self._controller, call, *args, **keys)
 
-    def _strengthen_heater(self) -> None:
-        assert self._bench.file.temperature is not None
-        if not self._bench.file.temperature.heater and self._heater in _STRONGER:
-            self._set_heater(_STRONGER[self._heater])
-            self._session.note(f"The heater range was raised to {self._heater}.")
-
-    def _set_heater(self, heater: HeaterRange) -> None:
-        self._session.attempt(self._controller, lambda: self._controller.set_heater(heater))
-        self._heater = heater
-
-    def _measure(self) -> float:
+    def _read(self, method: str, name: str) -> float:
         for _ in range(TRIES):
-            reading = self._session.attempt(self._controller, self._controller.read)
+            reading: TemperatureReading = self._call(method)
             if not reading.flags and math.isfinite(reading.temperature):
-                self._check_ceiling(reading.temperature)
-                self._latest, self._read_at = float(reading.temperature), self._clock.now()
-                return self._latest
+                return reading.temperature
         raise RegulationError(
-            f"the sensor of the temperature controller at {self._controller.resource} reports "
+            f"the {name} of the temperature controller at {self._controller.resource} reports "
             f"{', '.join(reading.flags) or 'no value'}. Check its wiring and its curve."
         )
 
+    def _check_heater(self, watch: HeaterWatch, temperature: float, may_lower: bool) -> None:
+        now, ((began, start), (ends, target)) = self._read_at, self._path
+        left = (ends - now) / (ends - began) if ends > now > began else 0.0
+        gap = target - (target - start) * left - temperature
+        output = self._call("heater_output") if self._has_loop else None
+        before = HEATER_RANGES.index(watch.heater)
+        if watch.add(LoopSample(now, temperature, gap, output), may_lower=may_lower):
+            self._call("set_heater", watch.heater)
+            change = "raised" if HEATER_RANGES.index(watch.heater) > before else "lowered"
+            self._session.note(f"The heater range was {change} to {watch.heater}.")
+        elif watch.is_idle_below_setpoint() and self._call("heater") == "off":
+            raise RegulationError(
+                f"the heater at {self._controller.resource} has been switched off: at its panel, "
+                "or by the controller's own temperature limit."
+            )
+
     def _check_ceiling(self, temperature: float) -> None:
-        span = self._bench.file.limits.temperature
-        if not (self._series and span):
+        if not (span := self._bench.file.limits.temperature):
             return
         # A stage that starts above the limit may cool, but not warm.
-        self._ceiling = max(span[1], min(temperature, self._ceiling or math.inf))
+        self._ceiling = max(span[1], min(temperature, self._ceiling))
         if temperature > self._ceiling + _OVERSHOOT:
             raise RegulationError(
                 f"the stage is at {temperature:.2f} K, past the bench's limit of {span[1]:g} K. "
                 "Check what heats it: a controller's tuning and heater range."
             )
+        # Not before the stage is within it: the controller would switch its outputs off at once.
+        if self._has_loop and not self._is_limited and temperature <= span[1]:
+            self._is_limited = True
+            limit = self._call("limit_temperature", span[1] + _OVERSHOOT)
+            if limit is not None and limit <= (top := max(self._session.plan.setpoints)):
+                raise InputError(
+                    f"the controller at {self._controller.resource} has a temperature limit of its "
+                    f"own, {limit:g} K, and the run goes to {top:g} K. pnlab never raises that "
+                    "limit: if it is too low, raise it at the panel."
+                )
+            if self._watch:
+                self._call("set_heater", self._watch.heater)
 
 
 class _SettlingWindow:

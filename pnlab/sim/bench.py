@@ -172,4 +172,6 @@ class SimulatedBench:
 
     def _apply_faults(self) -> None:
         self._stage.unsettled = "unsettled" in self._rig.faults
+        for react in self._rig.on_fault:
+            react()
         self._circuit.rewire()

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from pnlab.core.errors import InputError, suggest
 
 BUS_FAULTS = ("timeout", "garbled", "dropped", "unplugged")
-BENCH_FAULTS = ("open-lead", "open-sense", "short", "reversed", "unsettled", "sensor")
+BENCH_FAULTS = (
+    "open-lead",
+    "open-sense",
+    "short",
+    "reversed",
+    "unsettled",
+    "sensor",
+    "interlock",
+    "detached-sensor",
+)
 
 Fault = str | Callable[[], object]
 

@@ -49,7 +49,7 @@ def lcr(*script, identity="Agilent Technologies,E4980A,MY123,A.02.10", options="
     ids=["good", "bit 3", "bit 16", "overflow"],
 )
 def test_2400_status_word(current, status, flags):
-    smu = keithley2400((":TRIG:COUN 1;:READ?", f"+7.000000E-01,{current},{status};{NO_ERROR}"))
+    smu = keithley2400((":TRIG:COUN 1;:READ?", f"+7.000000E-01,{current},{status};1;{NO_ERROR}"))
     reading = smu.read()
     assert reading.flags == flags
     assert math.isnan(reading.current) == ("overflow" in flags)
@@ -66,7 +66,7 @@ def test_2400_status_word(current, status, flags):
     ids=["exponent cut", "no exponent", "another shape", "a word"],
 )
 def test_a_damaged_reading_is_never_taken_for_a_number(body):
-    smu = keithley2400((":READ?", f"{body};{NO_ERROR}"), *RECOVER_2400, (":SYST:ERR?", NO_ERROR))
+    smu = keithley2400((":READ?", f"{body};1;{NO_ERROR}"), *RECOVER_2400, (":SYST:ERR?", NO_ERROR))
     with pytest.raises(TransientError, match="garbled"):
         smu.read()
 
@@ -95,7 +95,7 @@ def test_an_output_that_stays_on_is_reported_loudly():
 
 def test_2400_is_never_set_past_the_level_at_which_its_sweep_stopped():
     rows = "-1.000000E+01,-1.000000E-09,+2.150800E+04,-1.500000E+01,-1.000000E-03,+2.151600E+04"
-    script = [(":SOUR:SWE:CAB LATE", f"{rows};{NO_ERROR}"), (":SOUR:VOLT -20;", None)]
+    script = [(":SOUR:SWE:CAB LATE", f"{rows};1;{NO_ERROR}"), (":SOUR:VOLT -20;", None)]
     silence = [(":ABOR", None), ("*IDN?", None)]
     bus = Scripted(*HELLO_2400, *configure_2400(), *script, *silence)
     assert len(configured(bus).sweep([-10, -20, -30], stop_at_compliance=True)) == 2
@@ -110,7 +110,7 @@ def test_2400_rear_terminals_survive_the_reset():
 
 def test_2400_messages_fit_its_input_buffer_on_rs232():
     row = "-1.234567E-05,+1.000000E-12,+2.150800E+04"
-    sweep = (":SOUR:LIST:VOLT", f"{','.join([row] * 6)};{NO_ERROR}")
+    sweep = (":SOUR:LIST:VOLT", f"{','.join([row] * 6)};1;{NO_ERROR}")
     bus = Scripted(*HELLO_2400, *configure_2400(), sweep, (":SOUR:VOLT -1.234567e-05", NO_ERROR))
     smu = configured(bus, resource="ASRL1::INSTR")
     smu.sweep([-1.234567e-5] * smu.model.list_points, nplc=0.0123456, stop_at_compliance=True)
@@ -119,7 +119,8 @@ def test_2400_messages_fit_its_input_buffer_on_rs232():
 
 def test_the_time_out_of_a_sweep_follows_its_length():
     row = "+1.000000E-01,+1.000000E-12,+2.150800E+04"
-    bus = Scripted(*HELLO_2400, *configure_2400(), (":READ?", f"{','.join([row] * 50)};{NO_ERROR}"))
+    reply = f"{','.join([row] * 50)};1;{NO_ERROR}"
+    bus = Scripted(*HELLO_2400, *configure_2400(), (":READ?", reply))
     configured(bus).sweep([0.1] * 50, nplc=10)
     # With auto-zero, a reading of 10 cycles at 50 Hz takes 0.6 s.
     assert bus.timeouts[-1] > 50 * 0.6 > bus.timeouts[0]
@@ -155,11 +156,11 @@ def test_2600_gives_current_first_and_marks_its_limit_in_bit_6():
         ("smub.abort()", "0.00000e+00"),
         ("smub.source.output=0", "0.00000e+00\t0.00000e+00"),
         ("smub.source.limiti=0.001", "1.000000e-03\t0.000000e+00"),
-        ("smub.source.output,", "1.0e+00\t1.0e+00\t0.0e+00\t0.0e+00\t0.0e+00"),
         (
             "smub.trigger.source.listv({0.5,0.9})",
             "1.000000e-06, 5.000000e-01, 1.200000e+01, 1.000000e-03, 7.000000e-01, 7.600000e+01",
         ),
+        ("smub.source.output,", "1.0e+00\t1.0e+00\t0.0e+00\t0.0e+00\t0.0e+00"),
     )
     readings = configured(bus, channel="b").sweep([0.5, 0.9])
     assert readings == [IVReading(0.5, 1e-6), IVReading(0.7, 1e-3, ("compliance",))]

@@ -64,3 +64,50 @@ def test_a_wrong_bench_file_gets_its_remedy(cli, tmp_path, text, status, remedy)
     done = cli("doctor", "--bench", "bench.toml")
     assert done.exit_code == status
     assert remedy in done.output
+
+
+@pytest.mark.parametrize("refused", ["parity", "timeout"])
+def test_a_serial_port_that_refuses_a_setting_gets_a_message(sim, tmp_path, monkeypatch, refused):
+    termios = pytest.importorskip("termios")
+
+    class Port:
+        read = write = close = clear = lambda *_: ""
+
+        def __setattr__(self, name, value):
+            if name == refused:
+                raise termios.error(22, "Invalid argument")
+
+    monkeypatch.setattr(type(sim.resource_manager()), "open_resource", lambda *_, **__: Port())
+    (tmp_path / "b.toml").write_text('[smu]\nresource = "ASRL1::INSTR"', encoding="utf-8")
+    assert "Invalid argument" in problems(sim, tmp_path / "b.toml")["SMU"]
+
+
+def test_a_live_heater_is_a_problem(sim, attach):
+    attach("temperature", "lakeshore-336").set_heater("medium")
+    assert "heater is ON, on medium" in problems(sim)["temperature controller"]
+    assert sim.heater_on
+
+
+@pytest.mark.parametrize(
+    ("role", "model"), [(role, model) for role in ("smu", "lcr") for model in models(role)]
+)
+def test_the_trial_sweep_stays_at_zero_and_finds_an_open_interlock(sim, tmp_path, role, model):
+    file = tmp_path / "bench.toml"
+    file.write_text(f'[{role}]\nresource = "{sim.resources[model]}"', encoding="utf-8")
+    with pnlab.open_bench(file, simulation=sim) as bench:
+        assert any("sweep at 0 V gave" in one.text for one in examine(bench, sweep=True))
+        assert (sim.outputs_on, sim.errors(model)) == ([], [])
+        assert sim.measuring_time > 0 == sim.stress.reverse_voltage
+        sim.inject("interlock")
+        assert any(one.verdict == "problem" for one in examine(bench, sweep=True))
+
+
+def test_a_dry_run_loads_no_driver_file_and_the_doctor_says_that_it_does(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("open('ran', 'w').close()", encoding="utf-8")
+    bench = SIMULATED + '[smu]\nresource = "GPIB0::24::INSTR"\ndriver = "mine.py"'
+    (tmp_path / "bench.toml").write_text(bench, encoding="utf-8")
+    (tmp_path / "iv.toml").write_text('kind = "iv"', encoding="utf-8")
+    assert cli("run", "iv.toml", "--bench", "bench.toml", "--dry-run").exit_code == 0
+    assert not (tmp_path / "ran").exists()
+    assert "runs the Python code in mine.py" in cli("doctor", "--bench", "bench.toml").output
+    assert (tmp_path / "ran").exists()

@@ -64,7 +64,7 @@ def test_a_curve_is_checked_to_six_digits_and_its_erasure_is_given_time(kept, ac
 
 @pytest.mark.parametrize(("nplc", "seconds"), [(0.01, 0.5), (10, 1.2)])
 def test_a_readings_time_out_allows_for_ranging_auto_zero_and_read_back(nplc, seconds):
-    reading = (":READ?", f"+1.0E-01,+1.0E-12,+0;{NO_ERROR}")
+    reading = (":READ?", f"+1.0E-01,+1.0E-12,+0;1;{NO_ERROR}")
     bus = Scripted(*HELLO_2400, *configure_2400(), reading)
     smu = bus.connect("smu", timeout=0.001)
     smu.configure(SourceSettings(compliance=1e-3, nplc=nplc))

@@ -1,6 +1,8 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -149,3 +151,19 @@ def test_the_command_ends_with_130_however_often_it_is_signalled(tmp_path, numbe
     assert (process.returncode, status_of(tmp_path)) == (130, "interrupted")
     assert "All outputs are off" in said
     assert "Traceback" not in said
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+def test_the_command_ends_with_130_when_its_terminal_is_closed(tmp_path):
+    (tmp_path / "p.toml").write_text(LONG + "repeats = 100", encoding="utf-8")
+    window, terminal = os.openpty()
+    command = [sys.executable, "-m", "pnlab", "run", "p.toml", "--out", "run"]
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+    env = {**os.environ, "TERM": "xterm"}
+    with subprocess.Popen(command, cwd=tmp_path, env=env, **streams) as run:
+        os.close(terminal)
+        os.read(window, 10_000)
+        wait_for_bytes(run, tmp_path / "run" / "data.csv", 1000)
+        os.close(window)
+        run.send_signal(signal.SIGHUP)
+    assert (run.returncode, status_of(tmp_path)) == (130, "interrupted")

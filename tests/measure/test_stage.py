@@ -48,24 +48,6 @@ def test_a_ramp_slows_the_stage_and_does_not_use_up_the_timeout(lab):
     assert "raised" not in lab.notes
 
 
-def test_a_heater_range_that_is_too_weak_is_raised_unless_it_was_chosen(tmp_path, monkeypatch):
-    read = LakeShore.read
-
-    def stalled_on_low(controller):
-        kelvin = read(controller).temperature
-        return drivers.TemperatureReading(
-            min(kelvin, 310) if controller.heater() == "low" else kelvin
-        )
-
-    monkeypatch.setattr(LakeShore, "read", stalled_on_low)
-    procedure = {**WARM, "settle": {"timeout": "15 min"}}
-    lab = Lab(tmp_path / "free")
-    lab.run(procedure)
-    assert lab.notes == "The heater range was raised to medium."
-    with pytest.raises(PnlabError, match="did not settle"):
-        Lab(tmp_path / "chosen", FULL + 'heater = "low"').run(procedure)
-
-
 def test_a_stage_that_runs_past_the_limit_stops_the_run(tmp_path):
     lab = Lab(tmp_path, FULL + "[limits]\ntemperature = [77, 350]")
     lab.simulation.inject(lambda: lab.simulation.hold_temperature(380), at=120)

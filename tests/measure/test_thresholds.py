@@ -96,12 +96,12 @@ def test_a_series_stops_two_kelvin_past_the_limit(tmp_path, monkeypatch, kelvin,
         lab.run(procedure, on_reading=overshoot_once)
 
 
-@pytest.mark.parametrize(("kind", "seconds"), [("iv", (10, 13)), ("temperature", (1, 3))])
+@pytest.mark.parametrize(("kind", "seconds"), [("iv", (10, 13)), ("temperature", (1, 2.1))])
 def test_the_temperature_of_a_reading_is_recent(lab, monkeypatch, kind, seconds):
     ticks = itertools.count()
     reading = lambda _: drivers.TemperatureReading(301 + 1e-4 * next(ticks))  # noqa: E731
     monkeypatch.setattr("pnlab.drivers.lakeshore.LakeShore.read", reading)
-    sweep = {"start": 0, "stop": 0.5, "points": 60, "nplc": 10, "delay": 0.8}
+    sweep = {"start": 0, "stop": 0.5, "points": 60, "nplc": 10, "delay": 0.9}
     series = {**SHORT["temperature"], "temperatures": [301], "iv": sweep}
     data = lab.run(series if kind == "temperature" else {"kind": "iv", **sweep})
     gaps = data.groupby("T (K)")["time (s)"].min().diff().dropna()

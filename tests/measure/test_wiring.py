@@ -87,3 +87,16 @@ def test_a_switch_that_refuses_stops_the_run(tmp_path, monkeypatch):
     with pytest.raises(InstrumentError, match="Undefined header"):
         lab.run(BOTH)
     assert lab.simulation.measuring_time == 0
+
+
+def test_a_switch_with_no_usb_back_end_gets_a_message(tmp_path, monkeypatch):
+    def open_resource(resource):
+        if resource == "switch":
+            raise ValueError("No backend available")
+        return switch._open(resource)
+
+    lab = Lab(tmp_path, FULL + SWITCH)
+    switch = Switch(lab, monkeypatch, "")
+    switch.open_resource = open_resource
+    with pytest.raises(InstrumentError, match=r"switch: no connection.*No backend available"):
+        lab.run(BOTH)

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from pnlab import PnlabError
-from pnlab.drivers import LCRDriver, SMUDriver
+from pnlab.drivers import LCRDriver, SMUDriver, known_models
 from pnlab.measure.bias_output import BiasOutput
+from pnlab.sim import SimulatedBench
 from tests.measure.lab import Lab
 
 FAULTS = ("timeout", "garbled", "dropped", "unplugged", "interrupted")
@@ -47,6 +48,36 @@ def with_fault(folder, procedure, clean, fault, at):
     assert lab.simulation.stress.step < 2.01
     _assert_like(lab.data, clean)
     return outcome
+
+
+def source_models():
+    """Each simulated SMU and LCR meter, with its role."""
+    twins = SimulatedBench().resources
+    return [(role, name) for role in ("smu", "lcr") for name in known_models(role) if name in twins]
+
+
+def bench_of(role, model):
+    return f'[{role}]\nresource = "{SimulatedBench().resources[model]}"\n'
+
+
+def with_output_drop(folder, bench, procedure, clean, at):
+    """The output drops at one transaction: no row that is marked ok may differ from `clean`."""
+    lab = Lab(folder, bench)
+    lab.simulation.inject("interlock", at=at)
+    try:
+        lab.run(procedure)
+    except PnlabError as error:
+        assert "open contact" not in str(error)
+    else:
+        _assert_like(lab.data, clean)
+        return "finished"
+    assert lab.is_safe
+    if (lab.out / "data.csv").exists() and len(data := lab.data):
+        good = data[~data["flags"].str.contains("output-off")]
+        _assert_like(good, clean[: len(good)])
+    lab.simulation.mend()
+    _assert_like(lab.run(procedure, resume=True), clean)
+    return "stopped"
 
 
 def _ctrl_c_twice():

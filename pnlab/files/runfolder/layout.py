@@ -27,6 +27,7 @@ HEADINGS = {
 
 ALWAYS = ("voltage", "temperature", "time", "flags", "sweep", "point")
 COMPLIANCE = "compliance"
+OUTPUT_OFF = "output-off"
 MOST_ROWS_AT_ONCE = 100
 """Written between two flushes to the disk, and so the most that a power cut can spoil."""
 _UNFLAGGED = "ok"

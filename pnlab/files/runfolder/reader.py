@@ -78,8 +78,8 @@ class DataRows:
         self._file = file
         self._finished = finished
         self.fields: list[str | None] = []
-        self.whole_bytes = 0
-        """Where the last whole row that was read ends."""
+        self.row_start = self.whole_bytes = 0
+        """Where the last whole row that was read begins, and ends."""
         self.count = 0
         self.torn = False
 
@@ -104,7 +104,7 @@ class DataRows:
                     raise self._damaged(number, "it holds zero bytes")
                 self.torn = True
                 return
-            self.whole_bytes += len(line)
+            self.row_start, self.whole_bytes = self.whole_bytes, self.whole_bytes + len(line)
             text = line.decode("utf-8", errors="replace").strip("\ufeff\r\n")
             if number == 1:
                 self.fields = self._fields(text)

@@ -17,7 +17,16 @@ from pnlab import __version__
 from pnlab.core.disk import unused_path, write_text
 from pnlab.core.errors import InputError, PnlabError
 from pnlab.files.runfolder.data_file import DataFile
-from pnlab.files.runfolder.layout import ALWAYS, DATA, FORMAT, HEADINGS, RECORD, Reading, format_row
+from pnlab.files.runfolder.layout import (
+    ALWAYS,
+    DATA,
+    FORMAT,
+    HEADINGS,
+    OUTPUT_OFF,
+    RECORD,
+    Reading,
+    format_row,
+)
 from pnlab.files.runfolder.reader import DataRows, read_record
 
 _LOCK = ".lock"
@@ -69,6 +78,7 @@ class RunWriter:
         self._fields = [name for name in HEADINGS if name in fields or name in ALWAYS]
         self._resume = resume
         self._rows = DataRows(folder / DATA)
+        self._good_bytes = 0
         self._held = ExitStack()
         self._data: DataFile | None = None
         self._lock_held = ExitStack()
@@ -96,10 +106,23 @@ class RunWriter:
         return self._data is not None
 
     def earlier_readings(self) -> Iterator[Reading]:
-        """What a resumed run has on disk. To be read to its end before `begin`."""
+        """What a resumed run has on disk. To be read to its end before `begin`.
+
+        Last rows that were taken with the output off are left out, to be measured again.
+        """
+        held: list[Reading] = []
         for reading in self._rows:
-            self.readings += 1
-            yield reading
+            if not held:
+                self._good_bytes = self._rows.row_start
+            held.append(reading)
+            if OUTPUT_OFF not in reading.flags:
+                self.readings += len(held)
+                yield from held
+                held = []
+        if held:
+            self.note(f"The last {len(held)} rows, flagged {OUTPUT_OFF}, are measured again.")
+        else:
+            self._good_bytes = self._rows.whole_bytes
         if self._rows.fields and self._rows.fields != self._fields:
             raise InputError(
                 f"{self.folder / DATA}: its columns have been changed, so the run cannot go on."
@@ -129,7 +152,7 @@ class RunWriter:
         except OSError:
             self._release_reserve()
         try:
-            size = self._rows.whole_bytes if self._rows.fields else len(header)
+            size = self._good_bytes if self._rows.fields else len(header)
             self._data = DataFile(self.folder / DATA, size)
             self._held.callback(self._data.close)
         except OSError as error:

@@ -5,7 +5,7 @@ import random
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import GeneratorType
 from typing import Any
 
@@ -80,6 +80,8 @@ class Rig:
     faults: set[str]
     seed: int
     measuring_time: float = 0.0
+    on_fault: list[Callable[[], object]] = field(default_factory=list)
+    """Each is called when `faults` changes. A source switches off on "interlock", and stays off."""
 
 
 class Twin(ABC):

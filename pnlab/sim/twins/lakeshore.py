@@ -13,7 +13,7 @@ from pnlab.sim.twins.base import RefusalError, Respond, Rig, Twin, TwinModel
 from pnlab.sim.twins.command_table import rows
 from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, CurveMemory
 from pnlab.sim.twins.scpi_grammar import split
-from pnlab.sim.virtual_clock import Steps
+from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _REPLY_TIME = 0.01
 _SENSOR_NOISE = 2e-6
@@ -22,6 +22,8 @@ _LONGEST_NUMBER = 15
 _INVALID, _TOO_COLD, _TOO_HOT, _SENSOR_OVER = 1, 16, 32, 128
 _CLOSED_LOOP = (1, 2)
 _KELVIN, _CELSIUS = 1, 2
+# How far above the room each heater range takes the stage at full output [K].
+_FULL_OUTPUT_RISE = (0.0, 30.0, 100.0, 200.0)
 
 
 @dataclass
@@ -61,6 +63,8 @@ class LakeShoreTwin(Twin):
         self._declare_common()
         self._declare_control()
         self._declare_stored()
+        self._limit_watch = ClockTask(rig.clock)
+        rig.on_fault.append(lambda: self._control() if self._loops["1"].heater else None)
 
     def reset(self) -> None:
         for output in self._outputs:
@@ -216,8 +220,12 @@ class LakeShoreTwin(Twin):
         if "sensor" in self.rig.faults:
             return 0.0
         stage = self.rig.stage
-        volts = SENSOR.volts(stage.plate if name == "A" else stage.temperature)
+        kelvin = stage.plate if name == "A" else stage.temperature
+        volts = SENSOR.volts(ROOM if self._is_detached(name) else kelvin)
         return self.noise.gauss(volts, _SENSOR_NOISE)
+
+    def _is_detached(self, name: str | None) -> bool:
+        return name == "A" and "detached-sensor" in self.rig.faults
 
     def _sense(self, name: str) -> tuple[float, int]:
         """Kelvin, and the status. A reading that is not good is 0 K."""
@@ -264,9 +272,12 @@ class LakeShoreTwin(Twin):
         self._change(output, heater=int(heater))
 
     def _heater_percent(self, output: str) -> str:
-        setpoint, heats = self._setpoint(output), self._loops[output].heater and output == "1"
-        need = 40 * setpoint / ROOM + 5 * (setpoint - self.rig.stage.plate)
-        return f"{min(max(need, 0), 100) if heats else 0:+06.1f}"
+        """Each range has ten times the power of the last. A lasting error winds the loop up."""
+        setpoint, heater = self._setpoint(output), self._loops[output].heater
+        need = 400 * setpoint / ROOM / 10**heater + 5 * (setpoint - self.rig.stage.plate)
+        if self._is_detached(self._control_input(output)):
+            need = 100 * (setpoint > ROOM)
+        return f"{min(max(need, 0), 100) if heater and output == '1' else 0:+06.1f}"
 
     def _change(self, output: str, **changes: Any) -> None:
         loop = self._loops[output]
@@ -281,4 +292,21 @@ class LakeShoreTwin(Twin):
         curve = self._curves.get(number or STANDARD)
         actual = (SENSOR.temperature(curve.volts(t)) for t in (self._setpoint("1"), loop.target))
         start, target = (min(max(t, 0.0), SENSOR.limit) for t in actual)
+        if self._is_detached(name) and loop.target != ROOM:
+            start = target = ROOM + _FULL_OUTPUT_RISE[loop.heater] if loop.target > ROOM else 0.0
         self.rig.stage.control(loop.heater if number else 0, start, target, loop.slope)
+        if loop.heater and "TLIMIT" in self._defaults and not self._limit_watch.running:
+            self._limit_watch = self.rig.clock.start(self._watch_limits())
+
+    def _watch_limits(self) -> Steps[None]:
+        """Past the limit of any input, every output goes off. It ends once the stage is still."""
+        before, stage = math.inf, self.rig.stage
+        while abs(stage.temperature - before) > 1e-4:
+            limits = {name: float(self._fields("TLIMIT", name)[0]) for name in self._inputs}
+            if not (self._loops["1"].heater and any(limits.values())):
+                return
+            before = stage.temperature
+            yield 1.0
+            if any(limit and self._kelvin(name) > limit for name, limit in limits.items()):
+                for output in self._outputs:
+                    self._change(output, heater=0)

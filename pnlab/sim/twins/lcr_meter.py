@@ -53,6 +53,7 @@ class LcrMeterTwin(ScpiTwin):
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
+        rig.on_fault.append(lambda: "interlock" in rig.faults and self._bias({}))
         self._is_4284a = "high_power_switch" in definition.facts
         self._run = ClockTask(rig.clock)
         self._operation = self.register("OPERation", 128)
@@ -173,6 +174,7 @@ class LcrMeterTwin(ScpiTwin):
     def _bias(self, values: dict[str, float]) -> bool:
         """Put the bias on the diode. True if that overloads the source."""
         circuit, name = self.rig.circuit, self.definition.name
+        self._biased = self._biased and "interlock" not in self.rig.faults
         if not self._biased:
             circuit.release(name)
             return False

@@ -77,6 +77,7 @@ class SmuChannel:
         # On a 2400, a fixed range below the limit becomes the limit.
         self._range_limits = "range_compliance" in definition.facts
         self.reset()
+        rig.on_fault.append(lambda: "interlock" in rig.faults and self.apply())
 
     def reset(self) -> None:
         self.sides = {VOLT: self._side("voltage", 0), CURR: self._side("current", 1)}
@@ -168,6 +169,7 @@ class SmuChannel:
         return self.source.source_range if ranging == "FIX" else 0.0
 
     def apply(self) -> SourcePoint:
+        self.on = self.on and "interlock" not in self._rig.faults
         if not self.on:
             self._rig.circuit.release(self.name)
             return SourcePoint()
