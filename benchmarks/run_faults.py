@@ -1,46 +1,74 @@
 """Each kind of fault at every bus transaction of each procedure, in turn.
 
-    python benchmarks/run_faults.py [KIND...]
+    python benchmarks/run_faults.py [KIND... | interlock]
 
 The procedures are short, with two or three temperatures. Each trial checks that the run finished
 with the right data, or stopped with every reachable output off and every reading on disk, and
-then resumed to the right data.
+then resumed to the right data. `interlock` drops the output at every transaction, on each model of
+SMU and LCR meter, and checks that no false row is marked ok.
 """
 
 import contextlib
 import io
+import itertools
 import sys
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.measure.lab import SHORT, Lab
-from tests.measure.trials import FAULTS, with_fault
+from tests.measure.trials import (
+    DROPPED,
+    FAULTS,
+    bench_of,
+    source_models,
+    with_fault,
+    with_output_drop,
+)
 
 
-def main(kinds):
-    for kind in kinds:
-        with tempfile.TemporaryDirectory() as scratch:
-            lab = Lab(scratch)
-            clean, transactions = lab.run(SHORT[kind]), lab.simulation.transactions
-        outcomes = Counter()
-        for fault in FAULTS:
-            for at in range(1, transactions + 1):
-                with tempfile.TemporaryDirectory() as scratch:
-                    try:
-                        with contextlib.redirect_stderr(io.StringIO()):
-                            outcomes[with_fault(scratch, SHORT[kind], clean, fault, at)] += 1
-                    except Exception as error:
-                        outcomes["wrong"] += 1
-                        print(f"  {fault} at transaction {at}: {error!r:.200}")
-        print(
-            f"{kind}: {transactions} transactions x {len(FAULTS)} faults: "
-            f"{outcomes['finished']} finished, {outcomes['stopped']} stopped safely, "
-            f"{outcomes['wrong']} wrong (target 0)"
-        )
+def tally(name, trials):
+    """Each trial is a label, and a function of a scratch folder that asserts its outcome."""
+    outcomes = Counter()
+    for label, trial in trials:
+        with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stderr(io.StringIO()):
+            try:
+                outcomes[trial(scratch)] += 1
+            except Exception as error:
+                outcomes["wrong"] += 1
+                print(f"  {label}: {error!r:.200}")
+    print(
+        f"{name}: {outcomes.total()} trials: {outcomes['finished']} finished, "
+        f"{outcomes['stopped']} stopped safely, {outcomes['wrong']} wrong (target 0)",
+        flush=True,
+    )
+
+
+def undisturbed(procedure, *bench):
+    """The data, and the number of each transaction."""
+    with tempfile.TemporaryDirectory() as scratch:
+        lab = Lab(scratch, *bench)
+        return lab.run(procedure), range(1, lab.simulation.transactions + 1)
+
+
+def bus_faults(kind):
+    clean, transactions = undisturbed(SHORT[kind])
+    trial = partial(with_fault, procedure=SHORT[kind], clean=clean)
+    cases = itertools.product(FAULTS, transactions)
+    tally(kind, ((f"{fault} at {n}", partial(trial, fault=fault, at=n)) for fault, n in cases))
+
+
+def output_drops():
+    for role, model in source_models():
+        bench, procedure = bench_of(role, model), DROPPED[role]
+        clean, transactions = undisturbed(procedure, bench)
+        trial = partial(with_output_drop, bench=bench, procedure=procedure, clean=clean)
+        tally(f"interlock, {model}", ((f"at {n}", partial(trial, at=n)) for n in transactions))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or SHORT)
+    for name in sys.argv[1:] or [*SHORT, "interlock"]:
+        output_drops() if name == "interlock" else bus_faults(name)

@@ -62,7 +62,7 @@ class BiasOutput:
         session = self._session
         session.interrupts.check()
         ends = session.elapsed() + self._limits.step_time
-        (reading,) = self.sweep([level])
+        reading = self.read_at(level)
         if at_limit(reading.flags):
             # So soon after the step, that may be the charging of a capacitance.
             session.wait(self._limits.step_time)
@@ -74,7 +74,10 @@ class BiasOutput:
         """A reading at one voltage, however far away it is."""
         for level in self.steps_to(volts):
             self.step(level)
-        return self.sweep([volts])[0]
+        return self.read_at(volts)
+
+    def read_at(self, level: float) -> Any:
+        return self.sweep([level])[0]
 
     def sweep(self, levels: Sequence[float], **options: bool) -> list[Any]:
         readings: list[Any] = self.call("sweep", levels, **options)

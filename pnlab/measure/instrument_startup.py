@@ -29,6 +29,8 @@ def start_instruments(session: RunSession) -> None:
             if table.output == "output":
                 bench.live.add(key)
                 _ramp_down(session, key)
+            elif table.role == "thermometer":
+                session.attempt(driver, driver.check)
         elif table.output == "output" and key in bench.connected:
             _ramp_down(session, key)
         elif table.output == "output":

@@ -1,5 +1,6 @@
 """A procedure laid out on a bench as numbered sweeps, and checked before anything is on."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.measure.bench_file import BenchFile
-from pnlab.measure.procedure import Procedure, SeriesProcedure
+from pnlab.measure.procedure import Procedure, SeriesProcedure, ThermometerProcedure
 from pnlab.measure.sweep_tables import CVSweep, IVSweep, Models, SweepTable
 
 # Guesses at a stage, for the expected duration only: K/min, and s for the last kelvin.
@@ -33,10 +34,13 @@ class RunPlan:
         self.bench = bench
         self.origin = origin
         self.series = self.procedure if isinstance(self.procedure, SeriesProcedure) else None
-        self.temperatures = self.series.temperatures if self.series else ()
-        self.setpoints = self.temperatures
+        self.temperatures = self.setpoints = self.series.temperatures if self.series else ()
         self.ramp = self.series.ramp if self.series else None
-        self.sweeps = self.procedure.sweeps()
+        self.log = None
+        self.thermometers: list[str] = []
+        if isinstance(self.procedure, ThermometerProcedure):
+            self._plan_thermometers(self.procedure)
+        self.sweeps = [] if self.thermometers else self.procedure.sweeps()
         self.iv = next((sweep for sweep in self.sweeps if isinstance(sweep, IVSweep)), None)
         self.cv = next((sweep for sweep in self.sweeps if isinstance(sweep, CVSweep)), None)
         self._parts = [part for sweep in self.sweeps for part in sweep.split()]
@@ -50,9 +54,13 @@ class RunPlan:
     def instruments(self) -> list[str]:
         """The keys of those that the run uses. A controller is read even if it is not driven."""
         used = {key for sweep in self.sweeps for key in (sweep.meter, sweep.biased_by)}
-        if self.series or (self.bench.temperature and not self.bench.temperature.manual):
+        if (
+            self.series
+            or self.log
+            or (self.bench.temperature and not self.bench.temperature.manual)
+        ):
             used.add("temperature")
-        return [key for key in BenchFile.model_fields if key in used]
+        return [key for key in BenchFile.model_fields if key in used] + self.thermometers
 
     @property
     def biases(self) -> list[str]:
@@ -67,6 +75,8 @@ class RunPlan:
     @property
     def fields(self) -> set[str]:
         """What a reading of this run holds, beyond what every reading does."""
+        if self.thermometers:
+            return {"current", "thermometer"}
         return {name for one in self.sweeps for name in (*one.measured, f"set_{one.source}")}
 
     def step(self, number: int) -> PlanStep:
@@ -84,10 +94,16 @@ class RunPlan:
             for sweep in self.sweeps:
                 sweep.check_models(self.bench, models)
             if self.series and "temperature" in models:
-                models["temperature"].check(ramp=self.series.ramp)
+                stage = models["temperature"]
+                if not stage.loops:
+                    raise InputError(f"the {stage.label} has no heater. Use a log with no ramp.")
+                for ramp in (self.series.ramp, self.log and self.log.ramp):
+                    stage.check(ramp=ramp)
 
     def measuring_seconds(self, models: Models) -> float:
         """The expected time of all sweeps, with the ramps to and from them."""
+        if self.log:
+            return self.log.seconds or math.inf
         limits, total = self.bench.limits, 0.0
         for sweep in self._parts:
             ends = abs(sweep.level(0)) + abs(sweep.level(sweep.count - 1))
@@ -106,7 +122,9 @@ class RunPlan:
 
     def resolved_procedure(self) -> dict[str, Any]:
         """The procedure with every default filled in, for run.json."""
-        entries = self.procedure.model_dump(mode="json", exclude_none=True)
+        entries = self.procedure.model_dump(
+            mode="json", exclude_none=True, exclude=self.procedure.unused_keys
+        )
         for table in (entries, entries.get("iv", {}), entries.get("cv", {})):
             if "values" in table:
                 for key in ("start", "stop", "points", "spacing"):
@@ -125,10 +143,26 @@ class RunPlan:
         for sweep in self.sweeps:
             repeats = f", {sweep.repeats} times" * (sweep.repeats > 1)
             yield sweep.title, ", ".join(sweep.describe()) + repeats
-        yield "Readings", f"up to {self.readings}"
+        if self.thermometers:
+            yield "Thermometers", ", ".join(key.partition(".")[2] for key in self.thermometers)
+        if self.log:
+            yield "Log", ", ".join(self.log.describe())
+        elif self.sweeps:
+            yield "Readings", f"up to {self.readings}"
         if tasks := ", and ".join(self._operator_tasks()):
             yield "Needs you", tasks
-        yield "Worst-case power", "; ".join(map(_worst_power, self.sweeps))
+        if self.sweeps:
+            yield "Worst-case power", "; ".join(map(_worst_power, self.sweeps))
+
+    def _plan_thermometers(self, procedure: ThermometerProcedure) -> None:
+        """The bench's thermometers are read in place of the SMU, which alone can vary a current."""
+        if not procedure.currents:
+            tables = self.bench.instruments
+            self.thermometers = [key for key in tables if tables[key].role == "thermometer"]
+        if log := procedure.log:
+            self.log, self.temperatures, self.ramp = log, (), self.ramp or log.ramp
+            self.setpoints = tuple(end for end in (log.start, log.stop) if end and log.ramp)
+            self.series = procedure if log.ramp else None
 
     def _operator_tasks(self) -> Iterator[str]:
         if self.series and self.bench.temperature and self.bench.temperature.manual:
@@ -145,8 +179,12 @@ class RunPlan:
                 raise InputError(f"the bench file needs a [{key}] table for this, with {remedy}.")
         for sweep in self.sweeps:
             sweep.check_bench(self.bench)
-        for temperature in self.temperatures:
-            self.bench.limits.check_temperature(temperature, "temperatures:")
+        for temperature in self.setpoints:
+            self.bench.limits.check_temperature(
+                temperature, "log:" if self.log else "temperatures:"
+            )
+        if self.log and self.bench.temperature and self.bench.temperature.manual:
+            raise InputError("a log needs a reference that can be read: [temperature] is manual.")
 
     @contextmanager
     def _named(self) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
@@ -41,6 +41,11 @@ class Procedure(Table):
 
     kind: str
     check: StrictBool = True
+
+    @property
+    def unused_keys(self) -> set[str]:
+        """Those that others have taken the place of, and that run.json leaves out."""
+        return set()
 
     @abstractmethod
     def sweeps(self) -> list[SweepTable]:
@@ -117,16 +122,86 @@ class TemperatureProcedure(SeriesProcedure):
         return self.model_copy(update={k: one and one.clipped(limits) for k, one in sweeps.items()})
 
 
+class TemperatureLog(Table):
+    """Readings each `interval` [s], until the stage is at `stop` [K] or `duration` [s] is over.
+
+    With a `ramp` [K/min] the run drives the stage, from `start` or from where it is. Without one
+    it only watches.
+    """
+
+    start: Setpoint | None = None
+    stop: Setpoint | None = None
+    ramp: Rate | None = None
+    up_and_down: StrictBool = False
+    interval: Annotated[Seconds, Field(gt=0)] = 5.0
+    duration: Annotated[Seconds, Field(gt=0)] | None = None
+
+    @property
+    def targets(self) -> tuple[float | None, ...]:
+        return (self.stop, self.start) if self.up_and_down else (self.stop,)
+
+    @property
+    def seconds(self) -> float | None:
+        """How long it takes, if that is known."""
+        times = [self.duration] if self.duration else []
+        if self.start and self.stop and self.ramp:
+            times.append(60 * abs(self.stop - self.start) / self.ramp * len(self.targets))
+        return min(times, default=None)
+
+    def describe(self) -> Iterator[str]:
+        yield f"every {self.interval:g} s"
+        if self.ramp:
+            start = f"{self.start:g} K" if self.start else "where the stage is"
+            back = " and back" * self.up_and_down
+            yield f"from {start} to {self.stop:g} K{back} at {self.ramp:g} K/min"
+        else:
+            yield f"only watching, until {f'{self.stop:g} K or ' if self.stop else ''}Ctrl-C"
+        if self.duration:
+            yield f"for {self.duration / 60:g} min at most"
+
+    @model_validator(mode="after")
+    def _ramps_or_watches(self) -> Self:
+        if (self.start or self.ramp) and not (self.ramp and self.stop):
+            raise ValueError("a ramp needs both ramp and stop. To only watch, leave out start too.")
+        if self.up_and_down and not self.start:
+            raise ValueError("up_and_down needs a start to go back to.")
+        return self
+
+
+Excitation = Annotated[Amperes, Field(gt=0)]
+
+
 class ThermometerProcedure(SeriesProcedure):
-    current: Annotated[Amperes, Field(gt=0)] = 1e-5
+    """`currents` are two or three that the SMU takes in turn, in place of `current`."""
+
+    current: Excitation = 1e-5
+    currents: Annotated[tuple[Excitation, ...], BeforeValidator(as_list)] | None = None
     compliance: Annotated[Volts, Field(gt=0)] = 2.0
     nplc: Cycles = 5.0
     delay: Wait = 0.1
     readings: Annotated[Count, Field(le=10_000)] = 1
+    log: TemperatureLog | None = None
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return self.currents or (self.current,)
+
+    @property
+    def unused_keys(self) -> set[str]:
+        unused = {"temperatures", "readings"} if self.log else set()
+        return unused | ({"current"} if self.currents else set())
 
     def sweeps(self) -> list[SweepTable]:
         keys = self.model_dump(include={"compliance", "nplc", "delay"})
-        return [IVSweep(source="current", values=(self.current,) * self.readings, **keys)]
+        return [IVSweep(source="current", values=self.levels * self.readings, **keys)]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.currents and not 2 <= len(set(self.currents)) == len(self.currents) <= 3:
+            raise ValueError("currents: give two or three different ones.")
+        for key in sorted(self.unused_keys & self.model_fields_set):
+            raise ValueError(f"give either {key} or {'currents' if key == 'current' else 'log'}.")
+        return self
 
     def clipped(self, limits: BenchLimits) -> Self:
         if "compliance" in self.model_fields_set:

@@ -11,7 +11,7 @@ from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import to_procedure
 
 # No reading depends on these, and changing one may be what lets a failed run go on.
-_FREE_TO_CHANGE = {"check", "settle.timeout"}
+_FREE_TO_CHANGE = {"check", "settle.timeout", "log.duration"}
 
 
 def require_same_run(

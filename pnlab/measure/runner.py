@@ -19,6 +19,7 @@ from pnlab.measure.open_bench import Bench
 from pnlab.measure.plan import RunPlan
 from pnlab.measure.session import Operator, RunSession
 from pnlab.measure.sweeping import SweepSequence
+from pnlab.measure.thermometer_log import ThermometerLog
 
 
 class Acquisition(Protocol):
@@ -60,7 +61,11 @@ def execute(
         }
         if writer.record:
             resuming.require_same_run(folder, writer.record, description, bench.file)
-        acquisition: Acquisition = SweepSequence(session, planner)
+        acquisition: Acquisition = (
+            ThermometerLog(session)
+            if plan.log or plan.thermometers
+            else SweepSequence(session, planner)
+        )
         latest = 0.0
         for reading in writer.earlier_readings():
             acquisition.restore(reading)

@@ -204,7 +204,9 @@ class _Sweeper:
                 f"Sweep {step.number} met the compliance at {level}, "
                 "and goes no further in reverse."
             )
-        if session.plan.procedure.kind == "thermometer" and at_limit(readings[0].flags):
+        if session.plan.procedure.kind == "thermometer" and any(
+            at_limit(one.flags) for one in readings
+        ):
             found = f"{step.temperature:g} K, the diode needs more than {step.sweep.compliance:g} V"
             # Later in a series, the other temperatures are still worth having.
             if step.number == 0:

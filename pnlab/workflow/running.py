@@ -168,7 +168,7 @@ def describe_plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> str:
     models = bench.planning_models()
     plan.check_models(models)
     measuring, settling = plan.measuring_seconds(models), plan.settling_seconds()
-    duration = duration_text(measuring + settling)
+    duration = duration_text(measuring + settling) if np.isfinite(measuring) else "not known"
     if settling:
         duration += f": {duration_text(measuring)} to measure, and a guess for the stage"
     rows = [

@@ -6,12 +6,7 @@ import pytest
 
 from pnlab import InstrumentError
 from tests.measure.lab import FULL, SHORT, Lab
-from tests.measure.trials import bench_of, source_models, with_output_drop
-
-PROCEDURES = {
-    "smu": {"kind": "iv", "start": -3, "stop": 0.7, "points": 60},
-    "lcr": {"kind": "cv", "start": 0, "stop": -5, "points": 21},
-}
+from tests.measure.trials import DROPPED, bench_of, source_models, with_output_drop
 
 
 def drop_within_next_chunk(lab, after=5):
@@ -26,7 +21,7 @@ def drop_within_next_chunk(lab, after=5):
 def test_a_drop_within_a_chunk_flags_it_and_stops_and_it_is_measured_again(tmp_path, role, model):
     lab = Lab(tmp_path, bench_of(role, model))
     forward = {"kind": "iv", "start": 0.3, "stop": 0.6, "points": 150, "nplc": 2}
-    procedure = forward if role == "smu" else {**PROCEDURES[role], "start": -0.1}
+    procedure = forward if role == "smu" else {**DROPPED[role], "start": -0.1}
     with pytest.raises(InstrumentError, match="the output is off"):
         lab.run(procedure, on_reading=drop_within_next_chunk(lab, after=0))
     flags = list(lab.data["flags"])
@@ -44,7 +39,7 @@ def test_a_drop_within_a_chunk_flags_it_and_stops_and_it_is_measured_again(tmp_p
 
 @pytest.mark.parametrize("model", ["keithley-2400", "keithley-2612b"])
 def test_a_drop_at_any_transaction_saves_no_false_row(tmp_path, model):
-    bench, procedure = bench_of("smu", model), PROCEDURES["smu"]
+    bench, procedure = bench_of("smu", model), DROPPED["smu"]
     lab = Lab(tmp_path, bench)
     clean = lab.run(procedure)
     for at in random.Random(model).sample(range(1, lab.simulation.transactions), 12):

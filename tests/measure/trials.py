@@ -19,6 +19,10 @@ from pnlab.sim import SimulatedBench
 from tests.measure.lab import Lab
 
 FAULTS = ("timeout", "garbled", "dropped", "unplugged", "interrupted")
+DROPPED = {
+    "smu": {"kind": "iv", "start": -3, "stop": 0.7, "points": 60},
+    "lcr": {"kind": "cv", "start": 0, "stop": -5, "points": 21},
+}
 
 _CONTACT_CHECK_READINGS = 2
 _RESOURCES = {"keithley-2400": "GPIB0::24", "keysight-e4980a": "GPIB0::17"}

@@ -22,6 +22,7 @@ HEADINGS = {
     "point": "point",
     "set_voltage": "V set (V)",
     "set_current": "I set (A)",
+    "thermometer": "thermometer",
 }
 """The heading of each field of a `Reading`, in the order of the columns."""
 
@@ -48,6 +49,7 @@ class Reading:
     flags : what the instrument marked, such as "compliance"
     sweep : counts the run's sweeps from 0: one for each temperature, frequency and repeat
     point : the place in the planned sweep, from 0
+    thermometer : which of the bench's thermometers was read
     """
 
     voltage: float
@@ -62,6 +64,7 @@ class Reading:
     point: int
     set_voltage: float | None = None
     set_current: float | None = None
+    thermometer: str | None = None
 
 
 def format_row(reading: Reading, fields: Sequence[str]) -> str:
@@ -77,6 +80,8 @@ def parse_row(cells: Sequence[str], fields: Sequence[str | None]) -> Reading:
         try:
             if name == "flags":
                 values[name] = () if cell in (_UNFLAGGED, "") else tuple(cell.split("+"))
+            elif name == "thermometer":
+                values[name] = cell
             elif name in ("sweep", "point"):
                 values[name] = int(cell)
             elif name and (cell or name in ("voltage", "time")):
@@ -86,7 +91,7 @@ def parse_row(cells: Sequence[str], fields: Sequence[str | None]) -> Reading:
     return Reading(**values)
 
 
-def _format_cell(value: float | tuple[str, ...] | None) -> str:
+def _format_cell(value: float | str | tuple[str, ...] | None) -> str:
     if value is None:
         return ""
     if isinstance(value, tuple):

@@ -54,19 +54,21 @@ def read_record(path: PathLike) -> dict[str, Any]:
 
 
 def read_run(path: PathLike) -> list[Sweep]:
-    """A sweep for each temperature, frequency and repeat; one sweep for a thermometer run."""
+    """A sweep for each temperature, frequency and repeat; in a thermometer run, for each diode."""
     folder = _folder(path)
     record = read_record(folder)
     rows = DataRows(folder / DATA, finished=record["status"] == "complete")
     as_one = record["procedure"]["kind"] == "thermometer"
-    tables: dict[int, _SweepColumns] = defaultdict(_SweepColumns)
+    tables: dict[int | str, _SweepColumns] = defaultdict(_SweepColumns)
     for reading in rows:
-        tables[0 if as_one else reading.sweep].add(reading)
+        tables[reading.thermometer or (0 if as_one else reading.sweep)].add(reading)
     if not tables:
         raise InputError(f"{folder}: the run holds no readings (its status is {record['status']}).")
     warnings = tuple(_warnings(record, rows))
     return [
-        table.to_sweep(folder, number if len(tables) > 1 else None, warnings, record)
+        table.to_sweep(
+            folder, number if len(tables) > 1 or isinstance(number, str) else None, warnings, record
+        )
         for number, table in tables.items()
     ]
 
@@ -156,7 +158,11 @@ class _SweepColumns:
         self._flagged.append(bool(reading.flags))
 
     def to_sweep(
-        self, folder: Path, number: int | None, warnings: tuple[str, ...], record: dict[str, Any]
+        self,
+        folder: Path,
+        number: int | str | None,
+        warnings: tuple[str, ...],
+        record: dict[str, Any],
     ) -> Sweep:
         arrays: dict[str, Any] = {
             name: np.array(column)
@@ -174,7 +180,9 @@ class _SweepColumns:
         )
 
 
-def _name(number: int, arrays: dict[str, Any], procedure: dict[str, Any]) -> str:
+def _name(number: int | str, arrays: dict[str, Any], procedure: dict[str, Any]) -> str:
+    if isinstance(number, str):
+        return number
     parts = [f"sweep {number}"]
     if procedure["kind"] == "temperature" and "temperature" in arrays:
         parts.append(f"{np.nanmean(arrays['temperature']):.1f} K")
