@@ -10,14 +10,15 @@ from pkgutil import resolve_name
 
 load = resolve_name
 
+FEWEST_SERIES_TEMPERATURES = 3  # two would leave nothing to check Eg against
 QUANTITIES = {
     "voltage": ("V", "V"),
     "current": ("I", "A"),
     "capacitance": ("C", "F"),
     "temperature": ("T", "K"),
-    "time": ("t", "s"),
+    "time": ("time", "s"),
 }
-"""The symbol and the unit of each quantity that can be a kind's column."""
+"""The symbol and the unit, as in data.csv, of each quantity that can be a kind's column."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,7 @@ class Kind:
     instruments: tuple[str, ...] = ("smu", "temperature")
     """The roles whose data sheets give the systematic error. A later one overrides an earlier."""
     headline: tuple[str, ...] = ()
-    """The main parameters. Where two kinds give the same one, that of the later row is shown."""
+    """The main parameters. Where two kinds give the same one, the later measured one is shown."""
     batch_columns: tuple[str, ...] = ()
     """The parameters that come first in a batch's table. With none, there is no batch."""
     files_per_task: int = 20
@@ -85,7 +86,7 @@ KINDS = {
         comparison="pnlab.extract.comparison.without_device:CV",
         plots="pnlab.report.plots.cv:PLOTS",
         instruments=("lcr", "smu", "temperature"),
-        headline=("ND", "Neff", "Vbi"),
+        headline=("ND", "Vbi", "Neff"),
         batch_columns=("ND", "Vbi", "Vintercept", "Cj0", "m", "Cstray", "gradient", "Vdep"),
     ),
     "ivt": Kind(
@@ -100,7 +101,7 @@ KINDS = {
         refit="pnlab.extract.ivt:refit_ivt",
         comparison="pnlab.extract.comparison.without_device:IVT",
         plots="pnlab.report.plots.ivt:PLOTS",
-        headline=("dVdT",),
+        headline=("Eg", "dVdT"),
     ),
     "thermometer": Kind(
         title="Thermometer",
@@ -114,12 +115,28 @@ KINDS = {
         plots="pnlab.report.plots.thermometer:PLOTS",
         headline=("dVdT",),
     ),
+    "it": Kind(
+        title="Current against time",
+        columns=("time", "current"),
+        conditions=("temperature", "area"),
+        extraction="pnlab.extract.it:extract_it",
+        inputs=("bias", "temperature", "flagged"),
+        refit="pnlab.extract.it:refit_it",
+        plots="pnlab.report.plots.it:PLOTS",
+        headline=("I", "drift", "noise", "tau"),
+        batch_columns=("I", "drift", "noise", "tau"),
+    ),
     "calibration": Kind(
         title="Thermometer calibration",
         columns=("temperature", "voltage"),
         plots="pnlab.report.plots.thermometer:PLOTS",
+        headline=("Tmin", "Tmax", "uncertainty", "dVdT"),
     ),
-    "predict": Kind(title="Prediction", plots="pnlab.report.plots.prediction:PLOTS"),
+    "predict": Kind(
+        title="Prediction",
+        plots="pnlab.report.plots.prediction:PLOTS",
+        headline=("Vbi", "W", "Cj0", "Is", "Is1", "BV", "dVdT"),
+    ),
 }
 MEASURED = {name: kind for name, kind in KINDS.items() if kind.extraction}
 BATCHED = {name: kind for name, kind in KINDS.items() if kind.batch_columns}

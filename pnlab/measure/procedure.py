@@ -21,9 +21,19 @@ from pnlab.core.tomlfile import (
 )
 from pnlab.measure.bench_file import Difference
 from pnlab.measure.limits import BenchLimits
-from pnlab.measure.sweep_tables import Count, CVSweep, Cycles, IVSweep, SweepTable, Wait, as_list
+from pnlab.measure.sweep_tables import (
+    Count,
+    CVSweep,
+    Cycles,
+    IVSweep,
+    SweepTable,
+    TimedSweep,
+    Wait,
+    as_list,
+)
 
 _MOST_TEMPERATURES = 10_000  # more is a mistaken step
+_MOST_READINGS = 100_000_000  # and more a mistaken interval
 
 
 def _above_zero_kelvin(temperature: float) -> float:
@@ -64,6 +74,31 @@ class IVProcedure(IVSweep, Procedure):
 class CVProcedure(CVSweep, Procedure):
     def sweeps(self) -> list[SweepTable]:
         return [self]
+
+
+class CurrentLogProcedure(Procedure):
+    """Holds `voltage` for `duration`, and reads the current every `interval`."""
+
+    voltage: Volts
+    duration: Annotated[Seconds, Field(gt=0)] = 60.0
+    interval: Annotated[Seconds, Field(gt=0)] = 1.0
+    compliance: Annotated[Amperes, Field(gt=0)] | None = None
+    nplc: Cycles = 1.0
+
+    def sweeps(self) -> list[SweepTable]:
+        keys = self.model_dump(include={"interval", "compliance", "nplc"}, exclude_none=True)
+        points = math.floor(self.duration / self.interval + 1e-9) + 1
+        return [TimedSweep(start=self.voltage, stop=self.voltage, points=points, **keys)]
+
+    def clipped(self, limits: BenchLimits) -> Self:
+        compliance = self.sweeps()[0].clipped(limits).compliance_at(self.voltage)
+        return self.model_copy(update={"compliance": compliance})
+
+    @model_validator(mode="after")
+    def _has_readings(self) -> Self:
+        if not 1 <= self.duration / self.interval < _MOST_READINGS:
+            raise ValueError(f"duration must be from 1 to {_MOST_READINGS:,} times the interval.")
+        return self
 
 
 class Settle(Table):
@@ -213,6 +248,7 @@ class ThermometerProcedure(SeriesProcedure):
 KINDS: dict[str, type[Procedure]] = {
     "iv": IVProcedure,
     "cv": CVProcedure,
+    "it": CurrentLogProcedure,
     "temperature": TemperatureProcedure,
     "thermometer": ThermometerProcedure,
 }

@@ -302,6 +302,29 @@ class IVSweep(SweepTable):
         return self
 
 
+class TimedSweep(IVSweep):
+    """`points` readings at one level, `interval` [s] apart."""
+
+    title = "Fixed bias"
+
+    interval: float
+
+    def describe(self) -> Iterator[str]:
+        yield from super().describe()
+        yield f"a reading every {self.interval:g} s"
+
+    def check_models(self, bench: BenchFile, models: Models) -> None:
+        super().check_models(bench, models)
+        if (seconds := super().seconds_per_point(bench, models)) > self.interval:
+            raise InputError(
+                f"a reading takes {quantity_text(seconds, 's', digits=2)}, which is longer than "
+                "the interval. Raise interval, or lower nplc."
+            )
+
+    def seconds_per_point(self, bench: BenchFile, models: Models) -> float:
+        return self.interval
+
+
 class CVSweep(SweepTable):
     """`compliance` applies to bias from the SMU; a meter's own bias has none."""
 

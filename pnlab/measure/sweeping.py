@@ -15,7 +15,7 @@ from pnlab.measure.bias_output import BiasOutput
 from pnlab.measure.next_point import AdaptiveCursor, Planner, SweepCursor, SweepPoint, at_limit
 from pnlab.measure.plan import PlanStep
 from pnlab.measure.session import RunSession
-from pnlab.measure.sweep_tables import CVSweep, IVSweep
+from pnlab.measure.sweep_tables import CVSweep, IVSweep, TimedSweep
 from pnlab.measure.temperature_control import StageControl
 from pnlab.measure.wiring import Wiring
 
@@ -52,7 +52,7 @@ class SweepSequence:
 
     def run(self) -> None:
         session, setting = self._session, None
-        if count := self._deleted_rows:
+        if (count := self._deleted_rows) and not isinstance(self._plan.iv, TimedSweep):
             session.note(f"Rows were deleted from {DATA} ({count}), and are not measured again.")
         stage, wiring = StageControl(session), Wiring(session, corrected=self._has_capacitance)
         for number in range(self._first, self._plan.step_count):
@@ -89,7 +89,8 @@ class _Sweeper:
         seconds = sweep.seconds_per_point(session.plan.bench, {sweep.meter: model})
         self._brief = seconds <= _CHUNK_SECONDS
         fitting = min(int(_CHUNK_SECONDS / seconds), model.list_points, MOST_ROWS_AT_ONCE)
-        self._chunk_size = 1 if self._pulsed else max(fitting, 1)
+        self._chunk_size = 1 if self._pulsed or isinstance(sweep, TimedSweep) else max(fitting, 1)
+        self._time_of_first: float | None = None
 
     def fraction(self, points: int) -> float:
         """How much of the run is done after so many points of this sweep."""
@@ -102,7 +103,7 @@ class _Sweeper:
             if readings := self._approach(chunk[0]):
                 self._keep(readings)
             else:
-                self._measure(chunk)
+                self._measure(self._when_due(chunk))
             if isinstance(cursor, AdaptiveCursor) and cursor.needs_fit:
                 # A fit takes seconds, in which the last and highest level would warm the diode.
                 for level in output.steps_to(0.0) if self._in_steps else ():
@@ -145,6 +146,20 @@ class _Sweeper:
                 temperature, now = self._stage.temperature(), self._session.elapsed()
                 return [self._reading(taken, point._replace(level=level), temperature, now)]
         return []
+
+    def _when_due(self, chunk: list[SweepPoint]) -> list[SweepPoint]:
+        """Wait for a timed point. Those that are overdue are skipped, so that it ends on time."""
+        sweep, session, point = self._sweep, self._session, chunk[0]
+        if not isinstance(sweep, TimedSweep):
+            return chunk
+        if self._time_of_first is None:
+            self._time_of_first = session.elapsed() - point.number * sweep.interval
+            if point.number:
+                session.note("The bias was off, so the current settles again from here.")
+        elapsed = session.elapsed() - self._time_of_first
+        number = min(max(point.number, int(elapsed / sweep.interval)), sweep.count - 1)
+        session.wait(number * sweep.interval - elapsed)
+        return [point._replace(number=number)]
 
     def _measure(self, chunk: list[SweepPoint]) -> None:
         session = self._session
