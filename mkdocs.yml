@@ -56,6 +56,7 @@ nav:
   - How to analyse:
       - your-files.md
       - batch.md
+      - samples-and-specs.md
       - reports.md
       - spice.md
       - thermometer.md
@@ -65,6 +66,7 @@ nav:
       - methods/cv.md
       - methods/temperature.md
       - methods/thermometer.md
+      - methods/current-against-time.md
       - methods/theory.md
       - methods/materials.md
       - methods/comparison.md

@@ -11,6 +11,7 @@ from .extract.calibration import adjust_calibration as adjust_calibration
 from .extract.calibration import calibrate as calibrate
 from .extract.comparison import compare as compare
 from .extract.cv import extract_cv as extract_cv
+from .extract.it import extract_it as extract_it
 from .extract.iv import extract_iv as extract_iv
 from .extract.iv import extract_iv_many as extract_iv_many
 from .extract.ivt import extract_ivt as extract_ivt
@@ -29,3 +30,4 @@ from .workflow.running import open_bench as open_bench
 from .workflow.running import run as run
 
 __version__: str
+from .workflow.run_list import list_runs as list_runs

@@ -22,8 +22,8 @@ MAY_IMPORT = {
     "workflow": EVERY_PACKAGE,
     "cli": EVERY_PACKAGE,
 }
-# A result draws and prints itself, so its methods load the report on first use.
-EXCEPTIONS = {("core/result.py", "report")}
+# A result and a sweep draw and print themselves, so their methods load the report on first use.
+EXCEPTIONS = {("core/result.py", "report"), ("core/sweep.py", "report")}
 HEAVY = ("matplotlib", "pandas", "pyvisa", "pydantic", "scipy.optimize", "scipy.stats")
 
 

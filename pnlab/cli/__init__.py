@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from pnlab import __version__
-from pnlab.core.errors import PnlabError, printable
+from pnlab.core.errors import PnlabError, SpecError, printable
 from pnlab.core.kinds import load
 
 _COMMANDS = (
@@ -21,6 +21,7 @@ _COMMANDS = (
     "init",
     "run",
     "off",
+    "runs",
     "extract",
     "predict",
     "calibrate",
@@ -66,7 +67,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except PnlabError as error:
-            _explain(f"Error: {error}", error)
+            _explain(str(error) if isinstance(error, SpecError) else f"Error: {error}", error)
             ctx.exit(error.exit_status)
         except KeyboardInterrupt as interrupt:
             _explain(f"Interrupted. {interrupt}".strip(), interrupt)

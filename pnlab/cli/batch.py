@@ -5,7 +5,8 @@ import click
 
 import pnlab
 from pnlab.cli import options
-from pnlab.core.errors import PnlabError
+from pnlab.core.disk import refuse_to_overwrite
+from pnlab.core.errors import PnlabError, SpecError
 from pnlab.core.kinds import BATCHED
 
 
@@ -22,6 +23,9 @@ from pnlab.core.kinds import BATCHED
 @options.at
 @options.cells
 @options.irradiance
+@options.sample
+@options.note
+@options.spec
 def batch(kind: str, paths: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """Extract from many files at once, into one table.
 
@@ -30,6 +34,7 @@ def batch(kind: str, paths: tuple[str, ...], out: Path | None, **settings: Any) 
     """
     from pnlab.workflow.batching.terminal_summary import progress_bar, show_summary
 
+    refuse_to_overwrite([settings["spec"], settings["device"]], [out])
     with progress_bar() as on_progress:
         found = pnlab.batch(kind, paths, out=out, on_progress=on_progress, **settings)
     if found.csv:
@@ -37,3 +42,5 @@ def batch(kind: str, paths: tuple[str, ...], out: Path | None, **settings: Any) 
     show_summary(found)
     if not found.sweeps:
         raise PnlabError("no file gave a result.")
+    if found.spec_yield is not None and found.spec_yield < 1:
+        raise SpecError(f"Not every row passes {settings['spec']}.")

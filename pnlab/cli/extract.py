@@ -6,6 +6,7 @@ import click
 import pnlab
 from pnlab.cli import options
 from pnlab.core.disk import refuse_to_overwrite
+from pnlab.core.errors import SpecError
 from pnlab.core.kinds import MEASURED
 
 _VOLTS = options.Quantity("V")
@@ -50,6 +51,9 @@ def _fixed_values(
     "--current", type=options.Quantity("A"), metavar="I",
     help="ivt: give dV/dT at this current. thermometer: the current that was used.",
 )  # fmt: skip
+@options.sample
+@options.note
+@options.spec
 @options.as_json
 @options.report
 @click.option(
@@ -93,3 +97,7 @@ def extract(
 
         save_figures(figures, results, figure_format)
         click.echo(f"Figures: {figures}", err=as_json)
+    if any(result.passed is False for result in results):
+        from pnlab.report.result_text import spec_sentence
+
+        raise SpecError(f"{spec_sentence(results)}.")

@@ -92,3 +92,6 @@ columns = click.option(
     "--columns", metavar="A,B", help="The columns to take, by name or by number from 1."
 )
 units = click.option("--units", metavar="U,U", help="The units of those columns, like V,mA.")
+sample = click.option("--sample", metavar="NAME", help="The diode's name, for reports and tables.")
+note = click.option("--note", metavar="TEXT", help="A remark to keep with the results.")
+spec = click.option("--spec", type=PATH, help="File of limits. Exit with 3 unless all are kept.")

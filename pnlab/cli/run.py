@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from pnlab.cli import options
+from pnlab.core.errors import SpecError
 
 
 @click.command()
@@ -15,6 +16,9 @@ from pnlab.cli import options
 @click.option("--dry-run", is_flag=True, help="Check and print the plan; touch no instrument.")
 @click.option("--live", is_flag=True, help="Plot the readings as they come.")
 @click.option("--record", type=options.PATH, help="Write all bus traffic to this file.")
+@options.sample
+@options.note
+@options.spec
 def run(
     procedure: Path, bench: Path | None, device: Path | None, record: Path | None, **how: Any
 ) -> None:
@@ -22,13 +26,16 @@ def run(
     from pnlab.measure.interrupts import exiting_on_signal
 
     with exiting_on_signal():
+        from pnlab.report.result_text import spec_sentence
         from pnlab.report.terminal import show
         from pnlab.workflow import running
 
         with running.open_bench(bench, device=device, record=record) as opened:
             if how.pop("dry_run"):
-                click.echo(running.describe_plan(procedure, opened))
+                click.echo(running.describe_plan(procedure, opened, how["spec"]))
                 return
             done = running.run(procedure, opened, **how)
         show(done.results)
         click.echo(f"Run folder{' (simulated)' if done.simulated else ''}: {done.path}")
+    if done.passed is False:
+        raise SpecError(f"{spec_sentence(done.results) or 'No limit could be checked'}.")

@@ -19,6 +19,12 @@ def without_overflow(values: Array) -> Array:
     return np.where(np.abs(values) < OVERFLOW, values, np.nan)
 
 
+def is_constant(values: Array | None, tolerance: float) -> bool:
+    """Whether all the finite values, if there are any, are within that fraction of their median."""
+    finite = np.empty(0) if values is None else values[np.isfinite(values)]
+    return not finite.size or bool(np.allclose(finite, np.median(finite), tolerance, 0))
+
+
 def labelled(masks: Mapping[str, Mask], count: int) -> NDArray[np.str_]:
     """For each of `count` readings, the name of the last mask that marks it, or ""."""
     names = np.full(count, "", dtype=object)

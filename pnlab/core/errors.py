@@ -21,6 +21,12 @@ class InstrumentError(PnlabError):
     """An instrument did not answer, or refused a command."""
 
 
+class SpecError(PnlabError):
+    """A result is outside its spec. Only commands raise it: functions give `passed`."""
+
+    exit_status = 3
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `word`, or else all of them."""
     names = {name.lower(): name for name in known}

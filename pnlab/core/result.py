@@ -129,6 +129,11 @@ class Result:
         """A short, stable code for each of `warnings`, in order."""
         return tuple(map(code_of, self.warnings))
 
+    @property
+    def passed(self) -> bool | None:
+        """Whether every limit of the spec is kept. None if there was no spec."""
+        return bool(self.details["spec"]["passed"]) if "spec" in self.details else None
+
     def evaluate(self, *x: ArrayLike) -> Any:
         """The fitted curve at `x`, as a number or an array of that shape.
 
@@ -175,9 +180,9 @@ class Result:
         return draw(self, ax, which)
 
     def _repr_html_(self) -> str:
-        from pnlab.report.html_page import notebook_fragment
+        from pnlab.report.notebook import result_html
 
-        return notebook_fragment(self)
+        return result_html(self)
 
     def __repr__(self) -> str:
         from pnlab.report.terminal import as_text

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pnlab.core.arrays import Array, Mask
+from pnlab.core.arrays import Array, Mask, is_constant
+from pnlab.core.kinds import MEASURED, QUANTITIES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONSTANT_CURRENT = 0.05  # of its median: any sweep varies more, and a current source less
+_CONSTANT_VOLTAGE = 0.002  # a thermometer's voltage moves this much in under a kelvin
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep:
     """Every reading of one sweep, in the file's order and signs.
 
@@ -48,3 +55,35 @@ class Sweep:
     columns: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     run: Mapping[str, Any] | None = None
+
+    @property
+    def kind(self) -> str:
+        """The kind of measurement that its readings look like, such as "iv"."""
+        if self.capacitance is not None:
+            return "cv"
+        if self.current is None:
+            return "thermometer"
+        if self.run:
+            return kind if (kind := self.run["procedure"]["kind"]) in MEASURED else "iv"
+        if self.time is not None and is_constant(self.voltage, _CONSTANT_VOLTAGE):
+            return "it"
+        held = is_constant(self.current, _CONSTANT_CURRENT)
+        return "thermometer" if held and self.temperature is not None else "iv"
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the readings on `ax` or new axes, and return those."""
+        from pnlab.report.notebook import draw_sweep
+        from pnlab.report.plots.style import new_axes
+
+        draw_sweep(self, ax := ax or new_axes())
+        return ax
+
+    def _repr_html_(self) -> str:
+        from pnlab.report.notebook import sweep_html
+
+        return sweep_html(self)
+
+    def __repr__(self) -> str:
+        held = {name: len(v) for name in QUANTITIES if (v := getattr(self, name)) is not None}
+        place = ", ".join(filter(None, (self.path, self.name)))
+        return f"<Sweep {place!r}: {max(held.values(), default=0)} readings of {', '.join(held)}>"

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
-from pnlab.core.errors import InstrumentError, PnlabError
+from pnlab.core.errors import InputError, InstrumentError, PnlabError
 from pnlab.files.runfolder import Reading
 from pnlab.files.runfolder.writer import RunWriter
 from pnlab.measure import resuming
@@ -39,6 +39,7 @@ def execute(
     folder: Path,
     *,
     device: Mapping[str, Any] | None,
+    labels: Mapping[str, str],
     resume: bool,
     operator: Operator,
     planner: Planner,
@@ -54,6 +55,7 @@ def execute(
         session = RunSession(plan, bench, writer, interrupts, operator, on_reading)
         diode = bench.simulation.device.model_dump(mode="json") if bench.simulation else None
         description = {
+            **_labels(folder, writer.record, labels),
             "procedure": plan.resolved_procedure(),
             "bench": bench.file.model_dump(mode="json", exclude_none=True),
             "device": device or writer.record.get("device") or diode,
@@ -93,6 +95,16 @@ def execute(
             raise failure
         writer.finish("complete")
         operator.advance(1.0, writer.readings, "complete")
+
+
+def _labels(folder: Path, earlier: Mapping[str, Any], given: Mapping[str, str]) -> dict[str, Any]:
+    """The sample and the note. A resumed run keeps those that are not given again."""
+    sample = earlier.get("sample")
+    if sample and given.get("sample", sample) != sample:
+        raise InputError(
+            f'{folder} is a run of "{sample}", and cannot go on as one of "{given["sample"]}".'
+        )
+    return {key: given.get(key, earlier.get(key)) for key in ("sample", "note")}
 
 
 def _begin(session: RunSession, description: dict[str, Any], elapsed: float) -> None:

@@ -1,6 +1,6 @@
 """The tables that some results have beside their parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,10 +44,33 @@ def tables(result: Result) -> dict[str, TextTable]:
     return found
 
 
-def side_by_side(results: Sequence[Result]) -> TextTable:
-    """A row for each of several results of one kind."""
+def spec_table(result: Result) -> TextTable | None:
+    """A row for each limit, if the result was held against a spec."""
+    if not (spec := result.details.get("spec")):
+        return None
+    rows = [
+        [
+            limit["name"],
+            limit["verdict"],
+            result_text.total_text(limit["measured"]),
+            *(
+                "" if limit[end] is None else quantity_text(limit[end], limit["unit"], digits=6)
+                for end in ("min", "max")
+            ),
+            limit["note"] or "",
+        ]
+        for limit in spec["limits"]
+    ]
+    return TextTable(
+        f"Limits of {spec['file']}", ["", "verdict", "measured", "min", "max", ""], rows
+    )
+
+
+def side_by_side(results: Sequence[Result], only: Container[str] | None = None) -> TextTable:
+    """A row for each of several results of one kind, with all its figures or `only` those."""
     texts = [
-        {line.name: line.value for line in operating_points.lines(result)}
+        ({} if result.passed is None else {"spec": "pass" if result.passed else "fail"})
+        | {line.name: line.value for line in operating_points.lines(result)}
         | {
             name: result_text.value_text(result, name)
             for name in result_text.ordered_names(result)
@@ -56,6 +79,7 @@ def side_by_side(results: Sequence[Result]) -> TextTable:
         for result in results
     ]
     names = list(dict.fromkeys(name for known in texts for name in known))
+    names = [name for name in names if only is None or name in only or name == "spec"]
     rows = [
         [label, *(known.get(name, "–") for name in names)]
         for label, known in zip(result_text.labels(results), texts, strict=True)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from functools import cache, partial
+from pathlib import PurePath
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.axes import Axes
 
 from pnlab import __version__
 from pnlab.core.disk import PathLike, write_text
@@ -15,12 +18,14 @@ from pnlab.core.errors import InputError
 from pnlab.core.kinds import KINDS
 from pnlab.core.result import Result, listed
 from pnlab.report import result_text
-from pnlab.report.detail_tables import TextTable, side_by_side, tables
+from pnlab.report.detail_tables import TextTable, side_by_side, spec_table, tables
 from pnlab.report.figure_files import as_svg
 from pnlab.report.plots import plots_of
 from pnlab.report.plots.overlay import overlay
 
 _MOST_RESULTS_PLOTTED = 12
+_MOST_MAIN_ROWS, _MOST_NAMES = 6, 3  # so that they fit on the first screen
+_OVERLAID = "All the readings, overlaid."
 
 # Drawing is the slow part, and a run's plots appear both in its own report and in a joint one.
 _drawn: WeakKeyDictionary[Result, dict[str, str]] = WeakKeyDictionary()
@@ -34,45 +39,95 @@ def write_report(path: PathLike, results: Result | Iterable[Result]) -> None:
     path : the file, which is replaced
     results : of any kinds. Several of one kind are also overlaid and set side by side
     """
-    results = listed(results)
+    results = sorted(listed(results), key=lambda result: list(KINDS).index(result.kind))
     if not results:
         raise InputError(f"{path}: there is no result to report.")
-    page = _templates().get_template("report.html")
+    main_figure = {}
+    if main := main_plot(results):
+        caption, draw = main
+        main_figure[caption] = _figures(results[0], {}).get(caption) or as_svg(draw)
+    page = templates().get_template("report.html")
     text = page.render(
         results=results,
+        subject=_subject(results),
+        facts=_facts(results),
+        notes=result_text.sources_of(results, "note")[:_MOST_NAMES],
+        main_figure=main_figure,
         side_by_side=_side_by_side(results),
         tables=tables,
         most_plotted=_MOST_RESULTS_PLOTTED,
-        figures=_figures,
+        figures=lambda result: _figures(result, shown=main_figure),
         method=_method,
-        version=__version__,
     )
     write_text(path, text)
 
 
-def notebook_fragment(result: Result) -> str:
-    return _templates().get_template("notebook.html").render(result=result)
+def main_plot(results: Sequence[Result]) -> tuple[str, Callable[[Axes], None]] | None:
+    """The caption and the drawing of the plot that opens a report."""
+    alike = _like_the_first(results)
+    if len(alike) > 1 and len(KINDS[alike[0].kind].columns) == 2:
+        return _OVERLAID, partial(overlay, results=alike)
+    plots = ((plot.caption, plot.of(one)) for one in results for plot in plots_of(one).values())
+    return next(plots, None)
+
+
+def _like_the_first(results: Sequence[Result]) -> list[Result]:
+    return [result for result in results if result.kind == results[0].kind]
+
+
+def _main_table(results: Sequence[Result]) -> TextTable | None:
+    """The main parameters of the first few, where there are several of one kind."""
+    if len(alike := _like_the_first(results)) < 2:
+        return None
+    table = side_by_side(alike, KINDS[alike[0].kind].headline)
+    rest = [[f"and {more} more below"]] if (more := len(alike) - _MOST_MAIN_ROWS) > 0 else []
+    return TextTable(table.title, table.header, table.rows[:_MOST_MAIN_ROWS] + rest)
+
+
+def _subject(results: Sequence[Result]) -> str:
+    """The samples' names, or else the one file's or device's."""
+    names = result_text.sources_of(results, "sample")
+    if not names:
+        files = [PurePath(file) for file in result_text.sources_of(results, "file")]
+        names = [file.name for file in files] if len(files) == 1 else []
+        names = names or [str(results[0].details.get("device") or "")]
+    return ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} samples"
+
+
+def _facts(results: Sequence[Result]) -> list[str]:
+    """What was measured, and when."""
+    titles = ", ".join(dict.fromkeys(KINDS[result.kind].title for result in results))
+    dates = sorted(
+        filter(None, map(result_text.date_text, result_text.sources_of(results, "started")))
+    )
+    measured = [f"Measured {' to '.join(dict.fromkeys((dates[0], dates[-1])))}"] if dates else []
+    what = result_text.heading(results[0]) if len(results) == 1 else titles
+    return [what, *measured, f"Report of {date.today()}, by pnlab {__version__}"]
 
 
 @cache
-def _templates() -> Environment:
-    templates = Environment(
+def templates() -> Environment:
+    environment = Environment(
         loader=PackageLoader("pnlab.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["result_text"] = result_text
-    return templates
+    environment.globals.update(
+        result_text=result_text, spec_table=spec_table, main_table=_main_table
+    )
+    return environment
 
 
-def _figures(result: Result) -> dict[str, str]:
-    """Each plot as SVG, by its caption."""
+def _figures(result: Result, shown: Mapping[str, str]) -> dict[str, str]:
+    """Each plot as SVG, by its caption, without the one that is `shown` already."""
     if result not in _drawn:
         plots = plots_of(result).values()
         _drawn[result] = {plot.caption: as_svg(plot.of(result)) for plot in plots}
-    return _drawn[result]
+    return {
+        caption: svg for caption, svg in _drawn[result].items() if shown.get(caption) is not svg
+    }
 
 
 def _side_by_side(results: Sequence[Result]) -> Iterator[tuple[TextTable, dict[str, str]]]:
@@ -81,8 +136,9 @@ def _side_by_side(results: Sequence[Result]) -> Iterator[tuple[TextTable, dict[s
         members = [result for result in results if result.kind == kind]
         if len(members) > 1:
             draw = partial(overlay, results=members)
-            has_two_axes = len(KINDS[kind].columns) == 2
-            figures = {"All the readings, overlaid.": as_svg(draw)} if has_two_axes else {}
+            # That of the first kind opens the report.
+            is_drawn = len(KINDS[kind].columns) == 2 and kind != results[0].kind
+            figures = {_OVERLAID: as_svg(draw)} if is_drawn else {}
             yield side_by_side(members), figures
 
 
@@ -90,6 +146,8 @@ def _method(result: Result) -> dict[str, str]:
     """How the data was taken and read, as a line for each thing that is known."""
     source = result.source
     lines = {
+        "Sample": source.get("sample"),
+        "Note": source.get("note"),
         "File": source.get("file"),
         "Columns": result_text.columns_sentence(result),
         "Run": _flat({key: source.get(key) for key in ("status", "started", "finished")}),

@@ -1,10 +1,12 @@
 """A plot that grows with a run's data.csv.
 
 It is a process of its own that only reads the file, so that closing it, or its hanging, cannot
-touch the run. Without a display it keeps live.png up to date in the run's folder.
+touch the run. Without a display it keeps live.png up to date in the run's folder. In a notebook
+it is a thread, which draws in the cell.
 """
 
 import csv
+import io
 import json
 import math
 import os
@@ -12,9 +14,13 @@ import signal
 import subprocess
 import sys
 import threading
+from base64 import b64encode
 from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pnlab.core.kinds import KINDS, QUANTITIES
 
@@ -28,8 +34,51 @@ _LAST_DRAW_SECONDS = 30.0
 _MOST_POINTS = 20_000
 
 
+def live_plot(panels: list[str]) -> "CellPlot | LivePlot":
+    """A plot of these kinds of sweep: in the notebook's cell if there is one, else in a window."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return CellPlot(panels) if hasattr(shell, "kernel") else LivePlot(panels)
+
+
+class CellPlot:
+    """Replaces one picture in the cell's output."""
+
+    def __init__(self, panels: list[str]) -> None:
+        self._panels = panels
+        self._ended = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def start(self, folder: Path) -> None:
+        display = import_module("IPython.display").display
+        output = display({"text/plain": "Waiting for readings."}, raw=True, display_id=True)
+        # The kernel finds the cell that a message belongs to in the context.
+        follow = partial(copy_context().run, self._follow, folder, output)
+        self._thread = threading.Thread(target=follow, daemon=True)
+        self._thread.start()
+
+    def finish(self) -> None:
+        self._ended.set()
+        if self._thread:
+            self._thread.join(_LAST_DRAW_SECONDS)
+
+    def _follow(self, folder: Path, output: Any) -> None:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(5 * len(self._panels), 3.6), layout="constrained")
+        axes = figure.subplots(1, len(self._panels), squeeze=False)[0]
+        figure.suptitle(_title(folder), parse_math=False)
+        tail, last = Tail(folder / "data.csv"), False
+        while not last:
+            last = self._ended.wait(_REDRAW_SECONDS)
+            if tail.update():
+                for ax, panel in zip(axes, self._panels, strict=True):
+                    draw(ax, panel, tail.rows)
+                figure.savefig(picture := io.BytesIO(), format="png")
+                output.update({"image/png": b64encode(picture.getvalue()).decode()}, raw=True)
+
+
 class LivePlot:
-    """`panels` are the kinds of sweep to draw."""
+    """Runs this module as a process of its own."""
 
     def __init__(self, panels: list[str]) -> None:
         self._panels = panels

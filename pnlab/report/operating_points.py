@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from pnlab.core.formatting import quantity_text
-from pnlab.core.result import Result
+from pnlab.core.result import Parameter, Result
 
 _NOT_REACHED = "outside the sweep"
 _MEANINGS = {
@@ -25,6 +25,7 @@ class OperatingFigure(NamedTuple):
     """Like "Vf at 10 mA"."""
     value: str
     meaning: str
+    parameter: Parameter | None = None
 
 
 def lines(result: Result) -> list[OperatingFigure]:
@@ -43,7 +44,8 @@ def _lines(result: Result, point: Mapping[str, Any]) -> Iterator[OperatingFigure
         return
     value = -point[found] if symbol in ("Vr", "Vz", "Ir") else point[found]
     text = quantity_text(value, units[found], point.get("stderr"))
-    yield OperatingFigure(f"{symbol} at {where}", text, _MEANINGS[symbol])
+    figure = Parameter(value, point.get("stderr"), units[found], systematic=point.get("systematic"))
+    yield OperatingFigure(f"{symbol} at {where}", text, _MEANINGS[symbol], figure)
     if symbol not in ("Vr", "Ir"):
         slope = "Zz" if symbol == "Vz" else "rd"
         text = quantity_text(point["resistance"], units["resistance"], digits=3)

@@ -1,7 +1,9 @@
 """A result in words and table rows: the content that the terminal and the page share."""
 
+import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import PurePath
 from typing import Any
 
@@ -13,6 +15,7 @@ from pnlab.report import operating_points
 
 SIMULATED = "Simulated: these readings come from the simulated bench, not from a real diode."
 _LONGEST_QUALIFIER = 64
+_MOST_MAIN_ROWS = 8  # so that they fit on the first screen
 _CONDITIONS = {"temperature": "K", "bias": "V", "current": "A", "frequency": "Hz"}
 COLUMNS = ("measured", "systematic", "predicted", "textbook", "ratio", "verdict")
 
@@ -29,6 +32,9 @@ class TableRow:
     ratio: str = ""
     verdict: str = ""
     remark: str = ""
+    total: str = ""
+    """The value with its total uncertainty."""
+    parts: str = ""
 
 
 def rows(result: Result) -> list[TableRow]:
@@ -45,14 +51,25 @@ def ordered_names(result: Result) -> list[str]:
 
 
 def value_text(result: Result, name: str) -> str:
-    return parameter_text(_as_shown(result, name))
+    return total_text(_as_shown(result, name))
+
+
+def total_text(parameter: Parameter) -> str:
+    """The value with its standard error and its systematic uncertainty in quadrature."""
+    total = math.hypot(parameter.stderr or 0.0, parameter.systematic or 0.0)
+    return parameter_text(replace(parameter, stderr=total))
 
 
 def operating_point_rows(result: Result) -> list[TableRow]:
     """The figures at the operating points that were asked for."""
     return [
-        TableRow(name, meaning, "", value)
-        for name, value, meaning in operating_points.lines(result)
+        TableRow(
+            name,
+            meaning,
+            "",
+            **(_value_cells(figure) if figure else {"measured": text, "total": text}),
+        )
+        for name, text, meaning, figure in operating_points.lines(result)
     ]
 
 
@@ -65,11 +82,56 @@ def glossary(table: Iterable[TableRow]) -> str:
 def headline(results: Sequence[Result]) -> list[TableRow]:
     """The main parameters of one diode that was measured in several ways; else nothing."""
     by_kind = {result.kind: result for result in results}
-    if len(results) < 2 or len(by_kind) < len(results):
+    if len(results) < 2 or len(by_kind) < len(results) or len(sources_of(results, "sample")) > 1:
         return []
+    return _headline(by_kind)
+
+
+def main_rows(results: Sequence[Result]) -> list[TableRow]:
+    """The few figures that open a report: of one diode, or else of the first result."""
+    if together := headline(results):
+        return together
+    result = results[0]
+    own = [name for name in _own_figures(result) if result.value(name) is not None]
+    table = [_row(result, name) for name in own] or _headline({result.kind: result})
+    seen = [name for name in _shown(Shown.WHERE_SEEN, result.parameters) if result.value(name)]
+    table += [_row(result, name) for name in seen if not own and result.kind in MEASURED]
+    return [*table, *operating_point_rows(result)][:_MOST_MAIN_ROWS]
+
+
+def sources_of(results: Sequence[Result], key: str) -> list[str]:
+    """Each different value that the results' sources have for `key`."""
+    return list(dict.fromkeys(str(one.source[key]) for one in results if one.source.get(key)))
+
+
+def date_text(stamp: object) -> str:
+    """A time from run.json, to the minute, on the clock of the bench."""
+    try:
+        return f"{datetime.fromisoformat(str(stamp)):%Y-%m-%d %H:%M}"
+    except ValueError:
+        return ""
+
+
+def spec_sentence(results: Sequence[Result]) -> str:
+    """The verdict of the spec over all the results, if there was one."""
+    judged = [result.details["spec"] for result in results if result.passed is not None]
+    limits = [limit for spec in judged for limit in spec["limits"]]
+    failed = list(dict.fromkeys(each["name"] for each in limits if each["verdict"] == "fail"))
+    if not judged:
+        return ""
+    verdict = f"FAIL: {', '.join(failed)}" if failed else "PASS"
+    if len(judged) > len({result.kind for result in results if result.passed is not None}):
+        passed = sum(spec["passed"] for spec in judged)
+        verdict += f". Yield: {passed} of {len(judged)} ({passed / len(judged):.0%})"
+    if unchecked := judged[0]["unchecked"]:
+        verdict += f". Not checked: {', '.join(unchecked)}"
+    return f"Spec {verdict}"
+
+
+def _headline(by_kind: Mapping[str, Result]) -> list[TableRow]:
     sources = {
         name: by_kind[kind]
-        for kind, row in KINDS.items()
+        for kind, row in (MEASURED if by_kind.keys() & MEASURED.keys() else KINDS).items()
         for name in row.headline
         if name in by_kind.get(kind, ())
     }
@@ -102,7 +164,8 @@ def is_simulated(results: Sequence[Result]) -> bool:
 def label(result: Result) -> str:
     """The shortest name that says where a result came from."""
     file = PurePath(result.source.get("file", "")).name
-    return ", ".join(part for part in (file, result.source.get("sweep")) if part)
+    parts = (result.source.get("sample"), file, result.source.get("sweep"))
+    return ", ".join(dict.fromkeys(filter(None, parts)))
 
 
 def labels(results: Sequence[Result]) -> list[str]:
@@ -210,10 +273,20 @@ def _groups(entries: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple
             yield from _groups(entry, (*path, name))
 
 
+def _value_cells(parameter: Parameter) -> dict[str, str]:
+    cells = {"measured": parameter_text(parameter), "total": total_text(parameter)}
+    if parameter.systematic:
+        fit, instruments = (
+            error_text(error or 0.0, parameter.value or 0.0, parameter.unit)
+            for error in (parameter.stderr, parameter.systematic)
+        )
+        cells |= {"systematic": instruments, "parts": f"fit {fit}, instruments {instruments}"}
+    return cells
+
+
 def _row(result: Result, name: str) -> TableRow:
     parameter = result[name]
-    shown, note = _as_shown(result, name), parameter.note or ""
-    systematic = shown.systematic and error_text(shown.systematic, shown.value or 0.0, shown.unit)
+    note = parameter.note or ""
     qualifier = note if parameter.value is not None and len(note) <= _LONGEST_QUALIFIER else ""
     theory = result.theory.get(name, Comparison(None, None, None, "undetermined"))
 
@@ -224,8 +297,7 @@ def _row(result: Result, name: str) -> TableRow:
         name="dV/dT" if name == "dVdT" else name,
         meaning=", ".join(filter(None, (definition(name).meaning, qualifier))),
         qualifier=qualifier,
-        measured=value_text(result, name),
-        systematic=systematic or "",
+        **_value_cells(_as_shown(result, name)),
         predicted=text(theory.predicted, theory.uncertainty),
         textbook=text(theory.textbook, digits=3),
         ratio="" if theory.ratio is None else f"{theory.ratio:#.3g}".removesuffix("."),

@@ -1,7 +1,8 @@
 """Results as tables in a terminal."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -10,15 +11,19 @@ from rich.table import Table
 from rich.text import Text
 
 from pnlab.core.errors import printable
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Result, listed
 from pnlab.report import result_text
-from pnlab.report.detail_tables import tables
+from pnlab.report.detail_tables import spec_table, tables
 
 _VERDICT_STYLES = {"agrees": "green", "differs": "bold red", "undetermined": "yellow"}
+_VERDICT_STYLES |= {"pass": "green", "fail": "bold red"}
 _PLAIN_SPELLINGS = str.maketrans({"Ω": "ohm", "⁻": "^-", "³": "3", "⁴": "4", "−": "-"})
 _SIDE_COLUMNS = ("meaning", "textbook", "systematic")
 _WIDTH_OFF_TERMINAL = 100
 _WIDTH_OF_REPR = 110
+_UNBOUNDED = 1000
+_FIGURES_OF_A_RUN = 2
 
 
 def show(results: Result | Sequence[Result], console: Console | None = None) -> None:
@@ -31,6 +36,37 @@ def show(results: Result | Sequence[Result], console: Console | None = None) -> 
         simulated = " (simulated)" if result_text.is_simulated(results) else ""
         console.print(_text(console, f"Main parameters{simulated}", "bold"))
         _show_table(console, table, "measured")
+    if all(result.passed is not False for result in results) and (
+        verdict := result_text.spec_sentence(results)
+    ):
+        console.print(_text(console, f"{verdict}.", "bold green"))
+
+
+def show_runs(runs: Sequence[Mapping[str, Any]]) -> None:
+    """A row for each of `list_runs`. A column that is empty is left out."""
+    console, cells = _console(), [_run_cells(run) for run in runs]
+    header = [title for title in cells[0] if any(row[title] for row in cells)]
+    if not console.is_terminal:
+        console.width = _UNBOUNDED  # one line for each run, for grep
+    console.print(_table(console, header, [[row[title] for title in header] for row in cells]))
+
+
+def _run_cells(run: Mapping[str, Any]) -> dict[str, str]:
+    figures = [
+        f"{name} = {quantity_text(entry['value'], entry['unit'])}"
+        for name, entry in list(run["parameters"].items())[:_FIGURES_OF_A_RUN]
+    ]
+    cells = {
+        "folder": run["path"],
+        "started": result_text.date_text(run["started"]),
+        "sample": run["sample"],
+        "kind": run["kind"],
+        "status": f"{run['status']}{', simulated' if run['simulated'] else ''}",
+        "figures": ", ".join(figures),
+        "spec": {True: "pass", False: "fail"}.get(run["passed"]),
+        "note": run["note"],
+    }
+    return {title: str(cell or "") for title, cell in cells.items()}
 
 
 def as_text(result: Result) -> str:
@@ -54,6 +90,7 @@ def _show_result(console: Console, result: Result) -> None:
 
     console.print(_text(console, result_text.heading(result), "bold"))
     note("", result_text.label(result))
+    note("Note: ", result.source.get("note", ""))
     if result_text.is_simulated([result]):
         note("", result_text.SIMULATED, "cyan")
     table = result_text.rows(result)
@@ -61,9 +98,10 @@ def _show_result(console: Console, result: Result) -> None:
     if points := result_text.operating_point_rows(result):
         console.print()
         _show_table(console, points, "measured")
-    if budget := tables(result).get("budget"):
-        note("", budget.title, "bold")
-        console.print(_table(console, budget.header, budget.rows))
+    for further in filter(None, (tables(result).get("budget"), spec_table(result))):
+        console.print()
+        note("", further.title, "bold")
+        console.print(_table(console, further.header, further.rows))
     note("", result_text.fit_sentence(result))
     note("", result_text.single_diode_sentence(result))
     for warning in result.warnings:
@@ -91,7 +129,7 @@ def _show_table(
         header = ["", *(value_title if column == "measured" else column for column in shown)]
         cells = [[row.name, *(getattr(row, column) for column in shown)] for row in rows]
         table = _table(console, header, cells)
-        unbounded = console.options.update_width(1000)
+        unbounded = console.options.update_width(_UNBOUNDED)
         if len(shown) == 2 or console.measure(table, options=unbounded).maximum <= console.width:
             break
     console.print(table)

@@ -6,30 +6,28 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import pnlab
 from pnlab import theory
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError, suggest
-from pnlab.core.kinds import KINDS, MEASURED, load
+from pnlab.core.kinds import FEWEST_SERIES_TEMPERATURES, KINDS, MEASURED, load
 from pnlab.core.result import Result, as_json
 from pnlab.core.sweep import Sweep
 from pnlab.extract.comparison import compare
 from pnlab.files.reading import read_all
 from pnlab.workflow.sweep_conditions import (
+    SpecSource,
     SweepConditions,
     Temperatures,
     Typed,
     as_device,
+    as_spec,
     conditions_of,
     joined,
     typical,
+    with_labels,
 )
 from pnlab.workflow.systematic_uncertainty import with_systematic
-
-_FEWEST_SERIES_TEMPERATURES = 3  # two would leave nothing to check Eg against
-_CONSTANT_CURRENT = 0.05  # of its median: any sweep varies more, and a current source less
 
 
 def analyse(
@@ -41,6 +39,9 @@ def analyse(
     columns: str | Sequence[str] | None = None,
     units: str | Sequence[str] | None = None,
     curves: PathLike | None = None,
+    sample: str | None = None,
+    note: str | None = None,
+    spec: SpecSource = None,
     **options: Any,
 ) -> list[Result]:
     """What `pnlab extract` does: a result for each sweep of each file or run folder.
@@ -55,6 +56,8 @@ def analyse(
     device : a device, or its file, to compare with
     columns, units : as for `read`
     curves : a CSV file to write, with each reading, its fit, the terms and the residual
+    sample, note : the diode's name, and a remark, in place of any that a run has
+    spec : a spec file, or its keys. Each result that it has limits for gets `passed`
     options : for I-V, `model`, `fixed`, `window`, `at`, `cells` and `irradiance`, as for
         `extract_iv`. For C-V, `material`, `series_resistance` and `window`. For a series or a
         thermometer, `current` [A]
@@ -75,7 +78,7 @@ def analyse(
         from pnlab.files.curves_csv import check_curves_path, write_curves
 
         check_curves_path(curves, _with_runs_inside(paths))
-    device = as_device(device)
+    device, limits = as_device(device), as_spec(spec)
 
     by_kind: dict[str, list[Sweep]] = {}
     for path in _with_runs_inside(paths) if kind == "auto" else paths:
@@ -85,10 +88,15 @@ def analyse(
             by_kind.setdefault(found, []).extend(members)
 
     options = given_options(options, by_kind)
+    if limits:
+        limits.require_any_for(by_kind)
     results = []
     for found, sweeps in by_kind.items():
         own = {name: options[name] for name in MEASURED[found].options if name in options}
+        own = limits.with_points(found, own) if limits else own
         results += analyse_sweeps(found, sweeps, temperature, area, device, **own)
+    results = [with_labels(result, sample, note) for result in results]
+    results = [limits.judged(result, by_kind) for result in results] if limits else results
     if curves:
         from pnlab.report.result_text import labels
 
@@ -133,10 +141,9 @@ def analyse_sweeps(
     return [_completed(*pair) for pair in zip(all_conditions, results, strict=True)]
 
 
-def analyse_run(folder: PathLike) -> list[Result]:
+def analyse_run(folder: PathLike, spec: SpecSource = None) -> list[Result]:
     """A run's results, which are also written into its folder as result.json and report.html."""
-
-    results = analyse("auto", folder)
+    results = analyse("auto", folder, spec=spec)
     write_text(Path(folder, "result.json"), as_json(results) + "\n")
     pnlab.write_report(Path(folder, "report.html"), results)
     return results
@@ -160,19 +167,8 @@ def _sorted_by_kind(sweeps: Sequence[Sweep]) -> dict[str, list[Sweep]]:
     """One file's sweeps by the extraction that suits them."""
     kinds: dict[str, list[Sweep]] = {}
     for sweep in sweeps:
-        kinds.setdefault(kind_of(sweep), []).append(sweep)
+        kinds.setdefault(sweep.kind, []).append(sweep)
     kelvin = [typical(sweep.temperature) for sweep in kinds.get("iv", [])]
-    if all(kelvin) and len({round(one or 0) for one in kelvin}) >= _FEWEST_SERIES_TEMPERATURES:
+    if all(kelvin) and len({round(one or 0) for one in kelvin}) >= FEWEST_SERIES_TEMPERATURES:
         kinds["ivt"] = kinds.pop("iv")
     return kinds
-
-
-def kind_of(sweep: Sweep) -> str:
-    if sweep.capacitance is not None:
-        return "cv"
-    if sweep.current is None:
-        return "thermometer"
-    if sweep.run:
-        return kind if (kind := sweep.run["procedure"]["kind"]) in MEASURED else "iv"
-    held = np.allclose(sweep.current, typical(sweep.current) or 0.0, rtol=_CONSTANT_CURRENT, atol=0)
-    return "thermometer" if held and sweep.temperature is not None else "iv"

@@ -17,7 +17,7 @@ def copy_starting_files(folder: Path) -> list[Path]:
     originals = {
         "bench.toml": data_folder("sims") / "bench.toml",
         "device.toml": data_folder("sims") / "diodes" / "default.toml",
-        **{f"{name}.toml": _procedure(name) for name in _PROCEDURES},
+        **{file.name: file for file in sorted(data_folder("procedures").glob("*.toml"))},
     }
     _refuse_to_overwrite(folder, list(originals))
     for name, original in originals.items():

@@ -14,7 +14,7 @@ from pnlab import sim
 from pnlab.core.clock import Clock, WallClock
 from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError, PnlabError
-from pnlab.core.kinds import MEASURED
+from pnlab.core.kinds import FEWEST_SERIES_TEMPERATURES, MEASURED
 from pnlab.core.result import Result
 from pnlab.drivers.connecting import open_resource_manager
 from pnlab.drivers.recording import RecordingManager, ReplayManager
@@ -26,23 +26,42 @@ from pnlab.measure.open_bench import Bench
 from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import load_procedure, to_procedure
 from pnlab.measure.runner import execute
+from pnlab.measure.session import Operator
 from pnlab.measure.sweep_tables import IVSweep
-from pnlab.report.live_plot import LivePlot
+from pnlab.report.live_plot import live_plot
 from pnlab.report.run_progress import RunProgress, duration_text
 from pnlab.theory import Device
-from pnlab.workflow.sweep_conditions import as_device
+from pnlab.workflow.sweep_conditions import SpecSource, as_device, as_spec, labels_of
 
 _RUNS = Path("runs")
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run: its folder, and its results unless the analysis was not made or failed."""
+    """A finished run. In a notebook it shows its main figures and its main plot.
+
+    Attributes
+    ----------
+    path : its folder
+    results : empty if the analysis was not asked for, or failed
+    passed : whether it kept every limit of its spec, if it had one
+    """
 
     path: Path
     status: str
     simulated: bool
     results: list[Result]
+    sample: str | None = None
+    note: str | None = None
+    passed: bool | None = None
+
+    def _repr_html_(self) -> str:
+        from pnlab.report.notebook import run_html
+
+        status = self.status + ", on the simulated bench" * self.simulated
+        facts = {"Sample": self.sample, "Note": self.note, "Run": f"{self.path} ({status})"}
+        facts["Spec"] = None if self.passed is None else "pass" if self.passed else "fail"
+        return run_html({name: text for name, text in facts.items() if text}, self.results)
 
 
 def open_bench(
@@ -108,6 +127,10 @@ def run(
     live: bool = False,
     ask: Callable[[str], str] | None = None,
     analyse: bool = True,
+    sample: str | None = None,
+    note: str | None = None,
+    spec: SpecSource = None,
+    operator: Operator | None = None,
 ) -> Run:
     """Measure as `procedure` says, and analyse the readings.
 
@@ -121,9 +144,13 @@ def run(
     device : what the results are compared with, if not the bench's device
     resume : go on with the unfinished run in `out`, or the latest in runs/
     on_reading : called with each reading once it is on disk
-    progress, live : show progress on standard error; plot the readings as they come
+    progress, live : show progress on standard error; plot the readings as they come, in a
+        window or in the notebook's cell
     ask : answers prompts in place of the keyboard
     analyse : whether to fit the readings, and write result.json and report.html
+    sample, note : the diode's name, and a remark. They go into run.json, the results and the report
+    spec : a spec file, or its keys, to hold the results against. It is checked before the run
+    operator : takes the progress, notes and prompts in place of the terminal
 
     Examples
     --------
@@ -135,18 +162,23 @@ def run(
     """
     plan = _plan(procedure, bench)
     diode = as_device(device) or bench.device
+    _check_spec(spec, plan)
+    if spec is not None and not analyse:
+        raise InputError("a spec needs the analysis: leave out analyse=False.")
     folder = _folder(out, plan, resume)
-    plot = LivePlot(_panels(plan))
+    plot = live_plot(_panels(plan))
     on_begin = plot.start if live else None
     with RunProgress(
         progress=progress, ask=ask, simulated=bench.simulated, on_begin=on_begin
-    ) as display:
+    ) as terminal:
+        display = operator or terminal
         try:
             execute(
                 plan,
                 bench,
                 folder,
                 device=diode.model_dump(mode="json") if diode else None,
+                labels=labels_of(sample, note),
                 resume=resume,
                 operator=display,
                 planner=_next_levels,
@@ -158,13 +190,19 @@ def run(
             if out is None and folder.is_dir() and not any(folder.iterdir()):
                 folder.rmdir()
     record = read_record(folder)
-    results = _analysed(folder, display.tell) if analyse else []
-    return Run(folder, record["status"], record["simulated"], results)
+    results = _analysed(folder, spec, display.tell) if analyse else []
+    verdicts = [result.passed for result in results if result.passed is not None]
+    passed = None if spec is None else bool(verdicts) and all(verdicts)
+    labels = labels_of(record.get("sample"), record.get("note"))
+    return Run(folder, record["status"], record["simulated"], results, **labels, passed=passed)
 
 
-def describe_plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> str:
+def describe_plan(
+    procedure: PathLike | Mapping[str, Any], bench: Bench, spec: SpecSource = None
+) -> str:
     """What a run would do, after every check that needs no instrument."""
     plan = _plan(procedure, bench)
+    _check_spec(spec, plan)
     models = bench.planning_models()
     plan.check_models(models)
     measuring, settling = plan.measuring_seconds(models), plan.settling_seconds()
@@ -213,6 +251,15 @@ def _panels(plan: RunPlan) -> list[str]:
     return [name for name, sweep in (("iv", plan.iv), ("cv", plan.cv)) if sweep]
 
 
+def _check_spec(spec: SpecSource, plan: RunPlan) -> None:
+    """A mistake in it is found now, and not after a night's measuring."""
+    if limits := as_spec(spec):
+        kinds = _panels(plan)
+        if len(set(plan.temperatures)) >= FEWEST_SERIES_TEMPERATURES:
+            kinds = ["ivt" if kind == "iv" else kind for kind in kinds]
+        limits.require_any_for(kinds)
+
+
 def _next_levels(sweep: IVSweep, readings: Sequence[Reading]) -> list[float]:
     from pnlab.extract.adaptive_sweep import next_levels
 
@@ -227,11 +274,11 @@ def _next_levels(sweep: IVSweep, readings: Sequence[Reading]) -> list[float]:
     )
 
 
-def _analysed(folder: Path, tell: Callable[[str], None]) -> list[Result]:
+def _analysed(folder: Path, spec: SpecSource, tell: Callable[[str], None]) -> list[Result]:
     try:
         from pnlab.workflow.analysis import analyse_run
 
-        return analyse_run(folder)
+        return analyse_run(folder, spec)
     except Exception as error:
         # Whatever the fault, it is the analysis's: the measurement has succeeded.
         cause = str(error) if isinstance(error, PnlabError) else repr(error)

@@ -7,26 +7,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pnlab import theory
 from pnlab.core.arrays import Array, as_columns
 from pnlab.core.disk import PathLike
-from pnlab.core.errors import InputError
+from pnlab.core.errors import InputError, printable
 from pnlab.core.notice import Notice, code_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.sweep import Sweep
 from pnlab.core.units import parse_positive
 from pnlab.files.reading.header_conditions import temperature_in_name
 
+if TYPE_CHECKING:
+    from pnlab.workflow.spec import Spec
+
+SpecSource = PathLike | Mapping[str, Any] | None
 Typed = float | str
 Temperatures = Typed | Sequence[Typed] | None
 
 _SAME_TEMPERATURE_KELVIN = 1.0  # a typed value is rounded to about this
 _SAME_AREA_FRACTION = 0.01  # and an area to three digits
-_PER_AREA_UNITS = {unit: f"{unit}/cm^2" for unit in "AFSW"} | {"ohm": "ohm*cm^2"}
+_PER_AREA_UNITS = {unit: f"{unit}/cm^2" for unit in (*"AFSW", "A/s")} | {"ohm": "ohm*cm^2"}
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,9 @@ class SweepConditions:
                 return 1.0 if self.sweep.per_area else self.area  # a density is that of 1 cm²
             case "junction":
                 return self.device and self.device.junction
-            case "frequency" | "current" | "voltage":
+            case "bias":
+                return self.sweep.voltage
+            case "frequency" | "current":
                 return typical(getattr(self.sweep, name))
         return getattr(self.sweep, name)
 
@@ -66,6 +72,7 @@ class SweepConditions:
         sweep, run = self.sweep, self.sweep.run or {}
         instruments = run.get("instruments", {})
         source = {
+            **labels_of(run.get("sample"), run.get("note")),
             "file": sweep.path,
             "sweep": sweep.name,
             "columns": sweep.columns,
@@ -128,6 +135,13 @@ def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
     paths = list(dict.fromkeys(sweep.path for sweep in sweeps))
     if len({sweep.per_area for sweep in sweeps}) > 1:
         raise InputError(f"{paths[0]}: some sweeps hold current and some its density. Give --area.")
+    warnings = [warning for sweep in sweeps for warning in sweep.warnings]
+    samples = sorted({str(name) for one in sweeps if (name := (one.run or {}).get("sample"))})
+    if len(samples) > 1:
+        text = (
+            f"The sweeps of {', '.join(samples)} were fitted as one diode. Give one sample's runs."
+        )
+        warnings.append(Notice("several-samples", text))
     kelvin, voltage, current, flagged = (np.concatenate(part) for part in zip(*parts, strict=True))
     series = replace(
         sweeps[0],
@@ -137,7 +151,7 @@ def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
         flagged=flagged,
         path=paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more",
         name="",
-        warnings=tuple(warning for sweep in sweeps for warning in sweep.warnings),
+        warnings=tuple(warnings),
     )
     return replace(all_conditions[0], sweep=series)
 
@@ -185,8 +199,28 @@ def as_device(device: theory.Device | PathLike | None) -> theory.Device | None:
     """The device itself, or the one that a file describes."""
     if not isinstance(device, str | os.PathLike):
         return device
-
     return theory.load_device(device)
+
+
+def as_spec(spec: SpecSource) -> Spec | None:
+    """The limits in a spec file, or with these keys."""
+    if spec is None:
+        return None
+    from pnlab.workflow.spec import load_spec
+
+    return load_spec(spec)
+
+
+def labels_of(sample: object, note: object) -> dict[str, str]:
+    """Those that are given, each as one line of text."""
+    given = {"sample": sample, "note": note}
+    texts = {key: printable(str(text)).strip() for key, text in given.items() if text is not None}
+    return {key: text for key, text in texts.items() if text}
+
+
+def with_labels(result: Result, sample: str | None, note: str | None) -> Result:
+    labels = labels_of(sample, note)
+    return replace(result, source={**result.source, **labels}) if labels else result
 
 
 def _device_of_run(sweep: Sweep) -> theory.Device | None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pnlab
-from pnlab.workflow.analysis import analyse_sweeps, kind_of
+from pnlab.workflow.analysis import analyse_sweeps
 from pnlab.workflow.systematic_uncertainty import with_systematic
 
 BOLTZMANN = 8.617333e-5
@@ -150,4 +150,4 @@ def test_three_temperatures_make_a_series(tmp_path, count, kinds):
 def test_a_current_within_five_percent_is_a_thermometers(spread, kind):
     kelvin, amperes = np.linspace(250, 350, 21), 1e-5 * (1 + np.linspace(-spread, spread, 21))
     sweep = pnlab.Sweep(voltage=1.2 - 2e-3 * kelvin, current=amperes, temperature=kelvin)
-    assert kind_of(sweep) == kind
+    assert sweep.kind == kind

@@ -89,7 +89,7 @@ def test_resume_without_a_folder_takes_the_latest_run_and_no_older_one(tmp_path,
 
 
 def test_a_failed_analysis_does_not_fail_the_run(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("pnlab.workflow.analysis.analyse_run", lambda _: 1 / 0)
+    monkeypatch.setattr("pnlab.workflow.analysis.analyse_run", lambda *_: 1 / 0)
     with pnlab.open_bench() as bench:
         run = pnlab.run({"kind": "iv"}, bench, tmp_path)
     assert (run.status, run.results) == ("complete", [])

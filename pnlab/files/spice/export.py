@@ -33,7 +33,7 @@ from pnlab.files.spice.conduction import (
 )
 from pnlab.files.spice.elements import SMALLEST_RESISTOR, Card
 from pnlab.files.spice.gmin import RESOLVED, negligible_gmin
-from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, subcircuit, tabulated
+from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, renamed, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
 from pnlab.files.spice.series import departure_from, with_laws_of
 
@@ -42,7 +42,7 @@ _STAND_IN = TemperatureLaw(1e-14, SILICON_GAP, USUAL_XTI)
 
 
 def write_spice(path: PathLike, results: Result | Iterable[Result]) -> tuple[str, ...]:
-    """Write one diode's results as a SPICE model named DUT, anode first.
+    """Write one diode's results as a SPICE model named after its sample, or DUT. Anode first.
 
     It is a `.model` card if one diode can hold the fits, and else a subcircuit.
 
@@ -68,13 +68,14 @@ def write_spice(path: PathLike, results: Result | Iterable[Result]) -> tuple[str
         lines = tabulated(conduction, capacitance)
         span = conduction.temperature[0], conduction.temperature[-1]
     element = "X1" if lines[0].startswith(".subckt") else "D1"
+    name = _name(chosen.values())
     header = [
-        f"Diode model by pnlab {__version__}. Use it as: {element} anode cathode {NAME}",
+        f"Diode model by pnlab {__version__}. Use it as: {element} anode cathode {name}",
         *(f"{_TITLES[kind]}: {_origin(result)}" for kind, result in chosen.items()),
         *(["Fitted from {:.5g} to {:.5g} K.".format(*span)] if span else []),
         *warnings,
     ]
-    write_text(path, "\n".join([*_comments(header), *lines, ""]))
+    write_text(path, "\n".join([*_comments(header), *renamed(lines, name), ""]))
     return tuple(warnings)
 
 
@@ -245,9 +246,18 @@ def _departures(conduction: Conduction, chosen: dict[str, Result]) -> Iterator[s
         yield from departure_from(chosen["ivt"], conduction)
 
 
+def _name(results: Iterable[Result]) -> str:
+    """The sample's, in letters, digits and underscores. Some simulators need a letter first."""
+    samples = (plain_ascii(result.source.get("sample", "")) for result in results)
+    name = "_".join(re.findall("[A-Za-z0-9]+", next(filter(None, samples), "")))
+    return f"D{name}" if name[:1].isdigit() else name or NAME
+
+
 def _origin(result: Result) -> str:
     source = result.source
     parts = [
+        source.get("sample"),
+        source.get("note"),
         PurePath(source.get("file", "")).name,
         source.get("sweep"),
         result.model,

@@ -4,6 +4,7 @@ In a subcircuit A is the anode, K the cathode, and J the node behind the series 
 """
 
 import math
+import re
 
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.units import ZERO_CELSIUS
@@ -19,6 +20,11 @@ from pnlab.files.spice.thermometry import VoltageCurve
 NAME = "DUT"
 # It must not conduct at any voltage: FG would turn that into a second, false operating point.
 _OPEN: Card = {"IS": SMALLEST_IS, "N": 1e9}
+
+
+def renamed(lines: list[str], name: str) -> list[str]:
+    """The lines of a model, with `name` in place of NAME."""
+    return [re.sub(rf"^(\.model|\.subckt|\.ends) {NAME}\b", rf"\1 {name}", line) for line in lines]
 
 
 def one_card(conduction: Conduction, depletion: PowerLaw | None, breakdown: Card) -> list[str]:

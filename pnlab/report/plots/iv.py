@@ -94,7 +94,7 @@ PLOTS = (
     Plot("linear", linear, lambda result: "Ipeak" in result.parameters,
          "The I-V curve, with the tunnel diode's peak and valley."),
     Plot("semilog", semilog, "current", "The I-V curve, with the fit and its terms."),
-    Plot("linear", linear, "current", "The same on a linear scale."),
+    Plot("linear", linear, "current", "The I-V curve on a linear scale."),
     Plot("residuals", residuals, "residual",
          "Residuals. If the model holds, 95% lie in the band, with no pattern."),
     Plot("ideality", ideality, "ideality",

@@ -38,14 +38,14 @@ def points(ax: Axes, x: Array, y: Array, label: str | None = None, **look: Any) 
     ax.plot(x, y, linestyle="none", label=label, rasterized=len(x) > _MOST_VECTOR_POINTS, **look)
 
 
-def readings(ax: Axes, x: Array, y: Array, used: Mask) -> None:
+def readings(ax: Axes, x: Array, y: Array, used: Mask, others: str = "left out") -> None:
     """The readings, with those that the fit left out as crosses."""
     if not used.any():  # nothing was fitted, so nothing was left out of it
         used = ~used
     points(ax, x[used], y[used], "measured")
     if not used.all():
         cross = {"marker": "x", "markersize": 4, "markeredgewidth": 0.9, "color": VERMILION}
-        points(ax, x[~used], y[~used], "left out", **cross)
+        points(ax, x[~used], y[~used], others, **cross)
 
 
 def line(ax: Axes, x: Array, y: Array, label: str | None = None, **look: Any) -> None:

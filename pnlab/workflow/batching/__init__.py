@@ -25,7 +25,14 @@ from pnlab.workflow.batching.csv_table import CsvTable
 from pnlab.workflow.batching.distributions import Batch
 from pnlab.workflow.batching.input_files import input_files
 from pnlab.workflow.batching.rows import BatchJob, Row, is_table, rows_of
-from pnlab.workflow.sweep_conditions import Typed, as_device, conditions_of
+from pnlab.workflow.sweep_conditions import (
+    SpecSource,
+    Typed,
+    as_device,
+    as_spec,
+    conditions_of,
+    labels_of,
+)
 
 __all__ = ["Batch", "batch", "is_table"]
 
@@ -47,6 +54,9 @@ def batch(
     at: str | Sequence[str] | None = None,
     cells: int | None = None,
     irradiance: Typed | None = None,
+    sample: str | None = None,
+    note: str | None = None,
+    spec: SpecSource = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     on_progress: Callable[[int, int], None] | None = None,
@@ -59,7 +69,8 @@ def batch(
     kind : such as "iv" or "cv"
     paths : files, folders, and patterns like "wafer/**/*.csv"
     out : the CSV file to write. Without one, the table is kept in memory
-    temperature, area, device, columns, units : as for `analyse`, and for every file
+    temperature, area, device, columns, units, sample, note : as for `analyse`, for every file
+    spec : a spec file, or its keys. It adds a column for each limit, and the yield
     at, cells, irradiance, options : as for `analyse`. Each of `at` adds its columns
     jobs, executor : the number of processes, by default one a core; or an executor, left open
     on_progress : called with the number of files done, and their total
@@ -82,7 +93,11 @@ def batch(
     read_options(kind, columns, units)
     conditions_of([], temperature, area, device)
     options = given_options(options | {"at": at, "cells": cells, "irradiance": irradiance}, [kind])
-    job = BatchJob(kind, temperature, area, device, columns, units, options, _points(kind, options))
+    if limits := as_spec(spec):
+        limits.require_any_for([kind])
+        options = limits.with_points(kind, options)
+    reading, labels = (temperature, area, device, columns, units), labels_of(sample, note)
+    job = BatchJob(kind, *reading, options, _points(kind, options), labels, limits)
     files = input_files(paths, out)
     work = partial(rows_of, job)
 

@@ -15,6 +15,8 @@ class CsvTable:
 
     def __init__(self, job: BatchJob, spool: IO[bytes]) -> None:
         self.tally, self.files = Tally(job.kind, job.figures), 0
+        if job.spec:
+            self.tally.expect({one.name: one.applies_to(job.kind) for one in job.spec.limits})
         self._spool, self._tasks = spool, 0
         self._headings = job.headings
         # A writer returns what its stream's `write` does.

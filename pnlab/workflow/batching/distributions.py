@@ -65,6 +65,8 @@ class Batch:
     models, distributions : the sweeps of each model; the quantiles of each parameter
     outliers, failures : ten of each at most. The table has all
     remarks : the commonest assumptions and warnings, each as an example and a count
+    passed, spec_yield : with a spec, the rows that kept every limit, and their share of all rows
+    failed_limits : how many sweeps failed each limit. None for a limit of another kind
     out, csv : the table's file, or else its text
     """
 
@@ -80,12 +82,18 @@ class Batch:
     remarks: tuple[tuple[str, int], ...]
     out: Path | None
     csv: str | None = field(repr=False)
+    passed: int | None = None
+    failed_limits: Mapping[str, int | None] = field(default_factory=dict)
+
+    @property
+    def spec_yield(self) -> float | None:
+        return self.passed and self.passed / (self.sweeps + self.failed)
 
     def to_frame(self) -> "DataFrame":
         """The table: a row for each sweep and for each bad file."""
         import pandas as pd
 
-        texts = dict.fromkeys(("file", "sweep"), str)
+        texts = dict.fromkeys(("file", "sweep", "sample", "note"), str)
         source = self.out or io.StringIO(self.csv)
         return pd.read_csv(source, dtype=texts, encoding="utf-8")
 
@@ -141,6 +149,12 @@ class Tally:
         self._outliers: list[Outlier] = []
         self._remarks: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
+        self._limits: Mapping[str, bool] = {}
+        self._passed, self._failed_limits = 0, Counter[str]()
+
+    def expect(self, limits: Mapping[str, bool]) -> None:
+        """The spec's limits, and whether each is one of this kind."""
+        self._limits = limits
 
     def add(self, files: int, rows: list[Row]) -> list[Figures]:
         self.files += files
@@ -152,6 +166,8 @@ class Tally:
             self._failures = [*self._failures, (_source(row), str(row["error"]))][:_LISTED]
             return _source(row), []
         self._models[str(row["model"])] += 1
+        self._passed += row.get("spec") == "pass"
+        self._failed_limits.update(row.get("failed_limits", ()))
         self._count_remarks(row["remarks"])
         determined = self._determined(row)
         for name, value, _ in determined:
@@ -188,6 +204,10 @@ class Tally:
             ),
             out=out,
             csv=csv,
+            passed=self._passed if self._limits else None,
+            failed_limits={
+                n: self._failed_limits[n] if own else None for n, own in self._limits.items()
+            },
         )
 
     def _determined(self, row: Row) -> list[tuple[str, float, float]]:
@@ -209,4 +229,4 @@ class Tally:
 
 
 def _source(row: Row) -> str:
-    return ", ".join(str(row[key]) for key in ("file", "sweep") if row.get(key))
+    return ", ".join(str(row[key]) for key in ("sample", "file", "sweep") if row.get(key))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from pnlab.files.reading import read_all
 from pnlab.files.reading.read_options import Names
 from pnlab.workflow.analysis import analyse_sweeps
 from pnlab.workflow.sweep_conditions import Typed
+
+if TYPE_CHECKING:
+    from pnlab.workflow.spec import Spec
 
 Row = dict[str, Any]
 
@@ -39,6 +42,8 @@ class BatchJob:
     """For the extraction."""
     points: tuple[tuple[str, float], ...]
     """("voltage" or "current", its value) for each of the option `at`."""
+    labels: Mapping[str, str]
+    spec: "Spec | None"
 
     @property
     def figures(self) -> dict[str, str]:
@@ -55,9 +60,13 @@ class BatchJob:
 
         headings = [*_LEADING, *with_errors(KINDS[self.kind].batch_columns), *_TRAILING]
         headings += ["recognised", *with_errors(parameters_of(self.kind)), "warning_codes"]
+        headings += ["sample", "note"]
         for point in self.points:
             (found, _, _), (slope, _, _) = _point_columns(*point)
             headings += [found, f"{found}_stderr", slope]
+        if self.spec:
+            limits = [limit.name for limit in self.spec.limits if limit.applies_to(self.kind)]
+            headings += ["spec", *map(_spec_column, limits)]
         return list(dict.fromkeys(headings))
 
 
@@ -68,6 +77,10 @@ def _point_columns(given: str, value: float) -> tuple[tuple[str, str, str], ...]
     where = where.replace(" ", "").replace("µ", "u")
     symbol, key, unit = ("I", "current", "A") if given == "voltage" else ("V", "voltage", "V")
     return (f"{symbol}_at_{where}", key, unit), (f"rd_at_{where}", "resistance", "ohm")
+
+
+def _spec_column(limit: str) -> str:
+    return "spec_" + limit.replace(" at ", "_at_").replace(" ", "").replace("µ", "u")
 
 
 def is_table(path: PathLike) -> bool:
@@ -100,7 +113,8 @@ def rows_of(job: BatchJob, files: list[str]) -> list[Row]:
             _fill(job, waiting)
             waiting, readings = [], 0
     _fill(job, waiting)
-    return rows
+    # What could not be read or fitted has not passed.
+    return [{**job.labels, **({"spec": "fail"} if job.spec else {}), **row} for row in rows]
 
 
 def _fill(job: BatchJob, waiting: list[tuple[Row, Sweep]]) -> None:
@@ -142,6 +156,8 @@ def _entries(result: Result, job: BatchJob) -> Row:
         "differs": " ".join(name for name, c in result.theory.items() if c.verdict == "differs"),
         "columns": "; ".join(f"{quantity}: {where}" for quantity, where in columns.items()),
         "assumptions": " ".join(result.assumptions),
+        **{key: result.source[key] for key in ("sample", "note") if key in result.source},
+        **job.labels,
         "warnings": " ".join(result.warnings),
         "warning_codes": " ".join(result.warning_codes),
         "remarks": (*result.assumptions, *result.warnings),
@@ -153,4 +169,10 @@ def _entries(result: Result, job: BatchJob) -> Row:
     for point, found in zip(job.points, result.details.get("at", ()), strict=True):
         (name, key, _), (slope, _, _) = _point_columns(*point)
         row |= {name: found[key], f"{name}_stderr": found.get("stderr"), slope: found["resistance"]}
+    if job.spec:
+        spec = job.spec.judged(result, [job.kind]).details["spec"]
+        failed = [limit["name"] for limit in spec["limits"] if limit["verdict"] == "fail"]
+        row |= {_spec_column(limit["name"]): "pass" for limit in spec["limits"]}
+        row |= dict.fromkeys(map(_spec_column, failed), "fail")
+        row |= {"spec": "fail" if failed else "pass", "failed_limits": failed}
     return row

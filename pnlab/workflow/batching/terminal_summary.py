@@ -72,6 +72,12 @@ def show_summary(batch: Batch) -> None:
         say("Commonest assumptions and warnings, each as on its first sweep", "bold")
     for remark, count in batch.remarks:
         say(f"  {count} × {remark}", "yellow")
+    if batch.spec_yield is not None:
+        rows = batch.sweeps + batch.failed
+        say(f"Yield: {batch.passed} of {rows} pass ({batch.spec_yield:.1%}).", "bold")
+    for name, failed in batch.failed_limits.items():
+        verdict = f"{batch.sweeps - (failed or 0)} pass, {failed} fail"
+        say(f"  {name}: {'not checked by this kind' if failed is None else verdict}")
     if batch.out:
         say(f"Table: {batch.out}")
 

@@ -1,0 +1,183 @@
+"""A spec file: limits on parameters and operating points, and whether a result keeps them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from pydantic import create_model, model_validator
+
+from pnlab.core.disk import PathLike, read_text
+from pnlab.core.errors import InputError
+from pnlab.core.formatting import quantity_text
+from pnlab.core.kinds import KINDS, MEASURED
+from pnlab.core.parameters import PARAMETERS, parameters_of
+from pnlab.core.result import Parameter, Result
+from pnlab.core.tomlfile import Amperes, Table, Volts, parse_toml, validate
+from pnlab.core.units import parse_quantity
+
+_UNITS = {"voltage": "V", "current": "A"}
+_SIGMAS_OF_95 = 2.0
+
+
+class _Range(Table):
+    min: Any = None
+    max: Any = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_limit(cls, typed: Any) -> Any:
+        if not isinstance(typed, Mapping) or typed.keys() <= _UNITS.keys():
+            raise ValueError("give a min, a max or both, as in n = { min = 1, max = 2 }.")
+        return typed
+
+
+class _RangeAtPoint(_Range):
+    voltage: Volts | None = None
+    current: Amperes | None = None
+
+    @model_validator(mode="after")
+    def _has_one_point(self) -> Self:
+        if (self.voltage is None) == (self.current is None):
+            raise ValueError('give either a current or a voltage, as in current = "10 mA".')
+        return self
+
+
+_FIELDS: dict[str, Any] = {
+    name: (_Range | None, None) for kind in MEASURED for name in parameters_of(kind)
+}
+_SpecFile = create_model("SpecFile", __base__=Table, at=(list[_RangeAtPoint], []), **_FIELDS)
+
+
+@dataclass(frozen=True)
+class SpecLimit:
+    name: str
+    """The parameter's, or like "V at 10 mA"."""
+    unit: str
+    least: float | None
+    most: float | None
+    point: tuple[str, float] | None = None
+    """("voltage" or "current", its value)"""
+
+    def applies_to(self, kind: str) -> bool:
+        return "at" in KINDS[kind].options if self.point else self.name in parameters_of(kind)
+
+    def judge(self, result: Result) -> dict[str, Any]:
+        """What the data does not show to be within the limits fails."""
+        measured, note = self._measured(result), None
+        least = -math.inf if self.least is None else self.least
+        most = math.inf if self.most is None else self.most
+        if measured.unit != self.unit:
+            passed, note = False, "the file holds a density: give --area"
+        elif (value := measured.value) is None:
+            # A parameter that has only bounds cannot be negative.
+            low, high = measured.lower_bound or 0.0, measured.upper_bound
+            is_bounded = high is not None or measured.lower_bound is not None
+            passed = is_bounded and least <= low and (math.inf if high is None else high) <= most
+            note = "by its bound" if passed else "the data does not show it"
+        else:
+            # Data sheets give reverse figures as magnitudes, and -1 mA must not pass "max 50 nA".
+            is_magnitude = self.unit.startswith(("A", "V")) and (self.least or 0) >= 0 and most > 0
+            value = abs(value) if is_magnitude else value
+            passed = least <= value <= most
+            doubt = _SIGMAS_OF_95 * math.hypot(measured.stderr or 0.0, measured.systematic or 0.0)
+            if min(abs(value - least), abs(value - most)) < doubt:
+                note = "marginal"
+            measured = replace(measured, value=value, interval=None)
+        entry = {"name": self.name, "min": self.least, "max": self.most, "unit": self.unit}
+        verdict = "pass" if passed else "fail"
+        return entry | {"measured": replace(measured, note=None), "verdict": verdict, "note": note}
+
+    def _measured(self, result: Result) -> Parameter:
+        if not self.point:
+            return result.parameters.get(self.name, Parameter(None, None, self.unit))
+        given, value = self.point
+        other = "current" if given == "voltage" else "voltage"
+        for entry in result.details.get("at", ()):
+            if entry["given"] == given and math.isclose(entry[given], value, rel_tol=1e-9):
+                unit = "A/cm^2" if "units" in entry else self.unit
+                return Parameter(
+                    entry[other], entry.get("stderr"), unit, systematic=entry.get("systematic")
+                )
+        return Parameter(None, None, self.unit)
+
+
+@dataclass(frozen=True)
+class Spec:
+    origin: str
+    limits: tuple[SpecLimit, ...]
+
+    def require_any_for(self, kinds: Collection[str]) -> None:
+        """A spec that tests nothing would pass everything."""
+        if not any(limit.applies_to(kind) for limit in self.limits for kind in kinds):
+            raise InputError(f"{self.origin}: none of its limits is for {' or '.join(kinds)} data.")
+
+    def with_points(self, kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
+        """An extraction's options, with the operating points of the limits added to `at`."""
+        at = options.get("at", ())
+        points = dict.fromkeys(
+            one.point for one in self.limits if one.point and one.applies_to(kind)
+        )
+        if not points:
+            return dict(options)
+        asked = list(at) if isinstance(at, list | tuple) else [at]
+        for given, value in points:
+            if not any(_is_point(typed, value, _UNITS[given]) for typed in asked):
+                asked.append(f"{value!r} {_UNITS[given]}")
+        return {**options, "at": asked}
+
+    def judged(self, result: Result, kinds: Collection[str]) -> Result:
+        """`result` with the verdicts in its details. `kinds` are those of the whole job."""
+        verdicts = [limit.judge(result) for limit in self.limits if limit.applies_to(result.kind)]
+        if not verdicts:
+            return result
+        spec = {
+            "file": self.origin,
+            "passed": all(each["verdict"] == "pass" for each in verdicts),
+            "limits": verdicts,
+            "unchecked": [one.name for one in self.limits if not any(map(one.applies_to, kinds))],
+        }
+        return replace(result, details={**result.details, "spec": spec})
+
+
+def load_spec(spec: PathLike | Mapping[str, Any]) -> Spec:
+    """The spec in a file, or with these keys."""
+    origin, text = ("the spec", "") if isinstance(spec, Mapping) else (str(spec), read_text(spec))
+    entries = spec if isinstance(spec, Mapping) else parse_toml(text, origin)
+    if isinstance(entries.get("at"), Mapping):
+        raise InputError(f"{origin}: at: begin each operating point with [[at]], in two brackets.")
+    limits = tuple(_limits(validate(entries, _SpecFile, origin, text), list(entries), origin))
+    if not limits:
+        raise InputError(f"{origin}: it sets no limit. Write one as n = {{ min = 1, max = 2 }}.")
+    return Spec(origin, limits)
+
+
+def _limits(file: Any, names: list[str], origin: str) -> Iterator[SpecLimit]:
+    for name in names:
+        if name != "at" and (ends := getattr(file, name)):
+            yield _limit(name, PARAMETERS[name].unit, ends, origin)
+    for ends in file.at:
+        given, symbol, unit = (
+            ("voltage", "I", "A") if ends.current is None else ("current", "V", "V")
+        )
+        value = getattr(ends, given)
+        name = f"{symbol} at {quantity_text(value, _UNITS[given], digits=9)}"
+        yield replace(_limit(name, unit, ends, origin), point=(given, value))
+
+
+def _limit(name: str, unit: str, ends: _Range, origin: str) -> SpecLimit:
+    try:
+        least, most = (
+            end if end is None else parse_quantity(end, unit) for end in (ends.min, ends.max)
+        )
+    except InputError as error:
+        raise InputError(f"{origin}: {name}: {error}") from None
+    if least is not None and most is not None and least > most:
+        raise InputError(f"{origin}: {name}: min is above max, so nothing could pass.")
+    return SpecLimit(name, unit, least, most)
+
+
+def _is_point(typed: object, value: float, unit: str) -> bool:
+    return str(typed).rstrip().upper().endswith(unit) and parse_quantity(typed, unit) == value
