@@ -18,41 +18,53 @@ from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
 from pnlab.files.reading.instrument_exports import as_plain_table
+from pnlab.files.reading.json_tables import json_sheets
 from pnlab.files.reading.lakeshore_curves import curve_as_sweep
 from pnlab.files.reading.read_options import Names, read_options
 from pnlab.files.reading.sweep_builder import build_sweeps
 from pnlab.files.reading.table import DataTable
 from pnlab.files.reading.table_finder import find_tables
 from pnlab.files.reading.text_encoding import Lines, lines_of, text_of
-from pnlab.files.reading.workbook import read_sheets
+from pnlab.files.reading.workbook import read_sheets, refuse_unsaved_formulas
 
 
 def read(
-    path: PathLike, *, kind: str | None = None, columns: Names = None, units: Names = None
+    path: PathLike,
+    *,
+    kind: str | None = None,
+    columns: Names = None,
+    units: Names = None,
+    shunt: float | str | None = None,
 ) -> Sweep:
     """The first sweep of a file or run folder, with a warning if it holds more.
 
     Parameters
     ----------
-    path, kind, columns, units : as for `read_all`
+    path, kind, columns, units, shunt : as for `read_all`
     """
-    first, *others = read_all(path, kind=kind, columns=columns, units=units)
+    first, *others = read_all(path, kind=kind, columns=columns, units=units, shunt=shunt)
     more = f"This is the first of {len(others) + 1} sweeps in the file; read_all gives them all."
     warnings = (*first.warnings, Notice("more-sweeps", more))
     return replace(first, warnings=warnings) if others else first
 
 
 def read_all(
-    path: PathLike, *, kind: str | None = None, columns: Names = None, units: Names = None
+    path: PathLike,
+    *,
+    kind: str | None = None,
+    columns: Names = None,
+    units: Names = None,
+    shunt: float | str | None = None,
 ) -> list[Sweep]:
     r"""Every sweep of a file or run folder, in SI units and in the file's order and signs.
 
     Parameters
     ----------
     path : a text table, a workbook, an instrument's export, or a run folder
-    kind : "iv", "cv", "ivt" or "thermometer". Without it, the columns decide
+    kind : "iv", "cv", "ivt", "it" or "thermometer". Without it, the columns decide
     columns : names, or numbers from 1, in the order V,I or V,C or T,V,I or T,V
     units : like "V,mA". They override the headings
+    shunt : the resistor [ohm] across which the file logs a voltage in place of the current
 
     Raises
     ------
@@ -66,21 +78,30 @@ def read_all(
     >>> pnlab.read_all(file)[0].current.tolist()
     [0.00025, 0.002, 0.011]
     """
-    options = read_options(kind, columns, units)
+    options = read_options(kind, columns, units, shunt)
     origin = os.fspath(path)
     if folder := run_folder(origin):
         from pnlab.files.runfolder import read_run
 
-        return read_run(folder)
+        if options.shunt:
+            raise InputError(f"{origin}: a run holds its currents, so --shunt does not apply.")
+        return _of_kind(read_run(folder), kind)
     content = read_bytes(origin)
     with np.errstate(all="ignore"):  # cells may hold anything, infinities included
-        sheets: Mapping[str, Lines] | None = read_sheets(content, origin)
-        if sheets is None:
-            text = text_of(content, origin)
-            if curve := curve_as_sweep(text, origin, kind):
-                return [curve]
-            sheets = {"": lines_of(text, content)}
-        return build_sweeps(_tables(sheets, origin), options, origin)
+        if curve := curve_as_sweep(content, origin, kind):
+            return [curve]
+        tables = _tables(content, origin)
+        try:
+            return build_sweeps(tables, options, origin)
+        except InputError:
+            refuse_unsaved_formulas(content, origin)
+            raise
+
+
+def read_tables(path: PathLike) -> list[DataTable]:
+    """The tables of a file, before any column has a meaning."""
+    with np.errstate(all="ignore"):
+        return _tables(read_bytes(path), os.fspath(path))
 
 
 def run_folder(path: str) -> str | None:
@@ -91,13 +112,26 @@ def run_folder(path: str) -> str | None:
     return folder if os.path.isfile(os.path.join(folder, "run.json")) else None  # noqa: PTH113, PTH118
 
 
-def _tables(sheets: Mapping[str, Lines], origin: str) -> list[DataTable]:
+def _of_kind(sweeps: list[Sweep], kind: str | None) -> list[Sweep]:
+    """Of a run that measured both I-V and C-V, the sweeps that the kind needs."""
+    wanted = [sweep for sweep in sweeps if (sweep.capacitance is not None) == (kind == "cv")]
+    return wanted if kind and wanted else sweeps
+
+
+def _tables(content: bytes, origin: str) -> list[DataTable]:
+    sheets: Mapping[str, Lines] | None = read_sheets(content, origin)
+    in_cells = True
+    if sheets is None and (sheets := json_sheets(text := text_of(content, origin), origin)) is None:
+        sheets, in_cells = {"": lines_of(text, content)}, False
     tables = []
     for sheet, lines in sheets.items():
         place = f'{origin}, sheet "{sheet}"' if len(sheets) > 1 else origin
         plain, in_si = as_plain_table(lines, place)
-        tables += [replace(t, sheet=sheet, in_si=in_si) for t in find_tables(plain, place)]
+        # A serial log gains a line of headings.
+        found = find_tables(plain, place, in_cells=in_cells, first=1 + len(lines) - len(plain))
+        tables += [replace(table, sheet=sheet, in_si=in_si) for table in found]
     if not tables:
+        refuse_unsaved_formulas(content, origin)
         raise InputError(
             f"{origin}: no table of readings was found. It needs rows with at least two numbers, "
             "separated by commas, semicolons, tabs or spaces."

@@ -11,14 +11,13 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.files.reading.cells import Cell, is_summary
-from pnlab.files.reading.dialect import SPACES, Dialect
+from pnlab.files.reading.dialect import COMMENT_MARKS, SPACES, Dialect
 from pnlab.files.reading.table import Rows
 from pnlab.files.reading.text_encoding import Lines, PackedLines
 
 _SMALLEST_CHUNK, _FIRST_CHUNK, _LARGEST_CHUNK = 16, 2048, 65_536
 _MOST_LABELS = 200  # more different texts than this in one column are time stamps
 _MAY_GROUP = re.compile(r"\.\d{3}(?!\d)")
-_COMMENT_MARKS = "#%!/*"
 _NAN = re.compile(rb"(?:nan|NaN|NAN)\b")
 
 
@@ -104,7 +103,7 @@ def _stays_text(texts: np.ndarray) -> bool:
 
 
 def _by_numpy(lines: Lines, start: int, first: list[Cell], dialect: Dialect) -> RowRun | None:
-    kept = [i for i, line in enumerate(lines) if line and line[0] not in _COMMENT_MARKS]
+    kept = [i for i, line in enumerate(lines) if line and line[0] not in COMMENT_MARKS]
     if not (rows := [lines[index] for index in kept]):
         return None
     if dialect.decimal == ",":
@@ -126,7 +125,7 @@ def _by_pandas(
 
     edges = lines.edges[start : stop + 1]
     leading = lines.bytes.take(edges[:-1], mode="clip")
-    is_note = np.isin(leading, list(_COMMENT_MARKS.encode()), kind="table")
+    is_note = np.isin(leading, list(COMMENT_MARKS.encode()), kind="table")
     is_note |= (leading >= ord("A")) & (not first[0].is_text)
     cuts = np.flatnonzero(is_note)
     spans = map(slice, edges[np.append(0, cuts + 1)], edges[np.append(cuts, -1)])

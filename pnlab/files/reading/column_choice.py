@@ -109,11 +109,14 @@ def _kind(found: Candidates, options: ReadOptions) -> str | None:
     is_held = not any(column.varies(0.02) for column in found.get("current", []))
     if "temperature" in known and is_held and not ("current" in options.units and "" in found):
         return "thermometer" if all(map(Column.varies, found.get("temperature", []))) else "iv"
+    is_biased = not any(map(Column.varies, found.get("voltage", [])))
+    if {"time", "current"} <= known and is_biased and "" not in found and "it" in COLUMNS:
+        return "it"
     return "iv" if "current" in known else None
 
 
 def _as_asked(table: DataTable, options: ReadOptions, found: Candidates) -> ColumnChoice:
-    named = [_find(table, name) for name in options.columns]
+    named = [find_column(table, name) for name in options.columns]
     if len({column.number for column in named}) < len(named):
         raise InputError(f"{table.origin}: --columns names one column twice.")
     others = {q: [c for c in columns if c not in named] for q, columns in found.items()}
@@ -160,8 +163,9 @@ def _impedance_as_asked(
     return ColumnChoice("cv", chosen) if pair_among(chosen) else None
 
 
-def _find(table: DataTable, name: str) -> Column:
-    if name.isdecimal() and 0 < int(name) <= len(table.columns):
+def find_column(table: DataTable, name: str) -> Column:
+    """The column that --columns calls `name`."""
+    if name.isdecimal() and len(name) < 9 and 0 < int(name) <= len(table.columns):
         return table.columns[int(name) - 1]
     folded = words.fold(name)
     for describe in (
@@ -194,7 +198,13 @@ def _with_companions(
     """Adds the temperature, frequency, time and loss that were logged beside the readings."""
     read = list(chosen.values())[-1]
     companions = {}
-    for quantity in ("temperature", "time", "current", *(("frequency", *PARTS) * (kind == "cv"))):
+    for quantity in (
+        "temperature",
+        "time",
+        "current",
+        "voltage",
+        *(("frequency", *PARTS) * (kind == "cv")),
+    ):
         columns = found.get(quantity, [])
         if quantity in chosen or not columns:
             continue

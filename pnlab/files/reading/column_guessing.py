@@ -134,7 +134,12 @@ def _has_condition(column: Column) -> bool:
 
 def _refusal(table: DataTable, kind: str, found: Candidates) -> str:
     quantities = COLUMNS[kind]
-    example = ",".join(str(number + 1) for number in range(len(quantities)))
+    # The example keeps the columns that are known, and fills in others that vary.
+    spare = [c.number for c in table.columns if c.varies() and not c.label.quantity]
+    numbers = [
+        found[q][0].number if found.get(q) else spare.pop(0) if spare else 0 for q in quantities
+    ]
+    example = ",".join(map(str, numbers if all(numbers) else range(1, len(numbers) + 1)))
     units = ",".join({"current": "mA", "capacitance": "pF"}.get(q, SI[q]) for q in quantities)
     remedy = (
         f"Give the columns of {' and '.join(quantities)}, and their units, like "
@@ -154,6 +159,8 @@ def _refusal(table: DataTable, kind: str, found: Candidates) -> str:
             f"{table.place}: {computed[0]} is computed from the readings. Save the "
             "readings themselves, with their units in the headings."
         )
-    others = [k for k in ("iv", "cv", "thermometer") if all(found.get(q) for q in COLUMNS[k])]
+    if "current" in missing and len(found.get("voltage", [])) > 1:
+        remedy = f"If one voltage was read across a resistor, add --shunt with its ohms. {remedy}"
+    others = [k for k in COLUMNS if k != "ivt" and all(found.get(q) for q in COLUMNS[k])]
     hint = f' It looks like a file of the kind "{others[0]}".' if others else ""
     return f"{table.place}: no column of {missing} among {headings}.{hint} {remedy}"

@@ -41,7 +41,7 @@ def scale_columns(
     written = {}
     for quantity, column in choice.columns.items():
         try:
-            written[quantity] = _scale(table, column, quantity, options)
+            written[quantity] = scale_column(table, column, quantity, options)
         except InputError:
             if quantity in (*choice.axes, "temperature"):
                 raise
@@ -92,13 +92,17 @@ def _assume(choice: ColumnChoice, quantity: str, written: dict[str, Scaled]) -> 
 
 def _example(quantity: str, column: Column, entry: Scaled) -> str:
     if entry.unit_unknown:
-        return _LIKELY[quantity] + "/cm2" * bool(DENSITY.search(column.label.name))
+        return _LIKELY.get(quantity, SI[quantity]) + "/cm2" * bool(
+            DENSITY.search(column.label.name)
+        )
     return entry.unit.written.replace(" ", "") if entry.unit.written.isascii() else ""
 
 
 def _doubt(column: Column, quantity: str) -> str:
     if column.label.strange_unit.lower() == column.label.name and DENSITY.search(column.label.name):
         return f"{column} is a density with no unit"
+    if quantity == "current" and parse_unit(column.label.strange_unit, "voltage"):
+        return f"{column} is in volts; if it was read across a resistor, add --shunt"
     if column.label.strange_unit:
         return f'the unit of {column} is not understood ("{column.label.strange_unit}")'
     if quantity == "temperature":
@@ -121,7 +125,7 @@ def _evident_unit(kind: str, quantity: str, scaled: dict[str, Scaled]) -> Unit |
         "voltage": largest <= (_THERMOMETER_VOLTS if kind == "thermometer" else _LOW_VOLTS),
     }.get(quantity, True)
     if quantity == "voltage" and kind != "thermometer" and _LOW_VOLTS < largest <= _DETECTOR_VOLTS:
-        current = None if kind == "cv" else scaled["current"]
+        current = None if kind == "cv" else scaled.get("current")
         is_plain = not _is_forward_in_millivolts(values, current)
     return Unit(SI[quantity]) if is_plain else None
 
@@ -135,7 +139,8 @@ def _is_forward_in_millivolts(voltage: Array, current: Scaled | None) -> bool:
     return bool(np.nanmax(size, initial=0) > min(1e-3, 8 * np.nanmax(lower_half, initial=0)))
 
 
-def _scale(table: DataTable, column: Column, quantity: str, options: ReadOptions) -> Scaled:
+def scale_column(table: DataTable, column: Column, quantity: str, options: ReadOptions) -> Scaled:
+    """One column, in the unit that the file or the options give."""
     values = without_overflow(column.values)
     unit, remarks = _column_unit(table, column, quantity, options)
     if column.words is not None:
@@ -160,6 +165,8 @@ def _column_unit(
     table: DataTable, column: Column, quantity: str, options: ReadOptions
 ) -> tuple[Unit | None, list[Notice]]:
     label = column.label
+    if column.meaning and label.unit:
+        return label.unit, []
     written = label.unit and parse_unit(label.unit.written, quantity)
     if asked := options.units.get(IN_UNITS_OF.get(quantity, quantity)):
         differs = written and (written.factor, written.offset) != (asked.factor, asked.offset)

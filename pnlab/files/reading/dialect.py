@@ -13,7 +13,9 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ", ", ",", SPACES)
 _SAMPLED_LINES = (7, 60, 2000)
 _MOST_LINES_TO_ALIGN = 20_000
+COMMENT_MARKS = "#%!/*"
 _COMMENT = ("#", "%", "!", "//", "*")
+_ROW_LABEL = re.compile(r" *(?:# ?\d{1,4}[A-Za-z]?|(?P<flag>[*!]+)) *(?=[,;|\t ])")
 _SPREADSHEET_ERROR = re.compile(r"#(?:REF|N/A|[A-Z/0]+!)")
 _STARTS_WITH_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
 _WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[;\t]*')
@@ -23,6 +25,7 @@ _PLAIN = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 _PLAIN_ROWS = re.compile(
     rf"(?=.*?(?P<separator>[,\t]))(?:(?=.*\.){_PLAIN}(?:(?P=separator){_PLAIN})+(?:\n|$)){{3,}}"
 )
+_STAMP = re.compile(r"(?<!\S)\d{1,4}[./-]\w{1,3}[./-]\d{1,4} +\d\d?:\d\d\S*(?: [AP]M\b)?")
 _LONGEST_LINE = 100_000
 
 
@@ -30,9 +33,9 @@ _LONGEST_LINE = 100_000
 class Dialect:
     separator: str
     decimal: str = "."
+    has_labels: bool = False  # no row starts with a number, so "#2" or "*" there is no comment
 
     def split(self, line: str) -> list[str]:
-        line = line[:_LONGEST_LINE]
         if self.separator == SPACES:
             return _split_at_spaces(line)
         if '"' not in line:
@@ -44,14 +47,20 @@ class Dialect:
 
     def parse(self, line: str) -> list[Cell]:
         """The line's cells; none for a comment."""
+        line = line[:_LONGEST_LINE]
         if line.lstrip().startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(line):
-            return []
+            if not (self.has_labels and (label := _ROW_LABEL.match(line))):
+                return []
+            cells = self.parse(f"-{line[label.end() :]}")
+            if len(cells) < 3 or sum(cell.is_number for cell in cells) < 2:
+                return []
+            return cells if label["flag"] else [parse_cell(label[0]), *cells[1:]]
         if " #" in line:
-            line = re.sub(r" +#(?: .*|[a-z].*)", "", line)
+            line = re.sub(r"(?<=\d) +#(?: \D.*|[a-z].*)|(?<=\S) +# [^\d,;\t][^,;\t]*$", "", line)
         return [parse_cell(text, self.decimal) for text in self.split(line)]
 
 
-def sniff(lines: Lines) -> Dialect:
+def sniff(lines: Lines, separators: tuple[str, ...] = _SEPARATORS) -> Dialect:
     """The dialect in which a sample of the lines is most like rows of numbers."""
     for count in _SAMPLED_LINES:
         step = max(len(lines) // count, 1)
@@ -59,16 +68,26 @@ def sniff(lines: Lines) -> Dialect:
         if plain := _PLAIN_ROWS.fullmatch("\n".join(sample[1:])):
             return Dialect(plain["separator"])
         scores = {}
-        for separator in _SEPARATORS:
-            if separator == SPACES or any(separator in line for line in sample):
-                scores[separator] = sum(_score(Dialect(separator), line) for line in sample)
+        for separator in separators:
+            if separator == separators[-1] or any(separator in line for line in sample):
+                scores[separator] = sum(
+                    _score(Dialect(separator, ".", True), line) for line in sample
+                )
                 if scores[separator] == len(sample):
                     break
         best = max(scores, key=scores.__getitem__)
         if scores[best] > 0.7 * len(sample) or step == 1:
             break
     mark = _decimal_mark(Dialect(best), sample)
-    return Dialect(best, mark or ("." if best[0] == "," else _mark_of_whole_numbers(lines)))
+    mark = mark or ("." if best[0] == "," else _mark_of_whole_numbers(lines))
+    rows = map(Dialect(best, mark).parse, lines[:: max(len(lines) // _SAMPLED_LINES[1], 1)])
+    is_numbered = any(sum(c.is_number for c in row) > 1 and row[0].is_number for row in rows)
+    return Dialect(best, mark, has_labels=not is_numbered)
+
+
+def quote_stamps(lines: Lines) -> Lines:
+    """With a date and its time as one cell, for cells that are separated by spaces."""
+    return _STAMP.sub(r'"\g<0>"', "\n".join(lines)).split("\n")
 
 
 def unwrap(lines: Lines) -> Lines:
@@ -122,13 +141,13 @@ def _score(dialect: Dialect, line: str) -> float:
     if sum(cell.is_number for cell in cells) < 2 or (dialect.separator == ", " and '"' in line):
         return 0.0
     # A wrong separator leaves numbers glued together, and a decimal comma leaves halves of them.
-    glued = any if dialect.separator == "," else all
     for cell in cells:
         if cell.is_text and dialect.separator == SPACES and re.search(r"\d[,;].*\d", cell.word):
             return 0.5
         if cell.is_text and len(pieces := re.split(r"[\s;|]+", cell.word)) > 1:
-            ends = (parse_cell(piece.strip('"')).is_number for piece in (pieces[0], pieces[-1]))
-            if glued(ends):
+            numbers = [parse_cell(piece.strip('"')).is_number for piece in pieces]
+            is_glued = all(n or is_suffix(piece) for n, piece in zip(numbers, pieces, strict=True))
+            if (numbers[0] or numbers[-1]) if dialect.separator == "," else is_glued and numbers[0]:
                 return 0.5
     return 1.0
 

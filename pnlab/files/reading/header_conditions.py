@@ -39,7 +39,7 @@ _SETTING = re.compile(
 )
 _FREE = {
     "temperature": re.compile(
-        rf"(?<![^\W_])(?<![.,])(?<!\d-)T?({_NUMBER})[ _]?(K|° ?[CF]|deg ?C|C)"
+        rf"(?<![^\W_])(?<!\.)(?<!\d[,-])T?({_NUMBER})[ _]?(K|° ?[CF]|deg ?C|C)"
         r"(?![^\W_]|/|-\d+(?![\d.]|[ _]?[KC°]))"
     ),
     "current": re.compile(rf"(?:@|\bat|[(\[]) ?({_NUMBER}) ?([mμun]A)\b"),
@@ -61,6 +61,7 @@ _OTHER_SETTING = re.compile(
 # Hotter than this, a temperature that is not plainly the sample's has the lowest rank.
 _HOT_KELVIN = 450.0
 HOT_IN_PASSING = -1
+_MOST_KELVIN = 1500.0  # no diode is measured hotter; a larger number is a colour or a part's
 _OF_THE_MEASUREMENT = re.compile(
     rf"^\S+(?: \S)?$|chuck|stage|test|\bset"
     rf"|{words.PREFERRED.pattern}|{words.AT_THE_DEVICE.pattern}"
@@ -88,6 +89,7 @@ def conditions_in(texts: Iterable[str], kind: str) -> Conditions:
 def stated(quantity: str, texts: Iterable[str]) -> list[Stated]:
     """The different values of `quantity` that these lines give."""
     entries = [entry for text in texts for entry in _stated_in(quantity, text[:_LONGEST_LINE])]
+    entries = [e for e in entries if quantity != "temperature" or e.in_si < _MOST_KELVIN]
     found: dict[tuple[int, float], Stated] = {}
     for entry in entries:
         found.setdefault((entry.rank, float(f"{entry.in_si:.3g}")), entry)
@@ -195,6 +197,10 @@ def _settings(
         unit = next(filter(None, (_unit(text, quantity) for text in written if text)), None)
         if unit and unit.written == ending:
             key = " ".join(key.split()[:-1]) or key
+        # "8T_C6888" is part of a code.
+        is_code = match.string[: match.start()][-1:].isdigit()
+        if is_code and match.start("number") == match.end("key"):
+            continue
         is_numbered = re.match(r"\d ?[(\[]", match.string[match.end("key") :].lstrip())
         if is_numbered or not _KEYS[quantity].search(key):
             continue  # "T1 (K)" names a sensor.

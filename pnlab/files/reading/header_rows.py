@@ -17,6 +17,10 @@ Filled = tuple[int, ...]
 _SEARCHED_LINES = 12
 _COMMENT_MARK = re.compile(r"^ *(?:[#%!*]+|//) *(?:(?:columns?|fields?) *: *)?", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"[\w .]+[=:] ?[+-]?[\d.,]+ ?\S{0,4}")
+# "V [V]  C [F]  Wait [ms]: 500".
+_TRAILING_SETTINGS = re.compile(
+    r"(?<=[)\]])(?:\s+[^\s:=,;()\[\]]+ ?(?:[(\[]\w+[)\]])? ?: *[+-]?\d[^\s,;]*)+\s*$"
+)
 _RULE = re.compile(r"[\s\-=_*+|:,;#]*")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: +/ +\S+| +in +\S+| *[(\[][^)\]]*[)\]])?')
 
@@ -136,6 +140,7 @@ def _align(text: str, filled: Filled, width: int, dialect: Dialect) -> list[str]
 def _splits(text: str, dialect: Dialect) -> Iterator[list[str]]:
     """Ways to cut a line, the table's own first: headings are often typed in another."""
     text = _COMMENT_MARK.sub("", text) if not re.match(r"#[,;\t]", text) else text
+    text = _TRAILING_SETTINGS.sub("", text) if ":" in text else text
     if dialect.separator != SPACES:
         yield _trimmed(Dialect(dialect.separator.strip(" ")).split(text))
     words = _trimmed(_WORD_WITH_UNIT.findall(text))

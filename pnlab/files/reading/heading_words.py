@@ -46,6 +46,7 @@ _TERMINALS = "anode|cathode|drain|gate|source|src|bulk|sub|base|emitter|collecto
 _SUBSCRIPTS = (
     f"{_TERMINALS}|(?!al|ar|ol|er|dx|nt|nd)[a-z]{{1,2}}|out|bias|dut|led|pad|det|dio|fwd|rev"
     "|set|meas|mess|mis|app|smu|tot|total|dark|light|leak|abs|fit|sweep|diodo|avg|mean|gr|guard"
+    "|shunt|supply|sense|res"
 )
 # Matched against one word of a name.
 SYMBOLS = {
@@ -105,14 +106,19 @@ SET_POINT = _any(
 SECONDARY = _any(
     r"\b[viu]?(?:tot\w*|guard\w*|gr|ring|supply|psu|abs|resist\w*|shunt|heater|ambient|room|air)\b",
     r"\b(?:cs|calc\w*|model|step|level|open|photo\w*|ref\w*|fuente|fonte|quelle|gen\w*|batter\w*)\b",
-    r"\b(?:min|max)\b|^[vuic] e$",
+    r"\b(?:min|max|per|norm\w*)\b|^[vuic] e$",
+)
+SHUNT = _any(r"shunt|resist|widerstand|\b[vu]? ?(?:r|rs|res|sh|sense)$")
+SUPPLY = _any(
+    r"\b[vu]?(?:supply|psu|source|src|in|tot\w*|gen\w*|batter\w*|quelle|fuente|fonte|cc)\b"
 )
 INDEX = _any(r"^(?:index|indice|idx|no|nr|n|num\w*|point\w*|data points|row|item|索引|序号|番号)$")
 FLAG = _any(r"compl|source limit|overfl|overl|questionable")
+STATUS = _any(r"^(?:flags?|status|state)$")
 SUMMARY = _any(
     r"(?:total\w*|sum\w*|somme|mean|average|avg|median|min(?:im\w+)?|max(?:im\w+)?|count|mittelwert"
     r"|moyenne|media|promedio|gesamt|st(?:andar)?d\.? ?(?:dev\w*)?|stdev|итого|среднее|合计|平均值?"
-    r"|最[大小]值|标准偏差):?"
+    r"|最[大小]值|标准偏差|变异系数):?"
 )
-DENSITY = _any(r"densi|dichte|密度|^j\w{0,4}\b|\bj$")
+DENSITY = _any(r"densi|dichte|密度|^j\w{0,5}\b|\bj$")
 AREA = _any(r"\barea\b|flache|\baire\b|surface|superfic|площадь|面积|面積")

@@ -19,6 +19,7 @@ _SPICE_HEADINGS = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _SPICE_STEP_WORDS = re.compile(r"Step Information:|\((?:Run|Step).*|Doing analysis at|and TNOM.*")
+_SERIAL_STAMP = re.compile(r"^(?:[\d:.]{8,12} ?->|\[[\d:. -]{8,26}\]) ?")
 _LONGEST_LOG_LINE = 200
 # What a serial monitor puts around the readings, with its time stamps.
 _LOG_FILLING = " \t,;|0123456789:.->"
@@ -43,6 +44,8 @@ def as_plain_table(lines: Lines, origin: str) -> tuple[Lines, bool]:
         return _spice_raw(lines, origin), True
     if any(mark in start for mark in _SPICE_MARKS) and _SPICE_HEADINGS.search(start):
         return _spice_print(lines), True
+    if _SERIAL_STAMP.match(lines[len(lines) // 2] if lines else ""):
+        lines = [_SERIAL_STAMP.sub("", line) for line in lines]
     return _named_readings(lines), False
 
 
@@ -58,6 +61,8 @@ def _named_readings(lines: Lines) -> Lines:
         if [name for name, _ in cells] == names:
             plain[index] = "\t".join(value for _, value in cells)
             rows.append(index)
+        elif cells and {name for name, _ in cells} < set(names):
+            plain[index] = f"{cells[0][1]} ..."  # so that it is named as left out
     if 2 * len(rows) <= sum(map(bool, lines)):
         return lines
     return [*plain[: rows[0]], "\t".join(names), *plain[rows[0] :]]

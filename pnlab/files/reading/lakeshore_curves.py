@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnlab.core.arrays import Array
+from pnlab.core.disk import decode
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
 from pnlab.files.reading.cells import plain_number
+from pnlab.files.reading.text_encoding import text_of
 
 _HEADER_CHARACTERS = 2000
 _POINTS_PER_FIT_RANGE = 40
@@ -53,10 +55,12 @@ def is_cof(text: str) -> bool:
     return "number of fit ranges" in text[:_HEADER_CHARACTERS].lower()
 
 
-def curve_as_sweep(text: str, origin: str, kind: str | None) -> Sweep | None:
+def curve_as_sweep(content: bytes, origin: str, kind: str | None) -> Sweep | None:
     """The points of either kind of file, or None if the text is neither."""
-    if not (is_340(text) or is_cof(text)):
+    start = decode(content[: 4 * _HEADER_CHARACTERS])
+    if not (is_340(start) or is_cof(start)):
         return None
+    text = text_of(content, origin)
     if kind not in (None, "thermometer"):
         raise InputError(f'{origin}: this is a thermometer\'s curve, not of the kind "{kind}".')
     if is_340(text):

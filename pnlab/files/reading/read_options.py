@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pnlab.core.errors import InputError, suggest
 from pnlab.core.kinds import MEASURED
+from pnlab.core.units import parse_positive
 from pnlab.files.reading.unit_spellings import Unit, parse_unit, quantity_of
 
 # The quantities of each kind, in the order of --columns.
@@ -17,6 +18,8 @@ class ReadOptions:
     kind: str | None
     columns: tuple[str, ...]
     units: Mapping[str, Unit]  # by quantity, in the order given
+    shunt: float | None = None  # [ohm]
+    shunt_unit: Unit | None = None  # of the voltage across it
 
 
 def axes(kind: str) -> tuple[str, str]:
@@ -24,9 +27,14 @@ def axes(kind: str) -> tuple[str, str]:
     return COLUMNS[kind][-2], COLUMNS[kind][-1]
 
 
-def read_options(kind: str | None, columns: Names, units: Names) -> ReadOptions:
+def read_options(
+    kind: str | None, columns: Names, units: Names, shunt: float | str | None = None
+) -> ReadOptions:
     if kind is not None and kind not in COLUMNS:
         raise InputError(f'there is no kind "{kind}". {suggest(str(kind), COLUMNS)}')
+    if (ohms := parse_positive(shunt, "ohm", "shunt")) and "current" not in COLUMNS[kind or "iv"]:
+        raise InputError(f'--shunt gives a current, which the kind "{kind}" does not read.')
+    shunt_unit = None
     by_quantity: dict[str, Unit] = {}
     for written in filter(None, _listed(units)):
         quantity = "phase" if parse_unit(written, "phase") else quantity_of(written)
@@ -36,9 +44,11 @@ def read_options(kind: str | None, columns: Names, units: Names) -> ReadOptions:
                 f'--units: "{written}" is not a known unit. Examples: V, mV, mA, uA, mA/cm2, '
                 "1e-5 A, pF, K, C."
             )
-        if by_quantity.setdefault(quantity, unit) is not unit:
+        if ohms and quantity == "voltage" and quantity in by_quantity:
+            shunt_unit = unit
+        elif by_quantity.setdefault(quantity, unit) is not unit:
             raise InputError(f"--units has two units of {quantity}. Give one for each quantity.")
-    return ReadOptions(kind, _listed(columns), by_quantity)
+    return ReadOptions(kind, _listed(columns), by_quantity, ohms, shunt_unit)
 
 
 def _listed(names: Names) -> tuple[str, ...]:

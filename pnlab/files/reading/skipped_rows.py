@@ -1,6 +1,8 @@
-"""Lines and rows that look like readings and are not."""
+"""Lines with numbers that give no reading: telling them from readings, and naming them."""
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,14 +10,17 @@ from pnlab.core.arrays import Array
 from pnlab.core.notice import Notice
 from pnlab.files.reading.cells import is_summary
 from pnlab.files.reading.column_labels import parse_label
-from pnlab.files.reading.dialect import Dialect
+from pnlab.files.reading.dialect import COMMENT_MARKS, Dialect
 from pnlab.files.reading.header_conditions import stated
-from pnlab.files.reading.table import Note, Section
+from pnlab.files.reading.table import Note, Rows
 from pnlab.files.reading.text_encoding import Lines
 
+SUMMARY = "as a summary"
 _MOST_STATISTICS = 6  # rows of a footer: mean, sum, spread, minimum, maximum, count
 _LOST_EXPONENT_RATIO = 50  # no reading is this many times the one before
+_MOST_RANGES = 8  # of line numbers, in one warning
 _EXPONENT_AT_END = re.compile(r"\d[eE][+-]?\d+\s*$")
+_NAMED_VALUE = re.compile(r"[^\W\d][^\d\t]*[=:]")
 
 
 def are_statistics(last: Array, above: Array) -> bool:
@@ -40,32 +45,60 @@ def is_cut_short(lines: Lines, dialect: Dialect) -> bool:
     return rest < whole and abs(last[0].value) > _LOST_EXPONENT_RATIO * abs(before[0].value)
 
 
-def broken_rows(
-    sections: list[Section], footer: list[Note], headings_line: int, dialect: Dialect
-) -> list[Notice]:
-    """A warning about lines among the readings that have numbers and are no proper row."""
-    first, *later = (section.notes for section in sections)
-    first = [note for note in first if note.line > headings_line] if headings_line else first[-1:]
-    broken = [
-        note
-        for notes in (first, *later, footer)
-        for note in notes
-        if _is_broken(note.text, dialect, alone=len(notes) == 1 and notes is not footer)
+def left_out(reason: str, lines: Sequence[int] | Rows, first: str = "") -> Notice:
+    """A warning that counts and names these lines. `first` describes the first of them."""
+    named = f"line {lines[0]}" + (f" ({first})" if first else "")
+    if len(rest := np.asarray(lines[1:])):
+        breaks = np.flatnonzero(np.diff(rest) != 1)[:_MOST_RANGES]
+        ends = zip(rest[np.append(0, breaks + 1)], rest[np.append(breaks, -1)], strict=True)
+        ranges = [f"{low}" if low == high else f"{low}-{high}" for low, high in ends]
+        ranges[_MOST_RANGES:] = [f"and others up to {rest[-1]}"] if ranges[_MOST_RANGES:] else []
+        named = f"{len(lines)} lines: {named} and {', '.join(ranges)}"
+    if reason == SUMMARY:
+        return Notice("summary-skipped", f"Left out {reason}: {named}.")
+    return Notice("rows-skipped", f"Left out {reason}: {named}.")
+
+
+def skipped_notes(notes: list[Note], top: int, numbers: int, dialect: Dialect) -> list[Notice]:
+    """Warnings about the notes that hold numbers, for a table with `numbers` of them in a row.
+
+    Above the line `top`, titles and settings are expected, so only lines like a row count.
+    """
+    skipped: dict[str, list[Note]] = defaultdict(list)
+    for note in notes:
+        if re.search(r"\d", note.text) and (reason := _reason(note, top, numbers, dialect)):
+            follows = SUMMARY in skipped and skipped[SUMMARY][-1].line == note.line - 1
+            is_named = note.text.lstrip('" ')[0].isalpha()
+            skipped[SUMMARY if follows and is_named else reason].append(note)
+    return [
+        left_out(reason, [n.line for n in group], _quoted(group[0].text))
+        for reason, group in skipped.items()
     ]
-    if not broken:
-        return []
-    more = f" and {len(broken) - 1} more like it" if len(broken) > 1 else ""
-    line = f'line {broken[0].line} ("{" ".join(broken[0].text.split())[:60]}")'
-    return [Notice("rows-skipped", f"Left out as not a row of the table: {line}{more}.")]
 
 
-def _is_broken(text: str, dialect: Dialect, *, alone: bool) -> bool:
-    if ":" in text or "=" in text:
-        return False
-    cells = [cell for cell in dialect.parse(text) if cell.is_number or cell.word]
-    if not cells or stated("temperature", [text]):
-        return False
-    if cells[0].is_text and not re.match(r"[+-]?[.,]?\d", cells[0].word):
-        is_setting = parse_label(cells[0].word).quantity or is_summary(cells)
-        return alone and not is_setting and any(cell.is_number for cell in cells)
-    return sum(map(str.isdigit, text)) > sum(map(str.isalpha, text))
+def _quoted(text: str) -> str:
+    return '"{}"'.format(" ".join(text.replace('"', "").split())[:60])
+
+
+def _reason(note: Note, top: int, numbers: int, dialect: Dialect) -> str:
+    text = note.text.lstrip(f"{COMMENT_MARKS} \t")
+    if not (cells := [cell for cell in dialect.parse(text) if cell.is_number or cell.word]):
+        return ""
+    count, is_comment = sum(cell.is_number for cell in cells), not dialect.parse(note.text)
+    if note.line < top:
+        is_row = count == len(cells) == numbers and not is_comment
+        return "above the headings" if is_row else ""
+    if is_summary(cells):
+        return SUMMARY if count else ""
+    is_setting = cells[0].is_text and count < 2 and parse_label(cells[0].word).quantity
+    if (is_setting and not re.search(r"\d[.,]\d", cells[0].word)) or (
+        count < 2 and _NAMED_VALUE.match(text)
+    ):
+        return ""
+    is_numeric = sum(map(str.isdigit, text)) > sum(map(str.isalpha, text))
+    if is_comment:
+        is_row = count >= 2 and (is_numeric or count >= numbers)
+        return "as commented out" if is_row else ""
+    is_mistyped = is_numeric and re.match(r"[+-]?[.,]?\d", text)
+    is_title = count < 2 and stated("temperature", [text])
+    return "as not a row of the table" if (count or is_mistyped) and not is_title else ""

@@ -12,9 +12,11 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
+from pnlab.core.units import ZERO_CELSIUS
 from pnlab.files.reading import heading_words as words
 from pnlab.files.reading.column_choice import ColumnChoice, choose, is_recognised
 from pnlab.files.reading.column_units import Scaled, evident_temperature_unit, scale_columns
+from pnlab.files.reading.derived_columns import with_derived_columns
 from pnlab.files.reading.header_conditions import (
     HOT_IN_PASSING,
     Conditions,
@@ -23,47 +25,68 @@ from pnlab.files.reading.header_conditions import (
 )
 from pnlab.files.reading.impedance import capacitance_and_loss
 from pnlab.files.reading.read_options import ReadOptions
+from pnlab.files.reading.skipped_rows import left_out
 from pnlab.files.reading.sweep_splitting import by_block, by_level, by_pass
 from pnlab.files.reading.table import DataTable, Rows, SweepDraft
 from pnlab.files.reading.unit_spellings import SI, Unit
 
 # Levels further apart than this fraction belong to different sweeps.
 _LEVEL_GAPS = {"temperature": 0.002, "frequency": 0.01, "current": 0.2}
+_FLICKER = {"temperature": 0.01}  # a room's thermometer wanders by a few kelvin
 _TRUE = ("t", "true", "yes", "y", "1")
 
 
 def build_sweeps(tables: list[DataTable], options: ReadOptions, path: str) -> list[Sweep]:
     """The sweeps of the tables whose headings are known, or else of those like the longest."""
+    tables = [_derived(table, options, alone=len(tables) == 1) for table in tables]
     longest = max(tables, key=lambda table: len(table.lines))
     wanted = [t for t in tables if len(tables) == 1 or is_recognised(t, options)]
     if not wanted or (options.columns and longest not in wanted):
         layouts = {t: [(c.heading, c.words is None) for c in t.columns] for t in tables}
         wanted = [table for table in tables if layouts[table] == layouts[longest]]
     found: list[tuple[DataTable, Sweep]] = []
-    failures: list[InputError] = []
+    failures: dict[DataTable, InputError] = {}
     inherited: dict[str, Conditions] = {table.sheet: {} for table in wanted}
     for table in wanted:
         try:
-            found += [(table, one) for one in _sweeps(table, options, path, inherited[table.sheet])]
+            if not (sweeps := list(_sweeps(table, options, path, inherited[table.sheet]))):
+                raise InputError(f"{table.place}: no row has both readings.")
+            found += [(table, sweep) for sweep in sweeps]
         except InputError as error:
             if table is longest:
                 raise
-            failures.append(error)
+            failures[table] = error
     if not found:
-        raise next(iter(failures), InputError(f"{longest.place}: no row has both readings."))
-    reasons = [f"A table was left out. {error}" for error in failures] + [
-        f"A table of {len(table.lines)} rows was left out ({table.place}): its headings name no "
-        "such sweep. --columns can choose it."
+        raise next(iter(failures.values()))
+    reasons = [f"A table of {len(t.lines)} rows was left out. {e}" for t, e in failures.items()]
+    reasons += [
+        f"A table of {len(table.lines)} rows was left out ({table.place} to {table.lines[-1]}): "
+        "its headings name no such sweep. --columns can choose it."
         for table in tables
-        if table not in wanted
-        and table.columns[0].words is None
-        and 2 * len(table.lines) > len(found[0][0].lines)
+        if table not in wanted and not _is_settings(table, wanted)
     ]
     skipped = tuple(Notice("table-skipped", reason) for reason in reasons)
     return [
         replace(sweep, name=name, warnings=sweep.warnings + skipped)
         for (_, sweep), name in zip(found, _unique_names(found), strict=True)
     ]
+
+
+def _derived(table: DataTable, options: ReadOptions, *, alone: bool) -> DataTable:
+    try:
+        return with_derived_columns(table, options)
+    except InputError:
+        if alone:
+            raise
+        return table
+
+
+def _is_settings(table: DataTable, read: list[DataTable]) -> bool:
+    """Whether its rows are named values, above some readings or on a sheet of their own."""
+    names = table.columns[0].words
+    starts = [other.lines[0] for other in read if other.sheet == table.sheet]
+    is_above = table.lines[0] < max(starts, default=np.inf)
+    return is_above and names is not None and names[0][:1].isalpha() and names[0] != names[-1]
 
 
 def _unique_names(found: list[tuple[DataTable, Sweep]]) -> list[str]:
@@ -78,6 +101,7 @@ def _sweeps(
 ) -> Iterator[Sweep]:
     """One table's sweeps. `inherited` holds what the file said further up, and is updated."""
     choices, above, parts = choose(table, options), dict(inherited), []
+    unread = np.ones(len(table.lines), bool)
     for choice in choices:
         scaled = scale_columns(table, choice, options)
         x, y = (choice.columns[quantity] for quantity in choice.axes)
@@ -85,6 +109,7 @@ def _sweeps(
         own = {q: found for t in texts for q, found in conditions_in([t], choice.kind).items()}
         # A failed reading counts as present.
         present = ~(np.isnan(x.values) | np.isnan(y.values))
+        unread &= ~present
         blocks = by_block(table, scaled[choice.axes[0]].values, choice.kind, above)
         for block in blocks:
             inherited.update(block.conditions)
@@ -92,6 +117,7 @@ def _sweeps(
             for part, name in _split(table, choice, scaled, rows) if len(rows) else ():
                 names = [block.title if len(blocks) > 1 else "", _group_name(choice, choices), name]
                 parts.append((choice, scaled, part, names, block.conditions | own))
+    table = replace(table, warnings=table.warnings + _unread_rows(table, choices, unread))
     headers = [c["temperature"][0] for *_, c in parts if c.get("temperature")]
     units = {"frequency": Unit("Hz", assumed=True), **options.units}
     if evident := evident_temperature_unit(np.array([e.value for e in headers if not e.unit])):
@@ -124,8 +150,10 @@ def _split(
     for quantity in levels:
         level, divided = scaled[quantity], []
         unit = "" if level.unit_unknown else SI[quantity]
+        # A temperature with no unit may be in °C.
+        values = level.values + ZERO_CELSIUS * (quantity == "temperature" and level.unit_unknown)
         for part, name in parts:
-            groups = by_level(part, level.values, swept, _LEVEL_GAPS[quantity])
+            groups = by_level(part, values, swept, _LEVEL_GAPS[quantity], _FLICKER.get(quantity, 0))
             for group in groups:
                 value = f"{_median(level.values[group]):.6g} {unit}" if len(groups) > 1 else ""
                 divided.append((group, f"{name} {value}".strip()))
@@ -160,21 +188,38 @@ def _from_columns(
         if not entry.unit_unknown and (quantity in choice.axes or not np.isnan(values).all()):
             origin = f"{choice.columns[quantity]}, in {entry.unit}".removesuffix(", in ")
             draft.put(quantity, values, origin)
-    for column in map(choice.columns.__getitem__, choice.axes):
-        if column.words is None:
-            continue
-        if len(texts := np.flatnonzero(np.isnan(column.values) & (column.words != ""))):
-            more = f", and {len(texts) - 1} more like it" if len(texts) > 1 else ""
-            cell = f'"{column.words[texts[0]][:40]}" in {column}, line {table.lines[texts[0]]}'
-            draft.warnings.append(
-                Notice("rows-skipped", f"Left out as not a number: {cell}{more}.")
-            )
     return draft
+
+
+def _unread_rows(table: DataTable, choices: list[ColumnChoice], unread: Mask) -> list[Notice]:
+    """Warnings about cells that are no numbers, and about other rows that no sweep took."""
+    warnings = []
+    for column in dict.fromkeys(c.columns[quantity] for c in choices for quantity in c.axes):
+        if column.words is not None:
+            texts = np.isnan(column.values) & (column.words != "")
+            if len(rows := np.flatnonzero(texts)):
+                cell = f'"{column.words[rows[0]][:40]}" in {column}'
+                warnings.append(left_out("as not a number", table.lines[rows], cell))
+                unread = unread & ~texts
+    rows = np.flatnonzero(unread)
+    if len(rows := rows[~np.isnan([c.values[rows] for c in table.columns]).all(axis=0)]):
+        warnings.append(
+            left_out(f"for lack of a {' or '.join(choices[0].axes)}", table.lines[rows])
+        )
+    return warnings
 
 
 def _flags(table: DataTable, rows: Rows) -> Mask | None:
     marks = []
     for column in table.columns:
+        if words.STATUS.search(column.label.name) and column.words is not None:
+            # A run's data.csv has "ok" or the names of faults.
+            is_ours = column.heading == "flags"
+            texts = {
+                word for word in set(column.words) if word.strip(' "').lower() not in ("", "ok")
+            }
+            faults = [word for word in texts if is_ours or words.FLAG.search(word.lower())]
+            marks += [np.isin(column.words[rows], faults)] if faults or is_ours else []
         if not words.FLAG.search(column.label.name) or column.label.unit:
             continue
         if column.words is not None:

@@ -87,8 +87,11 @@ def _without_headings(text: str, names: list[str]) -> str:
     return text
 
 
-def by_level(rows: Rows, level: Array, swept: Array, gap: float) -> list[Rows]:
-    """Rows grouped by a temperature or frequency. Levels closer than the fraction `gap` are one."""
+def by_level(rows: Rows, level: Array, swept: Array, gap: float, flicker: float) -> list[Rows]:
+    """Rows grouped by a temperature or frequency. Levels closer than the fraction `gap` are one.
+
+    So are those within the fraction `flicker`, if the sweep goes straight on where they change.
+    """
     values = level[rows]
     known = ~np.isnan(values)
     if not known.any() or np.ptp(values[known]) <= gap * abs(values[known]).min():
@@ -97,6 +100,10 @@ def by_level(rows: Rows, level: Array, swept: Array, gap: float) -> list[Rows]:
     values = values[np.maximum.accumulate(np.where(known, np.arange(len(rows)), known.argmax()))]
     distinct = np.unique(values)
     keys = distinct[1:][np.diff(distinct) > gap * abs(distinct[1:])].searchsorted(values, "right")
+    steps, changes = np.diff(swept[rows]), np.flatnonzero(np.diff(keys)[1:])
+    goes_on = steps[changes] * steps[changes + 1] > 0
+    if np.ptp(values) < flicker * abs(values).min() and 2 * goes_on.sum() > len(changes):
+        return [rows]
     order = np.argsort(keys, kind="stable")
     groups = np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
     groups.sort(key=lambda group: group[0])

@@ -35,10 +35,11 @@ class Column:
     caption: str  # what other header rows say of this column
     values: Array  # NaN for an empty or text cell; infinite for a failed reading
     words: NDArray[np.object_] | None = None  # each cell's text, or the unit after its number
+    meaning: Label | None = None  # in place of the heading's, if the values were converted
 
     @property
     def label(self) -> Label:
-        return parse_label(self.heading)
+        return self.meaning or parse_label(self.heading)
 
     @cached_property
     def readings(self) -> Array:

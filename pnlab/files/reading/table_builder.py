@@ -10,7 +10,7 @@ from pnlab.files.reading.bulk_rows import RowRun
 from pnlab.files.reading.cells import Cell, is_summary
 from pnlab.files.reading.dialect import SPACES, Dialect
 from pnlab.files.reading.header_rows import Headings
-from pnlab.files.reading.skipped_rows import are_statistics, broken_rows
+from pnlab.files.reading.skipped_rows import SUMMARY, are_statistics, left_out, skipped_notes
 from pnlab.files.reading.table import Column, DataTable, Note, Rows, Section
 from pnlab.files.reading.unit_spellings import quantity_of
 
@@ -48,10 +48,10 @@ class TableBuilder:
         self._runs.append((slice(self.count, self.count + len(run.lines)), run))
         self.count += len(run.lines)
 
-    def build(self, origin: str, footer: list[Note]) -> DataTable:
+    def build(self, origin: str, footer: list[Note], first: int) -> DataTable:
         width = max(len(run.columns) for _, run in self._runs)
         values = np.full((width, self.count), np.nan)
-        lines = np.concatenate([run.lines for _, run in self._runs]) + 1
+        lines = np.concatenate([run.lines for _, run in self._runs]) + first
         worded = {index for _, run in self._runs for index in run.words}
         words = {index: np.array([""], dtype=object).repeat(self.count) for index in worded}
         for rows, run in self._runs:
@@ -59,16 +59,20 @@ class TableBuilder:
                 values[index, rows] = column
             for index, texts in run.words.items():
                 words[index][rows] = texts
+        notes = [note for section in self.sections for note in section.notes] + footer
+        top = self.headings.line or (self.sections[0].notes or [Note(0, "")])[-1].line
+        notes = [note for note in notes if note.line != self.headings.line]
+        warnings = skipped_notes(notes, top, len(self.shape.numeric), self.shape.dialect)
         last = self.sections[-1].start
         if last and are_statistics(values[:, last:], values[:, :last]):
             values[:, last:] = np.nan
+            warnings.append(left_out(SUMMARY, lines[last:]))
         names, mismatch = self._names(values, lines)
         captions = (*self.headings.captions, *[""] * width)
         plain = [
             Column(i + 1, names[i], captions[i], values[i], words.get(i)) for i in range(width)
         ]
         columns = [*(_with_units(*pair) for pair in pairwise(plain)), plain[-1]]
-        warnings = broken_rows(self.sections, footer, self.headings.line, self.shape.dialect)
         return DataTable(origin, columns, lines, self.sections, footer, warnings, mismatch)
 
     def _names(self, values: Array, lines: Rows) -> tuple[list[str], str]:

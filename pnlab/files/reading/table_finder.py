@@ -5,7 +5,7 @@ from itertools import zip_longest
 from pnlab.files.reading.bulk_rows import BulkParser
 from pnlab.files.reading.cells import Cell, is_summary
 from pnlab.files.reading.column_labels import parse_label
-from pnlab.files.reading.dialect import Dialect, sniff, straighten, unwrap
+from pnlab.files.reading.dialect import SPACES, Dialect, quote_stamps, sniff, straighten, unwrap
 from pnlab.files.reading.header_rows import find_headings, looks_like_headings
 from pnlab.files.reading.skipped_rows import is_cut_short
 from pnlab.files.reading.table import DataTable, Note, Section
@@ -18,17 +18,31 @@ _MOST_SETTING_ROWS = 40
 _FEWEST_IN_A_ROW = 4  # "Voltage, 0, 1, 0.1" is a setting: start, stop and step
 
 
-def find_tables(lines: Lines, origin: str) -> list[DataTable]:
-    """The tables among the lines, each with the other lines above it."""
+def find_tables(lines: Lines, origin: str, *, in_cells: bool, first: int = 1) -> list[DataTable]:
+    """The tables among the lines, which are numbered from `first`.
+
+    `in_cells` says that the lines are a workbook's cells, joined by tabs, and are not split again.
+    """
+    if in_cells and (tables := _tables(lines, sniff(lines, ("\t",)), origin, first)):
+        return tables
+    # A workbook may also hold whole lines, pasted into its first column.
     lines = unwrap(lines)
-    lines, dialect = _transposed(*straighten(lines, sniff(lines)))
-    cut = [Note(len(lines), lines[-1])] if is_cut_short(lines, dialect) else []
+    lines, dialect = straighten(lines, sniff(lines))
+    tables = _tables(lines, dialect, origin, first)
+    if dialect.separator == SPACES and any(table.mismatch for table in tables):
+        return _tables(quote_stamps(lines), dialect, origin, first)
+    return tables
+
+
+def _tables(lines: Lines, dialect: Dialect, origin: str, first: int) -> list[DataTable]:
+    lines, dialect = _transposed(lines, dialect)
+    cut = [Note(len(lines) - 1 + first, lines[-1])] if is_cut_short(lines, dialect) else []
     for confirming in (_CONFIRMING_ROWS, 0):
-        scan = _Scan(lines[:-1] if cut else lines, dialect, confirming)
+        scan = _Scan(lines[:-1] if cut else lines, dialect, confirming, first)
         if scan.tables:
             break
     return [
-        table.build(origin, scan.notes + cut if table is scan.tables[-1] else [])
+        table.build(origin, scan.notes + cut if table is scan.tables[-1] else [], first)
         for table in scan.tables
     ]
 
@@ -46,14 +60,18 @@ def _transposed(lines: Lines, dialect: Dialect) -> tuple[Lines, Dialect]:
     if any(cell.is_text for i in rows for cell in dialect.parse(lines[i])[1:]):
         return lines, dialect
     turned = ["\t".join(cells) for cells in zip_longest(*rows.values(), fillvalue="")]
-    return [*lines[: min(rows)], *turned], Dialect("\t", dialect.decimal)
+    others = [line for i, line in enumerate(lines) if i > min(rows) and i not in rows]
+    return [*lines[: min(rows)], *turned, *(f"# {line}" for line in others)], Dialect(
+        "\t", dialect.decimal
+    )
 
 
 class _Scan:
     """One pass down the lines. A table begins where `confirming` more rows follow its first."""
 
-    def __init__(self, lines: Lines, dialect: Dialect, confirming: int) -> None:
+    def __init__(self, lines: Lines, dialect: Dialect, confirming: int, first: int) -> None:
         self._lines, self._dialect, self._confirming = lines, dialect, confirming
+        self._first = first
         self.tables: list[TableBuilder] = []
         self.notes: list[Note] = []  # the lines since the last row
         bulk, index, after_gap = BulkParser(lines, dialect), 0, True
@@ -66,7 +84,7 @@ class _Scan:
                 table.add(run := bulk.rows_from(index, cells))
                 index = int(run.lines[-1])
             elif lines[index].strip(' \t\f,;"'):
-                self.notes.append(Note(index + 1, lines[index]))
+                self.notes.append(Note(index + first, lines[index]))
             index, after_gap = index + 1, not table
 
     def _table_of(self, cells: list[Cell], index: int) -> TableBuilder | None:
@@ -83,7 +101,7 @@ class _Scan:
         if not fits and len(ahead) < self._confirming:
             return None
         filled = {i for row in (cells, *ahead) for i, c in enumerate(row) if c.is_number or c.word}
-        if dialect.separator == " ":
+        if dialect.separator == SPACES:
             filled = set(range(min(map(len, (cells, *ahead)))))
         width = max(shape.width, max(filled) + 1)
         headings = find_headings(self.notes, tuple(sorted(filled)), width, dialect)
@@ -94,7 +112,7 @@ class _Scan:
         if last and is_settings and last.count <= _MOST_SETTING_ROWS:
             # Settings with several values each look like a table, and describe the next one.
             start = max(index - _MOST_SETTING_ROWS, 0)
-            above = map(Note._make, enumerate(self._lines[start:index], start + 1))
+            above = map(Note._make, enumerate(self._lines[start:index], start + self._first))
             self.notes = sorted({*last.sections[0].notes, *above, *self.notes})
         self.tables.append(TableBuilder(shape, headings))
         return self.tables[-1]

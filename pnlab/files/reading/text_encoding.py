@@ -17,6 +17,9 @@ _CODE_PAGES = ("cp1250", "cp1251", "gbk", "cp932", "cp949", "big5", "cp1253", "c
 _SAMPLE_BYTES = 8192
 _LONG_TEXT = 4_000_000  # characters. From here on, pandas saves more time than its import takes
 _KNOWN = re.compile("|".join([r"μ[avf]\b|°[cf]\b|cm\^2", *(n.pattern for n in NAMES.values())]))
+# Control characters and the overrides of writing direction, which could steer a terminal.
+_CONTROL = re.compile(r"[\x01-\x08\x0b\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PLAIN_BYTES = bytes(range(32, 127)) + b"\t\n\f\r"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -41,7 +44,8 @@ def lines_of(text: str, content: bytes) -> Lines:
     """The lines of `text`, which was decoded from `content`."""
     if len(text) <= _LONG_TEXT:
         return text.split("\n")
-    is_same = len(text) == len(content) and text.isascii() and b"\r" not in content
+    is_same = len(text) == len(content) and not any(mark in content for mark in b"\r\x1b")
+    is_same = is_same and text.isascii()
     return PackedLines(content if is_same else text.encode(errors="replace"))
 
 
@@ -57,7 +61,19 @@ def text_of(content: bytes, origin: str) -> str:
         )
     if not text or text.isspace():
         raise InputError(f"{origin}: the file is empty.")
-    return _COLOUR.sub("", text) if "\x1b" in text else text.replace("\0", "")
+    if not content.translate(None, _PLAIN_BYTES):
+        return text
+    return _visible(_COLOUR.sub("", text).replace("\0", ""))
+
+
+def as_cell(value: object) -> str:
+    """A value of a workbook or of JSON, as one cell of a tab-separated line."""
+    text = "" if value is None else _visible(" ".join(str(value).split()))
+    return text.replace('"', "”") if text.startswith('"') and text.count('"') % 2 else text
+
+
+def _visible(text: str) -> str:
+    return _CONTROL.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 def _code_page(content: bytes) -> str | None:

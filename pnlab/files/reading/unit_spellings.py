@@ -103,6 +103,8 @@ def parse_unit(written: str, quantity: str) -> Unit | None:
     cased = _TYPESETTING.sub("", normalise(written)).replace("**", "^")
     text = cased.casefold()
     if quantity == "temperature":
+        if cased == "of":  # the word, and not "oF"
+            return None
         matches = (Unit(written, a, b) for form, a, b in _TEMPERATURES if form.fullmatch(text))
         return next(matches, None)
     if text in _UNPREFIXED.get(quantity, {}):

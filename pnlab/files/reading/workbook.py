@@ -1,17 +1,22 @@
 """Excel workbooks, as sheets of tab-separated lines."""
 
 import io
+import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from pnlab.core.disk import MAX_FILE_BYTES
 from pnlab.core.errors import InputError
+from pnlab.files.reading.text_encoding import as_cell
 
 MAX_CELLS = 20_000_000
 _ZIP = b"PK\x03\x04"
 # A compound document, then the bare worksheets of Excel 2, 3 and 4.
 _XLS = (b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x04\x06\x00")
+_UNSAVED = re.compile(rb'<c r="(\w+)"[^<>]*><f[^<>]*>[^<>]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 _Sheets = Iterator[tuple[str, Iterable[Iterable[object]]]]
 
@@ -27,22 +32,35 @@ def read_sheets(content: bytes, origin: str) -> dict[str, list[str]] | None:
             for name, rows in sheets:
                 table = []
                 for row in rows:
-                    table.append(["" if c is None else " ".join(str(c).split()) for c in row])
+                    table.append(list(map(as_cell, row)))
                     cells += len(table[-1]) or 1
                     _check_cells(cells, origin)
                 width = max(map(len, table), default=0)
                 _check_cells(width * sum(map(any, table)), origin)
-                found[name] = [
+                found[as_cell(name)] = [
                     "\t".join(row) + "\t" * (width - len(row)) if any(row) else "" for row in table
                 ]
     except InputError:
         raise
     except Exception as error:  # Both libraries raise whatever their parsers do.
         raise InputError(
-            f"{origin}: the workbook is damaged or protected by a password ({str(error)[:80]}). "
+            f"{origin}: the workbook is damaged or needs a password ({as_cell(error)[:80]}). "
             "Save it again, as .xlsx or .csv."
         ) from None
     return found
+
+
+def refuse_unsaved_formulas(content: bytes, origin: str) -> None:
+    """A program that writes formulas stores no results: only a spreadsheet computes them."""
+    if not content.startswith(_ZIP):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, suppress(zipfile.BadZipFile, zlib.error):
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and (cell := _UNSAVED.search(archive.read(name))):
+                raise InputError(
+                    f"{origin}: the formula in cell {cell[1].decode()} has no saved value. Open "
+                    "the workbook in Excel or LibreOffice, and save it."
+                ) from None
 
 
 def _check_cells(count: int, origin: str) -> None:

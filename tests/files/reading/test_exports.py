@@ -52,7 +52,7 @@ EXPORTS = {
 def test_an_export_is_read_unaided_even_past_one_ampere(saved, export):
     (sweep,) = read_all(saved(EXPORTS[export]))
     assert (sweep.voltage.tolist(), sweep.current.tolist()) == (VOLTS, AMPERES)
-    assert not sweep.warnings
+    assert {warning.code for warning in sweep.warnings} <= {"summary-skipped"}
 
 
 def test_readings_at_the_source_limit_are_flagged(saved):

@@ -78,7 +78,7 @@ def test_a_loss_in_siemens_is_not_mixed_with_a_capacitance_per_area(saved):
 
 
 def test_a_computed_column_is_not_offered_as_the_capacitance(saved):
-    path = saved(logged("V,1/C^2", 1e-24 / CP**2))
+    path = saved(logged("V,ln(C)", 1e-24 / CP**2))
     with pytest.raises(InputError, match="computed from the readings"):
         read(path, kind="cv")
     assert "computed" in read(path, columns="1,2", units="V,pF").warnings[0]

@@ -167,7 +167,7 @@ def test_a_long_file_keeps_every_row_around_a_bad_one(saved):
     rows[5000] = "5.0,oops"
     sweep = read(saved("V (V),I (A)\n" + "\n".join(rows) + "\n\nTotal,9000\n"))
     assert_allclose(sweep.current, np.delete(np.arange(9000), 5000) * 1e-9)
-    assert "line 5002" in sweep.warnings[0]
+    assert ["line 9003" in sweep.warnings[0], "line 5002" in sweep.warnings[1]] == [True, True]
 
 
 def workbook(**sheets):

@@ -33,7 +33,9 @@ def test_an_odd_line_costs_no_reading_and_no_line_number(saved, odd, stamp, end)
     sweep = read(saved(end.join([headings, *lines, "END", ""])))
     assert_allclose(sweep.current, NANOAMPERES, rtol=1e-14)
     assert_allclose(sweep.voltage, NANOAMPERES * 1e6, rtol=1e-14)
-    assert ("line 6002" if "oops" in odd else "line 9004") in sweep.warnings[0]
+    named = " ".join(sweep.warnings)
+    assert "9004" in named
+    assert ("line 6002" in named) == any(map(str.isdigit, odd))
 
 
 def test_a_failed_reading_stays_and_an_empty_cell_goes(saved):

@@ -160,7 +160,7 @@ def test_a_setting_with_start_stop_and_step_is_no_table_of_rows(saved):
 
 def test_two_lines_of_numbers_above_the_headings_are_no_table(saved):
     sweep = read(saved(f"4,2\n7,9\n{HEAD}0.5,1\n0.6,2\n0.7,3\n"))
-    assert (len(sweep.voltage), codes(sweep)) == (3, [])
+    assert (len(sweep.voltage), codes(sweep)) == (3, ["rows-skipped"])
 
 
 def test_headings_and_rows_are_found_across_some_lines_of_remarks(saved):
