@@ -24,7 +24,7 @@ def start_instruments(session: RunSession) -> None:
             bench.lock(tables[key].resource)
     for key, table in tables.items():
         if key in used:
-            driver = _connect(session, key) if table.resource else ManualStage(session.ask)
+            driver: Any = _connect(session, key) if table.resource else ManualStage(session.ask)
             session.drivers[key] = driver
             if table.output == "output":
                 bench.live.add(key)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.measure.bench_file import BenchFile
-from pnlab.measure.procedure import Procedure, SeriesProcedure, ThermometerProcedure
+from pnlab.measure.procedure import Procedure, SeriesProcedure, TemperatureLog, ThermometerProcedure
 from pnlab.measure.sweep_tables import CVSweep, IVSweep, Models, SweepTable
 
 # Guesses at a stage, for the expected duration only: K/min, and s for the last kelvin.
@@ -36,7 +36,7 @@ class RunPlan:
         self.series = self.procedure if isinstance(self.procedure, SeriesProcedure) else None
         self.temperatures = self.setpoints = self.series.temperatures if self.series else ()
         self.ramp = self.series.ramp if self.series else None
-        self.log = None
+        self.log: TemperatureLog | None = None
         self.thermometers: list[str] = []
         if isinstance(self.procedure, ThermometerProcedure):
             self._plan_thermometers(self.procedure)

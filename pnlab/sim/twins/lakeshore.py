@@ -307,6 +307,6 @@ class LakeShoreTwin(Twin):
                 return
             before = stage.temperature
             yield 1.0
-            if any(limit and self._kelvin(name) > limit for name, limit in limits.items()):
+            if any(limit and self._sense(name)[0] > limit for name, limit in limits.items()):
                 for output in self._outputs:
                     self._change(output, heater=0)
