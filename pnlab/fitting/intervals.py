@@ -100,12 +100,16 @@ def _weight(selection: Selection, excess: float, fit: Fit) -> float:
     return math.exp(-excess / (2 * _TEMPERATURE))
 
 
+def model_weights(selection: Selection) -> list[tuple[float, Fit]]:
+    """The other models that count in an interval, each with its weight beside the best's one."""
+    weights = [(_weight(selection, excess, fit), fit) for excess, fit in selection.ranking[1:]]
+    return [(weight, fit) for weight, fit in weights if weight >= _NEGLIGIBLE]
+
+
 def _averaged(selection: Selection, own: Array) -> Array:
     best, total, weights = selection.best, own.copy(), np.ones(len(own))
     values = best.coefficients[best.free]
-    for excess, fit in selection.ranking[1:]:
-        if (weight := _weight(selection, excess, fit)) < _NEGLIGIBLE:
-            continue
+    for weight, fit in model_weights(selection):
         variance = np.full(len(fit.coefficients), np.nan)
         variance[fit.free] = np.abs(fit.inverse.diagonal()) * _inflation(fit)
         shared, others = np.isfinite(variance[best.free]), fit.coefficients[best.free]

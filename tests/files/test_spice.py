@@ -11,6 +11,7 @@ from pnlab.extract.iv.equation import model_of
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.terms import TERMS
 from pnlab.files.spice.terms import FORMS
+from tests.extract.ivt.test_real_junctions import schottky
 from tests.extract.thermometer.sensors import CRYOGENIC, silicon, silicon_with_knee
 from tests.files import ngspice
 from tests.files.ngspice import needs_ngspice
@@ -371,6 +372,10 @@ def test_one_model_holds_all_four_runs_of_the_simulated_diode(model, tmp_path):
     pnlab.write_spice(model, [iv, cv, ivt, thermometer])
     for result in (iv, cv, thermometer):
         assert_reproduces(model, result)
+    clear = ivt.curves["used"] & (np.abs(ivt.curves["fitted"]) > 40 * ivt.curves["noise"])
+    volts, kelvin = ivt.curves["voltage"][clear], ivt.curves["temperature"][clear].round()
+    fitted = ivt.evaluate(volts, kelvin)
+    assert ngspice.currents(model, volts, kelvin) == pytest.approx(fitted, rel=0.05)
     assert "simulated" in model.read_text(encoding="ascii")
 
 
@@ -446,4 +451,34 @@ def test_a_files_name_stays_inside_a_comment(model):
 def test_ngspice_reproduces_real_diodes(model, real_data, kind, name, options):
     result = pnlab.analyse(kind, real_data / name, **options)[0]
     pnlab.write_spice(model, result)
+    assert_reproduces(model, result)
+
+
+@needs_ngspice
+def test_a_series_comes_before_an_iv_fit_that_disagrees_and_takes_its_breakdown(model):
+    volts = np.r_[np.linspace(-6.2, -5.6, 30), np.linspace(-5, 0.7, 60)]
+    amperes = 3e-14 * np.expm1(volts / (THERMAL * 300)) - 2e-3 * np.logaddexp(
+        0, (-volts - 6) / 0.02
+    )
+    iv = pnlab.extract_iv(volts, amperes * np.random.default_rng(0).normal(1, 1e-3, 90), 300)
+    ivt = pnlab.extract_ivt(*series())
+    warnings = pnlab.write_spice(model, [iv, ivt])
+    assert_reproduces(model, ivt)
+    assert ngspice.currents(model, volts[:1], 300) == pytest.approx(-0.02, rel=0.01)
+    assert any("misses that of the I-V sweep" in warning for warning in warnings)
+
+
+@needs_ngspice
+def test_ngspice_reproduces_an_uneven_barrier(model):
+    result = pnlab.extract_ivt(*schottky(range(250, 401, 25), 0.09), junction="schottky")
+    pnlab.write_spice(model, result)
+    assert_reproduces(model, result)
+
+
+@needs_ngspice
+def test_ngspice_reproduces_a_leakage_that_grows_with_temperature(model):
+    kelvin, volts, amperes = series()
+    result = pnlab.extract_ivt(kelvin, volts, amperes + 1e-7 * (kelvin / 300) ** 6 * volts**2)
+    pnlab.write_spice(model, result)
+    assert "Ipl" in result.fit["terms"]
     assert_reproduces(model, result)

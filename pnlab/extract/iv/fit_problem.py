@@ -186,7 +186,7 @@ class IVProblem:
         model, tasks = fits[0].model, [self.tasks[fit.curve] for fit in fits]
         rows = self.bind([fit.curve for fit in fits], [model] * len(fits))
         table, curves = np.array([fit.coefficients for fit in fits]), rows.curves
-        _, at = rows.operate(table, np.array([fit.residual for fit in fits]))
+        _, at = rows.operate(rows.named(table), np.array([fit.residual for fit in fits]))
         marks = np.arange(len(fits))[:, None], np.array([task.branch.marks for task in tasks])
         depth = np.maximum(-curves.voltage[:, :1], 0.0)
         landmarks = Landmarks(

@@ -138,11 +138,13 @@ class ModelRows:
         return self.of(curves, [self.models[row] for row in rows.tolist()], self.columns)
 
     def evaluate(self, coefficients: Array, near: Array) -> Evaluation:
-        return self.operate(coefficients, near)[0]
+        return self.operate(self.named(coefficients), near)[0]
 
-    def operate(self, coefficients: Array, near: Array) -> tuple[Evaluation, TermInputs]:
+    def named(self, coefficients: Array) -> Columns:
+        return _Columns.of(coefficients, self.curves.thermal)
+
+    def operate(self, c: Columns, near: Array) -> tuple[Evaluation, TermInputs]:
         curves = self.curves
-        c = _Columns.of(coefficients, curves.thermal)
         found: list[tuple[str, Any, dict[str, Any]]] = []
 
         def total(place: str, x: Array) -> tuple[Any, Any]:
@@ -153,7 +155,8 @@ class ModelRows:
                     own, own_slope, by = TERMS[name].function(c, x)
                     value, slope = value + own, slope + own_slope
                 else:
-                    some = _Columns.of(coefficients[rows], curves.thermal[rows])
+                    assert isinstance(c, _Columns)
+                    some = _Columns.of(c.rows[rows], curves.thermal[rows])
                     own, own_slope, by = TERMS[name].function(some, x[rows])
                     value, slope = _whole(value, x), _whole(slope, x)
                     value[rows] += own

@@ -1,128 +1,137 @@
 """The I-V equation with a law of temperature for each of its terms.
 
-With x = ln(T/T0) and y = 1/kT0 - 1/kT, the main current follows SPICE's law,
-
-    ln Is = ln Is(T0) + (XTI·x + Eg·y)/n
-
-and every other term goes as exp(a + b·y + c·x), which holds power laws and Arrhenius laws alike.
+With x = ln(T/T0) and y = 1/kT0 - 1/kT, the size of a term goes as exp(a + b·y + c·(x - kT0·y)).
+That holds Arrhenius laws and power laws alike: b is the Arrhenius slope at T0, and c the power of
+T. A coefficient is named for the I-V coefficient that it moves and for its basis, as in "Is.y".
 """
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from pnlab.core.arrays import Array
+from pnlab.core.arrays import Array, Mask
 from pnlab.core.constants import thermal_voltage
-from pnlab.extract.iv.equation import Solution, columns, model_of, solve
-from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, coefficients
+from pnlab.extract.iv import terms
+from pnlab.extract.iv.equation import Solution, coefficient_names, solve
+from pnlab.fitting.problem import Coefficient, Model
 
-ACTIVATED = ("Is1", "Rs", "Rsh", "Ikf", "Iph")
-"""Each has the parameters NAME (its logarithm at T0; Rsh as a conductance), NAME.y and NAME.x."""
-_AS_LOGARITHM = ("Is1", "Ikf")
-_KELVIN_STEP = 1e-4
+SIZES = ("Is", "Is1", "Rs", "Rsh", "Ikf", "Iph", "Igen", "Ipl")
+"""The I-V parameters that have a law. Each is fitted as its logarithm, Rsh as a conductance."""
+_SHAPES = ("n", "n1", "forward_only", "power", "mpl")
+IV_TERMS = frozenset(
+    name for name, term in terms.TERMS.items() if {*term.coefficients} <= {*SIZES, *_SHAPES}
+)
+LAW_TERMS = {
+    "XTI": "Is.x",
+    "spread": "Is.yy",  # the variance [eV²] of a Gaussian spread of barriers
+    "n drift": "n.t",
+    "n drift in 1/T": "n.y",
+    "sensor noise": "unfollowed",  # the part of a sweep's logged wander that the junction lacks
+}
+"""The terms that only a series has, and the coefficient of each. Beside them, "curvature" frees
+the power of T of every size but Is."""
+
+COEFFICIENTS = {
+    **{name: Coefficient("", "log", -690.0, 40.0, stride=3.0) for name in SIZES},
+    **{f"{name}.y": Coefficient("eV", "linear", -3.0, 8.0, stride=0.3) for name in SIZES},
+    **{f"{name}.x": Coefficient("", "linear", -60.0, 60.0, stride=10.0) for name in SIZES},
+    **{name: terms.COEFFICIENTS[name] for name in _SHAPES},
+    "Is.yy": Coefficient("eV^2", "linear", 0.0, 0.25, stride=0.01),
+    "n.t": Coefficient("", "linear", -3.0, 3.0, stride=0.3),
+    "n.y": Coefficient("eV", "linear", -0.2, 0.2, stride=0.01),
+    "unfollowed": Coefficient("", "linear", 0.0, 1.0),
+}
+NAMES = tuple(COEFFICIENTS)
+INDEX = {name: index for index, name in enumerate(NAMES)}
+ABSENT = np.array([coefficient.absent for coefficient in COEFFICIENTS.values()])
+LEAST, MOST, STRIDES = np.array([(c.least, c.most, c.stride) for c in COEFFICIENTS.values()]).T
 
 
-@dataclass(frozen=True)
-class Laws:
-    terms: frozenset[str]
-    """Those of the I-V equation. With "n1", the second ideality is fitted and not 2."""
+@cache
+def coefficient_mask(model: Model) -> Mask:
+    """Which coefficients the model leaves free."""
+    names = {name for term, name in LAW_TERMS.items() if term in model}
+    for name in coefficient_names(model & IV_TERMS):
+        names |= {name, f"{name}.y"} if name in SIZES else {name}
+        names |= {f"{name}.x"} if "curvature" in model and name != "Is" else set()
+    return np.isin(NAMES, list(names))
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesCurve:
+    """The current of one model, at any voltage and temperature."""
+
+    model: Model
+    coefficients: Array
     reference: float
     """T0 [K]."""
-    drifting_n: bool = False
-    """Whether 1/n changes linearly with T."""
-    thermionic: bool = False
-    """Richardson's law in place of SPICE's: ln Is = ln Is(T0) + 2x + Eg·y, with Eg the barrier."""
 
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """Of the parameters, in their order. "n" and "n1" are held as 1/n."""
-        names = ["Is", "n", "Eg"] + ["XTI"] * (not self.thermionic) + ["n.T"] * self.drifting_n
-        for term in ACTIVATED:
-            names += [term, f"{term}.y", f"{term}.x"] * (term in self.terms)
-        return (*names, *["n1"] * ("n1" in self.terms))
+    def __call__(self, voltage: Array, temperature: Array) -> Array:
+        return self.solve(voltage, temperature).current
 
-    @cached_property
-    def model(self) -> frozenset[str]:
-        return model_of(self.terms)
+    def __getitem__(self, name: str) -> float:
+        return self.coefficients.item(INDEX[name])
 
-    def named(self, values: Array) -> dict[str, float]:
-        return dict(zip(self.names, values.tolist(), strict=True))
+    @property
+    def thermal(self) -> float:
+        """kT0 [eV]."""
+        return float(thermal_voltage(self.reference))
 
-    def ordered(self, values: Mapping[str, float]) -> Array:
-        return np.array([values.get(name, 0.0) for name in self.names])
+    @property
+    def varying(self) -> tuple[str, ...]:
+        """The I-V coefficients of the model. n1 is among them even where it is held."""
+        own = self.model & IV_TERMS
+        return coefficient_names(own | {"free n1"} if "recombination" in own else own)
 
-    def coefficients(
-        self, values: Array, temperature: Array
-    ) -> tuple[Array, list[tuple[str, Array]]]:
-        """The equation's coefficients, a row for each temperature; and for each parameter, the
-        term that it moves and by how much."""
-        p = self.named(values)
-        x = np.log(temperature / self.reference)
-        y = 1 / thermal_voltage(self.reference) - 1 / thermal_voltage(temperature)
-        t, one = temperature / self.reference - 1, np.ones_like(x)
-        rows = np.tile(coefficients({}), (len(temperature), 1))
-        rows[:, INDEX["n"]] = rate = np.maximum(
-            p["n"] + p.get("n.T", 0.0) * t, COEFFICIENTS["n"].least
-        )
-        rows[:, INDEX["n1"]] = p.get("n1", 0.5)
-        moves = {"Is": ("Is", one), "n": ("n", one), "n.T": ("n", t), "n1": ("n1", one)}
-        if self.thermionic:
-            rows[:, INDEX["Is"]] = p["Is"] + 2 * x + p["Eg"] * y
-            moves["Eg"] = ("Is", y)
-        else:
-            # Is = I00·exp(-Eg/nkT)·T^(XTI/n) with one I00, even where n drifts.
-            by_gap = rate * y - (rate - p["n"]) / thermal_voltage(self.reference)
-            rows[:, INDEX["Is"]] = p["Is"] + p["XTI"] * x * rate + p["Eg"] * by_gap
-            moves |= {"Eg": ("Is", by_gap), "XTI": ("Is", x * rate)}
-        for term in self.terms.intersection(ACTIVATED):
-            logarithm = p[term] + p[f"{term}.y"] * y + p[f"{term}.x"] * x
-            linear = term not in _AS_LOGARITHM
-            rows[:, INDEX[term]] = np.exp(np.minimum(logarithm, 100.0)) if linear else logarithm
-            gain = rows[:, INDEX[term]] if linear else one
-            moves |= {term: (term, gain), f"{term}.y": (term, gain * y)}
-            moves[f"{term}.x"] = (term, gain * x)
-        return rows, [moves[name] for name in self.names]
+    def law(self, name: str) -> tuple[float, float, float]:
+        """ln(size at T0), E [eV] and p of size ∝ T^p·exp(-E/kT)."""
+        power = self[f"{name}.x"]
+        return self[name], self[f"{name}.y"] - power * self.thermal, power
 
-    def at(self, values: Array, voltage: Array, temperature: Array) -> Solution:
-        rows, _ = self.coefficients(values, temperature)
-        return solve(self.model, columns(rows, thermal_voltage(temperature)), voltage)
+    def columns(self, temperature: Array) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The I-V coefficients at each temperature; and for each coefficient here, the derivative
+        by it of the one that it moves. Vt stays kT0, so n and n1 carry the temperature."""
+        ratio = temperature / self.reference
+        y = (1 - 1 / ratio) / self.thermal
+        bases = {"": np.ones_like(y), ".y": y, ".x": np.log(ratio) - self.thermal * y}
+        bases |= {".yy": y * y / 2, ".t": ratio - 1}
+        columns: dict[str, Any] = dict(zip(terms.NAMES, terms.ABSENT.tolist(), strict=True))
+        derivatives = {}
+        for name in self.varying:
+            own = {name + end: basis for end, basis in bases.items() if name + end in INDEX}
+            value = sum((self[key] * basis for key, basis in own.items() if self[key]), 0 * y)
+            gain: Array | float = 1.0
+            if name in ("n", "n1"):
+                value, gain = np.maximum(value, LEAST[INDEX[name]]) / ratio, 1 / ratio
+            elif name in SIZES and terms.COEFFICIENTS[name].scale != "log":
+                value = gain = np.exp(np.minimum(value, 100.0))
+            columns[name] = value
+            derivatives |= {key: gain * basis for key, basis in own.items()}
+        return columns | {"Vt": self.thermal}, derivatives
 
-    def current(self, values: Array, voltage: Array, temperature: Array) -> Array:
-        return self.at(values, voltage, temperature).current
+    def solve(self, voltage: Array, temperature: Array, jacobian: bool = False) -> Solution:
+        """If asked, with a row of dI/d(coefficient) for each of COEFFICIENTS."""
+        columns, derivatives = self.columns(temperature)
+        wanted = self.varying * jacobian
+        found = solve(self.model & IV_TERMS, columns, voltage, wanted)
+        rows = np.zeros((len(NAMES) * jacobian, len(voltage)))
+        for key, derivative in derivatives.items() if jacobian else ():
+            rows[INDEX[key]] = found.jacobian[wanted.index(key.partition(".")[0])] * derivative
+        return found._replace(jacobian=rows)
 
-    def by_temperature(self, values: Array, voltage: Array, temperature: Array) -> Array:
-        """dI/dT [A/K] at constant voltage."""
-        above = self.current(values, voltage, temperature + _KELVIN_STEP)
-        below = self.current(values, voltage, temperature - _KELVIN_STEP)
-        return (above - below) / (2 * _KELVIN_STEP)
-
-    def jacobian(self, values: Array, voltage: Array, temperature: Array) -> Array:
-        """dI/d(parameter), as (readings, parameters)."""
-        rows, moves = self.coefficients(values, temperature)
-        wanted = tuple(dict.fromkeys(term for term, _ in moves))
-        thermal = thermal_voltage(temperature)
-        by_term = solve(self.model, columns(rows, thermal), voltage, wanted).jacobian.T
-        jacobian = np.column_stack([by_term[:, wanted.index(term)] * gain for term, gain in moves])
-        if not self.thermionic:
-            # SPICE's law has n in it, so n moves Is too.
-            p, by_is = self.named(values), by_term[:, wanted.index("Is")]
-            power = p["XTI"] * np.log(temperature / self.reference) - p["Eg"] / thermal
-            jacobian[:, 1] += by_is * (power + p["Eg"] / thermal_voltage(self.reference))
-            if self.drifting_n:
-                drift = temperature / self.reference - 1
-                jacobian[:, self.names.index("n.T")] += by_is * power * drift
-        return jacobian
-
-    def voltage(self, values: Array, current: float, temperature: Array, guess: Array) -> Array:
-        """At which the forward `current` flows: Newton's method on ln I, from `guess` [V]."""
-        voltage = guess
+    def voltage(self, current: float, temperature: Array) -> Array:
+        """At which the forward `current` [A] flows: Newton's method on ln I."""
+        columns, _ = self.columns(temperature)
+        exponent = np.logaddexp(math.log(current) - columns["Is"], 0.0)
+        voltage: Array = exponent * self.thermal / columns["n"] + current * columns["Rs"]
         for _ in range(60):
-            at = self.at(values, voltage, temperature)
+            at = solve(self.model & IV_TERMS, columns, voltage)
             flowing = np.maximum(at.current, 1e-3 * current)
             step = np.log(current / flowing) * flowing / np.maximum(at.slope, 1e-300)
             voltage = voltage + np.clip(step, -voltage / 2, voltage / 2 + 0.05)
-            if np.abs(step).max() < 1e-13:
+            if np.abs(step).max() < 1e-11:
                 break
         return voltage

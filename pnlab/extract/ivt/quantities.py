@@ -1,172 +1,216 @@
-"""What the joint fit says: Eg, XTI, dV/dT, activation energies and a Schottky barrier."""
+"""The parameters that follow from a joint fit: Eg, XTI, dV/dT, energies and a Schottky barrier."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.formatting import quantity_text
+from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
-from pnlab.extract.ivt.joint import Joint, Points
-from pnlab.fitting.intervals import student_95
+from pnlab.extract.iv.terms import COEFFICIENTS
+from pnlab.extract.ivt.joint_fit import JointFit
+from pnlab.extract.ivt.laws import INDEX, NAMES, SIZES, SeriesCurve
+from pnlab.fitting.intervals import parameter, student_95
+from pnlab.fitting.problem import Coefficient
 
 _LOOSEST_ENERGY = 0.15
 """eV. An energy with a larger standard error is undetermined."""
 _LOOSEST_SLOPE = 5e-4
 """V/K. Likewise for dV/dT: a quarter of a silicon diode's."""
+_KNOWN_TO = 0.5  # in ln A*: the effective area and the contact move it from the bulk value
+_NOT_FIXED = "the series does not fix it"
 
 
-@dataclass(frozen=True, eq=False)
-class Quantities:
-    joint: Joint
-    points: Points
-    freedom: int
+def estimated(
+    joint: JointFit, quantity: Callable[[SeriesCurve], float], unit: str, note: str | None = None
+) -> Parameter:
+    return _parameter(joint, *joint.estimate(quantity), unit, note)
 
-    def of(
-        self, quantity: Callable[[Array], float], unit: str, note: str | None = None
-    ) -> Parameter:
-        """`quantity` of the fit's values, with their covariance carried through it."""
-        values = self.joint.values
-        covariance = self.joint.covariance[: len(values), : len(values)]
-        value = quantity(values)
-        steps = np.diag(np.clip(0.01 * np.sqrt(np.abs(covariance.diagonal())), 1e-7, 1e-4))
-        gradient = np.array(
-            [
-                (quantity(values + step) - quantity(values - step)) / (2 * step.sum())
-                for step in steps
-            ]
+
+def _parameter(
+    joint: JointFit, value: float, error: float, unit: str, note: str | None = None
+) -> Parameter:
+    if not math.isfinite(value + error):
+        return Parameter(None, None, unit)
+    # With few temperatures the scatter is itself unsure, and the standard error says so too.
+    half = joint.reach * error
+    return Parameter(
+        value, half / student_95(math.inf), unit, (value - half, value + half), note=note
+    )
+
+
+def determined(energy: Parameter) -> Parameter:
+    if energy.value is None or energy.value <= 0 or (energy.stderr or 0.0) > _LOOSEST_ENERGY:
+        return Parameter(None, None, "eV", note=_NOT_FIXED)
+    return energy
+
+
+def gap(curve: SeriesCurve) -> float:
+    """Eg [eV] of Is = I00·T^(XTI/n)·exp(-Eg/nkT), with one I00 even where n drifts."""
+    return curve.law("Is")[1] / (curve["n"] - curve["n.t"])
+
+
+def xti(curve: SeriesCurve) -> float:
+    return curve["Is.x"] / curve["n"]
+
+
+def linear_gap(joint: JointFit) -> Parameter:
+    """Eg as it would be with XTI = 3, which the series fixes far better than Eg itself."""
+    middle = float(thermal_voltage(joint.readings.nominal.mean()))
+    note = "with XTI = 3: the gap extrapolated to 0 K along its tangent"
+    return estimated(joint, lambda curve: gap(curve) + (xti(curve) - 3) * middle, "eV", note)
+
+
+def at_reference(joint: JointFit) -> dict[str, Parameter]:
+    """The I-V equation's parameters at the reference temperature."""
+    curve, found = joint.curve, {}
+    for name in (name for name in COEFFICIENTS if INDEX.get(name) in joint.stderr):
+        kind, value, error = COEFFICIENTS[name], curve[name], joint.stderr[INDEX[name]]
+        if name in SIZES:
+            value *= -1 if kind.scale == "inverse" else 1
+            kind = Coefficient(kind.unit, "log", -math.inf, math.inf)
+        if error <= 1:  # of a logarithm: the term is known to a factor of e
+            found[name] = parameter(kind, value, error, joint.reach)
+    if "Is1" in found:
+        found.setdefault("n1", Parameter(2.0, None, "", fixed=True))
+    return found
+
+
+def activation_energy(joint: JointFit, name: str) -> Parameter:
+    """The slope of a current's Arrhenius plot, from the coldest sweep to the hottest."""
+    ends = joint.readings.nominal[[0, -1]]
+
+    def slope(curve: SeriesCurve) -> float:
+        if name not in curve.varying:
+            return math.nan
+        return float(
+            np.diff(curve.columns(ends)[0][name])[0] / -np.diff(1 / thermal_voltage(ends))[0]
         )
-        return self.spread(value, float(np.sqrt(abs(gradient @ covariance @ gradient))), unit, note)
 
-    def spread(self, value: float, stderr: float, unit: str, note: str | None = None) -> Parameter:
-        if not np.isfinite(value + stderr):
-            return Parameter(None, None, unit)
-        reach = student_95(self.freedom) * stderr
-        # With few temperatures the scatter is itself unsure, and the standard error says so too.
-        return Parameter(value, reach / 1.96, unit, (value - reach, value + reach), note=note)
+    found = estimated(joint, slope, "eV")
+    return Parameter(None, None, "eV") if (found.stderr or 0.0) > _LOOSEST_ENERGY else found
 
-    def named(self, name: str, unit: str, note: str | None = None) -> Parameter:
-        return self.spread(self.joint.value(name), self.joint.stderr(name), unit, note)
 
-    def energy(self, note: str) -> Parameter:
-        """Eg, or the barrier of a thermionic fit."""
-        if self.joint.stderr("Eg") > _LOOSEST_ENERGY or self.joint.value("Eg") <= 0:
-            return Parameter(None, None, "eV", note="the series does not fix it")
-        return self.named("Eg", "eV", note)
+def junction_share(curve: SeriesCurve, current: float) -> float:
+    """The part of the forward `current` [A] at T0 that is not leakage."""
+    kelvin = np.array([curve.reference])
+    vj = curve.solve(curve.voltage(current, kelvin), kelvin).junction_voltage
+    leaks = curve.model & {"shunt", "leakage"}
+    return 1 - (replace(curve, model=leaks)(vj, kelvin).item() / current if leaks else 0.0)
 
-    def linear_gap(self) -> Parameter:
-        """Eg as it would be with XTI = 3, which the series fixes far better than Eg itself."""
-        middle = thermal_voltage(float(np.unique(self.points.nominal).mean()))
 
-        def gap(values: Array) -> float:
-            named = self.joint.laws.named(values)
-            return named["Eg"] + (named["XTI"] - 3) * middle
-
-        return self.of(gap, "eV", "with XTI = 3: the gap extrapolated to 0 K along its tangent")
-
-    def at_reference(self) -> dict[str, Parameter]:
-        """The I-V equation's parameters at the reference temperature."""
-        found = {}
-        for name in (name for name in self.joint.laws.names if name in COEFFICIENTS):
-            fitted, unit = self.named(name, ""), COEFFICIENTS[name].unit
-            if fitted.value is None or fitted.stderr is None or fitted.interval is None:
-                continue
-            if fitted.stderr > 1:  # a logarithm: the term is not known to a factor of e
-                continue
-            held = np.array([fitted.value, *fitted.interval])
-            if name in ("n", "n1"):
-                value, *ends = (1 / np.maximum(held, COEFFICIENTS[name].least)).tolist()
-                stderr = fitted.stderr * value**2
-            else:
-                sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
-                value, *ends = np.exp(np.clip(sign * held, -690, 690)).tolist()
-                stderr = fitted.stderr * value
-            found[name] = Parameter(value, stderr, unit, (min(ends), max(ends)))
-        if "Is1" in found:
-            found.setdefault("n1", Parameter(2.0, None, "", fixed=True))
-        return found
-
-    def activation_energy(self, term: str) -> Parameter:
-        """The slope of the term's Arrhenius plot, from the coldest sweep to the hottest."""
-        ends = np.array([self.points.nominal.min(), self.points.nominal.max()])
-
-        def slope(values: Array) -> float:
-            column = self.joint.laws.coefficients(values, ends)[0][:, INDEX[term]]
-            logarithm = column if COEFFICIENTS[term].scale == "log" else np.log(column)
-            return float(np.diff(logarithm)[0] / -np.diff(1 / thermal_voltage(ends))[0])
-
-        found = self.of(slope, "eV") if term in self.joint.laws.terms else None
-        if found is None or found.stderr is None or found.stderr > _LOOSEST_ENERGY:
-            return Parameter(None, None, "eV")
-        return found
-
-    def voltage(self, current: float, temperature: Array, values: Array | None = None) -> Array:
-        guess = np.full(len(temperature), self.points.voltage.max() / 2)
-        fitted = self.joint.values if values is None else values
-        return self.joint.laws.voltage(fitted, current, temperature, guess)
-
-    def voltage_slope(self, current: float) -> Parameter:
-        """dV/dT [V/K] at `current` [A] and the reference temperature."""
-        laws = self.joint.laws
-        around = laws.reference + np.array([-0.05, 0.05])
-        guess = self.voltage(current, around)
-
-        def slope(values: Array) -> float:
-            return float(np.diff(laws.voltage(values, current, around, guess))[0] / 0.1)
-
-        found = self.of(
-            slope, "V/K", f"at {quantity_text(current, 'A')} and {laws.reference:.4g} K"
-        )
-        if self.joint.repeats == 1 or found.value is None or found.stderr is None:
-            return found
-        correction, doubt = self._misfit_slope(current)
-        stderr = float(np.hypot(found.stderr, doubt))
-        if stderr > _LOOSEST_SLOPE:
+def voltage_slope(joint: JointFit, current: float) -> Parameter:
+    """dV/dT [V/K] at `current` [A] and the reference temperature."""
+    curve, step = joint.curve, 0.1
+    around = curve.reference + np.array([-step, step]) / 2
+    voltage = curve.voltage(current, around)
+    at = curve.solve(voltage, around, jacobian=True)
+    gradient = np.diff(at.jacobian / at.slope)[:, 0] / step
+    value = np.diff(voltage).item() / step
+    error = math.sqrt(abs(float(gradient @ joint.covariance @ gradient)))
+    if not joint.fit.random:
+        correction, doubt = _misfit_slope(joint, current)
+        value, error = value + correction, math.hypot(error, doubt)
+        if error > _LOOSEST_SLOPE:
             return Parameter(None, None, "V/K", note="the joint model does not follow the readings")
-        return self.spread(found.value + correction, stderr, "V/K", found.note)
+    note = f"at {quantity_text(current, 'A')} and {curve.reference:.4g} K"
+    return _parameter(joint, value, error, "V/K", note)
 
-    def _misfit_slope(self, current: float) -> tuple[float, float]:
-        """How fast the readings near `current` leave the fit as T rises [V/K], and its error.
 
-        With this added, dV/dT is that of the readings even where the equation is not exact.
-        """
-        joint, points = self.joint, self.points
-        at = joint.laws.at(joint.values, points.voltage, joint.temperature(points))
-        fitted, slope = at.current, at.slope
-        near = joint.inlier & (fitted > 0) & (points.current > 0)
-        kelvins, gaps = [], []
-        for sweep in np.unique(points.sweep[near]):
-            own = np.flatnonzero(near & (points.sweep == sweep))
-            distance = np.log(fitted[own] / current)
-            closest = np.argsort(np.abs(distance))[: max(4, int(np.sum(np.abs(distance) < 0.7)))]
-            own, distance = own[closest], distance[closest]
-            gap = np.log(fitted[own] / points.current[own]) * fitted[own] / slope[own]
-            design = np.vander(distance, min(3, len(own) // 2 + 1), increasing=True)
-            kelvins.append(points.nominal[own[0]] - joint.laws.reference)
+def _misfit_slope(joint: JointFit, current: float) -> tuple[float, float]:
+    """How fast the readings near `current` leave the fit as T rises [V/K], and its error.
+
+    With this added, dV/dT is that of the readings even where the equation is not exact.
+    """
+    readings, row = joint.readings, joint.readings.row
+    at = joint.curve.solve(row.voltage[0], readings.junction_temperature(joint.curve))
+    measured = row.centre[0] + row.scale[0] * np.sinh(row.target[0])
+    forward = joint.fit.inlier & (at.current > 0) & (measured > 0)
+    kelvins, gaps = [], []
+    for kelvin, own in zip(
+        readings.nominal, np.split(np.arange(len(forward)), readings.counts.cumsum()), strict=False
+    ):
+        distance = np.log(at.current[own := own[forward[own]]] / current)
+        closest = np.argsort(np.abs(distance))[: max(4, int(np.sum(np.abs(distance) < 0.7)))]
+        if len(own := own[closest]):
+            gap = np.log(at.current[own] / measured[own]) * at.current[own] / at.slope[own]
+            design = np.vander(distance[closest], min(3, len(own) // 2 + 1), increasing=True)
+            kelvins.append(kelvin - readings.reference)
             gaps.append(np.linalg.lstsq(design, gap)[0][0])
-        design = np.vander(kelvins, 3 if len(kelvins) > 3 else 2, increasing=True)
-        inverse = np.linalg.pinv(design)
-        line = inverse @ gaps
-        scatter = np.sqrt(np.sum((gaps - design @ line) ** 2) / max(len(gaps) - len(line), 1))
-        return float(line[1]), float(scatter * np.linalg.norm(inverse[1]))
+    design = np.vander(kelvins, 3 if len(kelvins) > 3 else 2, increasing=True)
+    inverse = np.linalg.pinv(design)
+    line = inverse @ gaps
+    scatter = np.sqrt(np.sum((gaps - design @ line) ** 2) / max(len(gaps) - len(line), 1))
+    return float(line[1]), float(scatter * np.linalg.norm(inverse[1]))
 
-    def richardson(self, area: float | None, note: str | None) -> Parameter:
-        """A* [A/cm²K²], of a thermionic fit."""
-        laws, unit = self.joint.laws, "A/cm^2K^2"
 
-        def logarithm(values: Array) -> float:
-            named = laws.named(values)
-            at_reference = named["Is"] + named["Eg"] / thermal_voltage(laws.reference)
-            return float(at_reference - np.log(laws.reference**2 * (area or 1.0)))
+def _barrier(curve: SeriesCurve, share: float) -> float:
+    """Richardson's slope at T0 [eV], plus that share of the spread's σ²/kT0."""
+    return curve.law("Is")[1] + share * curve["Is.yy"] / curve.thermal
 
-        found = self.of(logarithm, unit)
-        if found.value is None or found.interval is None or (found.stderr or 0.0) > 2:
-            return Parameter(None, None, unit, note="the series does not fix it")
-        value, low, high = np.exp(np.clip([found.value, *found.interval], -690, 690)).tolist()
-        if area is None:
-            note = f"needs the junction area; area times A* is {value:.3g} A/K^2"
-            return Parameter(None, None, unit, note=note)
-        return Parameter(value, value * (found.stderr or 0.0), unit, (low, high), note=note)
+
+def barriers(
+    joint: JointFit, area: float | None, known: float | None, note: str | None
+) -> dict[str, Parameter]:
+    """Of a fit of Richardson's law, with the `area` [cm²] and any `known` A* [A/cm²K²].
+
+    Barriers that spread by σ about a mean act as one that is lower by σ²/2kT (Werner and Güttler).
+    """
+    curve, uneven = joint.curve, "spread" in joint.fit.model
+    size = math.log(curve.reference**2 * (area or 1.0))
+
+    def log_richardson(each: SeriesCurve) -> float:
+        return each["Is"] + _barrier(each, 0.5) / each.thermal - size
+
+    (mean, error), (variance, doubt) = (
+        joint.estimate(quantity) for quantity in (_mean_barrier, lambda each: each["Is.yy"])
+    )
+    if not uneven and (trial := joint.trials.get("spread")):
+        # The plot is straight within its errors, which bounds σ². A known A* then gives it.
+        unit, step = trial.coefficients[INDEX["Is.yy"]], np.zeros(len(NAMES))
+        step[joint.fit.free], step[INDEX["Is.yy"]] = trial.shift / unit, 1.0
+        moved = replace(curve, coefficients=curve.coefficients + step)
+        seen = [(unit * trial.size, unit * trial.error)]
+        if known and area:
+            own, own_error = joint.estimate(log_richardson)
+            rate = log_richardson(moved) - own
+            seen.append(((math.log(known) - own) / rate, math.hypot(own_error, _KNOWN_TO) / rate))
+        values, errors = np.array(seen).T
+        variance, doubt = max(np.average(values, weights=errors**-2), 0.0), sum(errors**-2) ** -0.5
+        rate = _mean_barrier(moved) - mean
+        mean, error = mean + rate * variance, math.hypot(error, rate * doubt)
+    elif not uneven:
+        error = doubt = math.inf
+    sigma, half = Parameter(None, None, "eV", note=_NOT_FIXED), joint.reach * doubt
+    if variance > half:
+        ends = (variance - half) ** 0.5, (variance + half) ** 0.5
+        sigma = Parameter(variance**0.5, doubt / 2 / variance**0.5, "eV", ends, note=note)
+    elif half < math.inf:
+        sigma = Parameter(None, None, "eV", upper_bound=(variance + half) ** 0.5, note=note)
+    said = note or (f"apparent, at {curve.reference:.4g} K" if uneven else "at zero bias")
+    return {
+        "barrier": determined(estimated(joint, lambda each: _barrier(each, 0.5), "eV", said)),
+        "richardson": _richardson(*joint.estimate(log_richardson), joint.reach, area, note),
+        "barrier_mean": determined(_parameter(joint, mean, error, "eV", note)),
+        "barrier_sigma": sigma,
+    }
+
+
+def _mean_barrier(curve: SeriesCurve) -> float:
+    return _barrier(curve, 1.0)
+
+
+def _richardson(
+    logarithm: float, error: float, reach: float, area: float | None, note: str | None
+) -> Parameter:
+    unit = PARAMETERS["richardson"].unit
+    if not error < 2:
+        return Parameter(None, None, unit, note=_NOT_FIXED)
+    found = parameter(Coefficient(unit, "log", -math.inf, math.inf), logarithm, error, reach)
+    if area is None:
+        note = f"needs the junction area; area times A* is {found.value:.3g} A/K^2"
+        return Parameter(None, None, unit, note=note)
+    return replace(found, note=note)

@@ -1,175 +1,221 @@
-"""A fitted series, written out as a result with its curves and its warnings."""
+"""A fitted series as a result, with its curves and its warnings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pnlab.core.arrays import Mask
+from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.ivt.joint import Joint, Points
-from pnlab.extract.ivt.quantities import Quantities
-from pnlab.extract.ivt.selection import XTI_DOUBT
+from pnlab.extract.iv.residuals import MISFIT
+from pnlab.extract.ivt import quantities
+from pnlab.extract.ivt.joint_fit import XTI_DOUBT, JointFit
+from pnlab.extract.ivt.laws import NAMES
+from pnlab.extract.ivt.sweeps import SeriesSweep
+from pnlab.fitting.problem import Index
 
-UNITS = {"Eg": "eV", "XTI": "", "dVdT": "V/K"}
+LEAST_JUNCTION_SHARE = 0.95
+"""Of the current at which dV/dT is taken. The leakage's own law then moves it by under 3%."""
+_WORST_MISFIT = 0.15  # rms, of the junction's current
+
+Curves = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesPlan:
+class FittedSeries:
     """Every choice that was made from the readings, so that a refit need make none."""
 
-    points: Points
-    index: np.ndarray
-    """Of each of the points among the caller's readings."""
-    joint: Joint
-    freedom: int
+    diodes: list[SeriesSweep]
+    joint: JointFit
+    thermionic: JointFit | None
     at_current: float | None
     area: float | None
-    thermionic: Joint | None
     schottky: bool
     """Whether the caller said so. Otherwise a barrier is only offered."""
+    richardson: float | None
+    """The material's A* [A/cm²K²], if that is known."""
+
+    @property
+    def main(self) -> JointFit:
+        """The fit that describes the readings: SPICE's law cannot follow an uneven barrier."""
+        uneven = self.schottky and self.thermionic and "spread" in self.thermionic.fit.model
+        return self.thermionic if uneven and self.thermionic else self.joint
+
+    @property
+    def index(self) -> Index:
+        """Of each fitted reading among the caller's."""
+        return np.concatenate([sweep.index[sweep.in_joint_fit] for sweep in self.diodes])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesResult(Result):
-    plan: SeriesPlan
+    series: FittedSeries
 
 
-def parameters(plan: SeriesPlan) -> dict[str, Parameter]:
-    joint = plan.joint
-    quantities = Quantities(joint, plan.points, plan.freedom)
-    note = "SPICE's EG, and not a band gap" if plan.schottky else "extrapolated to 0 K"
-    found = {"Eg": quantities.energy(note), "XTI": quantities.named("XTI", "")}
-    if "XTI" in joint.priors:
-        found["XTI"] = Parameter(None, None, "", note=f"held at {joint.priors['XTI'][0]:g}")
+def as_result(series: FittedSeries, readings: Curves) -> SeriesResult:
+    joint, found = series.main, _parameters(series)
+    curves, model = _with_fit(series, readings), joint.fit.model
+    diodes = "two-diode" if "recombination" in model else "single-diode"
+    return SeriesResult(
+        series=series,
+        kind="ivt",
+        model="schottky" if series.schottky else diodes,
+        parameters=found,
+        fit={
+            "points": len(curves["used"]),
+            "used": int(curves["used"].sum()),
+            "rms_relative": _rms_relative(curves, curves["used"]),
+            "temperatures": len(series.diodes),
+            "terms": sorted(NAMES[place] for place in joint.fit.free if "." not in NAMES[place]),
+            "residuals_random": joint.fit.random,
+        },
+        warnings=tuple(_warnings(series, curves)),
+        assumptions=tuple(_assumptions(series)),
+        details=_details(series, found["Eg"].value),
+        curves=curves,
+        function=joint.curve,
+    )
+
+
+def _parameters(series: FittedSeries) -> dict[str, Parameter]:
+    joint = series.joint
+    note = "SPICE's EG, and not a band gap" if series.schottky else "extrapolated to 0 K"
+    found = {"Eg": quantities.determined(quantities.estimated(joint, quantities.gap, "eV", note))}
+    if joint.fit.misfit[MISFIT.index("junction")] > _WORST_MISFIT**2:
+        found["Eg"] = Parameter(None, None, "eV", note="SPICE's law does not follow the readings")
+    found["XTI"] = quantities.estimated(joint, quantities.xti, "")
+    if "XTI" not in joint.fit.model:
+        found["XTI"] = Parameter(None, None, "", note=f"held at {found['XTI'].value:.0f}")
     found["dVdT"] = Parameter(None, None, "V/K", note="no current is common to the sweeps")
-    if plan.at_current is not None:
-        found["dVdT"] = quantities.voltage_slope(plan.at_current)
-    if found["Eg"].value is not None and not plan.schottky:
-        found["Eg_linear"] = quantities.linear_gap()
-    if plan.thermionic is not None:
-        barrier = Quantities(plan.thermionic, plan.points, plan.freedom)
-        caveat = None if plan.schottky else "only if this is a Schottky diode"
-        found["barrier"] = barrier.energy(caveat or "at zero bias")
-        found["richardson"] = barrier.richardson(plan.area, caveat)
+    if series.at_current is not None:
+        found["dVdT"] = quantities.voltage_slope(series.main, series.at_current)
+    if found["Eg"].value is not None and not series.schottky:
+        found["Eg_linear"] = quantities.linear_gap(joint)
+    if series.thermionic:
+        caveat = None if series.schottky else "only if this is a Schottky diode"
+        found |= quantities.barriers(series.thermionic, series.area, series.richardson, caveat)
     return found
 
 
-def details(plan: SeriesPlan, found: dict[str, Parameter]) -> dict[str, Any]:
-    joint = plan.joint
-    quantities = Quantities(joint, plan.points, plan.freedom)
-    reference = joint.laws.reference
-    energies = {term: quantities.activation_energy(term) for term in ("Is", "Is1")}
-    if (gap := found["Eg"].value) is not None and plan.thermionic is None:
-        energies = {term: _with_mechanism(energy, gap) for term, energy in energies.items()}
-    at_reference = quantities.at_reference()
-    at_reference["Eg"] = quantities.named("Eg", "eV")
-    at_reference["XTI"] = replace(quantities.named("XTI", ""), fixed="XTI" in joint.priors)
-    voltage = plan.at_current and float(
-        quantities.voltage(plan.at_current, np.array([reference]))[0]
-    )
+def _details(series: FittedSeries, gap: float | None) -> dict[str, Any]:
+    joint, current = series.main, series.at_current
+    reference = joint.readings.reference
+    energies = {name: quantities.activation_energy(joint, name) for name in ("Is", "Is1")}
+    if gap is not None and series.thermionic is None:
+        energies = {name: _with_mechanism(energy, gap) for name, energy in energies.items()}
+    at_reference = quantities.at_reference(joint)
+    at_reference["Eg"] = quantities.estimated(series.joint, quantities.gap, "eV")
+    exponent = quantities.estimated(series.joint, quantities.xti, "")
+    at_reference["XTI"] = replace(exponent, fixed="XTI" not in series.joint.fit.model)
+    voltage = current and joint.curve.voltage(current, np.array([reference])).item()
     return {
-        "at_current": plan.at_current,
+        "at_current": current,
         "reference_temperature": reference,
         "voltage_at_reference": voltage,
-        "area": plan.area,
+        "area": series.area,
         "activation_energy": energies,
         "joint": at_reference,
-        "temperature_scatter": joint.scatter,
+        "temperature_scatter": joint.readings.scatter,
+        **({"junction": "schottky"} if series.schottky else {}),
     }
 
 
 def _with_mechanism(energy: Parameter, gap: float) -> Parameter:
     if energy.value is None:
         return energy
-    share = energy.value / gap
-    if share > 0.85:
-        return replace(energy, note="near Eg: diffusion")
-    if share > 0.65:
-        return replace(energy, note="between Eg/2 and Eg: diffusion and recombination together")
-    if share > 0.4:
-        return replace(
-            energy, note="near Eg/2: generation and recombination in the depletion layer"
-        )
+    for share, note in (
+        (0.85, "near Eg: diffusion"),
+        (0.65, "between Eg/2 and Eg: diffusion and recombination together"),
+        (0.4, "near Eg/2: generation and recombination in the depletion layer"),
+    ):
+        if energy.value > share * gap:
+            return replace(energy, note=note)
     return replace(energy, note="well below Eg/2: tunnelling or surface leakage")
 
 
-def with_fit(plan: SeriesPlan, curves: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    joint, points = plan.joint, plan.points
-    used = np.zeros(len(curves["voltage"]), dtype=bool)
-    fitted, residual = np.full((2, len(used)), np.nan)
-    used[plan.index], residual[plan.index] = joint.inlier, joint.residual
-    fitted[plan.index] = joint.laws.current(joint.values, points.voltage, joint.temperature(points))
-    return {**curves, "used": used, "fitted": fitted, "residual": np.where(used, residual, np.nan)}
+def _with_fit(series: FittedSeries, curves: Curves) -> Curves:
+    joint, index = series.main, series.index
+    fit, readings, reasons = joint.fit, joint.readings, curves["left_out"].astype(object)
+    reasons[index] = np.where(fit.inlier, "", "outlier")
+    errors = joint.temperature_errors().repeat(readings.counts)
+    kelvin = readings.junction_temperature(joint.curve) + errors
+    fitted, noise, residual = np.full((3, len(reasons)), np.nan)
+    fitted[index] = joint.curve(curves["voltage"][index], kelvin)
+    span = np.hypot(fitted[index] - readings.row.centre[0], readings.row.scale[0])
+    noise[index] = span * np.sqrt(fit.noise_variance)
+    residual[index] = np.where(fit.inlier, fit.residual / np.sqrt(fit.noise_variance), np.nan)
+    own = {"used": reasons == "", "left_out": reasons.astype(str), "fitted": fitted}
+    return curves | own | {"noise": noise, "residual": residual}
 
 
-def rms_relative(
-    plan: SeriesPlan, curves: dict[str, NDArray[Any]], forward: bool = False
-) -> float | None:
-    """Over the readings that are clear of the noise floor."""
-    assert plan.joint.weights is not None
-    fitted, current = curves["fitted"][plan.index], curves["current"][plan.index]
-    clear = plan.joint.inlier & (3 * np.abs(fitted) > plan.joint.weights.scale)
-    clear &= (fitted > 0) | (not forward)
-    return (
-        float(np.sqrt(np.mean((current[clear] / fitted[clear] - 1) ** 2))) if clear.any() else None
-    )
+def _rms_relative(curves: Curves, which: Mask) -> float | None:
+    """Over those of the readings that are ten times their noise or more."""
+    clear = which & (np.abs(curves["fitted"]) > 10 * curves["noise"])
+    errors = curves["current"][clear] / curves["fitted"][clear] - 1
+    return float(np.sqrt(np.mean(errors**2))) if clear.any() else None
 
 
-def assumptions(plan: SeriesPlan) -> list[str]:
-    said = ["Is goes as T^(XTI/n)·exp(-Eg/nkT), as in SPICE."]
-    if "XTI" in plan.joint.priors:
-        said.append(
+def _assumptions(series: FittedSeries) -> Iterator[str]:
+    curve = series.joint.curve
+    yield "Is goes as T^(XTI/n)·exp(-Eg/nkT), as in SPICE."
+    if "XTI" not in curve.model:
+        yield (
             f"The series cannot separate XTI from Eg, so XTI was held at "
-            f"{plan.joint.priors['XTI'][0]:g}. The uncertainties allow it ±{XTI_DOUBT:g}."
+            f"{quantities.xti(curve):.0f}. The uncertainties allow it ±{XTI_DOUBT:g}."
         )
-    if plan.thermionic is not None:
-        said.append("The barrier and A* come from Richardson's law, Is = A·A*·T²·exp(-barrier/kT).")
-    if plan.thermionic is not None and not plan.schottky:
-        said.append(
+    if series.thermionic:
+        yield (
+            "The barrier and A* come from Richardson's law, Is = A·A*·T²·exp(-barrier/kT), and "
+            "barrier_mean and barrier_sigma from a Gaussian spread of barriers."
+        )
+    if series.thermionic and not series.schottky:
+        yield (
             "Eg is below silicon's, so this is either a narrow-gap junction such as germanium's or "
-            'a Schottky diode. Set junction = "schottky" in a device file if it is one.'
+            "a Schottky diode. Add --junction schottky if it is one."
         )
-    if plan.points.wander.any() and plan.joint.follows < 0.5:
-        said.append(
+    if curve["unfollowed"] > 0.5:
+        yield (
             "The current does not follow the small changes of the logged temperature within a "
             "sweep, so they were taken as the sensor's noise."
         )
-    return said
 
 
-def warnings(plan: SeriesPlan, curves: dict[str, NDArray[Any]]) -> list[str]:
-    joint, rms, said = plan.joint, rms_relative(plan, curves, forward=True), list[str]()
-    if joint.repeats > 1 and rms is not None and rms > 1e-3:
-        said.append(
-            Notice(
-                "misfit",
-                f"The joint model misses the forward readings by {rms:.1%} rms, in a pattern that "
-                "is not noise. The uncertainties are widened for this.",
-            )
+def _warnings(series: FittedSeries, curves: Curves) -> Iterator[Notice]:
+    joint, current = series.main, series.at_current
+    rms = _rms_relative(curves, curves["used"] & (curves["fitted"] > 0))
+    if not joint.fit.random and rms is not None and rms > 1e-3:
+        yield Notice(
+            "misfit",
+            f"The joint model misses the forward readings by {rms:.1%} rms, in a pattern that "
+            "is not noise. The uncertainties are widened for this.",
         )
-    if joint.scatter > 0.5:
-        worst = int(np.abs(joint.errors).argmax())
-        kelvin = plan.points.nominal[plan.points.sweep == worst][0]
-        said.append(
-            Notice(
-                "temperature-scatter",
-                f"The sweeps scatter about the temperature law as if their temperatures were off "
-                f"by {joint.scatter:.2g} K, most of all the one at {kelvin:.4g} K "
-                f"({joint.errors[worst]:+.2g} K). Check that the diode had settled.",
-            )
+    if (
+        current
+        and (share := quantities.junction_share(joint.curve, current)) < LEAST_JUNCTION_SHARE
+    ):
+        yield Notice(
+            "current-is-leakage",
+            f"Leakage carries {1 - share:.0%} of {quantity_text(current, 'A')}, so dV/dT there is "
+            "not the junction's alone. Take it at a higher current.",
         )
-    ends = np.array([plan.points.nominal.min(), plan.points.nominal.max()])
-    drift = joint.laws.named(joint.values).get("n.T", 0.0) * (ends / joint.laws.reference - 1)
-    cold, hot = 1 / np.maximum(joint.value("n") + drift, 1e-3)
-    if abs(cold / hot - 1) > 0.1:
-        said.append(
-            Notice(
-                "n-drifts",
-                f"The ideality factor runs from {cold:.2f} at {ends[0]:.4g} K to {hot:.2f} at "
-                f"{ends[1]:.4g} K, so no one mechanism carries the current, and the energies are "
-                "effective values. Tunnelling or an uneven barrier does this.",
-            )
+    readings, ends = joint.readings, joint.readings.nominal[[0, -1]]
+    if readings.scatter > 0.5:
+        worst = int(np.abs(errors := joint.temperature_errors()).argmax())
+        yield Notice(
+            "temperature-scatter",
+            f"The sweeps scatter about the temperature law as if their temperatures were off by "
+            f"{readings.scatter:.2g} K, most of all the one at {readings.nominal[worst]:.4g} K "
+            f"({errors[worst]:+.2g} K). Check that the diode had settled.",
         )
-    return said
+    cold, hot = readings.reference / ends / joint.curve.columns(ends)[0]["n"]
+    if abs(cold / hot - 1) > 0.1 and "spread" not in joint.fit.model:
+        yield Notice(
+            "n-drifts",
+            f"The ideality factor runs from {cold:.2f} at {ends[0]:.4g} K to {hot:.2f} at "
+            f"{ends[1]:.4g} K, so no one mechanism carries the current, and the energies are "
+            "effective values. Tunnelling or an uneven barrier does this.",
+        )

@@ -1,38 +1,69 @@
 """A series cut into its sweeps, each fitted on its own."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
+from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.iv import extract_iv_many
+from pnlab.extract.iv.fit_problem import FitTask
+from pnlab.extract.iv.fitted_curve import fitted_curve
+from pnlab.extract.iv.readings import Readings
+from pnlab.extract.iv.rounding import rounding_variance
+from pnlab.extract.ivt.residuals import SeriesReadings
+from pnlab.fitting.problem import Index
 
 _NARROWEST_SERIES = 2.0
 """Kelvin. Less is one temperature that wandered."""
 _WIDEST_SWEEP = 5.0
 _FEWEST_READINGS = 4
+_COLUMNS = ("temperature", "voltage", "current")
 CELSIUS_ADVICE = "Add 273.15, or give the unit: in a file's header as T (C), or with --units C,V,A."
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesSweep:
     temperature: float
-    index: np.ndarray
+    index: Index
     """Of its readings among those of the series."""
+    kelvin: Array
+    """The temperature that was logged with each."""
     result: Result
 
     @property
+    def has_junction(self) -> bool:
+        return self.is_diode or self.result.model == "reverse-only"
+
+    @cached_property
     def is_diode(self) -> bool:
-        named = self.result.model.endswith("-diode") and self.result.value("n") is not None
+        named = (
+            self.result.model in ("single-diode", "two-diode")
+            and self.result.value("n") is not None
+        )
         return named and len(self.forward()[0]) > 2
 
     @property
     def terms(self) -> frozenset[str]:
-        """With "n1" if that was fitted."""
-        fit = self.result.fit
-        return frozenset(fit["terms"]) - {"n1"} | ({"n1"} & set(fit["free"]))
+        return frozenset(self.result.fit["terms"])
+
+    @cached_property
+    def in_joint_fit(self) -> Index:
+        """By rising voltage. Breakdown has a law of its own, and says nothing of the gap."""
+        voltage, breakdown = self.result.curves["voltage"], self.result.value("BV") or np.inf
+        used = np.flatnonzero(self.result.curves["used"] & (voltage > -0.7 * breakdown))
+        return used[np.argsort(voltage[used], kind="stable")]
+
+    def reverse(self) -> tuple[Array, Array, Array]:
+        """The size of the bias, of the current and of its error, by rising reverse bias."""
+        curves = self.result.curves
+        used = np.flatnonzero(curves["used"] & (curves["voltage"] < 0))
+        used = used[np.argsort(-curves["voltage"][used])]
+        return -curves["voltage"][used], -curves["current"][used], curves["sigma"][used]
 
     def forward(self) -> tuple[Array, Array]:
         """The used readings that stand clear of the noise, by rising voltage."""
@@ -113,7 +144,31 @@ def fit_sweeps(
 ) -> list[SeriesSweep]:
     kelvins = [float(temperature[group].mean()) for group in groups]
     results = extract_iv_many([(voltage[group], current[group]) for group in groups], kelvins)
-    return [SeriesSweep(*each) for each in zip(kelvins, groups, results, strict=True)]
+    return [
+        SeriesSweep(kelvin, group, temperature[group], result)
+        for kelvin, group, result in zip(kelvins, groups, results, strict=True)
+    ]
+
+
+def joined(diodes: list[SeriesSweep], other: Mapping[str, Array] | None = None) -> SeriesReadings:
+    """The readings of the joint fit; or in their place, those of the series' `other` curves."""
+    tasks, columns = [], []
+    for sweep in diodes:
+        own, taken = sweep.result.curves, sweep.in_joint_fit
+        curve, thermal = fitted_curve(sweep.result), float(thermal_voltage(sweep.temperature))
+        voltage, current = own["voltage"][taken], own["current"][taken]
+        kelvin, rounding = sweep.kelvin[taken], rounding_variance(current + curve.offset)
+        if other:
+            kelvin, voltage, current = (other[name][sweep.index[taken]] for name in _COLUMNS)
+        centre, scale = curve.device(np.zeros(1)).item(), 30 * float(own["noise"][taken].min())
+        kept = np.arange(len(taken))
+        readings = Readings(voltage, current, kept.astype(np.int8) * 0, kept, given_centre=centre)
+        terms = curve.device.model
+        tasks.append(FitTask(readings, thermal, terms, terms, {}, {}, (), False, scale))
+        columns.append((kelvin, own["sigma"][taken], rounding))
+    kelvin, sigma, rounding = map(np.concatenate, zip(*columns, strict=True))
+    reference = float(np.clip(ROOM_TEMPERATURE, diodes[0].temperature, diodes[-1].temperature))
+    return SeriesReadings.of(tasks, kelvin, reference, sigma, rounding)
 
 
 def as_two_diodes(sweeps: list[SeriesSweep]) -> list[SeriesSweep]:
@@ -127,7 +182,7 @@ def as_two_diodes(sweeps: list[SeriesSweep]) -> list[SeriesSweep]:
         flagged=[~each["used"] for each in curves],
     )
     forced = dict(zip(single, results, strict=True))
-    return [SeriesSweep(s.temperature, s.index, forced[s]) if s in forced else s for s in sweeps]
+    return [replace(s, result=forced[s]) if s in forced else s for s in sweeps]
 
 
 def common_currents(diodes: list[SeriesSweep]) -> tuple[float, float]:

@@ -12,27 +12,32 @@ from pnlab.core.result import Result
 from pnlab.extract.iv.equation import columns, model_of, solve
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, coefficients
+from pnlab.extract.ivt.laws import SIZES
 from pnlab.extract.ivt.series_result import SeriesResult
 from pnlab.fitting.problem import Model
 
 SILICON_GAP, USUAL_XTI = 1.11, 3.0
 """SPICE's defaults."""
 
-SCALED = ("Is", "Is1", "Ikf", "Rs", "Rsh", "Iph")
-
 
 @dataclass(frozen=True)
 class TemperatureLaw:
-    """value·(T/T0)^exponent·exp(energy·(1/kT0 - 1/kT)), with `energy` in eV."""
+    """value·(T/T0)^exponent·exp(energy·y + spread·y²/2), with y = 1/kT0 - 1/kT in 1/eV."""
 
     value: float
     energy: float = 0.0
     exponent: float = 0.0
+    spread: float = 0.0
+
+    def changed(self, energy: float, exponent: float) -> "TemperatureLaw":
+        return replace(self, energy=self.energy + energy, exponent=self.exponent + exponent)
 
     def logarithm(self, temperature: Array, reference: float) -> Array:
         inverse = 1 / thermal_voltage(reference) - 1 / thermal_voltage(temperature)
         power = self.exponent * np.log(temperature / reference)
-        return np.asarray(math.log(self.value) + power + self.energy * inverse)
+        return np.asarray(
+            math.log(self.value) + power + (self.energy + self.spread * inverse / 2) * inverse
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +45,13 @@ class Conduction:
     reference: float
     """T0 [K]."""
     laws: Mapping[str, TemperatureLaw]
-    """For those of SCALED that the diode has."""
+    """For those of SIZES that the diode has."""
     n: float = 1.0
     n1: float = 2.0
     """Both of the whole module: those of one cell, times `cells`."""
     cells: int = 1
-    drift: float = 0.0
-    """n(T) = n/(1 + drift·(T/T0 - 1)), and the exponent of Is follows 1/n."""
+    drift: tuple[float, float] = (0.0, 0.0)
+    """n(T) = n/(1 + drift[0]·(T/T0 - 1) + drift[1]·(1 - T0/T))."""
     constants: Mapping[str, float] = field(default_factory=dict)
     """The parameters of every other term. Those terms do not change with temperature."""
     span: tuple[float, float] | None = None
@@ -64,14 +69,13 @@ class Conduction:
     def current(self, voltage: Array, temperature: Array) -> tuple[Array, Array]:
         """I [A] and dI/dV at each pair of a voltage [V] and a temperature [K]."""
         rows = np.tile(coefficients(self.constants), (len(voltage), 1))
-        change = self.drift * (temperature / self.reference - 1)
+        rise = temperature - self.reference
+        change = rise * (self.drift[0] / self.reference + self.drift[1] / temperature)
         # Vt stays that of T0, for the constant terms, so n and n1 carry the temperature.
         ratio = self.thermal / thermal_voltage(temperature)
         rows[:, INDEX["n"]], rows[:, INDEX["n1"]] = ratio * (1 + change) / self.n, ratio / self.n1
         for name, law in self.laws.items():
             logarithm = law.logarithm(temperature, self.reference)
-            if name == "Is":
-                logarithm += change * law.exponent * np.log(temperature / self.reference)
             sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
             linear = COEFFICIENTS[name].scale != "log"
             rows[:, INDEX[name]] = np.exp(sign * logarithm) if linear else logarithm
@@ -83,9 +87,7 @@ class Conduction:
         laws = dict(self.laws)
         for name, n in (("Is", self.n), ("Is1", self.n1)):
             if law := laws.get(name):
-                laws[name] = TemperatureLaw(
-                    law.value, law.energy + energy / n, law.exponent + exponent / n
-                )
+                laws[name] = law.changed(energy / n, exponent / n)
         return replace(self, laws=laws)
 
 
@@ -95,7 +97,7 @@ def from_iv(result: Result) -> Conduction:
     # From the coefficients, since an n1 that is held is not among the values.
     n, n1 = (1 / curve.coefficients.item(INDEX[name]) for name in ("n", "n1"))
     values = {name: value for name, value in curve.values.items() if name not in ("n", "n1")}
-    scaled = {name: values.pop(name) for name in SCALED if name in values}
+    scaled = {name: values.pop(name) for name in SIZES if name in values}
     return Conduction(
         reference=result.details["temperature"],
         laws={
@@ -109,23 +111,23 @@ def from_iv(result: Result) -> Conduction:
 
 
 def from_series(result: SeriesResult) -> Conduction:
-    joint, kelvin = result.plan.joint, result.plan.points.nominal
-    p = joint.laws.named(joint.values)
-    n, drift = 1 / p["n"], p.get("n.T", 0.0) / p["n"]
-    # The fit holds n inside the exponent of Eg too; a drift of it there is a change of energy.
-    laws = {"Is": TemperatureLaw(math.exp(p["Is"]), p["Eg"] * (1 - drift) / n, p["XTI"] / n)}
-    for name in SCALED[1:]:
-        if name in p:
-            sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
-            logarithm, energy, exponent = (sign * p[name + part] for part in ("", ".y", ".x"))
+    joint = result.series.main
+    curve, laws, constants = joint.curve, {}, {}
+    for name in curve.varying:
+        sign = -1 if COEFFICIENTS[name].scale == "inverse" else 1
+        if name in SIZES:
+            logarithm, energy, exponent = (sign * part for part in curve.law(name))
             laws[name] = TemperatureLaw(math.exp(logarithm), energy, exponent)
+        elif name not in ("n", "n1"):
+            constants[name] = curve[name]
     return Conduction(
-        reference=joint.laws.reference,
-        laws=laws,
-        n=n,
-        n1=1 / p.get("n1", 0.5),
-        drift=drift,
-        span=(float(kelvin.min()), float(kelvin.max())),
+        reference=curve.reference,
+        laws=laws | {"Is": replace(laws["Is"], spread=curve["Is.yy"])},
+        n=1 / curve["n"],
+        n1=1 / curve["n1"],
+        drift=(curve["n.t"] / curve["n"], curve["n.y"] / curve["n"] / curve.thermal),
+        constants=constants,
+        span=(joint.readings.nominal.item(0), joint.readings.nominal.item(-1)),
     )
 
 

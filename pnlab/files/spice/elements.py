@@ -19,15 +19,19 @@ def diode_card(conduction: Conduction, name: str, n: float) -> Card:
     """SPICE divides EG and XTI by N, so they are the law's own times n."""
     law = conduction.laws[name]
     card: Card = {"IS": law.value, "N": n, "EG": n * law.energy, "XTI": n * law.exponent}
-    if name == "Is" and conduction.drift:
-        card |= {key: f"{{{card[key]:.7g}{drift_factor(conduction)}}}" for key in ("N", "EG")}
+    if name == "Is" and (any(conduction.drift) or law.spread):
+        card = {key: f"{value:.7g}" for key, value in card.items()}
+        inverse = f"(1/{conduction.reference:.7g}-1/{KELVIN})"
+        card["EG"] = f"({card['EG']}+{n * law.spread / 2 / BOLTZMANN:.7g}*{inverse})"
+        card |= {key: f"{{{card[key]}{drift_factor(conduction)}}}" for key in ("N", "EG", "XTI")}
     return card | {"TNOM": conduction.reference - ZERO_CELSIUS}
 
 
 def drift_factor(conduction: Conduction) -> str:
     """What turns n at T0 into n at the simulator's temperature."""
-    change = f"({conduction.drift:.7g})*({KELVIN}/{conduction.reference:.7g}-1)"
-    return f"/(1+{change})" if conduction.drift else ""
+    ratio = f"{KELVIN}/{conduction.reference:.7g}"
+    change = "({:.7g})*({ratio}-1)+({:.7g})*(1-1/({ratio}))".format(*conduction.drift, ratio=ratio)
+    return f"/(1+{change})" if any(conduction.drift) else ""
 
 
 def diode(element: str, anode: str, model: str, card: Card) -> list[str]:

@@ -35,7 +35,7 @@ from pnlab.files.spice.elements import SMALLEST_RESISTOR, Card
 from pnlab.files.spice.gmin import RESOLVED, negligible_gmin
 from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, renamed, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
-from pnlab.files.spice.series import departure_from, with_laws_of
+from pnlab.files.spice.series import departure_from, follows, with_breakdown_of, with_laws_of
 
 _TITLES = {"iv": "I-V", "cv": "C-V", "ivt": "I-V against temperature", "thermometer": "V(T)"}
 _STAND_IN = TemperatureLaw(1e-14, SILICON_GAP, USUAL_XTI)
@@ -121,7 +121,7 @@ def _temperature(result: Result) -> float:
 def _conduction(
     chosen: dict[str, Result], warnings: list[str]
 ) -> Conduction | thermometry.VoltageCurve:
-    """The I-V at its own temperature comes first; the other fits give the laws of temperature."""
+    """A series comes first, and is followed within 5%; then the I-V sweep; then V(T)."""
     series = from_series(cast(SeriesResult, chosen["ivt"])) if "ivt" in chosen else None
     target = None
     if thermometer := chosen.get("thermometer"):
@@ -160,20 +160,28 @@ def _conduction(
         return replace(conduction, laws={**conduction.laws, "Is": law}, n=1.0)
 
     target = target and target.warm()
-    if series and "iv" in chosen:
-        conduction = with_laws_of(conduction, series, chosen["ivt"])
-    elif not series:
-        gap, cells = guessed_gap(conduction), conduction.cells
-        conduction = conduction.with_gap(cells * gap, cells * USUAL_XTI)
-        if not target:
-            warnings.append(
-                Notice(
-                    "spice-one-temperature",
-                    f"The model is measured at {conduction.reference:.5g} K alone. For other "
-                    f"temperatures it guesses EG = {gap:g} eV and XTI = {USUAL_XTI:g}"
-                    + (f" for each of the {cells} cells." if cells > 1 else "."),
-                )
+    if series:
+        options = [series]
+        if "iv" in chosen:
+            bent = with_laws_of(conduction, series, chosen["ivt"])
+            options = [bent, with_breakdown_of(series, conduction)]
+        for option in options:
+            if target and follows(moved := thermometry.following(option, target), chosen["ivt"]):
+                return moved
+            if follows(option, chosen["ivt"]):
+                return option
+        return options[-1]
+    gap, cells = guessed_gap(conduction), conduction.cells
+    conduction = conduction.with_gap(cells * gap, cells * USUAL_XTI)
+    if not target:
+        warnings.append(
+            Notice(
+                "spice-one-temperature",
+                f"The model is measured at {conduction.reference:.5g} K alone. For other "
+                f"temperatures it guesses EG = {gap:g} eV and XTI = {USUAL_XTI:g}"
+                + (f" for each of the {cells} cells." if cells > 1 else "."),
             )
+        )
     return thermometry.following(conduction, target) if target else conduction
 
 
@@ -239,11 +247,12 @@ def _departures(conduction: Conduction, chosen: dict[str, Result]) -> Iterator[s
         if worst > 2 * thermometry.CLOSE_ENOUGH:
             yield Notice(
                 "spice-departs",
-                f"The model misses V(T) by up to {1e3 * worst:.3g} mV, because the I-V fit "
-                "comes first. Check that both are of one diode, and the sweep's temperature.",
+                f"The model misses V(T) by up to {1e3 * worst:.3g} mV, because the other "
+                "fits come first. Check that both are of one diode, and the sweep's temperature.",
             )
     if "ivt" in chosen and chosen.keys() & {"iv", "thermometer"}:
-        yield from departure_from(chosen["ivt"], conduction)
+        for kind in sorted(chosen.keys() & {"iv", "ivt"}):
+            yield from departure_from(chosen[kind], conduction)
 
 
 def _name(results: Iterable[Result]) -> str:

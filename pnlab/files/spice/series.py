@@ -9,12 +9,14 @@ from scipy.optimize import least_squares
 from pnlab.core.arrays import Array
 from pnlab.core.notice import Notice
 from pnlab.core.result import Result
+from pnlab.extract.iv.terms import TERMS
 from pnlab.files.spice.conduction import Conduction, TemperatureLaw
 from pnlab.files.spice.gmin import RESOLVED
 
 # How far the fit of one sweep may bend a law of the series: in energy [eV], and in exponent.
 _LEEWAY = np.array([0.05, 2.0])
 _AGREED = 0.01
+_FOLLOWED = 0.045  # 5%, less what a simulator's own tolerances add
 
 
 def with_laws_of(conduction: Conduction, series: Conduction, result: Result) -> Conduction:
@@ -26,13 +28,11 @@ def with_laws_of(conduction: Conduction, series: Conduction, result: Result) -> 
     laws = {name: _borrowed(name, conduction, series) for name in conduction.laws}
     start = replace(conduction, laws=laws, drift=series.drift, span=series.span)
     voltage, temperature, fitted, noise = _readings(result)
-    free = [name for name in laws if name in series.laws]
+    free = list(laws)
 
     def bent(changes: Array) -> Conduction:
         moved = {
-            name: TemperatureLaw(
-                laws[name].value, laws[name].energy + energy, laws[name].exponent + exponent
-            )
+            name: laws[name].changed(energy, exponent)
             for name, (energy, exponent) in zip(free, changes.reshape(-1, 2) * _LEEWAY, strict=True)
         }
         return replace(start, laws=laws | moved)
@@ -45,40 +45,61 @@ def with_laws_of(conduction: Conduction, series: Conduction, result: Result) -> 
     return bent(least_squares(errors, np.zeros(2 * len(free)), max_nfev=30).x)
 
 
-def departure_from(result: Result, conduction: Conduction) -> Iterator[str]:
-    """A warning if the model misses the series' fit by over 1% and over its noise."""
-    voltage, temperature, fitted, noise = _readings(result)
-    miss = np.abs(conduction.current(voltage, temperature)[0] / fitted - 1)
-    shown = miss > np.maximum(_AGREED, 2 * noise / np.abs(fitted))
-    if shown.any():
-        worst = (miss * shown).argmax()
+def follows(conduction: Conduction, result: Result) -> bool:
+    """Whether the model is within `_FOLLOWED` of the series' fit, or within its noise."""
+    return not _misses(conduction, result, _FOLLOWED)[0].any()
+
+
+def with_breakdown_of(series: Conduction, sweep: Conduction) -> Conduction:
+    """A series leaves breakdown out, so that comes from one sweep, at every temperature."""
+    names = {
+        name for term in TERMS.values() if term.place == "terminals" for name in term.coefficients
+    }
+    own = {name: value for name, value in sweep.constants.items() if name in names}
+    return replace(series, constants={**series.constants, **own})
+
+
+def departure_from(result: Result, conduction: Conduction) -> Iterator[Notice]:
+    """A warning if the model misses an I-V fit or a series' by over 1% and over its noise."""
+    miss, voltage, temperature = _misses(conduction, result, _AGREED)
+    if miss.any():
+        worst, name = miss.argmax(), "temperature series" if result.kind == "ivt" else "I-V sweep"
         yield Notice(
             "spice-departs",
-            f"The model misses the temperature series' fit at {shown.sum()} of {len(shown)} "
-            f"readings, by up to {miss[worst]:.1%} (at {voltage[worst]:.2f} V and "
-            f"{temperature[worst]:.0f} K), because the other fits come first. "
-            "Export the series alone to reproduce it.",
+            f"The fits disagree, so the model misses that of the {name} at "
+            f"{np.count_nonzero(miss)} of {len(miss)} readings, by up to {miss[worst]:.1%} (at "
+            f"{voltage[worst]:.2f} V and {temperature[worst]:.0f} K). Export it alone to "
+            "reproduce it.",
         )
+
+
+def _misses(conduction: Conduction, result: Result, allowed: float) -> tuple[Array, Array, Array]:
+    """The relative misses, or zero where they are allowed; their voltages and temperatures."""
+    voltage, temperature, fitted, noise = _readings(result)
+    miss = np.abs(conduction.current(voltage, temperature)[0] / fitted - 1)
+    return miss * (miss > np.maximum(allowed, 2 * noise / np.abs(fitted))), voltage, temperature
 
 
 def _readings(result: Result) -> tuple[Array, Array, Array, Array]:
     """Voltage, temperature, fitted current and its noise [A], where that current is resolved."""
     curves = result.curves
     taken = curves["used"] & (np.abs(curves["fitted"]) > RESOLVED)
-    voltage, temperature, fitted, current, sigmas = (
-        curves[name][taken] for name in ("voltage", "temperature", "fitted", "current", "residual")
-    )
-    noise = np.abs(current - fitted) / np.maximum(np.abs(sigmas), 1e-6)
-    return voltage, temperature, fitted, noise
+    voltage, noise = curves["voltage"][taken], curves["noise"][taken]
+    if result.kind == "iv":
+        kelvin = np.full(len(voltage), result.details["temperature"])
+        return voltage, kelvin, curves["fitted"][taken], noise
+    kelvin = curves["temperature"][taken]
+    return voltage, kelvin, result.evaluate(voltage, kelvin), noise
 
 
 def _borrowed(name: str, conduction: Conduction, series: Conduction) -> TemperatureLaw:
     own, main = conduction.laws[name], series.laws["Is"]
     if name != "Is" and name in series.laws:
         return replace(series.laws[name], value=own.value)
-    if name == "Rsh" and (generation := series.laws.get("Is1")):
-        # A shunt that the series does not show is generation in the widening depletion layer.
-        return TemperatureLaw(own.value, -generation.energy, -generation.exponent)
+    if name in ("Rsh", "Igen", "Ipl") and (generation := series.laws.get("Is1")):
+        # A leakage that the series does not show is generation in the widening depletion layer.
+        sign = -1 if name == "Rsh" else 1
+        return own.changed(sign * generation.energy, sign * generation.exponent)
     if n := {"Is": conduction.n, "Is1": conduction.n1}.get(name):
-        return TemperatureLaw(own.value, main.energy * series.n / n, main.exponent * series.n / n)
+        return own.changed(main.energy * series.n / n, main.exponent * series.n / n)
     return own

@@ -37,6 +37,9 @@ class Branch(NamedTuple):
     def source(self, name: str, current: str) -> str:
         return f"B{name} {self.start} {self.end} I={current}"
 
+    def size(self, name: str) -> str:
+        return formula(self.conduction.laws[name], self.conduction)
+
     def values(self, *names: str) -> list[float]:
         return [self.conduction.constants[name] for name in names]
 
@@ -60,10 +63,10 @@ def _junction(name: str, c: Conduction, saturation: str, n: float) -> str:
     return _exponential(name, logarithm, f"{n * BOLTZMANN:.7g}*{KELVIN}")
 
 
-def _power_law(amplitude: float, bias: str, power: float, both_ways: bool = False) -> str:
+def _power_law(amplitude: str, bias: str, power: float, both_ways: bool = False) -> str:
     # A power below one has no slope to converge on at zero, so it is straight up to 1 mV.
     chord = f"pow(max(abs({bias}),{1e-3 if power < 1 else 1e-9:g}),{power - 1:.7g})"
-    return f"{amplitude:.7g}*{bias if both_ways else f'max({bias},0)'}*{chord}"
+    return f"{amplitude}*{bias if both_ways else f'max({bias},0)'}*{chord}"
 
 
 def _knee(b: Branch) -> list[str]:
@@ -72,8 +75,8 @@ def _knee(b: Branch) -> list[str]:
     As a voltage of the current it would be shorter, but ill-conditioned in reverse bias.
     """
     c = b.conduction
-    knee = formula(c.laws["Ikf"], c)
-    if c.laws["Is"].value > _LOW_KNEE * c.laws["Ikf"].value and not c.drift:
+    knee = b.size("Ikf")
+    if c.laws["Is"].value > _LOW_KNEE * c.laws["Ikf"].value and not any(c.drift):
         ideal = f"ideal({b.voltage})"
         return [
             "* A diode with a high-injection knee near IS. D1 only holds any BV",
@@ -128,12 +131,12 @@ def _tunnelling(b: Branch) -> list[str]:
 
 
 def _leakage(b: Branch) -> list[str]:
-    amplitude, power = b.values("Ipl", "mpl")
+    amplitude, (power,) = b.size("Ipl"), b.values("mpl")
     return ["* Leakage", b.source("P", _power_law(amplitude, b.voltage, power, both_ways=True))]
 
 
 def _reverse_leakage(b: Branch) -> list[str]:
-    amplitude, power = b.values("Igen", "power")
+    amplitude, (power,) = b.size("Igen"), b.values("power")
     current = _power_law(amplitude, f"V({b.end},{b.start})", power)
     return ["* Reverse leakage", f"BL {b.end} {b.start} I={current}"]
 
@@ -178,7 +181,7 @@ def _breakdown(b: Branch) -> list[str]:
 
 def _geiger(b: Branch) -> list[str]:
     voltage, amplitude, power = b.values("BV", "Igeiger", "mgeiger")
-    current = _power_law(amplitude, f"V({b.end},{b.start})-{voltage:.9g}", power)
+    current = _power_law(f"{amplitude:.7g}", f"V({b.end},{b.start})-{voltage:.9g}", power)
     return ["* Geiger discharge", f"BG {b.end} {b.start} I={current}"]
 
 

@@ -9,7 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from pnlab.core.arrays import Array
+from pnlab.core.constants import BOLTZMANN
 from pnlab.core.formatting import parameter_text
+from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Result
 from pnlab.report.plots import Plot, style
 
@@ -50,6 +52,29 @@ def arrhenius(ax: Axes, result: Result) -> None:
     ax.legend(fontsize=8, title="Activation energy", title_fontsize=8, edgecolor="none")
 
 
+def richardson(ax: Axes, result: Result) -> None:
+    """With an uneven barrier, as measured and less Werner and Güttler's σ²/2(kT)²."""
+    kelvin, value, error = _series(result, "Is")
+    thermal, sigma = BOLTZMANN * kelvin, result.value("barrier_sigma") or 0.0
+    level, x = np.log(value / kelvin**2), 1000 / kelvin
+    _with_errors(ax, x, level, error / value, label="measured", linestyle="none")
+    name, level = "barrier_mean" if sigma else "barrier", level - (sigma / thermal) ** 2 / 2
+    if sigma:
+        label = f"corrected for a spread of {parameter_text(result['barrier_sigma'])}"
+        look = {"color": style.VERMILION, "marker": "s", "linestyle": "none"}
+        _with_errors(ax, x, level, error / value, label=label, **look)
+    if barrier := result.value(name):
+        line = np.median(level + barrier / thermal) - barrier / thermal
+        label = f"{PARAMETERS[name].meaning}: {parameter_text(result[name])}"
+        ax.plot(x, line, color="0.3", linewidth=0.8, label=label)
+    style.finish(ax, "1000 / T (1/K)", f"ln(Is / T²), Is in {style.unit(result, 'A')}")
+
+
+def breakdown(ax: Axes, result: Result) -> None:
+    _with_errors(ax, *_series(result, "BV"), label=f"dBV/dT: {parameter_text(result['dBVdT'])}")
+    style.finish(ax, "Temperature (K)", "Breakdown voltage (V)")
+
+
 def ideality(ax: Axes, result: Result) -> None:
     _with_errors(ax, *_series(result, "n"))
     style.finish(ax, "Temperature (K)", "Ideality factor n")
@@ -85,6 +110,10 @@ PLOTS = (
          "I-V at each temperature, with the joint fit. Pale readings were left out."),
     Plot("arrhenius", arrhenius, _determined("Is"),
          "Arrhenius plot. Diffusion is activated by the whole gap, generation by half of it."),
+    Plot("richardson", richardson, lambda r: "barrier" in r.parameters and _determined("Is")(r),
+         "Richardson plot. An uneven barrier bends it, and the correction straightens it."),
+    Plot("breakdown", breakdown, _determined("BV"),
+         "BV at each temperature. It rises in avalanche, and falls in Zener tunnelling."),
     Plot("ideality", ideality, _determined("n"), "Ideality at each temperature."),
     Plot("resistance", resistance, _determined("Rs"), "Rs at each temperature."),
 )  # fmt: skip
