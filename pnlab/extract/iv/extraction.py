@@ -16,7 +16,7 @@ from pnlab.core.units import parse_positive, parse_quantity
 from pnlab.extract.iv.classification import Classifier, Interpretation, fitted
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.iv.results import SweepConditions, as_results, unusable
+from pnlab.extract.iv.results import GivenConditions, as_results, unusable
 
 _CURVES_AT_ONCE = 1000
 
@@ -114,12 +114,12 @@ def extract_iv_many(
 
 def _extract(sweeps: Sequence[tuple[Any, ...]], options: Options) -> list[Result | InputError]:
     outcomes: dict[int, Result | InputError] = {}
-    prepared: dict[int, tuple[SweepConditions, Classifier, list[Interpretation]]] = {}
+    prepared: dict[int, tuple[GivenConditions, Classifier, list[Interpretation]]] = {}
     with np.errstate(all="ignore"):  # whatever overflows is judged by its result
         for place, (pair, temperature, flagged, area) in enumerate(sweeps):
             try:
                 given, readings = (
-                    SweepConditions(_kelvin(temperature), _area(area)),
+                    GivenConditions(_kelvin(temperature), _area(area)),
                     _readings(pair, flagged),
                 )
                 thermal = thermal_voltage(given.temperature or ROOM_TEMPERATURE) * options.cells

@@ -29,13 +29,13 @@ _HIGHEST_ZENER = 200.0  # V: no regulator diode is made for more
 _ZENER_CURRENT = 1e-4  # A: nor specified at less
 
 
-class SweepConditions(NamedTuple):
+class GivenConditions(NamedTuple):
     temperature: float | None
     area: float | None
 
 
 def as_results(
-    found: Sequence[Interpretation], conditions: Sequence[SweepConditions], options: Options
+    found: Sequence[Interpretation], conditions: Sequence[GivenConditions], options: Options
 ) -> list[Result]:
     sweeps = [
         FittedSweep.of(f.task, f.selection) if f.task and f.selection else None for f in found
@@ -63,7 +63,7 @@ def _result(
     found: Interpretation,
     sweep: FittedSweep | None,
     textbook: Check | None,
-    given: SweepConditions,
+    given: GivenConditions,
     options: Options,
 ) -> Result:
     readings, points = found.readings, len(found.readings.reason)

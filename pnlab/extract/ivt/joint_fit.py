@@ -34,6 +34,8 @@ _COMMON_MISFIT = 6.0
 by this for the laws' errors, which gives 95% coverage on series from the full theory."""
 _ROUGHLY = 0.02  # the relative error that brings a start near its minimum
 
+Quantity = Callable[[SeriesCurve], float]
+
 _log = logging.getLogger(__name__)
 
 
@@ -55,18 +57,34 @@ class JointFit:
     def curve(self) -> SeriesCurve:
         return SeriesCurve(self.fit.model, self.fit.coefficients, self.readings.reference)
 
-    def estimate(self, quantity: Callable[[SeriesCurve], float]) -> tuple[float, float]:
+    def estimate(self, quantity: Quantity) -> tuple[float, float]:
         """The quantity and its standard error, which includes the choice of model."""
-        curve, step = self.curve, 1e-6
-
-        def moved(model: Model, change: Array) -> float:
-            return quantity(SeriesCurve(model, curve.coefficients + change, curve.reference))
-
-        value, gradient = quantity(curve), np.zeros(len(NAMES))
-        for place in np.flatnonzero(self.covariance.diagonal()):
-            gradient[place] = (moved(curve.model, step * np.eye(len(NAMES))[place]) - value) / step
-        gaps = [w * (moved(model, change) - value) ** 2 for w, model, change in self.others]
+        value, gradient = quantity(self.curve), self._gradient(quantity)
+        gaps = [
+            w * (quantity(self._moved(step, model)) - value) ** 2 for w, model, step in self.others
+        ]
         return value, float(np.sqrt(abs(gradient @ self.covariance @ gradient) + np.nansum(gaps)))
+
+    def given(self, quantity: Quantity, value: float, error: float) -> "JointFit":
+        """The fit after one more observation, of a quantity that is linear in the coefficients."""
+        along = self.covariance @ (gradient := self._gradient(quantity))
+        gain = along / (gradient @ along + error**2)
+        step = gain * (value - quantity(self.curve))
+        return self.shifted(step, -np.outer(gain, along))
+
+    def shifted(self, step: Array, covariance: Array) -> "JointFit":
+        """With these added to the coefficients and their covariance, and no other models."""
+        fit = replace(self.fit, coefficients=self.fit.coefficients + step)
+        return replace(self, fit=fit, covariance=self.covariance + covariance, others=[])
+
+    def _moved(self, step: Array, model: Model) -> SeriesCurve:
+        return SeriesCurve(model, self.fit.coefficients + step, self.readings.reference)
+
+    def _gradient(self, quantity: Quantity) -> Array:
+        value, gradient, steps = quantity(self.curve), np.zeros(len(NAMES)), np.eye(len(NAMES))
+        for place in np.flatnonzero(self.covariance.diagonal()):
+            gradient[place] = quantity(self._moved(1e-6 * steps[place], self.fit.model)) - value
+        return gradient / 1e-6
 
     def temperature_errors(self) -> Array:
         """The likeliest error [K] in each sweep's temperature."""

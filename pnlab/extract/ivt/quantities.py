@@ -1,7 +1,6 @@
 """The parameters that follow from a joint fit: Eg, XTI, dV/dT, energies and a Schottky barrier."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from pnlab.core.formatting import quantity_text
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.terms import COEFFICIENTS
-from pnlab.extract.ivt.joint_fit import JointFit
+from pnlab.extract.ivt.joint_fit import JointFit, Quantity
 from pnlab.extract.ivt.laws import INDEX, NAMES, SIZES, SeriesCurve
 from pnlab.fitting.intervals import parameter, student_95
 from pnlab.fitting.problem import Coefficient
@@ -24,9 +23,7 @@ _KNOWN_TO = 0.5  # in ln A*: the effective area and the contact move it from the
 _NOT_FIXED = "the series does not fix it"
 
 
-def estimated(
-    joint: JointFit, quantity: Callable[[SeriesCurve], float], unit: str, note: str | None = None
-) -> Parameter:
+def estimated(joint: JointFit, quantity: Quantity, unit: str, note: str | None = None) -> Parameter:
     return _parameter(joint, *joint.estimate(quantity), unit, note)
 
 
@@ -165,42 +162,33 @@ def barriers(
     def log_richardson(each: SeriesCurve) -> float:
         return each["Is"] + _barrier(each, 0.5) / each.thermal - size
 
-    (mean, error), (variance, doubt) = (
-        joint.estimate(quantity) for quantity in (_mean_barrier, lambda each: each["Is.yy"])
-    )
-    if not uneven and (trial := joint.trials.get("spread")):
-        # The plot is straight within its errors, which bounds σ². A known A* then gives it.
-        unit, step = trial.coefficients[INDEX["Is.yy"]], np.zeros(len(NAMES))
-        step[joint.fit.free], step[INDEX["Is.yy"]] = trial.shift / unit, 1.0
-        moved = replace(curve, coefficients=curve.coefficients + step)
-        seen = [(unit * trial.size, unit * trial.error)]
-        if known and area:
-            own, own_error = joint.estimate(log_richardson)
-            rate = log_richardson(moved) - own
-            seen.append(((math.log(known) - own) / rate, math.hypot(own_error, _KNOWN_TO) / rate))
-        values, errors = np.array(seen).T
-        variance, doubt = max(np.average(values, weights=errors**-2), 0.0), sum(errors**-2) ** -0.5
-        rate = _mean_barrier(moved) - mean
-        mean, error = mean + rate * variance, math.hypot(error, rate * doubt)
-    elif not uneven:
-        error = doubt = math.inf
-    sigma, half = Parameter(None, None, "eV", note=_NOT_FIXED), joint.reach * doubt
-    if variance > half:
-        ends = (variance - half) ** 0.5, (variance + half) ** 0.5
-        sigma = Parameter(variance**0.5, doubt / 2 / variance**0.5, "eV", ends, note=note)
-    elif half < math.inf:
-        sigma = Parameter(None, None, "eV", upper_bound=(variance + half) ** 0.5, note=note)
+    mean = sigma = Parameter(None, None, "eV", note=_NOT_FIXED)
+    if spread := joint if uneven else _with_unseen_spread(joint):
+        if known and area:  # the spread is what makes the plot's intercept fall short of A*
+            spread = spread.given(log_richardson, math.log(known), _KNOWN_TO)
+        mean = determined(estimated(spread, lambda each: _barrier(each, 1.0), "eV", note))
+        variance, error = spread.estimate(lambda each: each["Is.yy"])
+        low, high = (max(variance, 0.0) + sign * joint.reach * error for sign in (-1, 1))
+        sigma = Parameter(None, None, "eV", upper_bound=high**0.5, note=note)
+        if low > 0 and (uneven or known):
+            value = variance**0.5
+            sigma = Parameter(value, error / value / 2, "eV", (low**0.5, high**0.5), note=note)
     said = note or (f"apparent, at {curve.reference:.4g} K" if uneven else "at zero bias")
     return {
         "barrier": determined(estimated(joint, lambda each: _barrier(each, 0.5), "eV", said)),
         "richardson": _richardson(*joint.estimate(log_richardson), joint.reach, area, note),
-        "barrier_mean": determined(_parameter(joint, mean, error, "eV", note)),
+        "barrier_mean": mean,
         "barrier_sigma": sigma,
     }
 
 
-def _mean_barrier(curve: SeriesCurve) -> float:
-    return _barrier(curve, 1.0)
+def _with_unseen_spread(joint: JointFit) -> JointFit | None:
+    """The fit as it would be with σ² free, from the score test of that term."""
+    if not (trial := joint.trials.get("spread")):
+        return None
+    step = np.zeros(len(NAMES))
+    step[joint.fit.free], step[INDEX["Is.yy"]] = trial.shift, trial.coefficients[INDEX["Is.yy"]]
+    return joint.shifted(step * trial.size, np.outer(step, step) * trial.error**2)
 
 
 def _richardson(

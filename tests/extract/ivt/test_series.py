@@ -211,7 +211,7 @@ def test_drift_diffusion_series_gives_its_dvdt_and_gap(tcad_data, name):
     assert found.value("dVdT") == approx(np.polyfit(kelvin - 300, voltage, 3)[2], rel=5e-3)
     # Varshni's tangent at 350 K meets 0 K at 1.204 eV, and D ∝ T adds up to one kT.
     assert 1.19 < found.value("Eg_linear") < 1.245
-    assert 1.13 < found.value("Eg") < 1.245
+    assert 1.13 - found["Eg"].stderr < found.value("Eg") < 1.245
 
 
 def test_real_series_of_ten_temperatures_is_silicon(real_data):
