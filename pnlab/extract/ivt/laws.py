@@ -99,7 +99,7 @@ class SeriesCurve:
         bases = {"": np.ones_like(y), ".y": y, ".x": np.log(ratio) - self.thermal * y}
         bases |= {".yy": y * y / 2, ".t": ratio - 1}
         columns: dict[str, Any] = dict(zip(terms.NAMES, terms.ABSENT.tolist(), strict=True))
-        derivatives = {}
+        derivatives: dict[str, Array] = {}
         for name in self.varying:
             own = {name + end: basis for end, basis in bases.items() if name + end in INDEX}
             value = sum((self[key] * basis for key, basis in own.items() if self[key]), 0 * y)
