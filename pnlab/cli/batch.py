@@ -20,6 +20,7 @@ from pnlab.core.kinds import BATCHED
 @options.device
 @options.columns
 @options.units
+@options.shunt
 @options.at
 @options.cells
 @options.irradiance

@@ -34,6 +34,7 @@ def _fixed_values(
 @options.device
 @options.columns
 @options.units
+@options.shunt
 @click.option("--window", type=(_VOLTS, _VOLTS), metavar="V V", help="iv, cv: fit only this range.")
 @click.option("--model", help="iv: force a model, like single-diode or two-diode.")
 @click.option(

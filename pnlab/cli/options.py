@@ -91,6 +91,10 @@ irradiance = click.option(
 columns = click.option(
     "--columns", metavar="A,B", help="The columns to take, by name or by number from 1."
 )
+shunt = click.option(
+    "--shunt", type=Quantity("ohm"), metavar="R",
+    help="The current is logged as the voltage across this resistor.",
+)  # fmt: skip
 units = click.option("--units", metavar="U,U", help="The units of those columns, like V,mA.")
 sample = click.option("--sample", metavar="NAME", help="The diode's name, for reports and tables.")
 note = click.option("--note", metavar="TEXT", help="A remark to keep with the results.")

@@ -1,12 +1,13 @@
 """Reading and writing whole files, with errors that name the file."""
 
 import codecs
+import json
 import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from pnlab.core.errors import InputError, PnlabError, printable
 
@@ -71,6 +72,18 @@ def decode(content: bytes, code_page: str | None = None) -> str:
 
 def read_text(path: PathLike) -> str:
     return decode(read_bytes(path))
+
+
+def parse_json(text: str) -> Any:
+    """`json.loads`, which here raises only `JSONDecodeError`, however deep or long a value is."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError:
+        raise
+    except (RecursionError, ValueError):
+        raise json.JSONDecodeError(
+            "it is nested too deeply, or a number is too long", text, 0
+        ) from None
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,6 +1,7 @@
 """The TOML files that users write, checked once as they are read."""
 
 import inspect
+import json
 import re
 import tomllib
 import unicodedata
@@ -26,6 +27,8 @@ Kelvin = Annotated[float, in_unit("K")]
 Seconds = Annotated[float, in_unit("s")]
 Hertz = Annotated[float, in_unit("Hz")]
 
+# As JSON writes them. Names and addresses are printed, and must not steer a terminal.
+_CONTROL = re.compile(r"(?<!\\)(?:\\\\)*(\\u00(?:[0189][0-9a-f]|7f))")
 _ODD_SPACES = re.compile(r"[\u00a0\u2007\u2009\u202f\u3000]")
 # Valid TOML that does not say what was meant.
 _MISLEADING = (
@@ -94,13 +97,21 @@ def parse_toml(text: str, origin: str) -> dict[str, Any]:
             if pattern.search(line.partition("#")[0]):
                 raise InputError(f"{origin}, line {number}: {cause}")
     try:
-        return tomllib.loads("\n".join(lines))
+        data = tomllib.loads("\n".join(lines))
+        control = _CONTROL.search(json.dumps(data, default=str))
+    except RecursionError:
+        raise InputError(f"{origin}: not valid TOML: its brackets are nested too deeply.") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip() if place else ""
         hint = next((hint for pattern, hint in _COMMON_MISTAKES if re.search(pattern, line)), "")
         shown = f": {line[:80]}" if line else ""
         raise InputError(f"{origin}: not valid TOML: {error}{shown}\n{hint}".strip()) from None
+    except ValueError:
+        raise InputError(f"{origin}: a number in it has too many digits.") from None
+    if control:
+        raise InputError(f"{origin}: a text in it has the control character {control[1]}.")
+    return data
 
 
 def validate(

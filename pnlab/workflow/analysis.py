@@ -38,6 +38,7 @@ def analyse(
     device: theory.Device | PathLike | None = None,
     columns: str | Sequence[str] | None = None,
     units: str | Sequence[str] | None = None,
+    shunt: Typed | None = None,
     curves: PathLike | None = None,
     sample: str | None = None,
     note: str | None = None,
@@ -54,7 +55,7 @@ def analyse(
     temperature : [K]; one value, or one for each sweep
     area : [cm²]
     device : a device, or its file, to compare with
-    columns, units : as for `read`
+    columns, units, shunt : as for `read_all`
     curves : a CSV file to write, with each reading, its fit, the terms and the residual
     sample, note : the diode's name, and a remark, in place of any that a run has
     spec : a spec file, or its keys. Each result that it has limits for gets `passed`
@@ -82,7 +83,8 @@ def analyse(
 
     by_kind: dict[str, list[Sweep]] = {}
     for path in _with_runs_inside(paths) if kind == "auto" else paths:
-        sweeps = read_all(path, kind=None if kind == "auto" else kind, columns=columns, units=units)
+        named = None if kind == "auto" else kind
+        sweeps = read_all(path, kind=named, columns=columns, units=units, shunt=shunt)
         kinds = _sorted_by_kind(sweeps) if kind == "auto" else {kind: sweeps}
         for found, members in kinds.items():
             by_kind.setdefault(found, []).extend(members)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
+from pnlab.core.disk import parse_json
 from pnlab.core.errors import InputError
 from pnlab.files.reading.text_encoding import as_cell
 
@@ -19,18 +20,17 @@ def json_sheets(text: str, origin: str) -> dict[str, list[str]] | None:
         return None
     try:
         try:
-            data = json.loads(text)
+            data = parse_json(text)
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
             # One record on each line, or a JSON header above a plain table.
             if not all(map(_START.match, lines := list(filter(str.strip, text.split("\n"))))):
                 return None
-            data = json.loads(f"[{','.join(lines)}]")
+            data = parse_json(f"[{','.join(lines)}]")
         return dict(_tables(data, "", [], _MOST_LEVELS))
-    except (ValueError, RecursionError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise InputError(f"{origin}: this is not valid JSON ({cause}).") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{origin}, line {error.lineno}: not valid JSON ({error.msg}).") from None
 
 
 def _tables(data: Any, name: str, above: list[str], levels: int) -> Iterator[tuple[str, list[str]]]:

@@ -76,7 +76,8 @@ def parse_row(cells: Sequence[str], fields: Sequence[str | None]) -> Reading:
     if len(cells) != len(fields):
         raise ValueError(f"it has {len(cells)} cells under {len(fields)} headings")
     values: dict[str, Any] = {}
-    for name, cell in zip(fields, cells, strict=True):
+    # A spreadsheet may have saved the text cells in quotes.
+    for name, cell in zip(fields, (cell.strip('"') for cell in cells), strict=True):
         try:
             if name == "flags":
                 values[name] = () if cell in (_UNFLAGGED, "") else tuple(cell.split("+"))

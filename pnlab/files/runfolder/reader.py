@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pnlab.core.disk import PathLike, read_text
+from pnlab.core.disk import PathLike, parse_json, read_text
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
@@ -32,7 +32,7 @@ def read_record(path: PathLike) -> dict[str, Any]:
     """The content of run.json."""
     file = _folder(path) / RECORD
     try:
-        record = json.loads(read_text(file))
+        record = parse_json(read_text(file))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{file}, line {error.lineno}: not valid JSON ({error.msg}). "

@@ -51,6 +51,7 @@ def batch(
     device: theory.Device | PathLike | None = None,
     columns: Names = None,
     units: Names = None,
+    shunt: Typed | None = None,
     at: str | Sequence[str] | None = None,
     cells: int | None = None,
     irradiance: Typed | None = None,
@@ -69,7 +70,7 @@ def batch(
     kind : such as "iv" or "cv"
     paths : files, folders, and patterns like "wafer/**/*.csv"
     out : the CSV file to write. Without one, the table is kept in memory
-    temperature, area, device, columns, units, sample, note : as for `analyse`, for every file
+    temperature, area, device, columns, units, shunt, sample, note : as for `analyse`
     spec : a spec file, or its keys. It adds a column for each limit, and the yield
     at, cells, irradiance, options : as for `analyse`. Each of `at` adds its columns
     jobs, executor : the number of processes, by default one a core; or an executor, left open
@@ -90,13 +91,13 @@ def batch(
         raise InputError(f"jobs must be 1 or more, but is {jobs}.")
     device = as_device(device)
     # A wrong option is one error, and not a row for every file.
-    read_options(kind, columns, units)
+    read_options(kind, columns, units, shunt)
     conditions_of([], temperature, area, device)
     options = given_options(options | {"at": at, "cells": cells, "irradiance": irradiance}, [kind])
     if limits := as_spec(spec):
         limits.require_any_for([kind])
         options = limits.with_points(kind, options)
-    reading, labels = (temperature, area, device, columns, units), labels_of(sample, note)
+    reading, labels = (temperature, area, device, columns, units, shunt), labels_of(sample, note)
     job = BatchJob(kind, *reading, options, _points(kind, options), labels, limits)
     files = input_files(paths, out)
     work = partial(rows_of, job)

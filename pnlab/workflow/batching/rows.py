@@ -38,6 +38,7 @@ class BatchJob:
     device: "theory.Device | None"
     columns: Names
     units: Names
+    shunt: Typed | None
     options: Mapping[str, Any]
     """For the extraction."""
     points: tuple[tuple[str, float], ...]
@@ -101,7 +102,9 @@ def rows_of(job: BatchJob, files: list[str]) -> list[Row]:
         try:
             if is_table(file):
                 raise InputError("this is the table of an earlier batch.")
-            sweeps = read_all(file, kind=job.kind, columns=job.columns, units=job.units)
+            sweeps = read_all(
+                file, kind=job.kind, columns=job.columns, units=job.units, shunt=job.shunt
+            )
         except Exception as error:  # Not even a fault in pnlab may cost the other files.
             rows.append({"file": file, **_failure(error, file)})
             continue

@@ -44,11 +44,11 @@ def test_each_object_of_json_is_a_sweep_with_its_own_temperature(saved):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [(JSON["indented"][:-9], "line 2[01]"), ("[" * 100_000, "nested too deeply")],
+    [(JSON["indented"][:-9], "line 2[01]: not valid JSON"), ("[" * 100_000, "nested too deeply")],
     ids=["cut", "deep"],
 )
 def test_damaged_json_is_refused_with_its_cause(saved, text, cause):
-    with pytest.raises(InputError, match=f"not valid JSON.*{cause}"):
+    with pytest.raises(InputError, match=cause):
         read(saved(text))
 
 
@@ -109,3 +109,19 @@ def test_a_shunts_voltage_gives_the_current(saved, text, options):
 def test_a_shunt_that_is_missing_or_unclear_is_asked_for(saved, headings, options, message):
     with pytest.raises(InputError, match=message):
         read(saved(table(headings, VOLTS, ACROSS)), **options)
+
+
+def test_the_commands_take_a_shunt(saved, cli):
+    path = saved(table("Vdiode (V),Vshunt (V)", VOLTS, ACROSS))
+    result = json.loads(cli("extract", "iv", path, "--shunt", "100", "--json").stdout)
+    assert result["parameters"]["Is"]["value"] == pytest.approx(2e-9, rel=0.01)
+    assert "V / 100 Ω" in cli("batch", "iv", path, "--shunt", "100 ohm", "--jobs", 1).stdout
+
+
+@pytest.mark.parametrize("kind", [None, "it"])
+@pytest.mark.parametrize("bias", [[], ["V (V)"]])
+def test_a_current_against_time_is_of_the_kind_it(saved, kind, bias):
+    columns = [range(4), (9, 7, 6, 5), *([[-100] * 4] if bias else [])]
+    sweep = read(saved(table(",".join(["t (min)", "I (nA)", *bias]), *columns)), kind=kind)
+    assert (sweep.kind, sweep.time[-1], sweep.current[-1]) == ("it", 180, 5e-9)
+    assert (sweep.voltage is None) == (not bias)
