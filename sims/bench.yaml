@@ -3,6 +3,7 @@
 # Every serial number starts with SIM.
 #
 #   class           the module and class in pnlab/sim/twins that give the behaviour
+#   role            its table in the bench file that `pnlab sim serve --write-bench` writes
 #   like            a model whose `twin` table supplies the keys that are left out
 #   envelope        corners (V, A) of what the output can deliver
 #   over_range      how far a range reaches past its name
@@ -23,6 +24,7 @@ devices:
       - &no-options {q: "*OPT?", r: "0"}
     twin:
       class: "keithley2400:Keithley2400Twin"
+      role: smu
       voltage_ranges: &to-200-volts [0.2, 2, 20, 200]
       current_ranges: [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
       envelope: &20-watts [[21, 1.05], [210, 0.105]]
@@ -60,6 +62,7 @@ devices:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2450,SIM2450,1.7.3c"}
     twin:
       class: "keithley2450:Keithley2450Twin"
+      role: smu
       voltage_ranges: [0.02, 0.2, 2, 20, 200]
       current_ranges: [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
       envelope: *20-watts
@@ -85,6 +88,7 @@ devices:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2602B, SIM2602, 3.0.0"}
     twin:
       class: "keithley2600:Keithley2600Twin"
+      role: smu
       voltage_ranges: [0.1, 1, 6, 40]
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 3]
       envelope: [[6.06, 3.03], [40.4, 1.01]]
@@ -100,6 +104,7 @@ devices:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2612B, SIM2612, 3.0.0"}
     twin:
       class: "keithley2600:Keithley2600Twin"
+      role: smu
       voltage_ranges: *to-200-volts
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
       envelope: [[20.2, 1.515], [202, 0.101]]
@@ -124,6 +129,7 @@ devices:
       - {q: "*IDN?", r: "Keysight Technologies,B2902A,SIM2902,3.4.2011.5100"}
     twin:
       class: "keysight_b2900:B2900Twin"
+      role: smu
       channels: 2
       voltage_ranges: *to-200-volts
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5, 3]
@@ -141,6 +147,7 @@ devices:
       - {q: "*OPT?", r: "001"}
     twin:
       class: "lcr_meter:LcrMeterTwin"
+      role: lcr
       highest_frequency: 2e6
       list_points: 201
       most_averages: 256
@@ -153,6 +160,7 @@ devices:
       - {q: "*OPT?", r: "001,0,0,0,0"}
     twin:
       class: "lcr_meter:LcrMeterTwin"
+      role: lcr
       highest_frequency: 1e6
       list_points: 10
       most_averages: 128
@@ -168,6 +176,7 @@ devices:
       - {q: "*IDN?", r: "LSCI,MODEL336,SIM0336/#######,2.9"}
     twin:
       class: "lakeshore:LakeShoreTwin"
+      role: temperature
       inputs: [A, B, C, D]
       outputs: 4
       last_curve: 59
@@ -190,6 +199,7 @@ devices:
       - {q: "*IDN?", r: "LSCI,MODEL331S,SIM331,120407"}
     twin:
       class: "lakeshore:LakeShoreTwin"
+      role: temperature
       inputs: [A, B]
       outputs: 2
       last_curve: 41

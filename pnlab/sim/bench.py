@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import pyvisa
 
 from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import InputError, suggest
+from pnlab.core.tomlfile import validate
 from pnlab.core.units import parse_quantity
 from pnlab.sim.bus import Bus
 from pnlab.sim.faults import Fault, Faults
-from pnlab.sim.instrument_models import default_addresses
+from pnlab.sim.instrument_models import addresses
 from pnlab.sim.sample_circuit import SampleCircuit, Stress
 from pnlab.sim.tabulated_diode import diode_of
 from pnlab.sim.temperature_stage import SimulatedStage
+from pnlab.sim.transcript import BusMessage
 from pnlab.sim.twins.base import Rig
 from pnlab.sim.virtual_clock import VirtualClock
 from pnlab.sim.visa_backend import BenchLibrary
@@ -27,12 +31,14 @@ _STAGE_SPAN = (4.0, 700.0)
 
 
 class SimulatedBench:
-    """Every simulated model, wired to one diode. No two benches share anything.
+    """Simulated instruments, wired to one diode. No two benches share anything.
 
     Parameters
     ----------
-    device : a Device or a device file; without one, the default silicon diode
+    device : a Device, a device file, or its keys as a dictionary; else the default silicon diode
     seed : fixes the noise
+    instruments : the model at each VISA resource, and no others; else every model, at the default
+        addresses. The second instrument of a model is named "model#2".
     transaction_time : simulated time of each bus transaction [s]
     speed : simulated seconds in each real second between transactions
 
@@ -47,9 +53,10 @@ class SimulatedBench:
 
     def __init__(
         self,
-        device: Device | PathLike | None = None,
+        device: Device | Mapping[str, Any] | PathLike | None = None,
         seed: int = 0,
         *,
+        instruments: Mapping[str, str] | None = None,
         transaction_time: float = 0.005,
         speed: float = 0.0,
     ) -> None:
@@ -57,6 +64,8 @@ class SimulatedBench:
             if not 0 <= value < math.inf:
                 raise InputError(f"{name} is {value}, and must be zero or more.")
         origin = data_folder("sims") / "diodes" / "default.toml" if device is None else device
+        if isinstance(origin, Mapping):
+            origin = validate(origin, Device, "device")
         self.device = origin if isinstance(origin, Device) else load_device(origin)
         try:
             diode = diode_of(self.device)
@@ -69,14 +78,15 @@ class SimulatedBench:
         self._circuit = SampleCircuit(diode, self._stage, self.clock, active)
         self._rig = Rig(self.clock, self._stage, self._circuit, active, seed)
         self._bus = Bus(
-            self._rig, Faults(active, self._apply_faults), default_addresses(), transaction_time
+            self._rig, Faults(active, self._apply_faults), addresses(instruments), transaction_time
         )
+        self._own_addresses = instruments is not None
         self._name = f"bench-{next(_numbers)}"
         BenchLibrary.benches[self._name] = self
 
     @property
     def resources(self) -> dict[str, str]:
-        """The VISA resource of each model."""
+        """The VISA resource of each instrument, by its model's name."""
         return dict(self._bus.resources)
 
     @property
@@ -97,7 +107,7 @@ class SimulatedBench:
         ----------
         fault : its name, or a function to call, such as one that raises KeyboardInterrupt
         at : the value of `transactions` at which it starts; at once if left out
-        model : the only instrument that a bus fault affects
+        model : the only instrument that a bus fault affects, by its name or its resource
         count : how many transactions a bus fault affects
         """
         self._bus.faults.add(fault, at, model and self._known(model), count)
@@ -115,9 +125,18 @@ class SimulatedBench:
         self._stage.hold(kelvin)
 
     def errors(self, model: str) -> list[str]:
-        """A model's queued errors, left there, each with the line that caused it."""
-        queue = self._bus.twin(self._known(model)).errors
+        """A model's or resource's queued errors, left there, each with the line that caused it."""
+        queue = self._bus.errors(self._known(model))
         return [f"{error}, at {error.message!r}" for error in queue]
+
+    @property
+    def transcript(self) -> list[BusMessage]:
+        """Each message in order: `time` [s], `resource`, `sent` (False for a reply) and `text`.
+
+        A reply is listed when it has been read. The last 10 MB are kept.
+        """
+        with self.clock.lock:
+            return list(self._bus.transcript.messages)
 
     @property
     def transactions(self) -> int:
@@ -164,10 +183,11 @@ class SimulatedBench:
         return self._circuit
 
     def _known(self, model: str) -> str:
+        if model in self._bus.addresses:
+            return self._bus.addresses[model].name
         if model not in self.resources:
-            raise InputError(
-                f'"{model}" is not a simulated model. {suggest(model, self.resources)}'
-            )
+            hint = suggest(model, self.resources)
+            raise InputError(f'"{model}" is not a simulated model on this bench. {hint}')
         return model
 
     def _apply_faults(self) -> None:

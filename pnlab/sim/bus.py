@@ -3,11 +3,12 @@
 import random
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from pnlab.sim.faults import Faults
 from pnlab.sim.instrument_models import build_twin
+from pnlab.sim.transcript import BusMessage, Transcript
 from pnlab.sim.twins.base import RefusalError, Rig, Twin, TwinModel
 
 _LINE_END = re.compile(rb"[\r\n]")
@@ -27,10 +28,15 @@ class Bus:
             self.resources.setdefault(definition.name, resource)
         self.rig, self.faults, self.transaction_time = rig, faults, transaction_time
         self.transactions = 0
+        self.transcript = Transcript()
         self.noise = random.Random(rig.seed)
         self._twins: dict[str, Twin] = {}
         # An instrument's unread replies outlast a session.
         self.unread = {model: deque[bytes](maxlen=_MOST_REPLIES) for model in self.resources}
+
+    def errors(self, model: str) -> Iterable[RefusalError]:
+        """Asking does not build a twin, which may load the circuit."""
+        return self._twins[model].errors if model in self._twins else ()
 
     def twin(self, model: str) -> Twin:
         if model not in self._twins:
@@ -41,7 +47,8 @@ class Bus:
 class BusLink:
     """One session or connection. It raises TimeoutError and ConnectionError, as a socket does."""
 
-    def __init__(self, bus: Bus, model: str, interface: str, own_replies: bool = False) -> None:
+    def __init__(self, bus: Bus, resource: str, interface: str, own_replies: bool = False) -> None:
+        model, self._resource = bus.addresses[resource].name, resource
         if model in bus.faults.unplugged:
             raise ConnectionError
         self.twin = bus.twin(model)
@@ -50,7 +57,7 @@ class BusLink:
         ends = self.twin.definition.terminations
         self._termination = ends.get(interface) or ends["GPIB INSTR"]
         self._clock = bus.rig.clock
-        self._unfinished = b""
+        self._unfinished = self._partly_read = b""
         self._dropped = False
 
     def write(self, data: bytes, ends: bool, timeout: float) -> None:
@@ -61,6 +68,7 @@ class BusLink:
                 self._unfinished = b""
                 self.twin.refuse(RefusalError(-363, "Input buffer overrun"))
             for message in filter(None, messages):
+                self._record(True, message)
                 self.twin.receive(message.decode("latin-1"), self._respond)
 
     def read(self, count: int, stop: bytes, ends: bool, timeout: float) -> tuple[bytes, bool]:
@@ -76,6 +84,10 @@ class BusLink:
                 received += taken
                 if rest := reply[len(taken) :]:
                     self.replies.appendleft(rest)
+                self._partly_read += taken
+                if not rest:
+                    self._record(False, self._partly_read.removesuffix(self._termination))
+                    self._partly_read = b""
                 finished = len(taken) == through or (ends and not rest)
                 if finished or len(received) == count:
                     return received, finished
@@ -89,7 +101,7 @@ class BusLink:
 
     def discard(self) -> None:
         self.replies.clear()
-        self._unfinished = b""
+        self._unfinished = self._partly_read = b""
 
     def poll(self, timeout: float) -> int:
         """The status byte, which GPIB gives even while the instrument is busy."""
@@ -100,6 +112,10 @@ class BusLink:
         with self._transaction(timeout):
             if not self._clock.wait(lambda: self.twin.status_byte() & 64, timeout):
                 raise TimeoutError
+
+    def _record(self, sent: bool, message: bytes) -> None:
+        text = message.decode("latin-1")
+        self._bus.transcript.add(BusMessage(self._clock.now(), self._resource, sent, text))
 
     def _respond(self, reply: str) -> None:
         self.replies.append(reply.encode("latin-1", errors="replace") + self._termination)

@@ -1,5 +1,9 @@
 """The simulated models and their addresses, from the pyvisa-sim definitions in sims/bench.yaml."""
 
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pkgutil import resolve_name
 from typing import Any
@@ -8,6 +12,7 @@ from pyvisa import rname
 from pyvisa_sim.parser import Loader
 
 from pnlab.core.disk import data_folder
+from pnlab.core.errors import InputError, suggest
 from pnlab.sim.twins.base import Rig, Twin, TwinModel
 
 
@@ -35,13 +40,42 @@ def definitions() -> dict[str, TwinModel]:
     }
 
 
-@cache
-def default_addresses() -> dict[str, TwinModel]:
-    """The instrument at each VISA resource of the default bench."""
-    return {
-        rname.to_canonical_name(resource): definitions()[entry["device"]]
-        for resource, entry in _file()["resources"].items()
-    }
+def addresses(instruments: Mapping[str, str] | None) -> dict[str, TwinModel]:
+    """The instrument at each VISA resource: a lab's own, or those of the default bench.
+
+    The second instrument of a model is named "model#2".
+    """
+    models = definitions()
+    if instruments is None:
+        return {at: models[entry["device"]] for at, entry in _file()["resources"].items()}
+    if not isinstance(instruments, Mapping):
+        raise InputError('instruments must be like {"GPIB0::5::INSTR": "keithley-2400"}.')
+    found, counts, taken = {}, Counter[str](), dict[str, str]()
+    for resource, model in instruments.items():
+        try:
+            key = canonical(resource)
+        except (rname.InvalidResourceName, AttributeError):
+            example = '"GPIB0::5::INSTR" or "ASRL3::INSTR"'
+            raise InputError(f'"{resource}" is not a VISA resource, such as {example}.') from None
+        if taken.setdefault(key, resource) != resource:
+            raise InputError(f'"{resource}" and "{taken[key]}" are the same address.')
+        if (model := str(model)) not in models:
+            raise InputError(f'"{model}" is not a simulated model. {suggest(model, models)}')
+        counts[model] += 1
+        name = model if counts[model] == 1 else f"{model}#{counts[model]}"
+        found[resource] = replace(models[model], name=name)
+    return found
+
+
+def canonical(resource: str) -> str:
+    """One spelling for all that name the same address."""
+    parsed = rname.parse_resource_name(resource)
+    if isinstance(parsed, rname.USBInstr):
+        # Back ends write the two identifiers in decimal or in hexadecimal.
+        with suppress(ValueError):
+            parsed.manufacturer_id = str(int(parsed.manufacturer_id, 0))
+            parsed.model_code = str(int(parsed.model_code, 0))
+    return str(parsed).upper()
 
 
 def build_twin(definition: TwinModel, rig: Rig) -> Twin:

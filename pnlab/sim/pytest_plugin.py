@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -16,19 +16,31 @@ _ANOTHER_BENCH = (
 )
 
 
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "pnlab_bench(**options): options of the simulated bench")
+
+
 @pytest.fixture
 def pnlab_bench(request: pytest.FixtureRequest) -> Iterator["SimulatedBench"]:
     """A fresh simulated bench, which is what "@pnlab" and a plain ResourceManager() open.
 
-    Parametrise it indirectly with a device file, or with a dictionary of SimulatedBench's options.
+    The mark `pnlab_bench` gives it SimulatedBench's options. So does indirect parametrisation, with
+    a dictionary of them or with a device.
     """
     from pnlab.sim.bench import SimulatedBench
     from pnlab.sim.virtual_clock import DEFAULT_SPEED
     from pnlab.sim.visa_backend import BenchLibrary
+    from pnlab.theory import Device
 
     asked = getattr(request, "param", None)
-    options = asked if isinstance(asked, dict) else {"device": asked}
-    bench = SimulatedBench(**{"speed": DEFAULT_SPEED, **options})
+    options: dict[str, Any] = {"speed": DEFAULT_SPEED}
+    for mark in reversed(list(request.node.iter_markers("pnlab_bench"))):
+        options |= mark.kwargs
+    if isinstance(asked, dict) and asked.keys().isdisjoint(Device.model_fields):
+        options |= asked
+    elif asked is not None:
+        options["device"] = asked
+    bench = SimulatedBench(**options)
     elsewhere = BenchLibrary.default_transactions()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(BenchLibrary, "default_path", bench.visa_library.removesuffix("@pnlab"))

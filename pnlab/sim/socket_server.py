@@ -1,27 +1,34 @@
 """The twins on loopback sockets, as LAN instruments are on a network."""
 
+import itertools
+import re
 import selectors
 import socket
 import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pnlab.core.disk import PathLike, read_text, write_text
 from pnlab.core.errors import InputError
 from pnlab.sim.bench import SimulatedBench
 from pnlab.sim.bus import BusLink
+from pnlab.sim.control_server import ControlServer
 
 HOST = "127.0.0.1"
 _USUAL_PORT = 5025
 _LAST_PORT = 65535
-_IDLE_WAIT = 0.1
+_IDLE_WAIT = 0.02
 # How much of an instrument's work is done before the sockets get their turn.
 _STEPS_AT_ONCE = 2000
 _CHUNK = 1 << 20
 _HEADING = '# The simulated instruments of "pnlab sim serve".'
-_DEFAULT_MODELS = {"smu": "keithley-2400", "lcr": "keysight-e4980a", "temperature": "lakeshore-336"}
+_ROLES = ("smu", "lcr", "temperature")
+_LOOPBACK_SOCKET = re.compile(r"TCPIP\d*::(?:127\.0\.0\.1|localhost)::(\d+)::SOCKET", re.IGNORECASE)
 
 
 @dataclass
@@ -35,7 +42,9 @@ class _Connection:
 class Server:
     """Serves a bench on 127.0.0.1, with a port for each instrument.
 
-    As a context manager it serves from a thread. `resources` gives each instrument's address.
+    As a context manager it serves from a thread. `resources` gives each instrument's address,
+    and `control_url` that of the HTTP interface for faults and state. An instrument that the bench
+    has at a loopback socket keeps its port.
 
     Parameters
     ----------
@@ -49,6 +58,8 @@ class Server:
         self._selector = selectors.DefaultSelector()
         self._connections: dict[socket.socket, _Connection] = {}
         self._listeners: dict[socket.socket, str] = {}
+        self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
+        self._control: ControlServer | None = None
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self.serve, daemon=True)
         try:
@@ -63,12 +74,14 @@ class Server:
         }
 
     def write_bench(self, path: PathLike) -> None:
-        """A bench file for this server's 2400, E4980A and 336. It replaces only one of its kind."""
+        """A bench file for the first SMU, LCR meter and controller. It replaces no other file."""
         if Path(path).exists() and not read_text(path).startswith(_HEADING):
             raise InputError(f"{path}: this file exists, and is not the server's. Name a new one.")
         lines = [_HEADING, 'visa_library = "@py"']
-        for role, model in _DEFAULT_MODELS.items():
-            lines += ["", f"[{role}]", f'resource = "{self.resources[model]}"']
+        models = self.bench._bus.addresses.values()
+        for role in _ROLES:
+            if name := next((each.name for each in models if each.facts.get("role") == role), None):
+                lines += ["", f"[{role}]", f'resource = "{self.resources[name]}"']
         write_text(path, "\n".join(lines) + "\n")
 
     def serve(self) -> None:
@@ -76,9 +89,13 @@ class Server:
         try:
             working = False
             while not self._stopped.is_set():
-                for key, events in self._selector.select(0 if working else _IDLE_WAIT):
+                calls = len(self._calls)
+                ready = self._selector.select(0 if working or calls else _IDLE_WAIT)
+                for key, events in ready:
                     assert isinstance(key.fileobj, socket.socket)
-                    if key.fileobj in self._listeners:
+                    if key.data:
+                        key.data()
+                    elif key.fileobj in self._listeners:
                         self._accept(key.fileobj)
                     elif events & selectors.EVENT_READ:
                         self._receive(key.fileobj)
@@ -86,6 +103,7 @@ class Server:
                 working = self._work()
                 for client in list(self._connections):
                     self._send(client)
+                self._run_calls(0 if ready else calls)
         finally:
             self._close()
             self._selector.close()
@@ -99,21 +117,29 @@ class Server:
         self._thread.join()
 
     def _listen(self, first: int) -> None:
-        models = list(self.bench.resources)
-        if not 0 <= first <= (highest := _LAST_PORT + 1 - len(models)):
+        resources = self.bench.resources
+        if not 0 <= first <= (highest := _LAST_PORT - len(resources)):
             raise InputError(f"the port is {first}, and must be from 0 to {highest}.")
-        for offset, model in enumerate(models):
-            port = first and first + offset
-            try:
-                listener = socket.create_server((HOST, port))
-            except OSError as error:
-                self._close()
-                raise InputError(
-                    f"port {port} cannot be used ({error.strerror}). Choose another, or 0 for any."
-                ) from None
-            listener.setblocking(False)
-            self._listeners[listener] = model
-            self._selector.register(listener, selectors.EVENT_READ)
+        own = {m: int(at[1]) for m, r in resources.items() if (at := _LOOPBACK_SOCKET.fullmatch(r))}
+        ports = (first and port for port in itertools.count(first) if port not in own.values())
+        try:
+            for model in resources:
+                listener = socket.create_server((HOST, port := own.get(model) or next(ports)))
+                listener.setblocking(False)
+                self._listeners[listener] = model
+                self._selector.register(listener, selectors.EVENT_READ)
+            self._control = ControlServer((HOST, port := next(ports)), self.bench, self._call)
+        except (OSError, OverflowError) as error:
+            self._close()
+            reason = getattr(error, "strerror", error)
+            raise InputError(
+                f"port {port} cannot be used ({reason}). Choose another, or 0 for any."
+            ) from None
+        self._control.timeout = 0
+        self._selector.register(
+            self._control.socket, selectors.EVENT_READ, self._control.handle_request
+        )
+        self.control_url = f"http://{HOST}:{self._control.server_address[1]}"
 
     def _close(self) -> None:
         for each in (*self._listeners, *self._connections):
@@ -121,13 +147,28 @@ class Server:
             each.close()
         self._listeners.clear()
         self._connections.clear()
+        if self._control:
+            self._control.server_close()
+
+    def _call(self, function: Callable[[], Any]) -> Any:
+        """From a control request's thread: run `function` when no socket has anything to read."""
+        self._calls.append((function, result := Future[Any]()))
+        return result.result()
+
+    def _run_calls(self, count: int) -> None:
+        for _ in range(count):
+            function, result = self._calls.popleft()
+            try:
+                result.set_result(function())
+            except InputError as error:
+                result.set_exception(error)
 
     def _accept(self, listener: socket.socket) -> None:
-        model = self._listeners[listener]
+        resource = self.bench.resources[self._listeners[listener]]
         with suppress(OSError):
             client = listener.accept()[0]
             try:
-                link = BusLink(self.bench._bus, model, "TCPIP SOCKET", own_replies=True)
+                link = BusLink(self.bench._bus, resource, "TCPIP SOCKET", own_replies=True)
             except ConnectionError:
                 client.close()
                 return

@@ -13,7 +13,7 @@ from pyvisa.util import LibraryPath
 from pyvisa_sim.highlevel import SimVisaLibrary
 
 from pnlab.sim.bus import Bus, BusLink
-from pnlab.sim.instrument_models import definitions
+from pnlab.sim.instrument_models import canonical, definitions
 from pnlab.sim.virtual_clock import DEFAULT_SPEED
 
 if TYPE_CHECKING:
@@ -91,8 +91,9 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
     def open(self, session: int, resource_name: str, *options: Any) -> tuple[int, StatusCode]:
         try:
             parsed = rname.parse_resource_name(resource_name)
-            model = self._bus.addresses[str(parsed)].name
-            link = BusLink(self._bus, model, f"{parsed.interface_type} {parsed.resource_class}")
+            known = {canonical(resource): resource for resource in self._bus.addresses}
+            interface = f"{parsed.interface_type} {parsed.resource_class}"
+            link = BusLink(self._bus, known[canonical(resource_name)], interface)
         except rname.InvalidResourceName:
             raise errors.VisaIOError(StatusCode.error_invalid_resource_name) from None
         except (KeyError, ConnectionError):
@@ -160,14 +161,19 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         return bool(self._get(session, Attribute.interface_type) == InterfaceType.asrl)
 
     def _marks_ends(self, session: int) -> bool:
-        return bool(self._get(session, Attribute.interface_type) == InterfaceType.gpib)
+        """GPIB, USB and VXI-11 do; a serial port and a raw socket do not."""
+        instrument = self._get(session, Attribute.resource_class) == "INSTR"
+        return bool(instrument) and not self._is_serial(session)
 
     def _port_settings_match(self, session: int) -> bool:
         """A serial port with other settings than the instrument's sends only noise."""
         if not self._is_serial(session):
             return True
         wanted = self._link(session).twin.definition.facts.get("serial", (9600, 8, 0))
-        return [self._get(session, name) for name in _SERIAL_ATTRIBUTES] == list(map(int, wanted))
+        assert self.bench is not None
+        # On a lab's own bench, the instrument is taken to be set to the program's baud rate.
+        pairs = list(zip(_SERIAL_ATTRIBUTES, wanted, strict=True))[self.bench._own_addresses :]
+        return all(self._get(session, name) == int(value) for name, value in pairs)
 
     def _use(self, session: int, transaction: Callable[[BusLink, float], T]) -> T:
         link = self._link(session)
