@@ -5,18 +5,31 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from pnlab.sim.sample_circuit import LEAD_RESISTANCE
 from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError, Respond, Rig, TwinModel
-from pnlab.sim.twins.lua_sandbox import LuaObject
+from pnlab.sim.twins.keithley2600_buffers import TspBuffer, TspEntry
+from pnlab.sim.twins.keithley2600_status import StatusModel
 from pnlab.sim.twins.scpi import ScpiTwin
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, ChannelReading, SmuChannel, staircase
-from pnlab.sim.twins.tsp import TspShell, within
+from pnlab.sim.twins.trigger_events import Stimulus, TriggerEvents
+from pnlab.sim.twins.tsp import TspShell, sequence, within
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _LETTERS = {"v": VOLT, "i": CURR}
 _MEASUREMENTS = ("v", "i", "r", "p", "iv")
-_CAPACITY = 60_000
-_COLUMNS = ("readings", "sourcevalues", "timestamps", "statuses")
-_RECOVERABLE = 20
+_NAMES = {
+    "v": "Voltage",
+    "i": "Current",
+    "r": "Ohms",
+    "p": "Watts",
+    VOLT: "Voltage",
+    CURR: "Current",
+}
+# Pulses may ask for this much [A]. The twin gives no more than its DC limit.
+_PULSED_CURRENT = 10.0
+_TRIGGER = "trigger.EVENT_ID"
+# Trigger lines and keys, which nothing outside drives.
+_INPUTS = {"digio.trigger": 14, "tsplink.trigger": 3, "lan.trigger": 8}
 _OVERLAPPED = "Cannot perform requested action while an overlapped operation is in progress"
 _DETECTORS = ("arm", "source", "measure", "endpulse")
 _EVENTS = ("SWEEPING", "ARMED", "SOURCE_COMPLETE", "MEASURE_COMPLETE", "PULSE_COMPLETE")
@@ -29,79 +42,130 @@ class Keithley2600Twin(ScpiTwin):
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
-        self.tsp = TspShell(self, "keithley2600")
-        self._units = [_Smu2600(self, "smua", ""), _Smu2600(self, "smub", ":2")]
-        names, (_, model, serial, revision) = (
-            self.tsp.names,
-            definition.dialogues["*IDN?"].split(", "),
-        )
-        names.define("localnode.model", model.removeprefix("Model "))
-        names.define("localnode.serialno", serial)
-        names.define("localnode.revision", revision)
-        names.define("errorqueue.next", self._next_error)
-        names.define("errorqueue.clear", self.errors.clear)
-        names.define("status.reset", self.clear_status)
-        names.attribute("errorqueue.count", lambda: len(self.errors))
-        names.attribute("status.operation.sweeping.condition", self._sweeping)
+        names = ["smua", "smub"][: int(definition.facts.get("channels", 2))]
+        self.triggers = TriggerEvents(rig.clock)
+        self.tsp = TspShell(self, self.triggers, "keithley2600_library")
+        self.tsp.load("keithley2600", smu=",".join(names))
+        self.status = StatusModel(self.tsp, names, self._condition)
+        self._event_numbers: dict[str, int] = {}
+        self._declare_triggers()
+        self._units = [_Smu2600(self, *pair) for pair in zip(names, ("", ":2"), strict=False)]
+        self._unseen_sweeps = 0
+        self.tsp.names.define("status.reset", self._reset_status)
+        self.tsp.names.define("setup.recall", lambda _: self.reset())
+        self._declare_port("digio", 14)
+        self._declare_port("tsplink", 3)
         self.reset()
 
     def reset(self) -> None:
+        self.triggers.reset()
         self.tsp.restore()
+        self._unseen_sweeps = 0
         for unit in self._units:
             unit.reset()
 
     def receive(self, message: str, respond: Respond) -> None:
-        # These two are taken even while a script runs.
-        if message.strip() == "abort":
-            self.clear()
-        elif message.strip().upper() == "*TRG":
-            self.tsp.fire("trigger.EVENT_ID")
-        else:
+        if not self.tsp.interrupts(message, self._event_numbers[_TRIGGER]):
             super().receive(message, respond)
+        else:
+            self._unseen_sweeps = self.status.sets["operation.sweeping"].condition
 
     def execute(self, message: str, respond: Respond) -> Steps[None]:
-        if message.lstrip().startswith("*") and not self.tsp.loading:
-            return super().execute(message, respond)
-        return self.tsp.execute(message, respond)
+        if self.tsp.takes(message):
+            return self.tsp.execute(message, respond)
+        return super().execute(message, respond)
 
     def operations(self) -> Iterable[ClockTask]:
+        self._unseen_sweeps = 0
         return [unit.run for unit in self._units]
 
-    def _sweeping(self) -> int:
-        return sum(2 << place for place, unit in enumerate(self._units) if unit.run.running)
+    def summary(self) -> int:
+        return super().summary() | self.status.sets[""].condition
 
-    def _next_error(self) -> tuple[int, str, int, int]:
-        if not self.errors:
-            return 0, "Queue Is Empty", 0, 1
-        error = self.errors.popleft()
-        return error.code, error.text, _RECOVERABLE, 1
+    def clear_status(self) -> None:
+        super().clear_status()
+        self.status.clear()
 
+    def event(self, path: str) -> int:
+        """The number of the event that `path` names. The first call declares it."""
+        if path not in self._event_numbers:
+            self._event_numbers[path] = len(self._event_numbers) + 1
+            self.tsp.names.define(path, self._event_numbers[path])
+        return self._event_numbers[path]
 
-class _TspBuffer(LuaObject):
-    """A reading buffer. Each entry has a value for each of the columns."""
+    def _condition(self, path: str) -> int:
+        """A sweep that *TRG started shows to the first poll, even if it has ended by then.
 
-    def __init__(self, capacity: float = _CAPACITY) -> None:
-        super().__init__("reading_buffer", partial(self._cell, 0))
-        self.entries: list[tuple[float, ...]] = []
-        self.objects |= {"clear": self.entries.clear, "clearcache": lambda: None}
-        self.objects["capacity"] = self.capacity = capacity
-        self.attribute("n", lambda: len(self.entries))
-        for column, name in enumerate(_COLUMNS):
-            self.objects[name] = LuaObject("synchronous_table", partial(self._cell, column))
-        for name in ("appendmode", "collectsourcevalues", "collecttimestamps", "fillmode"):
-            self.objects[name] = 0
-            self.setters[name] = partial(self.objects.__setitem__, name)
+        Programs wait for it to start, and simulated time can pass faster than they expect.
+        """
+        if path.startswith("measurement"):
+            for unit in self._units:
+                unit.report_state()
+        unseen = self._unseen_sweeps if path == "operation.sweeping" else 0
+        self._unseen_sweeps -= unseen
+        return self.status.sets[path].condition | unseen
 
-    def prepare(self) -> None:
-        """New readings replace the old, unless the buffer is in append mode."""
-        if not self.objects["appendmode"]:
-            self.entries.clear()
+    def _reset_status(self) -> None:
+        self.events = self.event_mask = self.service_mask = 0
+        self.status.reset()
 
-    def _cell(self, column: int, index: float) -> float | None:
-        if not 1 <= index <= len(self.entries):
-            return None
-        start = self.entries[0][column] if _COLUMNS[column] == "timestamps" else 0
-        return self.entries[int(index) - 1][column] - start
+    def _declare_port(self, name: str, width: int) -> None:
+        """Digital lines read as they were written, and are pulled high at first."""
+
+        def write(value: float, mask: int = (1 << width) - 1) -> None:
+            mask &= ~int(self.tsp.settings[f"{name}.writeprotect"])
+            port[0] = port[0] & ~mask | int(value) & mask
+
+        def line(number: float) -> int:
+            return 1 << int(within(number, 1, width)) - 1
+
+        port, define = [(1 << width) - 1], self.tsp.names.define
+        define(f"{name}.readport", lambda: port[0])
+        define(f"{name}.writeport", lambda value: write(value))
+        define(f"{name}.readbit", lambda number: int(bool(port[0] & line(number))))
+        define(f"{name}.writebit", lambda number, value: write(-bool(value), line(number)))
+
+    def _declare_triggers(self) -> None:
+        def declare(path: str) -> int:
+            def reset() -> None:
+                shell.restore(f"{path}.")
+                triggers.stop(event)
+
+            shell.declare_detector(path, event := self.event(f"{path}.EVENT_ID"))
+            shell.names.define(f"{path}.reset", reset)
+            return event
+
+        shell, triggers, setting = self.tsp, self.triggers, self.tsp.settings.__getitem__
+        for path in ("trigger", "display.trigger"):
+            shell.declare_detector(path, self.event(f"{path}.EVENT_ID"))
+        for path, count in _INPUTS.items():
+            for number in range(count):
+                declare(f"{path}.{number + 1}")
+        for path in ("trigger.generator.1", "trigger.generator.2"):
+            shell.names.define(f"{path}.assert", partial(triggers.fire, declare(path)))
+        for path in (f"trigger.blender.{number + 1}" for number in range(6)):
+            inputs: list[Stimulus] = [
+                partial(setting, f"{path}.stimulus.{m + 1}") for m in range(4)
+            ]
+            triggers.add_blender(declare(path), inputs, partial(setting, f"{path}.orenable"))
+        for path in (f"trigger.timer.{number + 1}" for number in range(8)):
+            self._declare_timer(path, declare(path))
+
+    def _declare_timer(self, path: str, event: int) -> None:
+        def put(delays: list[float]) -> None:
+            settings[key] = {i: within(each, 5e-7, 1e5) for i, each in enumerate(delays or [0], 1)}
+
+        def start() -> None:
+            delays, count = sequence(settings[key]), int(settings[f"{path}.count"])
+            self.triggers.start_timer(event, delays, count, settings[f"{path}.passthrough"])
+            # Each start goes on through the list of delays.
+            put(delays[count % len(delays) :] + delays[: count % len(delays)])
+
+        settings, key = self.tsp.settings, f"{path}.delaylist"
+        self.tsp.keep(key, {1: 1e-5})
+        self.tsp.attribute(f"{path}.delay", lambda: settings[key][1], lambda value: put([value]))
+        self.tsp.attribute(key, lambda: settings[key], lambda table: put(sequence(table)))
+        self.triggers.listen(partial(settings.get, f"{path}.stimulus"), start)
 
 
 class _Smu2600:
@@ -154,17 +218,20 @@ class _Smu2600:
         bind("sense", lambda: channel.four_wire, store("four_wire", 0, 1, bool))
         bind("measure.nplc", lambda: channel.nplc, store("nplc", 0.001, 25, float))
         names.attribute(f"{self._name}.source.compliance", lambda: channel.apply().limited)
-        names.attribute(
-            f"status.measurement.instrument.{self._name}.condition",
-            lambda: channel.tripped(VOLT) + 2 * channel.tripped(CURR),
-        )
+        bind("source.limitp", lambda: channel.power_limit, store("power_limit", 0, 3000, float))
+        self._define("contact.r", lambda: (self._contact(), LEAD_RESISTANCE))
+        self._define("contact.check", lambda: self._contact() <= self._get("contact.threshold"))
+        self._define("buffer.getstats", TspBuffer.statistics)
         self._define("reset", self.reset)
         self._define("abort", lambda: self.run.cancel())
-        self._define("makebuffer", lambda size: _TspBuffer(within(size, 1, 1e6)))
-        for buffer in ("nvbuffer1", "nvbuffer2"):
-            self._define(buffer, _TspBuffer())
+        self._define("makebuffer", lambda size: TspBuffer(int(within(size, 1, 1e6))))
+        self._dedicated = [TspBuffer(), TspBuffer()]
+        for number, buffer in enumerate(self._dedicated, 1):
+            self._define(f"nvbuffer{number}", buffer)
         for letters in _MEASUREMENTS:
             self._define(f"measure.{letters}", partial(self._spot, letters))
+            self._define(f"measure.overlapped{letters}", partial(self._overlapped, letters))
+            self._define(f"measure{letters}andstep", partial(self._measure_and_step, letters))
             self._define(f"trigger.measure.{letters}", partial(self._plan_measures, letters))
 
     def _declare_side(self, letter: str, quantity: str) -> None:
@@ -176,11 +243,12 @@ class _Smu2600:
         def store(name: str, convert: Callable[[float], Any]) -> Callable[[float], None]:
             return lambda value: setattr(channel.sides[quantity], name, convert(value))
 
-        def size(value: float) -> float:
-            return within(abs(value), 0, channel.sides[quantity].highest)
+        def size(value: float, pulsed: bool = True) -> float:
+            most = _PULSED_CURRENT if pulsed and quantity == CURR else 0
+            return within(abs(value), 0, max(channel.sides[quantity].highest, most))
 
         def set_level(level: float) -> None:
-            size(level)
+            size(level, pulsed=False)
             if channel.on and not channel.sides[quantity].holds(level):
                 raise RefusalError(5005, "Value too big for range")
             channel.set_level(quantity, level)
@@ -205,31 +273,64 @@ class _Smu2600:
             count = int(within(points, 2, 1e6))
             plan([base + level for level in staircase(start - base, stop - base, count, log)])
 
-        def listed(table: dict[int, float]) -> None:
-            plan([float(table[index + 1]) for index in range(len(table))])
-
-        self._define(f"trigger.source.list{letter}", listed)
+        self._define(f"trigger.source.list{letter}", lambda table: plan(sequence(table)))
         self._define(f"trigger.source.linear{letter}", partial(stairs, False))
         self._define(f"trigger.source.log{letter}", partial(stairs, True))
 
     def _declare_trigger(self) -> None:
         self._define("trigger.initiate", self._initiate)
         for event in _EVENTS + _EVENTS_AT_END:
-            self._tsp.event(f"{self._name}.trigger.{event}_EVENT_ID")
+            self._twin.event(f"{self._name}.trigger.{event}_EVENT_ID")
         for layer in _DETECTORS:
             detect = partial(self._detect, layer)
-            self._tsp.listen(f"{self._name}.trigger.{layer}.stimulus", detect)
+            stimulus = partial(self._tsp.settings.get, f"{self._name}.trigger.{layer}.stimulus")
+            self._twin.triggers.listen(stimulus, detect)
             self._define(f"trigger.{layer}.set", detect)
 
     def _plan_measures(self, letters: str, *buffers: Any) -> None:
         if len(buffers) != len(letters):
             raise RefusalError(1400, f"Expected at least {len(letters)} parameters")
+        if not all(isinstance(buffer, TspBuffer) for buffer in buffers):
+            raise RefusalError(1401, "Parameter 1 is invalid")
         self._sweep_measures = (letters, buffers)
 
     def _spot(self, letters: str, *buffers: Any) -> Steps[tuple[float, ...]]:
         for buffer in buffers:
             buffer.prepare()
         return self._measure(letters, buffers)
+
+    def _overlapped(self, letters: str, *buffers: Any) -> None:
+        def measuring() -> Steps[None]:
+            self._report("operation.measuring", True)
+            try:
+                yield from steps
+            finally:
+                self._report("operation.measuring", False)
+
+        if self.run.running:
+            raise RefusalError(5042, _OVERLAPPED)
+        steps = self._spot(letters, *buffers)
+        self.run = self._twin.rig.clock.start(measuring())
+
+    def _measure_and_step(self, letters: str, level: float) -> Steps[tuple[float, ...]]:
+        level = within(level, -self._channel.source.highest, self._channel.source.highest)
+        values = yield from self._measure(letters, ())
+        self._channel.set_level(self._channel.function, level)
+        return values
+
+    def _contact(self) -> float:
+        return OVERFLOW if "open-lead" in self._twin.rig.faults else LEAD_RESISTANCE
+
+    def _report(self, path: str, raised: bool) -> None:
+        self._twin.status.report(self._name, path, raised)
+
+    def report_state(self, limited: bool | None = None) -> None:
+        """Bring the measurement registers up to date."""
+        limited = self._channel.apply().limited if limited is None else limited
+        sets_voltage = self._channel.function == VOLT
+        self._report("measurement.current_limit", limited and sets_voltage)
+        self._report("measurement.voltage_limit", limited and not sets_voltage)
+        self._report("measurement.buffer_available", any(b.entries for b in self._dedicated))
 
     def _delay(self, path: str) -> float:
         if (delay := self._get(path)) >= 0:
@@ -244,13 +345,28 @@ class _Smu2600:
         for _ in range(int(self._get("measure.count"))):
             began = clock.now() + delay
             reading = yield from channel.measure(delay)
-            values = tuple(_value(reading, letter) for letter in letters)
-            status = _FOUR_WIRE * channel.four_wire + _COMPLIANCE * reading.limited
-            for buffer, value in zip(buffers, values, strict=False):
-                if len(buffer.entries) < buffer.capacity:
-                    buffer.entries.append((value, reading.level, reading.time, status))
+            values = tuple(self._value(reading, letter) for letter in letters)
+            for buffer, letter, value in zip(buffers, letters, values, strict=False):
+                buffer.add(self._entry(reading, letter, value))
+            self._report("measurement.reading_overflow", NOT_A_NUMBER in values)
+            self.report_state(reading.limited)
             delay = max(began + self._get("measure.interval") - clock.now(), 0.0)
         return values
+
+    def _value(self, reading: ChannelReading, letter: str) -> float:
+        power = reading.voltage * reading.current
+        value = power if letter == "p" else reading.of(_LETTERS.get(letter, RES))
+        if self._get(f"measure.rel.enable{letter}"):
+            value -= self._get(f"measure.rel.level{letter}")
+        return value if abs(value) < OVERFLOW else NOT_A_NUMBER
+
+    def _entry(self, reading: ChannelReading, letter: str, value: float) -> TspEntry:
+        channel, source_range = self._channel, self._channel.output()[1]
+        sourced = _LETTERS.get(letter) == reading.function
+        status = _FOUR_WIRE * channel.four_wire + _COMPLIANCE * reading.limited
+        measured = _NAMES[letter], source_range if sourced else channel.load.sense_range
+        source = _NAMES[reading.function], source_range, "On" if channel.on else "Off"
+        return TspEntry(value, reading.level, reading.time, status, *measured, *source)
 
     def _initiate(self) -> None:
         if self.run.running:
@@ -280,13 +396,14 @@ class _Smu2600:
         self._detected.discard(layer)
 
     def _fire(self, event: str) -> None:
-        self._tsp.fire(f"{self._name}.trigger.{event}_EVENT_ID")
+        self._twin.triggers.fire(self._twin.event(f"{self._name}.trigger.{event}_EVENT_ID"))
 
     def _trigger_model(self) -> Steps[None]:
         channel, arms = self._channel, self._get("trigger.arm.count") or math.inf
         limit = self._get(f"trigger.source.limit{'i' if channel.function == VOLT else 'v'}")
-        channel.swept_limit = limit or None
+        channel.swept_limit = math.inf if limit < 0 else limit or None
         try:
+            self._report("operation.sweeping", True)
             self._fire("SWEEPING")
             while (arms := arms - 1) >= 0:
                 yield from self._await("arm")
@@ -301,6 +418,7 @@ class _Smu2600:
         finally:
             channel.swept_limit, self._awaited = None, ""
             channel.apply()
+            self._report("operation.sweeping", False)
             self._fire("IDLE")
 
     def _point(self, index: int) -> Steps[None]:
@@ -321,9 +439,3 @@ class _Smu2600:
         if not self._get("trigger.endpulse.action"):
             self._channel.rest()
         self._fire("PULSE_COMPLETE")
-
-
-def _value(reading: ChannelReading, letter: str) -> float:
-    power = reading.voltage * reading.current
-    value = power if letter == "p" else reading.of(_LETTERS.get(letter, RES))
-    return value if abs(value) < OVERFLOW else NOT_A_NUMBER

@@ -95,8 +95,8 @@ end
 local function proxy(owner, luatype, Getters, Setters, Objects, item)
   local meta = {Getters = Getters, Setters = Setters, Objects = Objects, luatype = luatype}
   function meta.__index(_, key)
-    if Getters[key] then return Getters[key]() end
-    if item and type(key) == "number" then return item(key) end
+    if Getters[key] then return (Getters[key]()) end
+    if item and type(key) == "number" then return (item(key)) end
     return Objects[key]
   end
   function meta.__newindex(_, key, value)
@@ -142,5 +142,8 @@ for name in string.gmatch([[assert error gcinfo getmetatable ipairs math next pa
 end
 for name, value in pairs(import(names)) do globals[name] = value end
 globals._G = globals
-function globals.collectgarbage() collectgarbage() end
+function globals.collectgarbage()
+  collectgarbage()
+  return collectgarbage("count")
+end
 return start, advance

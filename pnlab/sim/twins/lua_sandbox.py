@@ -19,11 +19,23 @@ MOST_INSTRUCTIONS = 50_000_000
 MOST_MEMORY = 24 << 20
 _LOOP_TIME = 1e-4
 _BAD_ARGUMENT = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
-_LOOP_START = re.compile(
+_TOKEN = re.compile(
     r"""(?:--)?\[(=*)\[.*?\]\1\]|--[^\n]*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'"""
-    r"|\b(do|repeat)\b",
+    r"|\bin\s+(?P<table>[\w.]+)(?=\s+do\b)|\b0b(?P<bits>[01]+)|\b(?:do|repeat)\b|!=|<<|>>|\^\^|[!&|]",
     re.DOTALL,
 )
+# A loop's body starts with a call that lets simulated time pass. The rest is TSP's own syntax,
+# which tsp_library.lua completes.
+_TRANSLATIONS = {
+    **{word: f"{word} __pass();" for word in ("do", "repeat")},
+    "!=": "~=",
+    "!": " not ",
+    "|": "+ __or +",
+    "&": "+ __and +",
+    "^^": "+ __xor +",
+    "<<": "+ __left +",
+    ">>": "+ __right +",
+}
 
 
 class LuaObject:
@@ -99,10 +111,7 @@ class LuaSandbox:
         if state == "instructions":
             raise RefusalError(-286, "TSP Runtime error: the instruction limit was reached")
         if state != "done":
-            code, kind = (-285, "Syntax") if state == "syntax" else (-286, "Runtime")
-            line, reason = re.findall(r"(?s)(?:line:(\d+): )?(.*)", problem)[0]
-            reason = " ".join(reason.split())
-            raise RefusalError(code, f"TSP {kind} error at line {line or 1}: {reason}")
+            raise script_error(problem, syntax=state == "syntax")
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
         """No exception may pass into Lua, where a script could catch it."""
@@ -128,7 +137,16 @@ class LuaSandbox:
         return "function", partial(self._call, value)
 
 
+def script_error(problem: str, syntax: bool) -> RefusalError:
+    """Lua's message as it goes in the error queue."""
+    code, kind = (-285, "Syntax") if syntax else (-286, "Runtime")
+    line, reason = re.findall(r"(?s)(?:line:(\d+): )?(.*)", problem)[0]
+    return RefusalError(code, f"TSP {kind} error at line {line or 1}: {' '.join(reason.split())}")
+
+
 def _reply(result: Any) -> tuple[Any, ...]:
+    if result is None:
+        return ("done",)
     return "done", *(result if isinstance(result, tuple) else (result,))
 
 
@@ -137,8 +155,14 @@ def _insert(table: Any = None, key: Any = None, value: Any = None) -> Any:
 
 
 def _translate(source: str) -> str:
-    """Each loop's body starts with a call that lets simulated time pass."""
-    return _LOOP_START.sub(lambda match: f"{match[2]} __pass();" if match[2] else match[0], source)
+    def replace(token: re.Match[str]) -> str:
+        if token["table"]:
+            return f"in __each({token['table']})"
+        return (
+            str(int(token["bits"], 2)) if token["bits"] else _TRANSLATIONS.get(token[0], token[0])
+        )
+
+    return _TOKEN.sub(replace, source)
 
 
 def _no_attributes(_owner: object, name: object, _is_setting: bool) -> object:

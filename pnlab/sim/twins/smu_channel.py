@@ -87,6 +87,8 @@ class SmuChannel:
         self.averages = 1
         # Overvoltage protection [V].
         self.ceiling = self.sides[VOLT].highest
+        # The most power [W] that the source delivers, where the model has such a limit.
+        self.power_limit = 0.0
         # Where a sweep has put the output, on which range and with which limit.
         self.swept_level: float | None = None
         self.swept_range: float | None = None
@@ -173,7 +175,7 @@ class SmuChannel:
         if not self.on:
             self._rig.circuit.release(self.name)
             return SourcePoint()
-        level = self._output()[0]
+        level = self.output()[0]
         limit, rail = self._limit(level), self.ceiling
         if self.function == VOLT:
             drive = Drive(True, max(-rail, min(rail, level)), limit, self.four_wire, rail=rail)
@@ -200,7 +202,7 @@ class SmuChannel:
             self._digitised(CURR, point.current, cycles),
             point.limited,
             self.function,
-            self._output()[0],
+            self.output()[0],
             self._rig.clock.now(),
         )
 
@@ -217,7 +219,7 @@ class SmuChannel:
         side.sense_range = side.range_for(side.limit)
         return side
 
-    def _output(self) -> tuple[float, float]:
+    def output(self) -> tuple[float, float]:
         """The level that the source aims at, and its range."""
         source = self.source
         level = source.level if self.swept_level is None else self.swept_level
@@ -234,11 +236,13 @@ class SmuChannel:
         own = 0 if self.function == VOLT else 1
         size = abs(level) / _ROUNDING
         most = max(corner[1 - own] for corner in self._envelope if size <= corner[own])
+        if self.power_limit and size:
+            most = min(most, self.power_limit / size)
         return min(self.swept_limit or limit, most)
 
     def _sense_range(self, quantity: str, value: float) -> float:
         if quantity == self.function:
-            return self._output()[1]
+            return self.output()[1]
         side = self.sides[quantity]
         if side.sense_auto:
             side.sense_range = max(side.range_for(value), side.lowest_auto_range)

@@ -1,24 +1,27 @@
-"""Keithley's TSP language: Lua with settings, scripts, printing and trigger events."""
+"""Keithley's TSP language: Lua with settings, scripts and printing."""
 
-import math
-from collections.abc import Callable
+import re
+import statistics
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Twin
-from pnlab.sim.twins.command_table import rows
-from pnlab.sim.twins.lua_sandbox import LuaObject, LuaSandbox
+from pnlab.sim.twins.command_table import CommandRow, rows
+from pnlab.sim.twins.lua_sandbox import LuaObject, LuaSandbox, script_error
 from pnlab.sim.twins.scpi import packed
-from pnlab.sim.virtual_clock import ClockTask, Steps
+from pnlab.sim.twins.trigger_events import TriggerEvents
+from pnlab.sim.virtual_clock import Steps
 
 _ASCII, _DOUBLE = 1, 3
-_TIMERS = 8
 _WORDS = {"true": True, "false": False, "nil": None}
-# A script object runs as `name()` or as `name.run()`.
-_SCRIPT = (
-    "local run = function() {body}\nend "
-    "{name} = setmetatable({{run = run}}, {{__call = run}}) if {runs} then run() end"
-)
+_LOAD = re.compile(r"\s*load(andrun)?script(?:\s+(\w+))?\s*")
+_BRACKET = "=" * 9
+
+
+class _ScriptExit(Exception):
+    """exit()"""
 
 
 def within(value: Any, low: float, high: float) -> float:
@@ -32,39 +35,69 @@ def within(value: Any, low: float, high: float) -> float:
     return number
 
 
+def sequence(table: dict[int, Any]) -> list[float]:
+    """The numbers of a Lua array. Lua 5.0 programs may keep its length in it, as `n`."""
+    return [float(table[index + 1]) for index in range(len(table.keys() - {"n", 0}))]
+
+
+def buffer_statistics(readings: Sequence[float], times: Sequence[float]) -> dict[str, Any]:
+    """The table that `buffer.getstats` gives."""
+    if not readings:
+        return {"n": 0}
+    entries = [{"reading": r, "timestamp": t} for r, t in zip(readings, times, strict=True)]
+    return {
+        "n": len(readings),
+        "mean": statistics.fmean(readings),
+        "stddev": statistics.stdev(readings) if readings[1:] else None,
+        "min": min(entries, key=lambda entry: entry["reading"]),
+        "max": max(entries, key=lambda entry: entry["reading"]),
+    }
+
+
 def _literal(text: str) -> Any:
     return text[1:-1] if text.startswith('"') else _WORDS[text] if text in _WORDS else float(text)
 
 
 class TspShell:
-    """A twin's TSP interpreter. The twin adds its own names to `names` before the first message."""
+    """A twin's TSP interpreter. The twin adds its own names to `names` before the first message.
 
-    def __init__(self, twin: Twin, table: str) -> None:
+    `libraries` are the Lua files beside this module that add the functions written in Lua.
+    """
+
+    def __init__(self, twin: Twin, events: TriggerEvents, *libraries: str) -> None:
         self.names = LuaObject()
         self.settings: dict[str, Any] = {}
-        self._twin, self._clock = twin, twin.rig.clock
+        self._twin, self._clock, self._events = twin, twin.rig.clock, events
+        self._libraries = ("tsp_library", *libraries)
         self._defaults: dict[str, Any] = {}
         self._respond: Respond = lambda _: None
         self._script: list[str] = []
-        self._events: dict[str, int] = {}
-        self._listeners: dict[str, Callable[[], None]] = {}
-        self._timers: dict[str, ClockTask] = {}
         self._epoch = 0.0
-        self.load(table)
         self._declare_basics()
-        self._declare_triggers()
+        self.load("tsp")
 
     def load(self, table: str, **variables: str) -> None:
         """Declare the rows of sims/commands/`table`.txt, with `variables` for its $names."""
-        for path, span, default in rows(table, self._twin.definition, **variables):
-            value = _literal(default or "nil")
-            if path.endswith("()"):
-                self.names.define(path[:-2], partial(lambda result, *_: result, value))
-            elif not span:
-                self.names.define(path, value)
-            else:
-                self.settings[path] = self._defaults[path] = value
-                self.attribute(path, partial(self.settings.get, path), self._setter(path, span))
+        for row in rows(table, self._twin.definition, **variables):
+            self.declare(row)
+
+    def declare(self, row: CommandRow) -> None:
+        def put(new: Any) -> None:
+            bounds = map(float, span.split(".."))
+            self.settings[path] = new if span == "any" else within(new, *bounds)
+
+        path, span, value = row.header, row.parameters, _literal(row.default or "nil")
+        if path.endswith("()"):
+            self.names.define(path[:-2], lambda *_: () if value is None else value)
+        elif not span:
+            self.names.define(path, value)
+        else:
+            self.keep(path, value)
+            self.attribute(path, partial(self.settings.get, path), put)
+
+    def keep(self, path: str, default: Any) -> None:
+        """An entry of `settings`, which a reset restores."""
+        self.settings[path] = self._defaults[path] = default
 
     def attribute(self, path: str, get: Callable[[], Any], put: Callable[[Any], Any]) -> None:
         """A value that is refused goes in the error queue, and the script goes on."""
@@ -77,59 +110,81 @@ class TspShell:
 
         self.names.attribute(path, get, guarded)
 
+    def declare_detector(self, path: str, event: Hashable) -> None:
+        """`path.wait(timeout)` and `path.clear()`."""
+        events = self._events
+        self.names.define(
+            f"{path}.wait", lambda seconds: events.wait([event], within(seconds, 0, 1e30))
+        )
+        self.names.define(f"{path}.clear", lambda: events.detected.discard(event))
+        self.names.attribute(f"{path}.overrun", lambda: False)
+
     def restore(self, prefix: str = "") -> None:
-        """Reset the settings and timers whose names start with `prefix`."""
-        self.settings |= {k: value for k, value in self._defaults.items() if k.startswith(prefix)}
-        for name, timer in self._timers.items():
-            if name.startswith(prefix):
-                timer.cancel()
+        """Reset the settings whose names start with `prefix`. No reset reaches `localnode`."""
+        for path, value in self._defaults.items():
+            if path.startswith(prefix) and not path.startswith("localnode."):
+                self.settings[path] = value
 
-    def event(self, path: str) -> None:
-        """Declare a trigger event."""
-        self._events[path] = len(self._events) + 1
-        self.names.define(path, self._events[path])
+    def takes(self, message: str) -> bool:
+        """False for a line of common commands, which start with "*"."""
+        return bool(self._script) or not message.lstrip().startswith("*")
 
-    def listen(self, stimulus: str, react: Callable[[], None]) -> None:
-        """Call `react` at whichever event the setting `stimulus` names."""
-        self._listeners[stimulus] = react
-
-    def fire(self, event: str) -> None:
-        for stimulus, react in self._listeners.items():
-            if self.settings[stimulus] == self._events[event]:
-                react()
-
-    @property
-    def loading(self) -> bool:
-        return bool(self._script)
+    def interrupts(self, message: str, trigger: Hashable) -> bool:
+        """Carry out `message` if it is one of the two that are taken while a script runs."""
+        if message.strip() == "abort":
+            self._script = []
+            self._twin.clear()
+        elif message.strip().upper() == "*TRG":
+            self._events.fire(trigger)
+        else:
+            return False
+        return True
 
     def execute(self, message: str, respond: Respond) -> Steps[None]:
         """Run a line, or add it to the script that is being loaded."""
         self._respond = respond
-        if self._script or message.split()[:1] in (["loadscript"], ["loadandrunscript"]):
-            if message.strip() != "endscript":
-                self._script.append(message)
-                return
-            (command, *name), body = self._script[0].split(), "\n".join(self._script[1:])
-            runs, self._script = str(command == "loadandrunscript").lower(), []
-            message = _SCRIPT.format(name=name[0] if name else "anonymous", body=body, runs=runs)
-        try:
-            yield from self._lua.run(message)
-        except RefusalError as error:
-            self._twin.refuse(error)
+        if self._script and message.strip() == "endscript":
+            message = self._loaded_script()
+        elif self._script or _LOAD.fullmatch(message):
+            self._script.append(message)
+        if not self._script:
+            try:
+                yield from self._lua.run(message)
+            except RefusalError as error:
+                self._twin.refuse(error)
+            except _ScriptExit:
+                pass
+        if self.settings["localnode.prompts"] == 1:
+            respond(">>>>" if self._script else "TSP?" if self._twin.errors else "TSP>")
+
+    def number_text(self, value: float) -> str:
+        return f"{value:.{int(self.settings['format.asciiprecision']) - 1}e}"
 
     @cached_property
     def _lua(self) -> LuaSandbox:
-        return LuaSandbox(self.names, self._clock)
+        sandbox = LuaSandbox(self.names, self._clock)
+        for name in self._libraries:
+            for _ in sandbox.run(Path(__file__).with_name(f"{name}.lua").read_text("utf-8")):
+                pass
+        return sandbox
 
-    def _setter(self, path: str, span: str) -> Callable[[Any], None]:
-        def put(value: Any) -> None:
-            bounds = map(float, span.split(".."))
-            self.settings[path] = value if span == "any" else within(value, *bounds)
-
-        return put
+    def _loaded_script(self) -> str:
+        (first, *lines), self._script = self._script, []
+        runs, name = _LOAD.findall(first)[0]
+        source, target = "\n".join(lines), name or "script.anonymous"
+        made = f'{target} = script.new([{_BRACKET}[\n{source}]{_BRACKET}], "{name}")'
+        return f"{made} {target}()" if runs else made
 
     def _declare_basics(self) -> None:
+        def throw(error: Exception) -> None:
+            raise error
+
+        def bind(path: str, name: str) -> None:
+            put = partial(setattr, twin, name)
+            self.attribute(path, lambda: getattr(twin, name), lambda v: put(int(within(v, 0, 255))))
+
         twin, clock = self._twin, self._clock
+        _, model, serial, firmware = map(str.strip, twin.definition.dialogues["*IDN?"].split(","))
         entries = {
             "print": lambda *values: self._respond("\t".join(map(self._text, values))),
             "printnumber": self._print_numbers,
@@ -138,32 +193,36 @@ class TspShell:
             "waitcomplete": lambda *_: twin.finish(),
             "opc": twin.flag_finish,
             "delay": self._delay,
+            "exit": lambda: throw(_ScriptExit()),
+            "syntax_error": lambda problem: throw(script_error(problem, syntax=True)),
+            "os.clock": clock.now,
+            "os.time": lambda *_: int(clock.now()),
             "timer.reset": lambda: setattr(self, "_epoch", clock.now()),
             "timer.measure.t": lambda: clock.now() - self._epoch,
+            "errorqueue.clear": twin.errors.clear,
+            "errorqueue.next": self._next_error,
+            "localnode.reset": twin.reset,
+            "localnode.model": model.split()[-1],
+            "localnode.serialno": serial,
+            "localnode.revision": firmware,
+            "localnode.version": firmware,
         }
         for path, value in entries.items():
             self.names.define(path, value)
+        self.names.attribute("errorqueue.count", lambda: len(twin.errors))
         self.names.attribute("status.condition", twin.status_byte)
+        self.names.attribute("status.request_event", twin.status_byte)
+        self.names.attribute("status.standard.condition", lambda: twin.events)
+        self.names.attribute("status.standard.event", twin.take_events)
+        bind("status.standard.enable", "event_mask")
+        bind("status.request_enable", "service_mask")
 
-    def _declare_triggers(self) -> None:
-        self.event("trigger.EVENT_ID")
-        for timer in (f"trigger.timer.{number + 1}." for number in range(_TIMERS)):
-            self.event(f"{timer}EVENT_ID")
-            self.names.define(f"{timer}reset", partial(self.restore, timer))
-            self.listen(f"{timer}stimulus", partial(self._start_timer, timer))
-
-    def _start_timer(self, timer: str) -> None:
-        def ticks() -> Steps[None]:
-            yield 0.0
-            if self.settings[f"{timer}passthrough"]:
-                self.fire(f"{timer}EVENT_ID")
-            left = self.settings[f"{timer}count"] or math.inf
-            while (left := left - 1) >= 0:
-                yield self.settings[f"{timer}delay"]
-                self.fire(f"{timer}EVENT_ID")
-
-        if timer not in self._timers or not self._timers[timer].running:
-            self._timers[timer] = self._clock.start(ticks())
+    def _next_error(self) -> tuple[int, str, int, int]:
+        """Code, text, severity and node."""
+        if not self._twin.errors:
+            return 0, "Queue Is Empty", 0, 1
+        error = self._twin.errors.popleft()
+        return error.code, error.text, 20, 1
 
     def _delay(self, seconds: Any) -> Steps[None]:
         yield within(seconds, 0, 1e5)
@@ -172,17 +231,15 @@ class TspShell:
         if value is None or isinstance(value, bool):
             return "nil" if value is None else str(value).lower()
         if isinstance(value, int | float):
-            return f"{value:.{int(self.settings['format.asciiprecision']) - 1}e}"
-        if isinstance(value, str):
-            return value
-        return f"{'table' if isinstance(value, dict | LuaObject) else 'function'}: {id(value):x}"
+            return self.number_text(value)
+        return value if isinstance(value, str) else f"table: {id(value):x}"
 
     def _print_buffers(self, first: float, last: float, *tables: Any) -> Steps[None]:
         """Readings that a sweep has yet to take are waited for."""
         if not tables:
             raise RefusalError(1400, "Expected at least 3 parameters")
         columns = [table.get if isinstance(table, dict) else table.item for table in tables]
-        if any(column(last) is None for column in columns):
+        if last >= 1 and any(column(last) is None for column in columns):
             yield from self._twin.finish()
         values = []
         for index in range(max(int(first), 1), int(min(last, 1e9)) + 1):
