@@ -1,6 +1,8 @@
 """The named reading buffers of the Keithley 2450 and 2470."""
 
 from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
@@ -8,7 +10,7 @@ from typing import NamedTuple
 
 from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import OneOf, Quoted, whole
+from pnlab.sim.twins.scpi_grammar import Number, OneOf, Quoted, whole
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT
 from pnlab.sim.twins.smu_scpi_commands import statistic
 
@@ -18,10 +20,17 @@ ELEMENT = OneOf(
     *("READing", "SOURce", "RELative", "SOURSTATus", "STATus", "UNIT", "SOURUNIT", "FORMatted"),
     *("SOURFORMatted", "SEConds", "FRACtional", "DATE", "TIME", "TSTamp"),
 )
-_BUILT_IN = (DEFAULT, "defbuffer2")
+BUILT_IN = (DEFAULT, "defbuffer2")
 _MEMORY = 6_875_000
 _SIZE = whole(1, _MEMORY)
-_UNITS = {VOLT: ("Volt DC", "V"), CURR: ("Amp DC", "A"), RES: ("Ohm", "Ohm")}
+_UNITS = {
+    VOLT: ("Volt DC", "V"),
+    CURR: ("Amp DC", "A"),
+    RES: ("Ohm", "Ohm"),
+    "WATT": ("Watt DC", "W"),
+}
+# The numbers of the events that :STATus:OPERation:MAP can show.
+_EMPTIED, _FILLED = 4917, 4918
 _CALENDAR = {"DATE": "%m/%d/%Y", "TIME": "%H:%M:%S", "TST": "%m/%d/%Y %H:%M:%S.%f"}
 _STATISTICS = {
     "AVERage": "MEAN", "MAXimum": "MAX", "MINimum": "MIN", "PK2Pk": "PKPK", "STDDev": "SDEV",
@@ -38,43 +47,85 @@ class BufferEntry(NamedTuple):
     time: float
 
 
+@dataclass
+class ReadingBuffer:
+    capacity: int
+    # Whether a full buffer drops its oldest reading, or else the new one.
+    continuous: bool
+    entries: deque[BufferEntry] = field(default_factory=deque)
+
+
 class ReadingBuffers:
-    def __init__(self, twin: ScpiTwin) -> None:
-        self._twin = twin
-        self._buffers: dict[str, deque[BufferEntry]] = {}
+    """`signal` is called with the number of an event of the log."""
+
+    def __init__(self, twin: ScpiTwin, signal: Callable[[int], None]) -> None:
+        self._twin, self._signal = twin, signal
         self.reset()
         on_buffer = partial(twin.on, optional=1)
-        style = OneOf("COMPact", "STANdard", "FULL")
+        style = OneOf("COMPact", "STANdard", "FULL", "WRITable", "FULLWRITable")
         on_buffer(":TRACe:MAKE", self._make, NAME, whole(0, _MEMORY), style)
-        twin.on(":TRACe:DELete", self._delete, NAME)
-        on_buffer(":TRACe:CLEar", lambda *name: self.get(*name).clear(), NAME)
-        on_buffer(":TRACe:POINts", self._resize, _SIZE, NAME)
-        on_buffer(":TRACe:POINts?", lambda *name: self.get(*name).maxlen, NAME)
-        on_buffer(":TRACe:ACTual[:END]?", lambda *name: len(self.get(*name)), NAME)
-        on_buffer(":TRACe:ACTual:STARt?", lambda *name: min(len(self.get(*name)), 1), NAME)
+        twin.on(":TRACe:DELete", self.delete, NAME)
+        on_buffer(":TRACe:CLEar", self.clear, NAME)
+        on_buffer(":TRACe:POINts", self._resize, whole(0, _MEMORY), NAME)
+        on_buffer(":TRACe:POINts?", lambda *name: self.get(*name).capacity, NAME)
+        on_buffer(":TRACe:ACTual[:END]?", lambda *name: len(self.get(*name).entries), NAME)
+        on_buffer(":TRACe:ACTual:STARt?", lambda *name: min(len(self.get(*name).entries), 1), NAME)
         on_buffer(":TRACe:DATA?", self._data, _SIZE, _SIZE, NAME, rest=ELEMENT)
         on_buffer(":FETCh?", self.latest, NAME, rest=ELEMENT)
+        modes = OneOf("CONTinuous", "ONCE", "1.0", "0.0")
+        on_buffer(":TRACe:FILL:MODE", self._set_fill_mode, modes, NAME)
+        on_buffer(
+            ":TRACe:FILL:MODE?", lambda *n: "CONT" if self.get(*n).continuous else "ONCE", NAME
+        )
+        twin.on(
+            ":TRACe:WRITe:READing", self._write, NAME, number := Number(-1e38, 1e38), rest=number
+        )
         for word, name in _STATISTICS.items():
             on_buffer(f":TRACe:STATistics:{word}?", partial(self._statistic, name), NAME)
 
     def reset(self) -> None:
-        self._buffers = {name: deque(maxlen=100_000) for name in _BUILT_IN}
+        self._buffers = {name: ReadingBuffer(100_000, continuous=True) for name in BUILT_IN}
 
-    def get(self, name: str = DEFAULT) -> deque[BufferEntry]:
+    def get(self, name: str = DEFAULT) -> ReadingBuffer:
         if name not in self._buffers:
             raise RefusalError(-224)
         return self._buffers[name]
 
+    def add(self, name: str, entry: BufferEntry) -> None:
+        buffer = self.get(name)
+        if len(buffer.entries) < buffer.capacity:
+            buffer.entries.append(entry)
+            if len(buffer.entries) == buffer.capacity:
+                self._signal(_FILLED)
+        elif buffer.continuous:
+            buffer.entries.popleft()
+            buffer.entries.append(entry)
+
+    def clear(self, name: str = DEFAULT) -> None:
+        self.get(name).entries.clear()
+        self._signal(_EMPTIED)
+
+    def delete(self, name: str) -> None:
+        if name in BUILT_IN or self._buffers.pop(name, None) is None:
+            raise RefusalError(-224)
+
+    def field(self, name: str, element: str, index: float) -> float | str | None:
+        """Of the reading `index`, which counts from 1."""
+        entries = self.get(name).entries
+        if not 1 <= index <= len(entries):
+            return None
+        return _field(entries[int(index) - 1], element, entries[0].time)
+
     def latest(self, name: str = DEFAULT, *elements: str) -> str:
-        if not (buffer := self.get(name)):
+        if not (entries := self.get(name).entries):
             raise RefusalError(-230)
-        return self._formatted([buffer[-1]], buffer[0].time, elements)
+        return self._formatted([entries[-1]], entries[0].time, elements)
 
     def _data(self, first: int, last: int, name: str = DEFAULT, *elements: str) -> str:
-        buffer = self.get(name)
-        if not first <= last <= len(buffer):
+        entries = self.get(name).entries
+        if not first <= last <= len(entries):
             raise RefusalError(-222)
-        return self._formatted(list(islice(buffer, first - 1, last)), buffer[0].time, elements)
+        return self._formatted(list(islice(entries, first - 1, last)), entries[0].time, elements)
 
     def _formatted(
         self, entries: list[BufferEntry], start: float, elements: tuple[str, ...]
@@ -88,29 +139,30 @@ class ReadingBuffers:
         return self._twin.data(numbers)
 
     def _statistic(self, kind: str, name: str = DEFAULT) -> float:
-        return statistic(kind, [entry.reading for entry in self.get(name)])
+        return statistic(kind, [entry.reading for entry in self.get(name).entries])
+
+    def _set_fill_mode(self, mode: str, name: str = DEFAULT) -> None:
+        self.get(name).continuous = mode in ("CONT", "1.0")
+
+    def _write(self, name: str, value: float, extra: float = 0.0, *_: float) -> None:
+        self.add(name, BufferEntry(value, VOLT, extra, VOLT, 0, 0, self._twin.rig.clock.now()))
 
     def _make(self, name: str, size: int, _style: str = "") -> None:
         if name in self._buffers:
             raise RefusalError(1115, "Parameter error: the reading buffer name is in use")
-        self._allot(name, size or self._free(name))
+        self._allot(name, size, continuous=False)
 
     def _resize(self, size: int, name: str = DEFAULT) -> None:
-        self.get(name)
-        self._allot(name, size)
+        self._allot(name, size, self.get(name).continuous)
 
-    def _allot(self, name: str, size: int) -> None:
-        if not 0 < size <= self._free(name):
+    def _allot(self, name: str, size: int, continuous: bool) -> None:
+        """A size of 0 takes all the memory that is free."""
+        free = _MEMORY - sum(
+            each.capacity for other, each in self._buffers.items() if other != name
+        )
+        if not 0 < (size := size or free) <= free:
             raise RefusalError(-225)
-        self._buffers[name] = deque(maxlen=size)
-
-    def _free(self, name: str) -> int:
-        others = (buffer for other, buffer in self._buffers.items() if other != name)
-        return _MEMORY - sum(buffer.maxlen or 0 for buffer in others)
-
-    def _delete(self, name: str) -> None:
-        if name in _BUILT_IN or self._buffers.pop(name, None) is None:
-            raise RefusalError(-224)
+        self._buffers[name] = ReadingBuffer(size, continuous)
 
 
 def _field(entry: BufferEntry, element: str, start: float) -> float | int | str:

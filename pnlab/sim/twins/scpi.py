@@ -5,6 +5,7 @@ import struct
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from pnlab.sim.twins.base import OVERFLOW, RefusalError, Respond, Rig, Twin, TwinModel, outcome
@@ -189,6 +190,17 @@ class ScpiTwin(Twin):
             self.refuse(error)
         if replies:
             respond(";".join(replies))
+
+    def call(self, header: str, *parameters: str) -> Any:
+        """Carry out one command. A word is quoted where the command takes it so."""
+        command = self._commands[header]
+        quoted = [isinstance(kind, Quoted) and kind.choice for kind in command.kinds]
+        pairs = zip_longest(parameters, quoted[: len(parameters)])
+        return command([f'"{text}"' if quote else text for text, quote in pairs])
+
+    def restore(self, prefix: str) -> None:
+        """Reset the settings whose patterns start with `prefix`."""
+        self.settings.patterns |= {p: v for p, v in self._defaults.items() if p.startswith(prefix)}
 
     def before(self, header: str) -> Steps[None]:
         """Whatever a command has to wait for."""

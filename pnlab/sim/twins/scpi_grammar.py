@@ -164,6 +164,13 @@ class Quoted:
         return self.choice.parse(text[1:-1]) if self.choice else text[1:-1]
 
 
+class Verbatim:
+    """A parameter whose type depends on the others, so that its command parses it."""
+
+    def parse(self, text: str) -> str:
+        return text
+
+
 class Switch:
     """ON or OFF, or one of some further words, which count as off."""
 
@@ -187,4 +194,5 @@ def parameter_type(text: str) -> ParameterType:
         return Number(float(span[1]), float(span[3]), whole=span[2] == ":", endless=bool(others))
     if first == "switch":
         return Switch(*others)
-    return Quoted() if first == "text" else OneOf(first, *others)
+    named: dict[str, ParameterType] = {"text": Quoted(), "any": Verbatim()}
+    return named.get(text) or OneOf(first, *others)

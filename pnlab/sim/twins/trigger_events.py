@@ -66,7 +66,7 @@ class TriggerEvents:
     def start_timer(
         self, event: Hashable, delays: Sequence[float], count: int, at_once: bool
     ) -> None:
-        """Fire `event` after each of `count` delays [s] (0: without end), unless it runs already."""
+        """Fire `event` after each of `count` delays [s] (0: endless), unless it runs already."""
 
         def ticks() -> Steps[None]:
             yield 0.0

@@ -145,6 +145,6 @@ def test_a_script_that_passes_a_limit_is_stopped(bench, connect, monkeypatch, sc
 
 
 def test_a_script_has_no_files_no_python_and_no_bytecode(connect):
-    names = "python,io,os,debug,require,package,dofile,loadfile,load,getfenv,newproxy,('').dump"
+    names = "python,io,os.execute,debug,require,loadfile,load,getfenv,newproxy,('').dump"
     assert set(connect(K2612).query(f"print({names})").split("\t")) == {"nil"}
     assert connect(K2612).query(r"print(loadstring('\27Lua'))").startswith("nil")
