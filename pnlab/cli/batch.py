@@ -27,6 +27,10 @@ from pnlab.core.kinds import BATCHED
 @options.sample
 @options.note
 @options.spec
+@options.junction
+@options.material
+@options.permittivity
+@options.stray
 def batch(kind: str, paths: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """Extract from many files at once, into one table.
 

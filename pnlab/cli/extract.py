@@ -44,7 +44,10 @@ def _fixed_values(
 @options.at
 @options.cells
 @options.irradiance
-@click.option("--material", help="cv: the semiconductor, if it is not silicon.")
+@options.junction
+@options.material
+@options.permittivity
+@options.stray
 @click.option(
     "--series-resistance", type=options.Quantity("ohm"), metavar="R", help="cv: correct for this."
 )
@@ -84,7 +87,7 @@ def extract(
     temperature files give one report and one SPICE model.
     """
 
-    refuse_to_overwrite([*files, choices["device"]], [report, spice])
+    refuse_to_overwrite([*files, choices["device"], choices["stray"]], [report, spice])
     results = pnlab.analyse(kind, *files, **choices)
     options.present(results, as_json, report)
     if choices["curves"]:

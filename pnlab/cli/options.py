@@ -88,6 +88,19 @@ cells = click.option(
 irradiance = click.option(
     "--irradiance", metavar="E", help='iv: for the efficiency. W/cm², or like "1000 W/m^2".'
 )
+junction = click.option(
+    "--junction", type=click.Choice(["pn", "schottky"], case_sensitive=False),
+    help="With schottky, the barrier is given too. It needs the area.",
+)  # fmt: skip
+material = click.option("--material", help="The semiconductor, like 4H-SiC, if it is not silicon.")
+permittivity = click.option(
+    "--permittivity", type=Quantity(""), metavar="EPS",
+    help="cv: the relative permittivity. It is enough for ND and Vbi in any material.",
+)  # fmt: skip
+stray = click.option(
+    "--stray", metavar="C|FILE",
+    help='cv: the fixture\'s capacitance, like "0.3 pF", or a sweep of it with no diode.',
+)  # fmt: skip
 columns = click.option(
     "--columns", metavar="A,B", help="The columns to take, by name or by number from 1."
 )

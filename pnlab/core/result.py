@@ -64,6 +64,7 @@ class Comparison:
     uncertainty : standard uncertainty of `predicted`, from tolerances and the theory's accuracy
     explanation : what was compared, what would explain a mismatch, or what is missing
     implied : values, by their key in the device file, of which each would explain a mismatch
+    range : (low, high), where physics only bounds the figure. "agrees" then means within it
     """
 
     predicted: float | None
@@ -73,6 +74,7 @@ class Comparison:
     uncertainty: float | None = None
     explanation: str | None = None
     implied: Mapping[str, float] | None = None
+    range: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return _known(self, always=("predicted", "textbook", "ratio"))

@@ -43,18 +43,16 @@ def student_95(freedom: float) -> float:
 
 def errors(selection: Selection) -> Errors:
     best = selection.best
-    covariance = best.inverse * _inflation(best)
+    covariance = best.inverse * inflation(best)
     own = np.abs(covariance.diagonal())
     variance = _averaged(selection, own) + _unseen(selection, own)
     stderr = dict(zip(best.free.tolist(), np.sqrt(variance).tolist(), strict=True))
-    freedom = max(int(best.inlier.sum()) - len(stderr), 1)
-    freedom = max(freedom - 2, min(freedom, 3))  # learning the noise uses up readings too
     if best.random or not stderr:
-        return Errors(stderr, covariance, 1.0, student_95(freedom))
+        return Errors(stderr, covariance, 1.0, student_95(freedom(best)))
     precision = best.inlier / (best.noise_variance + best.misfit_variance)
     independent = inverse((best.jacobian * precision) @ best.jacobian.T).diagonal()
     widening = max(math.sqrt(np.median(own / (np.abs(independent) + 1e-300))), 1.0)
-    return Errors(stderr, covariance, widening, student_95(min(freedom, _MISFIT_FREEDOM)))
+    return Errors(stderr, covariance, widening, student_95(freedom(best)))
 
 
 def parameter(kind: Coefficient, coefficient: float, error: float, reach: float) -> Parameter:
@@ -82,7 +80,14 @@ def competing_value(selection: Selection, place: int) -> float | None:
     return max(others, key=others.__getitem__, default=None)
 
 
-def _inflation(fit: Fit) -> float:
+def freedom(fit: Fit) -> int:
+    """The degrees of freedom of the fit's errors."""
+    left = max(int(fit.inlier.sum()) - len(fit.free), 1)
+    left = max(left - 2, min(left, 3))  # learning the noise uses up readings too
+    return left if fit.random else min(left, _MISFIT_FREEDOM)
+
+
+def inflation(fit: Fit) -> float:
     """Residuals that are somewhat smooth may hide a misfit that falls short of the test."""
     return max(fit.smoothness, 1.0) if fit.random else _MISFIT_FACTOR**2
 
@@ -111,7 +116,7 @@ def _averaged(selection: Selection, own: Array) -> Array:
     values = best.coefficients[best.free]
     for weight, fit in model_weights(selection):
         variance = np.full(len(fit.coefficients), np.nan)
-        variance[fit.free] = np.abs(fit.inverse.diagonal()) * _inflation(fit)
+        variance[fit.free] = np.abs(fit.inverse.diagonal()) * inflation(fit)
         shared, others = np.isfinite(variance[best.free]), fit.coefficients[best.free]
         # The error of an inverse stands for a ratio, as that of a logarithm does.
         ratio = values * np.log(np.clip(others / (values + 1e-300), 1 / 3, 3))

@@ -182,8 +182,20 @@ class Addition(NamedTuple):
     """Those of each shape, by their place, as (rows, shapes)."""
 
 
-class Problem(Protocol):
-    """Curves of one length, and the family of models that might describe each."""
+class Family(Protocol):
+    """Curves of one length, and models that can be fitted to them and ranked."""
+
+    def bind(self, curves: Sequence[int], models: Sequence[Model]) -> Rows: ...
+
+    def implausibility(self, fit: Fit) -> float:
+        """-2 ln(prior probability) of the fitted values: zero for usual values."""
+
+    def is_unphysical(self, fit: Fit) -> bool:
+        """Whether a term has unphysical values, and only absorbs misfit."""
+
+
+class Problem(Family, Protocol):
+    """A family with too many models to fit them all, and the steps of a search through it."""
 
     @property
     def strides(self) -> Array:
@@ -199,8 +211,6 @@ class Problem(Protocol):
 
     def has(self, model: Model) -> Mask:
         """Which coefficients belong to the model."""
-
-    def bind(self, curves: Sequence[int], models: Sequence[Model]) -> Rows: ...
 
     def starts(self, curve: int) -> list[Candidate]:
         """The first models to try."""
@@ -224,12 +234,6 @@ class Problem(Protocol):
 
     def without(self, fit: Fit, terms: Sequence[str], shift: Array | float) -> tuple[Model, Array]:
         """A start without `terms`, and with `shift` added to the free coefficients."""
-
-    def implausibility(self, fit: Fit) -> float:
-        """-2 ln(prior probability) of the fitted values: zero for usual values."""
-
-    def is_unphysical(self, fit: Fit) -> bool:
-        """Whether a term has unphysical values, and only absorbs misfit."""
 
     def unseen(self, fit: Fit) -> Mapping[str, float]:
         """The prior probability of each term that may be there, and too weak to be chosen."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.fitting import noise
-from pnlab.fitting.problem import Candidate, Evaluation, Fit, Problem, Rows, take
+from pnlab.fitting.problem import Candidate, Evaluation, Family, Fit, Rows, take
 from pnlab.fitting.solver import inverse, least_squares
 
 _MOST_PASSES, _STEPS_IN_PASS = 4, 7
@@ -30,7 +30,7 @@ class _Weights(NamedTuple):
     precision: Array
 
 
-def fit_all(problem: Problem, candidates: Sequence[Candidate]) -> list[Fit]:
+def fit_all(problem: Family, candidates: Sequence[Candidate]) -> list[Fit]:
     """The fit of each candidate, in no set order. One that overflows is left out."""
     # Like models side by side, so that few terms are evaluated for rows that lack them.
     ordered = sorted(candidates, key=lambda candidate: sorted(candidate.model))
@@ -62,7 +62,7 @@ def deviance(residual: Array, variance: Array, inlier: Mask) -> Array:
     return parts
 
 
-def _fit(problem: Problem, candidates: Sequence[Candidate]) -> Iterator[Fit]:
+def _fit(problem: Family, candidates: Sequence[Candidate]) -> Iterator[Fit]:
     curves, models, *arrays = zip(*candidates, strict=True)
     coefficients, sources, misfit, inlier, near, precision = map(np.array, arrays)
     rows, left = problem.bind(curves, models), list(candidates)

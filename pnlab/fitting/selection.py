@@ -7,12 +7,13 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.fitting import noise
-from pnlab.fitting.problem import Candidate, Fit, Model, Problem
+from pnlab.fitting.problem import Candidate, Family, Fit, Model, Problem
 from pnlab.fitting.regression import deviance, fit_all
 from pnlab.fitting.score_tests import Reduction, Trial, score_tests, wald_tests
 from pnlab.fitting.solver import SMALL_STEP
@@ -126,6 +127,15 @@ def select(problem: Problem, curves: int, thorough: bool = True) -> list[Selecti
             residuals = "random" if fit.random else "not random"
             _log.info("criterion +%.1f, %s: %s", excess, residuals, ", ".join(sorted(fit.model)))
     return selections
+
+
+def ranked(problem: Family, fits: Sequence[Fit]) -> Selection:
+    """Fits of one curve by their criterion, where the models are few enough to fit them all."""
+    selection = Selection(cast(Problem, problem), fits[0].curve)  # ranking needs no more of it
+    for fit in fits:
+        selection.include(fit)
+    selection.rank()
+    return selection
 
 
 def _next(problem: Problem, selections: Sequence[Selection], thorough: bool) -> list[Candidate]:

@@ -137,7 +137,14 @@ def _headline(by_kind: Mapping[str, Result]) -> list[TableRow]:
     }
     if "Neff" in sources and (sources["Neff"].value("ND") or not sources["Neff"].value("Neff")):
         del sources["Neff"]  # shown only in place of an ND that cannot be seen
-    return [_row(result, name) for name, result in sources.items()]
+    # Each method gives a Schottky barrier of its own, and their differences are informative.
+    barriers = [
+        replace(_row(result, name), name=f"{name} ({KINDS[result.kind].title})")
+        for result in by_kind.values()
+        for name in ("barrier", "barrier_mean")
+        if result.value(name) is not None and result.details.get("junction") == "schottky"
+    ]
+    return [*(_row(result, name) for name, result in sources.items()), *barriers]
 
 
 def filled_columns(table: Sequence[TableRow]) -> list[str]:
@@ -293,14 +300,18 @@ def _row(result: Result, name: str) -> TableRow:
     def text(value: float | None, error: float | None = None, digits: int = 4) -> str:
         return "" if value is None else quantity_text(value, parameter.unit, error, digits)
 
+    bounds, verdict = "", str(theory.verdict)
+    if theory.range:
+        bounds = f"{theory.range[0]:.3g} to {theory.range[1]:.3g} {parameter.unit}".strip()
+        verdict = {"agrees": "within", "differs": "outside"}.get(verdict, verdict)
     return TableRow(
         name="dV/dT" if name == "dVdT" else name,
         meaning=", ".join(filter(None, (definition(name).meaning, qualifier))),
         qualifier=qualifier,
         **_value_cells(_as_shown(result, name)),
-        predicted=text(theory.predicted, theory.uncertainty),
+        predicted=bounds or text(theory.predicted, theory.uncertainty),
         textbook=text(theory.textbook, digits=3),
         ratio="" if theory.ratio is None else f"{theory.ratio:#.3g}".removesuffix("."),
-        verdict=theory.verdict if name in result.theory else "",
+        verdict=verdict if name in result.theory else "",
         remark=" ".join(filter(None, ("" if qualifier else note, theory.explanation))),
     )

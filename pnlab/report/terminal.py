@@ -18,6 +18,7 @@ from pnlab.report.detail_tables import spec_table, tables
 
 _VERDICT_STYLES = {"agrees": "green", "differs": "bold red", "undetermined": "yellow"}
 _VERDICT_STYLES |= {"pass": "green", "fail": "bold red"}
+_VERDICT_STYLES |= {"within": "green", "outside": "bold red"}
 _PLAIN_SPELLINGS = str.maketrans({"Ω": "ohm", "⁻": "^-", "³": "3", "⁴": "4", "−": "-"})
 _SIDE_COLUMNS = ("meaning", "textbook", "systematic")
 _WIDTH_OFF_TERMINAL = 100

@@ -225,9 +225,35 @@ _OTHERS = (
         richardson=(24.0, 168.0),
         freeze_out=200.0,
     ),
+    Material(
+        name="Ga2O3",
+        source="the β phase, with the figures in common use in device simulators",
+        relative_permittivity=10.0,
+        Eg=4.8,
+        Nc=3.72e18,
+        Nv=4.2e18,
+        electron_mobility=Mobility(300.0),
+        hole_mobility=Mobility(10.0),
+        critical_field=8e6,
+        richardson=(33.6, 120.0),
+        freeze_out=100.0,
+    ),
+    Material(
+        name="InP",
+        source="as in the Ioffe Institute's tables, with the mobilities of pure material",
+        relative_permittivity=12.5,
+        Eg=1.344,
+        varshni=(4.9e-4, 327.0),
+        Nc=5.7e17,
+        Nv=1.1e19,
+        electron_mobility=Mobility(5400.0),
+        hole_mobility=Mobility(200.0),
+        richardson=(9.6, 72.0),
+    ),
 )
 MATERIALS = {material.name: material for material in (_MODERN, *_OTHERS)}
 _OTHER_NAMES = {"silicon": "si", "germanium": "ge", "sic": "4h-sic"}
+_OTHER_NAMES |= dict.fromkeys(("β-ga2o3", "b-ga2o3", "beta-ga2o3"), "ga2o3")
 
 
 def find_material(name: str = "Si", parameter_set: str = "modern") -> Material:
@@ -235,7 +261,7 @@ def find_material(name: str = "Si", parameter_set: str = "modern") -> Material:
 
     Parameters
     ----------
-    name : such as "Si", "Ge", "GaAs", "4H-SiC" or "GaN", in any letter case
+    name : "Si", "Ge", "GaAs", "InP", "4H-SiC", "GaN" or "Ga2O3", in any letter case
     parameter_set : "modern", "lecture" or "textbook". Only silicon differs between them
     """
     if parameter_set not in PARAMETER_SETS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,10 @@ from pnlab.core.errors import InputError, suggest
 from pnlab.core.kinds import FEWEST_SERIES_TEMPERATURES, KINDS, MEASURED, load
 from pnlab.core.result import Result, as_json
 from pnlab.core.sweep import Sweep
+from pnlab.core.units import parse_quantity
 from pnlab.extract.comparison import compare
 from pnlab.files.reading import read_all
+from pnlab.files.reading.read_options import Names
 from pnlab.workflow.sweep_conditions import (
     SpecSource,
     SweepConditions,
@@ -59,8 +62,9 @@ def analyse(
     curves : a CSV file to write, with each reading, its fit, the terms and the residual
     sample, note : the diode's name, and a remark, in place of any that a run has
     spec : a spec file, or its keys. Each result that it has limits for gets `passed`
-    options : for I-V, `model`, `fixed`, `window`, `at`, `cells` and `irradiance`, as for
-        `extract_iv`. For C-V, `material`, `series_resistance` and `window`. For a series or a
+    options : for I-V, `model`, `fixed`, `window`, `at`, `cells`, `irradiance`, `junction` and
+        `material`, as for `extract_iv`. For C-V, `material`, `permittivity`, `junction`, `stray`
+        (also the file of an open sweep), `series_resistance` and `window`. For a series or a
         thermometer, `current` [A]
 
     Examples
@@ -89,7 +93,7 @@ def analyse(
         for found, members in kinds.items():
             by_kind.setdefault(found, []).extend(members)
 
-    options = given_options(options, by_kind)
+    options = with_open_sweep(given_options(options, by_kind), columns, units)
     if limits:
         limits.require_any_for(by_kind)
     results = []
@@ -113,6 +117,25 @@ def given_options(options: Mapping[str, Any], kinds: Collection[str]) -> dict[st
         if not any(name in KINDS[kind].options for kind in kinds):
             raise InputError(f'"{name}" is not an option for {" or ".join(kinds)} data.')
     return given
+
+
+def with_open_sweep(options: dict[str, Any], columns: Names, units: Names) -> dict[str, Any]:
+    """The options, with a `stray` that names a file or a run replaced by its readings."""
+    stray = options.get("stray")
+    if not isinstance(stray, str | os.PathLike):
+        return options
+    if not os.path.exists(stray):  # noqa: PTH110  (Path.exists raises for too long a name)
+        try:
+            return options | {"stray": parse_quantity(stray, "F")}
+        except InputError:
+            raise InputError(
+                f'the stray, "{stray}", is neither a file nor a capacitance such as "0.3 pF".'
+            ) from None
+    try:  # the open sweep is likely to be laid out as the diode's is
+        sweeps = read_all(stray, kind="cv", columns=columns, units=units)
+    except InputError:
+        sweeps = read_all(stray, kind="cv")
+    return options | {"stray": sweeps[0]}
 
 
 def analyse_sweeps(

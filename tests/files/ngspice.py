@@ -16,7 +16,7 @@ needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ng
 def worst_miss(model, result):
     """The model against the fit at the used readings: in volts for V(T), else as a fraction.
 
-    Currents under 10 fA are a simulator's rounding. With no fitted C-V, the readings stand in.
+    Currents under 10 fA are a simulator's rounding. Where no C-V law holds, the readings stand in.
     """
     curves, kelvin = result.curves, result.details.get("temperature")
     used = curves["used"]
@@ -28,6 +28,8 @@ def worst_miss(model, result):
     if result.kind == "cv":
         if not used.any():
             volts, fitted = curves["voltage"], curves["capacitance"]
+        elif "cv-misfit" in result.warning_codes:
+            fitted = curves["capacitance"][used]
         return np.abs(capacitances(model, volts, kelvin) / fitted - 1).max()
     if result.kind == "ivt":
         kelvin = curves["temperature"][used].round()

@@ -32,7 +32,12 @@ def closed_forms(result: Result, device: Device) -> dict[str, float]:
     if device.junction == "schottky":
         forms |= {
             "ND": lambda: given(device, light_side(device)),
-            "barrier": lambda: schottky_barrier(device, 0.0, kelvin),
+            # The image force lowers the barrier to a current, and not the one that C-V gives.
+            "barrier": lambda: (
+                given(device, "barrier")
+                if result.kind == "cv"
+                else schottky_barrier(device, 0.0, kelvin)
+            ),
             "richardson": lambda: schottky_richardson(device),
             "XTI": lambda: 2.0,
         }

@@ -1,6 +1,7 @@
 """A result beside its device file, like with like."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
@@ -24,6 +25,9 @@ from pnlab.extract.iv.terms import TERMS
 from pnlab.theory import validity
 from pnlab.theory.device import Device
 from pnlab.theory.required_keys import MissingKeysError, current_keys, require
+
+if TYPE_CHECKING:
+    from pnlab.extract.cv.cv_result import CvResult
 
 _OUTSIDE = "The readings are outside the range of the theory."
 _NOT_DIODES = ("resistor", "open", "short", "noise", "not-a-diode", "unusable")
@@ -93,8 +97,12 @@ def _comparisons(sensitivity: Sensitivity) -> dict[str, Comparison]:
         return {name: frozen_out(device.semiconductor) for name in result if name in HEADLINE}
 
     theory, allowances = {}, {}
+    # The prediction goes through the same fit, so what that fit cannot tell is common to both.
+    shown = cast("CvResult", result).within_model() if result.kind == "cv" else result
     for name, textbook in closed_forms(result, device).items():
         measured, predicted = result[name], sensitivity.predicted.get(name)
+        if measured.value is not None and shown.value(name) is not None:
+            measured = replace(shown[name], systematic=measured.systematic)
         # A law that does not suit the theory's curve still leaves the closed form to compare.
         if result.kind == "cv" and (predicted is None or _is_another_junction(result, device)):
             predicted = textbook

@@ -9,7 +9,7 @@ import numpy as np
 from pnlab.core.constants import BOLTZMANN
 from pnlab.core.kinds import KINDS, load
 from pnlab.core.result import Comparison, Parameter, Result
-from pnlab.extract.comparison.verdicts import RULES, TOO_WIDE, AgreementRule, ratio
+from pnlab.extract.comparison.verdicts import RULES, STANDARD_ERRORS, TOO_WIDE, AgreementRule, ratio
 from pnlab.theory.materials import MATERIALS, Material, find_material
 from pnlab.theory.transport import thermometer_slope
 
@@ -20,6 +20,7 @@ _USUAL_POWER = 3.0
 # The power of T in Is lies within 2 of that, by how mobility and lifetime go with temperature.
 _POWER_UNCERTAINTY = 2.0
 _IDEALITY_UNCERTAINTY = 0.03
+_HIGHEST_SCHOTTKY_IDEALITY = 1.2  # past it, emission alone does not carry the current
 _LOWEST_VBI = 0.25  # Of the gap: that of a junction doped barely above ni.
 
 
@@ -43,11 +44,14 @@ def comparison_of(result: Result) -> KindComparison:
 
 def against_physics(result: Result, device: "Device | None" = None) -> dict[str, Comparison]:
     """Of `device`, only the material and whether it is a Schottky contact are used."""
-    schottky = device is not None and device.junction == "schottky"
-    if device is not None:
+    schottky = (result.details.get("junction") or (device and device.junction)) == "schottky"
+    label = result.details.get("material", "Si")
+    if device and ("material" not in result.details or label == device.semiconductor.label):
         material = device.semiconductor
+    elif label is None:  # only its permittivity is known
+        return {}
     else:
-        material = find_material(result.details.get("material", "Si").split(" (")[0])
+        material = find_material(label.split(" (")[0])
     checks = comparison_of(result).checks.items()
     return {name: found for name, check in checks if (found := check(result, material, schottky))}
 
@@ -57,15 +61,30 @@ def implied_temperature(result: Result, predicted: float) -> float:
     return float(result.details["temperature"] * (result.value("n") or 0.0) / predicted)
 
 
+def _bounded(
+    name: str, measured: Parameter, bounds: tuple[float, float], uncertainty: float
+) -> Comparison:
+    """A figure against the nearest value in its range, which is known to this `uncertainty`."""
+    rule, value = RULES[name], measured.value or 0.0
+    nearest = float(np.clip(value, *bounds))
+    allowance = rule.allowance(measured, nearest, uncertainty)
+    verdict = rule.verdict(value, nearest, allowance)
+    if measured.interval and bounds[0] <= measured.interval[0] <= measured.interval[1] <= bounds[1]:
+        verdict = "agrees"
+    said = TOO_WIDE if verdict == "undetermined" else None
+    return Comparison(None, None, None, verdict, explanation=said, range=bounds)
+
+
 def _ideality(result: Result, material: Material, schottky: bool) -> Comparison | None:
     n = result.value("n")
     if n is None or result["n"].fixed:
         return None
     ideal = 1.0 if schottky or n < 1.5 else 2.0
-    allowed = float(np.clip(n, 1, 1.2 if schottky else 2))
-    allowance = RULES["n"].allowance(result["n"], ideal, _IDEALITY_UNCERTAINTY * ideal)
-    verdict = RULES["n"].verdict(n, allowed, allowance)
-    if verdict == "differs":
+    bounds = 1.0, _HIGHEST_SCHOTTKY_IDEALITY if schottky else 2.0
+    found = _bounded("n", result["n"], bounds, _IDEALITY_UNCERTAINTY * ideal)
+    if found.verdict == "undetermined":
+        return found
+    if found.verdict == "differs":
         kelvin = implied_temperature(result, ideal)
         span = "a Schottky contact has n just above 1" if schottky else "n lies from 1 to 2"
         said = (
@@ -73,19 +92,18 @@ def _ideality(result: Result, material: Material, schottky: bool) -> Comparison 
             f"not at the {result.details['temperature']:.4g} K that the fit took."
         )
         if n > 1:
-            said += " Tunnelling, a shunt or junctions in series also raise n."
-        return Comparison(ideal, ideal, n / ideal, verdict, None, said, {"temperature": kelvin})
-    if verdict == "undetermined":
-        said = TOO_WIDE
-    elif schottky:
+            cause = "an uneven barrier" if schottky else "junctions in series"
+            said += f" Tunnelling, a shunt or {cause} also raise n."
+        return replace(found, explanation=said, implied={"temperature": kelvin})
+    if schottky:
         said = "Near 1, as for thermionic emission."
-    elif abs(n - ideal) > max(allowance, 0.15):
+    elif abs(n - ideal) > max(STANDARD_ERRORS * (result["n"].stderr or 0.0), 0.15):
         said = "Between 1 and 2: diffusion and recombination together."
     elif ideal == 1:
         said = "Near 1: diffusion carries the current."
     else:
         said = "Near 2: recombination in the depletion layer, or high injection."
-    return Comparison(ideal, ideal, n / ideal, verdict, explanation=said)
+    return replace(found, explanation=said)
 
 
 def _built_in(result: Result, material: Material, schottky: bool) -> Comparison | None:
@@ -95,21 +113,26 @@ def _built_in(result: Result, material: Material, schottky: bool) -> Comparison 
     measured = result["Vbi"] if result["Vbi"].value is not None else result["Vintercept"]
     if measured.value is None:
         return None
-    allowed = float(np.clip(measured.value, _LOWEST_VBI * gap, gap))
-    rule = RULES["Vbi"]
-    verdict = rule.verdict(measured.value, allowed, rule.allowance(measured, allowed, 0.05))
-    if measured is not result["Vbi"] and not (verdict == "differs" and measured.value > gap):
+    found = _bounded("Vbi", measured, (0.0 if schottky else _LOWEST_VBI * gap, gap), 0.05)
+    if measured is not result["Vbi"] and not (found.verdict == "differs" and measured.value > gap):
         return None
-    said = f"With the doping unknown, Vbi is held only against the gap of {material.name}: "
-    if verdict == "agrees":
-        said += "it lies below it, as it must."
-    elif verdict == "undetermined":
-        said += "the uncertainty is too wide to tell."
-    elif measured.value > gap:
-        said += "it cannot be above it. Check the material, and for stray capacitance."
-    else:
-        said += "it is too far below it for a pn junction. This may be a Schottky contact."
-    return Comparison(gap, None, ratio(result.value("Vbi"), gap), verdict, explanation=said)
+    said = f"With the doping unknown, only the gap of {material.name} bounds Vbi."
+    if found.verdict == "differs" and measured.value > gap:
+        said += " Check the material, and for stray capacitance."
+    elif found.verdict == "differs":
+        said += " It is too low for a pn junction. For a Schottky contact, add --junction schottky."
+    return replace(found, explanation=" ".join(filter(None, (said, found.explanation))))
+
+
+def _barrier(result: Result, material: Material, schottky: bool) -> Comparison | None:
+    if result.value("barrier") is None or not schottky:
+        return None
+    kelvin = result.details.get("reference_temperature") or result.details["temperature"]
+    found = _bounded("barrier", result["barrier"], (0.0, float(material.band_gap(kelvin))), 0.05)
+    said = f"A barrier lies within the gap of {material.name}."
+    if found.verdict == "differs":
+        said += " Check the material, the area and the temperature."
+    return replace(found, explanation=" ".join(filter(None, (said, found.explanation))))
 
 
 def _slope(result: Result, material: Material, schottky: bool) -> Comparison | None:
@@ -174,7 +197,7 @@ def _by_gap(
 
 
 _SIMULATE = "pnlab.extract.comparison.simulated_fit:simulate_"
-IV = KindComparison(f"{_SIMULATE}iv", {"n": _ideality})
-CV = KindComparison(f"{_SIMULATE}cv", {"Vbi": _built_in})
-IVT = KindComparison(f"{_SIMULATE}ivt", {"dVdT": _slope, "Eg": _gap})
+IV = KindComparison(f"{_SIMULATE}iv", {"n": _ideality, "barrier": _barrier})
+CV = KindComparison(f"{_SIMULATE}cv", {"Vbi": _built_in, "barrier": _barrier})
+IVT = KindComparison(f"{_SIMULATE}ivt", {"dVdT": _slope, "Eg": _gap, "barrier": _barrier})
 THERMOMETER = KindComparison(f"{_SIMULATE}thermometer", {"dVdT": _slope})

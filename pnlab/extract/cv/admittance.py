@@ -10,7 +10,7 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
-from pnlab.extract.cv.scatter import is_random
+from pnlab.fitting.noise import NOT_RANDOM, smoothness
 
 _NEGLIGIBLE_CORRECTION = 1e-4
 _WORRYING_CORRECTION = 5e-3
@@ -24,7 +24,7 @@ class Junction:
     dissipation: Array | None = None
     series_resistance: float | None = None
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +37,7 @@ class Logged:
     conductance: Array | None = None
     dissipation: Array | None = None
     resistance: Array | None = None
+    stray: float | None = None
 
     def loss(self) -> Array | None:
         """The dissipation factor D, which is the same in both circuits."""
@@ -68,7 +69,7 @@ def junction_of(logged: Logged, series_resistance: float | None, reverse: Mask) 
         series = logged.capacitance * (1 + loss**2 if logged.circuit == "parallel" else 1.0)
         # The admittance over jω: a complex capacitance, from which a stray simply subtracts.
         at_meter = np.asarray(series / (1 + 1j * loss), dtype=complex)
-        stray = _stray_outside(at_meter[reverse])
+        stray = _stray_outside(at_meter[reverse]) if logged.stray is None else logged.stray
         impedance = 1 / (1j * omega * (at_meter - stray))
         resistor = series_resistance
         if resistor is None:
@@ -92,6 +93,11 @@ def junction_of(logged: Logged, series_resistance: float | None, reverse: Mask) 
     return Junction(capacitance, leak, resistor, (note,))
 
 
+def _is_random(misfit: Array) -> bool:
+    standardised = misfit[None] / (np.std(misfit) + 1e-300)
+    return smoothness(standardised, np.isfinite(standardised), np.array([2])).item() < NOT_RANDOM
+
+
 def _series_loss(ratio: Array) -> Array:
     """D from G/(ω·Cs) = D/(1 + D²): the root below 1."""
     return np.asarray(2 * ratio / (1 + np.sqrt(1 - 4 * ratio**2)))
@@ -104,7 +110,8 @@ def _without_loss(logged: Logged, resistor: float | None) -> Junction:
         lacking = unusable and logged.frequency is None
         return Junction(logged.capacitance, notes=(note,) if lacking else ())
     # Cp = C/(1 + (ω·Rs·C)²), solved for the root that tends to Cp.
-    ratio = 2 * np.pi * logged.frequency * resistor * logged.capacitance
+    stray = logged.stray or 0.0
+    ratio = 2 * np.pi * logged.frequency * resistor * (logged.capacitance - stray)
     if np.mean(ratio > 0.5) > 0.5:
         raise InputError(
             f"no capacitor behind {resistor:g} ohm reads this high at this frequency. "
@@ -114,9 +121,8 @@ def _without_loss(logged: Logged, resistor: float | None) -> Junction:
         f"A series resistance of {quantity_text(resistor, 'ohm')} was taken out, "
         "assuming that the junction does not leak."
     )
-    return Junction(
-        logged.capacitance * (1 + _series_loss(ratio) ** 2), None, resistor, notes=(note,)
-    )
+    capacitance = (logged.capacitance - stray) * (1 + _series_loss(ratio) ** 2) + stray
+    return Junction(capacitance, None, resistor, notes=(note,))
 
 
 def _stray_outside(capacitance: NDArray[np.complex128]) -> float:
@@ -139,7 +145,7 @@ def _stray_outside(capacitance: NDArray[np.complex128]) -> float:
     best = minimize_scalar(lambda share: np.sum(misfit(share) ** 2), bounds=(0.0, 0.9))
     without = misfit(0.0)
     gain = len(capacitance) * np.log(without @ without / (best.fun + 1e-300))
-    holds = is_random(misfit(best.x)) or best.fun < 1e-3 * without @ without
+    holds = _is_random(misfit(best.x)) or best.fun < 1e-3 * without @ without
     return float(best.x * size) if gain > 20 and holds and np.std(without) > 1e-5 else 0.0
 
 
@@ -167,7 +173,7 @@ def _resistance_in_series(resistance: Array, reactance: Array) -> float | None:
     varies = np.ptp(reactance) > 0.1 * np.abs(reactance).max()
     # A misfit in D moves the corrected capacitance by about that misfit times D.
     harm = scatter * resistor * weight.max()
-    holds = harm < 1e-3 or (harm < 1e-2 and is_random(misfit))
+    holds = harm < 1e-3 or (harm < 1e-2 and _is_random(misfit))
     # A leak that falls with bias, as at a constant D, mimics a resistor. So the resistor must be
     # nearly all of the loss, or must stay when such a leak is allowed too.
     wider = np.linalg.lstsq(np.column_stack([design, np.ones_like(weight)]), resistance * weight)[0]

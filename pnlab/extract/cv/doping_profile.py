@@ -1,14 +1,11 @@
-"""The doping against depth, from the local slope of 1/C², and the full-depletion voltage."""
+"""The doping against depth, from the local slope of 1/C², with its error band."""
 
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from pnlab.core.arrays import Array
-from pnlab.core.result import Parameter
-from pnlab.extract.cv.laws import CvCurve, LawFit
-from pnlab.extract.cv.regions import Knee
+from pnlab.extract.cv.problem import CvCurve
 from pnlab.extract.cv.sample import CvSample
 from pnlab.theory.depletion import debye_length
 
@@ -20,22 +17,45 @@ _DEBYE_LENGTHS = 3
 """A layer thinner than this many has no sharp edge, so its depth and doping are blurred."""
 
 
-def doping_profile(curve: CvCurve, noise: float, stray: float, sample: CvSample) -> dict[str, Any]:
-    """Arrays of one length in V, cm and cm^-3. With no area, they are those of 1 cm²."""
-    voltage, height, sigma = _heights(curve, noise, stray)
+def doping_profile(
+    curve: CvCurve, noise: Array, stray: tuple[float, float, float], sample: CvSample
+) -> dict[str, Any]:
+    """Arrays of one length in V, cm and cm^-3. With no area, they are those of 1 cm².
+
+    `noise` is each reading's, as a part of it. `stray` is the one [F] to take off, and the ends
+    of its 95% interval. `stderr` is from the noise; the band from `low` to `high` holds both.
+    """
+    clear = curve.capacitance > stray[0]
+    voltage, height, sigma = _heights(curve[clear], noise[clear], stray[0])
     slope, stderr = _local_slopes(-voltage, height, sigma)
     keep = slope > 2 * stderr
-    doping = sample.doping_factor / slope[keep]
+    doping, error = sample.doping_factor / slope[keep], stderr[keep] / slope[keep]
     depth = sample.permittivity * (sample.area or 1.0) * np.sqrt(height[keep])
     debye = debye_length(doping, sample.temperature, sample.permittivity)
+    # N goes as C³ over dC/dV, and a stray changes only C.
+    more, less = (
+        3 * np.log(np.maximum(1 - (end - stray[0]) * np.sqrt(height[keep]), 0.01))
+        for end in stray[1:]
+    )
     return {
         "depth": depth,
         "N": doping,
-        "stderr": doping * stderr[keep] / slope[keep],
+        "stderr": doping * error,
+        "low": doping * np.exp(-np.hypot(1.96 * error, less)),
+        "high": doping * np.exp(np.hypot(1.96 * error, more)),
         "debye_length": debye,
         "resolved": depth > _DEBYE_LENGTHS * debye,
         "voltage": voltage[keep],
     }
+
+
+def variation(profile: dict[str, Any]) -> float:
+    """The standard deviation of ln N over depth, less what the noise accounts for."""
+    if len(profile["N"]) < 3 or not (weights := np.abs(np.gradient(profile["depth"]))).any():
+        return 0.0
+    total = np.cov(np.log(profile["N"]), aweights=weights, ddof=0)
+    noise = np.average((profile["stderr"] / profile["N"]) ** 2, weights=weights)
+    return float(np.sqrt(max(total - noise, 0.0)))
 
 
 def falls_steeply(profile: dict[str, Any]) -> bool:
@@ -46,16 +66,15 @@ def falls_steeply(profile: dict[str, Any]) -> bool:
     return bool(np.any(thinner & (2 * depth[:, None] < depth)))
 
 
-def _heights(curve: CvCurve, noise: float, stray: float) -> tuple[Array, Array, Array]:
+def _heights(curve: CvCurve, noise: Array, stray: float) -> tuple[Array, Array, Array]:
     """V, 1/C² and its noise, with repeats averaged and a long sweep gathered into bins."""
-    curve = curve[curve.capacitance > stray]
     _, place = np.unique(-curve.voltage, return_inverse=True)
     bins = place // (place.max(initial=0) // _MOST_POINTS + 1)
     counts = np.bincount(bins)
     junction = curve.capacitance - stray
     voltage, height, sigma = (
         np.bincount(bins, values) / counts
-        for values in (curve.voltage, junction**-2, 2 * noise * curve.scale / junction**3)
+        for values in (curve.voltage, junction**-2, 2 * noise * curve.capacitance / junction**3)
     )
     return voltage, height, sigma / np.sqrt(counts)
 
@@ -65,6 +84,8 @@ def _local_slopes(bias: Array, height: Array, sigma: Array) -> tuple[Array, Arra
     disagrees with a narrower window's, as it does at a step in the doping."""
     count = len(bias)
     slope, stderr = np.zeros(count), np.full(count, np.inf)
+    if count == 2:
+        return slope + np.diff(height) / np.diff(bias), slope + np.hypot(*sigma) / np.diff(bias)
     low, high, widening = -stderr, stderr.copy(), np.ones(count, dtype=bool)
     for half in _HALF_WIDTHS:
         if 2 * half + 1 > count or not widening.any():
@@ -82,39 +103,3 @@ def _local_slopes(bias: Array, height: Array, sigma: Array) -> tuple[Array, Arra
         slope[widening], stderr[widening] = wider[widening], error[widening]
         widening &= error > _GOOD_ENOUGH * np.abs(wider)
     return slope, stderr
-
-
-def full_depletion(curve: CvCurve, knee: Knee, noise: float, law: LawFit | None) -> Parameter:
-    """Where the plateau of 1/C² meets the rise: `law` if one holds up to there, else a line."""
-    size = curve.capacitance[-1]
-    height = (size / curve.capacitance) ** 2
-    sigma = 2 * noise * height * curve.scale / curve.capacitance
-    flat, flat_covariance = _line(curve.voltage, height, sigma, knee.plateau)
-    steep, steep_covariance = _line(curve.voltage, height, sigma, knee.rise)
-    crossing = float((flat[1] - steep[1]) / (steep[0] - flat[0]))
-    if law is not None:
-
-        def gap(voltage: float) -> float:
-            fitted = law.capacitance(np.array([voltage]))[0]
-            return float((size / fitted) ** 2 - np.polyval(flat, voltage))
-
-        ends = curve.voltage[-1], curve.voltage[knee.rise.start]
-        if gap(ends[0]) * gap(ends[1]) < 0:
-            crossing = float(brentq(gap, *ends))
-    at = np.array([crossing, 1.0])
-    stderr = float(np.sqrt(at @ (flat_covariance + steep_covariance) @ at) / (flat[0] - steep[0]))
-    if law is None:
-        # Two lines only stand in for a rounded knee, which the readings place within a step.
-        step = curve.voltage[knee.first_depleted - 1] - curve.voltage[knee.first_depleted]
-        stderr = float(np.hypot(stderr, step / np.sqrt(12)))
-    interval = (-crossing - 1.96 * stderr, -crossing + 1.96 * stderr)
-    return Parameter(-crossing, abs(stderr), "V", interval, note="the reverse bias, as a magnitude")
-
-
-def _line(voltage: Array, height: Array, sigma: Array, part: slice) -> tuple[Array, Array]:
-    """The slope and the intercept, and their covariance."""
-    design = np.vander(voltage[part], 2) / sigma[part, None]
-    inverse = np.linalg.pinv(design)
-    line = inverse @ (height[part] / sigma[part])
-    misfit = np.sum((design @ line - height[part] / sigma[part]) ** 2) / max(len(design) - 2, 1)
-    return line, inverse @ inverse.T * max(misfit, 1.0)

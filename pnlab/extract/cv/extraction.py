@@ -1,4 +1,4 @@
-"""`extract_cv`: from the readings to a plan of what to fit, and from the plan to a result."""
+"""`extract_cv`: from the readings to the knees and the fitted law, and from those to a result."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from pnlab.core.arrays import Array, as_columns, without_overflow
 from pnlab.core.errors import InputError
+from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Result
+from pnlab.core.sweep import Sweep
 from pnlab.core.units import parse_quantity, parse_window
 from pnlab.extract.cv.admittance import Logged
-from pnlab.extract.cv.averaging import refit_each
-from pnlab.extract.cv.cv_result import CvPlan, CvResult, summarise
-from pnlab.extract.cv.grading import grade
-from pnlab.extract.cv.readings import CLEAR_TREND, CvReadings, prepare, trend
-from pnlab.extract.cv.regions import find_region, reverse_start, smooth_residual
+from pnlab.extract.cv.cv_result import CvAnalysis, CvResult, as_result
+from pnlab.extract.cv.junction_fit import fit_junction, refit_junction, reverse_start
+from pnlab.extract.cv.knees import CLEAR_OF_KNEE, find_knees
+from pnlab.extract.cv.readings import CLEAR_TREND, FEWEST_VOLTAGES, CvReadings, prepare, trend
 from pnlab.extract.cv.sample import CvSample, describe
-from pnlab.extract.cv.scatter import noise_scale, roughness, rounding_noise, spikes
 
 if TYPE_CHECKING:
     from pnlab.theory import Device
@@ -36,7 +36,10 @@ def extract_cv(
     *,
     device: Device | None = None,
     material: str | None = None,
+    permittivity: float | None = None,
+    junction: Literal["pn", "schottky"] | None = None,
     NA: Quantity | None = None,
+    stray: Quantity | ArrayLike | Sweep | None = None,
     frequency: ArrayLike | None = None,
     conductance: ArrayLike | None = None,
     dissipation: ArrayLike | None = None,
@@ -55,7 +58,11 @@ def extract_cv(
     temperature : [K]; 300 K if it is left out
     device : gives the area, material, NA and kind of junction where they are left out
     material : a built-in one, such as "4H-SiC"; silicon if it is left out
+    permittivity : relative. It overrides the material's, and alone is enough for ND and Vbi
+    junction : with "schottky", the barrier is given too
     NA : the p side's doping [cm^-3], with which ND is solved for
+    stray : the fixture's capacitance [F], or its readings with no diode. If it is left out, it is
+        fitted where the curve tells it from the doping, and otherwise allowed for
     frequency : of the test signal [Hz]
     conductance, dissipation, resistance : the loss logged with C [S], [1], [ohm]
     circuit : whether `capacitance` is Cp or Cs
@@ -65,8 +72,8 @@ def extract_cv(
 
     Returns
     -------
-    ND [cm^-3], Vbi [V], Cj0 [F], m and Cstray [F]; where there is one, Vdep [V].
-    `details["profile"]` holds the doping against depth.
+    ND [cm^-3], Vbi [V], Cj0 [F], m and Cstray [F]; where there are any, Vgl and Vdep [V] and the
+    barrier [eV]. `details["profile"]` holds the doping against depth.
 
     Examples
     --------
@@ -77,7 +84,16 @@ def extract_cv(
     """
     if circuit not in ("parallel", "series"):
         raise InputError(f'circuit must be "parallel" or "series", but is {circuit!r}.')
-    sample = describe(area, temperature, device, material, NA)
+    sample = describe(
+        area=area,
+        temperature=temperature,
+        device=device,
+        material=material,
+        permittivity=permittivity,
+        junction=junction,
+        acceptors=NA,
+        stray=stray,
+    )
     bias, logged_capacitance = as_columns(voltage=voltage, capacitance=capacitance)
     if isinstance(frequency, str):
         frequency = parse_quantity(frequency, "Hz")
@@ -88,6 +104,7 @@ def extract_cv(
         conductance=_beside(bias, "conductance", conductance),
         dissipation=_beside(bias, "dissipation", dissipation),
         resistance=_beside(bias, "resistance", resistance),
+        stray=sample.stray,
     )
     marks = _beside(bias, "flagged", flagged)
     readings = prepare(
@@ -98,13 +115,13 @@ def extract_cv(
         series_resistance=_resistance(series_resistance),
         gap=sample.gap,
     )
-    return summarise(_plan(readings, sample))
+    return as_result(_analyse(readings, sample))
 
 
 def refit_cv(
     result: Result, *, voltage: Array | None = None, capacitance: Array | None = None
 ) -> Result:
-    """The laws, readings and weights of `result`, fitted to other values of its curves."""
+    """The laws, readings and weights of `result`, fitted to other values [V], [F] of its curves."""
     if not isinstance(result, CvResult):
         raise InputError("only a result of extract_cv can be fitted again.")
     _, voltage, capacitance = as_columns(
@@ -112,23 +129,13 @@ def refit_cv(
         voltage=result.curves["voltage"] if voltage is None else voltage,
         capacitance=result.curves["capacitance"] if capacitance is None else capacitance,
     )
-    order = result.plan.order
-    growth = np.median(capacitance[order] / result.curves["capacitance"][order])
-    plan = replace(
-        result.plan,
-        scale=result.plan.scale * growth,
-        readings=replace(result.plan.readings, voltage=voltage, capacitance=capacitance),
-        sample=replace(result.plan.sample, temperature=result.details["temperature"]),
-    )
-    if plan.grading is not None:
-        curve = plan.curve[plan.region]
-        grading = replace(
-            plan.grading,
-            candidates=refit_each(plan.grading.candidates, curve),
-            free=refit_each(plan.grading.free, curve),
-        )
-        plan = replace(plan, grading=grading)
-    return summarise(plan)
+    old = result.analysis
+    readings = replace(old.readings, voltage=voltage, capacitance=capacitance)
+    sample = replace(old.sample, temperature=result.details["temperature"])
+    curve = readings.curve(old.order)
+    junction = old.junction and refit_junction(old.junction, curve[old.junction.readings], sample)
+    knees = {name: knee for name, knee in find_knees(curve).items() if name in old.knees}
+    return as_result(replace(old, readings=readings, sample=sample, knees=knees, junction=junction))
 
 
 def _beside(voltage: Array, name: str, values: ArrayLike | None) -> Array | None:
@@ -147,33 +154,22 @@ def _resistance(typed: Quantity | None) -> float | None:
     return resistance
 
 
-def _plan(readings: CvReadings, sample: CvSample) -> CvPlan:
-    _leave_out_spikes(readings)
+def _analyse(readings: CvReadings, sample: CvSample) -> CvAnalysis:
     order = readings.in_order()
     curve = readings.curve(order)
-    start = reverse_start(curve.voltage)
-    reverse = curve[start:]
-    noise = max(roughness(smooth_residual(reverse)), rounding_noise(reverse.capacitance))
-    plan = CvPlan(readings, sample, order, curve.scale, noise, slice(start, start))
+    reverse = curve[reverse_start(curve.voltage) :]
+    smallest = float(np.sort(reverse.capacitance)[1])  # the very smallest may be an outlier
+    if sample.stray is not None and abs(sample.stray) >= smallest:
+        stray, reading = (quantity_text(farads, "F") for farads in (sample.stray, smallest))
+        raise InputError(
+            f"the stray capacitance, {stray}, is not smaller than the diode's readings, which "
+            f'fall to {reading}. Write it with its unit, such as "0.3 pF".'
+        )
     if trend(reverse.voltage, reverse.capacitance) < CLEAR_TREND:
-        return replace(plan, responds=False)
-    region, knee = find_region(curve, noise, sample.thermal)
-    if region is None:
-        return replace(plan, knee=knee)
-    inside = curve[region.readings]
-    scale = noise_scale(curve.capacitance, region.readings, smooth_residual(inside))
-    inside = replace(inside, scale=scale[region.readings])
-    grading = grade(inside, sample, region.extent)
-    return replace(plan, scale=scale, region=region.readings, grading=grading, knee=knee)
-
-
-def _leave_out_spikes(readings: CvReadings) -> None:
-    # Twice, because a gross spike bends the first fit enough to hide a small one.
-    for _ in range(2):
-        order = readings.in_order()
-        order = order[reverse_start(readings.voltage[order]) :]
-        found = np.zeros_like(readings.usable)
-        found[order] = spikes(smooth_residual(readings.curve(order)))
-        if not found.any():
-            return
-        readings.leave_out(found, "outlier")
+        return CvAnalysis(readings, sample, order, {}, None, responds=False)
+    knees = find_knees(curve)
+    first_knee = min((knee.bias for knee in knees.values()), default=np.inf)
+    growing = curve[-curve.voltage <= CLEAR_OF_KNEE * first_knee]
+    enough = len(np.unique(growing.voltage[reverse_start(growing.voltage) :])) >= FEWEST_VOLTAGES
+    junction = fit_junction(growing, sample, smallest) if enough else None
+    return CvAnalysis(readings, sample, order, knees, junction, responds=True)

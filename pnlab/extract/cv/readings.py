@@ -9,11 +9,15 @@ from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.extract.cv.admittance import Logged, junction_of
-from pnlab.extract.cv.laws import CvCurve
+from pnlab.extract.cv.problem import CvCurve
+from pnlab.fitting.noise import running_median
+from pnlab.fitting.rounding import rounding_variance
 
 FEWEST_VOLTAGES = 4
 CLEAR_TREND = 0.45
 _LARGEST_CAPACITANCE = 1e-2
+_PILE_WIDTH, _FEWEST_PILED = 0.02, 4  # a part of the largest voltage; readings
+_RISE = 0.05  # in ln C: more than the noise of any usable sweep
 WIDEST_GAP = 3.5
 """Volts. No junction stays a capacitor past the widest band gap."""
 
@@ -25,9 +29,11 @@ class CvReadings:
     voltage: Array
     capacitance: Array
     usable: Mask
+    rounding: Array
+    """The relative variance that a display of few digits adds."""
     left_out: dict[str, Mask] = field(default_factory=dict)
     """The readings that each reason has removed."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     frequency: float | None = None
     series_resistance: float | None = None
@@ -43,13 +49,8 @@ class CvReadings:
         index = np.flatnonzero(self.usable)
         return index[np.argsort(-self.voltage[index], kind="stable")]
 
-    def curve(self, order: np.ndarray, scale: Array | None = None) -> CvCurve:
-        """Without a `scale`, the noise is a fixed part of each reading."""
-        capacitance = self.capacitance[order]
-        least = float(capacitance[self.voltage[order] <= np.median(self.voltage[order])].min())
-        return CvCurve(
-            self.voltage[order], capacitance, capacitance if scale is None else scale, least
-        )
+    def curve(self, order: np.ndarray) -> CvCurve:
+        return CvCurve(self.voltage[order], self.capacitance[order], self.rounding[order])
 
 
 def prepare(
@@ -67,6 +68,7 @@ def prepare(
         voltage + 0.0,  # no -0 V
         np.where(valid, logged.capacitance, np.nan),
         np.ones(len(voltage), dtype=bool),
+        np.zeros(len(voltage)),
     )
     readings.leave_out(~valid, "overflow")
     if flagged is not None:
@@ -78,6 +80,9 @@ def prepare(
     if logged.frequency is not None:
         _keep_one_frequency(readings, logged.frequency)
     _check_count(readings)
+    shown = readings.capacitance[readings.usable]
+    readings.rounding[readings.usable] = rounding_variance(shown, may_be_set=False) / shown**2
+    _leave_out_pile_up(readings)
     _orient(readings, gap)
 
     junction = junction_of(logged, series_resistance, readings.usable & (readings.voltage <= 0))
@@ -88,6 +93,8 @@ def prepare(
     readings.leave_out(~(readings.capacitance > 0), "not capacitive")
     if junction.dissipation is not None:
         _leave_out_leaky(readings, junction.dissipation)
+    _check_count(readings)
+    _leave_out_breakdown(readings)
     _check_count(readings)
     return readings
 
@@ -184,3 +191,35 @@ def _leave_out_leaky(readings: CvReadings, dissipation: Array) -> None:
             "capacitance is doubtful. Measure at a higher frequency."
         )
         readings.warnings.append(Notice("high-loss", said))
+
+
+def _leave_out_pile_up(readings: CvReadings) -> None:
+    """At its compliance the source stays at one voltage, and the meter reads at random."""
+    size = np.where(readings.usable, np.abs(readings.voltage), 0.0)
+    piled = size > (1 - _PILE_WIDTH) * size.max()
+    if _FEWEST_PILED <= piled.sum() <= readings.usable.sum() - FEWEST_VOLTAGES:
+        steps = np.abs(np.diff(np.log(readings.capacitance[piled])))
+        if np.quantile(steps, 0.75) > _RISE:
+            before = readings.capacitance[np.argmax(size * ~piled)]
+            piled &= np.abs(readings.capacitance / before - 1) > _RISE
+            readings.leave_out(piled, "piled up")
+            said = (
+                f"{piled.sum()} erratic readings pile up near {size.max():.4g} V, as they do where "
+                "the source meets its compliance. They were left out."
+            )
+            readings.warnings.append(Notice("piled-up", said))
+            _check_count(readings)
+
+
+def _leave_out_breakdown(readings: CvReadings) -> None:
+    """A depletion layer never shrinks with reverse bias: a rise at the far end is leakage."""
+    order = readings.in_order()
+    if len(order) > 2 * FEWEST_VOLTAGES:
+        level = np.log(readings.capacitance[order])
+        smooth = running_median(level)
+        half = len(order) // 2
+        last = np.flatnonzero(level <= smooth[half:].min() + _RISE)[-1]
+        if smooth[:half].max() > level[last] + 2 * _RISE:
+            readings.leave_out(
+                np.isin(np.arange(len(readings.usable)), order[last + 1 :]), "leakage"
+            )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,14 @@ from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.core.units import parse_positive, parse_quantity
+from pnlab.extract.iv.barrier import with_barrier
 from pnlab.extract.iv.classification import Classifier, Interpretation, fitted
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.readings import Readings
 from pnlab.extract.iv.results import GivenConditions, as_results, unusable
+
+if TYPE_CHECKING:
+    from pnlab.theory import Device
 
 _CURVES_AT_ONCE = 1000
 
@@ -34,6 +38,9 @@ def extract_iv(
     cells: int | None = None,
     irradiance: float | str | None = None,
     area: float | str | None = None,
+    junction: str | None = None,
+    material: str | None = None,
+    device: Device | None = None,
 ) -> Result:
     """Fit the diode equation to a whole sweep. The data chooses the terms and the weights.
 
@@ -50,6 +57,9 @@ def extract_iv(
     at : operating points, each with its unit, as in ["10 mA", "-20 V"]. They go to `details["at"]`
     cells : the number in series in a module. n is then that of one cell
     irradiance, area : [W/cm², cm²], for a lit cell's efficiency
+    junction, material : with "schottky" and an area, the barrier [eV] is given too, for the A* of
+        this material. It is n-type silicon if it is left out
+    device : gives the kind of junction, the material and A* where they are left out
 
     Returns
     -------
@@ -70,7 +80,7 @@ def extract_iv(
     (result,) = _extract([((voltage, current), temperature, flagged, area)], options)
     if isinstance(result, InputError):
         raise result
-    return result
+    return with_barrier(result, _area(area), junction, material, device)
 
 
 def extract_iv_many(
@@ -85,15 +95,18 @@ def extract_iv_many(
     cells: int | None = None,
     irradiance: float | str | None = None,
     area: float | str | Iterable[float | str | None] | None = None,
+    junction: str | None = None,
+    material: str | None = None,
+    device: Device | list[Device | None] | None = None,
 ) -> list[Result]:
     """`extract_iv` of many sweeps, with the same results and several times as fast.
 
     Parameters
     ----------
     curves : a (voltage [V], current [A]) pair for each sweep
-    temperature, area : [K, cm²]; one value, or one for each sweep
+    temperature, area, device : [K, cm²]; one value, or one for each sweep
     flagged : a mask, or None, for each sweep
-    model, fixed, window, at, cells, irradiance : as for `extract_iv`
+    model, fixed, window, at, cells, irradiance, junction, material : as for `extract_iv`
 
     Returns
     -------
@@ -105,10 +118,15 @@ def extract_iv_many(
     areas = _one_each(area, len(pairs), "areas", _area)
     masks = _one_each(flagged, len(pairs), "masks in flagged", lambda mask: mask)
     sweeps = list(zip(pairs, kelvins, masks, areas, strict=True))
-    return [
+    devices = device if isinstance(device, list) else [device] * len(pairs)
+    results = [
         unusable(str(result)) if isinstance(result, InputError) else result
         for first in range(0, len(sweeps), _CURVES_AT_ONCE)
         for result in _extract(sweeps[first : first + _CURVES_AT_ONCE], options)
+    ]
+    return [
+        with_barrier(result, own_area, junction, material, own_device)
+        for result, own_area, own_device in zip(results, areas, devices, strict=True)
     ]
 
 

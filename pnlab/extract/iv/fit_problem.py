@@ -14,7 +14,6 @@ from pnlab.extract.iv.forward_branch import ForwardBranch
 from pnlab.extract.iv.priors import implausibility, is_unphysical
 from pnlab.extract.iv.readings import Readings
 from pnlab.extract.iv.residuals import MISFIT, ModelRows, PaddedSweeps
-from pnlab.extract.iv.rounding import rounding_variance
 from pnlab.extract.iv.starting_values import Start
 from pnlab.extract.iv.terms import (
     ABSENT,
@@ -28,6 +27,7 @@ from pnlab.extract.iv.terms import (
     coefficients,
 )
 from pnlab.fitting.problem import Addition, Candidate, Fit, Model, take
+from pnlab.fitting.rounding import rounding_variance
 from pnlab.fitting.selection import Selection, select
 
 LINE = frozenset({"shunt", "offset"})

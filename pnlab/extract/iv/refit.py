@@ -62,7 +62,11 @@ def _moved(result: Result, name: str, before: FittedCurve, after: FittedCurve) -
     parameter, own = result[name], "Rsh" if name == "R" else name
     if not parameter.value or parameter.fixed:
         return parameter
-    if own in result.fit["free"]:
+    if name == "barrier":
+        warmer = after.thermal / before.thermal
+        logarithm = 2 * math.log(warmer) + math.log(before.values["Is"] / after.values["Is"])
+        ratio = warmer + after.thermal * logarithm / parameter.value
+    elif own in result.fit["free"]:
         # BV may have been read off the curve, and then moves with the fitted one.
         ratio = after.values[own] / before.values[own]
     elif name in ("Ileak", "Isc"):

@@ -49,7 +49,7 @@ def from_cv(result: Result) -> PowerLaw | CapacitanceTable:
         unfitted &= voltage <= 0
         unfitted &= (voltage < voltage[used].min()) | (voltage > voltage[used].max())
     stray = max(result.value("Cstray") or 0.0, 0.0)
-    if not unfitted.any() and (law := power_law(result, stray)):
+    if not unfitted.any() and not _misses(result) and (law := power_law(result, stray)):
         return law
     return _table(result, used | unfitted)
 
@@ -89,13 +89,19 @@ def power_law(result: Result, stray: float) -> PowerLaw | None:
     return None
 
 
+def _misses(result: Result) -> bool:
+    """Whether the fitted law is further from the readings than a model of them may be."""
+    return "cv-misfit" in result.warning_codes and result.fit["rms_relative"] > _CLOSE_ENOUGH / 2
+
+
 def _table(result: Result, taken: np.ndarray) -> CapacitanceTable:
     curves = result.curves
-    values = np.where(curves["used"], curves["fitted"], curves["capacitance"])[taken]
+    follows = curves["used"] & (not _misses(result))
+    values = np.where(follows, curves["fitted"], curves["capacitance"])[taken]
     voltage, level = np.unique(curves["voltage"][taken], return_inverse=True)
     logarithm = np.bincount(level, np.log(values)) / np.bincount(level)
     # A median of three drops a lone spike among the readings, and leaves a monotonic curve alone.
-    is_fitted = np.bincount(level, curves["used"][taken]) > 0
+    is_fitted = np.bincount(level, follows[taken]) > 0
     logarithm = np.where(is_fitted, logarithm, median_filter(logarithm, 3, mode="nearest"))
     fine = np.interp(np.arange(8 * len(voltage) - 7) / 8, np.arange(len(voltage)), voltage)
     capacitance = np.exp(PchipInterpolator(voltage, logarithm)(fine))

@@ -27,20 +27,25 @@ def inverse_square(ax: Axes, result: Result) -> None:
     top = ax.get_ylim()[1]
     if "line" in curves:
         style.line(ax, curves["line_voltage"], curves["line"] * divisor**2, "fit, to its intercept")
+    for name, dashes in (("Vgl", ":"), ("Vdep", "--")):
+        if bias := result.value(name):
+            ax.axvline(-bias, color=style.VERMILION, linestyle=dashes, linewidth=1, label=name)
     ax.set_ylim(0, top)
     style.finish(ax, "Voltage (V)", f"1/C² (1/({unit})²)" if "/" in unit else f"1/C² (1/{unit}²)")
 
 
 def profile(ax: Axes, result: Result) -> None:
     columns = result.details["profile"]
-    depth, doping, error, debye = (
-        np.asarray(columns[name], dtype=float) for name in ("depth", "N", "stderr", "debye_length")
+    depth, doping, low, high, debye = (
+        np.asarray(columns[name], dtype=float)
+        for name in ("depth", "N", "low", "high", "debye_length")
     )
     order = np.argsort(depth)
     depth, debye = depth[order] * style.MICRONS_PER_CM, debye[order] * style.MICRONS_PER_CM
-    doping, error = doping[order], error[order]
-    band = (doping - 2 * error, doping + 2 * error)
-    ax.fill_between(depth, *band, color=style.SKY, alpha=0.4, linewidth=0, label="± 2 σ")
+    doping, band = doping[order], (low[order], high[order])
+    ax.fill_between(
+        depth, *band, color=style.SKY, alpha=0.4, linewidth=0, label="95%, with any stray"
+    )
     style.points(ax, depth, doping, "doping")
     marked = np.unique(np.linspace(0, len(depth) - 1, 4).astype(int))
     ax.errorbar(
@@ -48,6 +53,8 @@ def profile(ax: Axes, result: Result) -> None:
         linestyle="none", color=style.VERMILION, linewidth=1, capsize=3,
     )  # fmt: skip
     style.logarithmic(ax, doping)
+    if result.value("Vgl"):  # a gain layer is far thinner than the bulk
+        ax.set_xscale("log")
     style.finish(ax, "Depletion width (µm)", "Apparent doping (cm⁻³)")
 
 

@@ -20,7 +20,7 @@ from pnlab.core.disk import PathLike, replacing
 from pnlab.core.errors import InputError, PnlabError, suggest
 from pnlab.core.kinds import BATCHED
 from pnlab.files.reading.read_options import Names, read_options
-from pnlab.workflow.analysis import given_options
+from pnlab.workflow.analysis import given_options, with_open_sweep
 from pnlab.workflow.batching.csv_table import CsvTable
 from pnlab.workflow.batching.distributions import Batch
 from pnlab.workflow.batching.input_files import input_files
@@ -94,6 +94,7 @@ def batch(
     read_options(kind, columns, units, shunt)
     conditions_of([], temperature, area, device)
     options = given_options(options | {"at": at, "cells": cells, "irradiance": irradiance}, [kind])
+    options = with_open_sweep(options, columns, units)
     if limits := as_spec(spec):
         limits.require_any_for([kind])
         options = limits.with_points(kind, options)
@@ -134,7 +135,7 @@ def _points(kind: str, options: dict[str, Any]) -> tuple[tuple[str, float], ...]
         return ()
     from pnlab.extract.iv.options import Options
 
-    return Options.of(**options).at
+    return Options.of(**{k: v for k, v in options.items() if k not in ("junction", "material")}).at
 
 
 def _run(

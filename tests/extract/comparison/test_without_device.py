@@ -38,12 +38,21 @@ def series(material, top):
 
 
 @pytest.mark.parametrize(
-    ("n", "ideal", "word"),
-    [(1.02, 1, "diffusion"), (1.4, 1, "Between"), (1.95, 2, "recombination")],
+    ("n", "word"), [(1.02, "diffusion"), (1.4, "Between"), (1.95, "recombination")]
 )
-def test_ideality_from_one_to_two_agrees(n, ideal, word):
+def test_ideality_from_one_to_two_is_within_its_range(n, word):
     found = ideality(n)
-    assert (found.verdict, found.predicted, word in found.explanation) == ("agrees", ideal, True)
+    assert (found.verdict, word in found.explanation) == ("agrees", True)
+    assert (found.to_dict()["range"], found.predicted, found.ratio) == ([1, 2], None, None)
+
+
+@pytest.mark.parametrize(("Vbi", "word"), [(0.7, "within"), (1.3, "outside")])
+def test_a_bound_is_shown_as_its_range_and_not_as_a_prediction(Vbi, word):
+    voltage = np.linspace(-10, 0, 41)
+    fit = pnlab.compare(pnlab.extract_cv(voltage, 1e-11 / np.sqrt(1 - voltage / Vbi), 1e-3, 300))
+    (row,) = [line for line in repr(fit).splitlines() if line.startswith(" Vbi ")]
+    assert ("0.281 to 1.12 V" in row, word in row) == (True, True)
+    assert f'class="{word}"' in fit._repr_html_()
 
 
 @pytest.mark.parametrize(("n", "kelvin"), [(0.8, 240), (2.6, 390)])

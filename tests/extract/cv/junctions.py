@@ -1,7 +1,7 @@
 """C-V curves from first principles, written out here so that they owe nothing to pnlab."""
 
 import numpy as np
-from scipy.integrate import quad
+from scipy.integrate import cumulative_trapezoid, quad
 
 CHARGE, PERMITTIVITY, THERMAL = 1.602176634e-19, 11.7 * 8.8541878e-14, 0.025852
 BIAS = np.linspace(0, -10, 41)
@@ -37,3 +37,12 @@ def noisy(values, relative=1e-3, seed=0):
 
 def says(sentences, words):
     return any(words in sentence for sentence in sentences)
+
+
+def layered(voltage, doping, built_in, area, thickness=1e-2):
+    """A one-sided junction with any doping against depth, in the depletion approximation."""
+    depth = np.geomspace(1e-8, thickness, 200_000)
+    potential = cumulative_trapezoid(
+        CHARGE * doping(depth) * depth / PERMITTIVITY, depth, initial=0
+    )
+    return PERMITTIVITY * area / np.interp(built_in - voltage, potential, depth)

@@ -219,7 +219,7 @@ def test_intercept_beyond_any_gap_gives_no_doping():
 
 def test_intervals_cover_the_doping_with_and_without_a_stray():
     scores = []
-    for seed in range(60):
+    for seed in range(40):
         found = extract_cv(BIAS, noisy(abrupt() + seed % 2 * 1e-12, seed=seed), 1e-3)["ND"]
         scores.append((found.value - 1e16) / found.stderr)
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.25

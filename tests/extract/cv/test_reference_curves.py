@@ -79,9 +79,10 @@ def test_irradiated_detector_gives_no_doping_at_any_frequency(real_data, with_lo
         assert says(result.warnings, "traps")
 
 
-def test_thin_film_is_fitted_only_where_it_is_straight(real_data):
-    result = measured(real_data / "thin-film-solar-cell-cv-293k.txt", 0.57)
+def test_thin_film_has_no_single_doping_but_a_window_gives_that_of_its_straight_part(real_data):
+    sweep = pnlab.read(real_data / "thin-film-solar-cell-cv-293k.txt", kind="cv")
+    whole = pnlab.extract_cv(sweep.voltage, sweep.capacitance, 0.57)
+    assert (whole.value("ND"), "cv-misfit" in whole.warning_codes) == (None, True)
+    part = pnlab.extract_cv(sweep.voltage, sweep.capacitance, 0.57, window=(-0.8, 0), stray=0)
     # By hand, from the readings at -0.8 and -0.3 V.
-    assert result.value("ND") == approx(1.94e16, rel=0.03)
-    assert result.fit["window"][1] <= 0.1
-    assert says(result.warnings, "holds only from")
+    assert part.value("ND") == approx(1.94e16, rel=0.03)

@@ -7,7 +7,7 @@ from pnlab.core.arrays import Array
 _MOST_DIGITS = 6  # an instrument's own noise is above any further digit
 
 
-def rounding_variance(values: Array) -> Array:
+def rounding_variance(values: Array, may_be_set: bool = True) -> Array:
     """The variance of each value's rounding: zero for full digits, and for set points.
 
     A column is written to a number of decimals or of significant digits, and a meter that
@@ -29,7 +29,7 @@ def rounding_variance(values: Array) -> Array:
     if digits.max() > _MOST_DIGITS:
         return none
     step = float((decade * 10.0 ** (1 - digits)).min())
-    if _are_set_points(values, np.round(size / step), int(digits.max())):
+    if may_be_set and _are_set_points(values, np.round(size / step), int(digits.max())):
         return none
     steps: Array = np.full(len(values), step)
     steps[values != 0] = np.maximum(step, decade * 10.0 ** (1 - digits.max()))

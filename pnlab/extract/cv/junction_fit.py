@@ -1,0 +1,216 @@
+"""The laws that are fitted to a sweep, the readings that they cover, and the kind of junction.
+
+A stray capacitance and a doping that rises with depth bend 1/C² alike. So a stray is fitted only
+where an ideal junction beside it follows the readings within their noise. Elsewhere the curve is
+described by a power law, and the stray is undetermined.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pnlab.core.arrays import Array
+from pnlab.extract.cv.laws import EXPONENTS, LOG_K, STRAY, V0, CvLaw, M, kind_of
+from pnlab.extract.cv.problem import CvCurve, CvProblem
+from pnlab.extract.cv.sample import CvSample
+from pnlab.fitting.averaging import error, mixture
+from pnlab.fitting.problem import Fit, Model
+from pnlab.fitting.regression import fit_all, fit_weighted
+from pnlab.fitting.selection import Selection, ranked
+
+FEWEST_FOR_STRAY = 6
+"""CvReadings. With fewer, a third coefficient leaves nothing to test the law with."""
+_NEAR = 0.045  # an exponent this close to 1/2 or 1/3 takes that name
+_USUAL, _CONFIRMED = (-0.05, 0.25), 0.025
+"""A stray outside these parts of the smallest capacitance is accepted only if m, fitted beside
+it, is surely this close to the ideal: the steep doping of an implanted junction imitates one."""
+_HEAVIEST_DOPING, _USUAL_DOPING = 2e20, 1e15  # cm^-3; the second stands in when there is no area
+_RATIO_PARTS = 7
+"""Spill-over is fitted in this many ranges of the doping ratio, as its likelihood is not normal."""
+_SUDDEN = 0.03
+"""A departure in ln C this large, a quarter further along the sweep, is a step and not a drift."""
+_FORWARD = 0.01  # V
+_INJECTION = 10.0  # kT/q below V0: injected carriers add a capacitance of their own
+_USUAL_FIXTURE = 1e-12  # F
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class JunctionFit:
+    """The fits that describe the readings `first` to `first + count` of a sweep."""
+
+    problem: CvProblem
+    first: int
+    name: str
+    fits: list[tuple[float, Fit]]
+    """With their weights, the best first."""
+    freed: Fit | None
+    """The best, with m free."""
+    holds: bool
+    """Whether the law follows the readings within their noise."""
+    stray_limit: float | None = None
+    """Where the stray is undetermined: the largest [F] that is allowed for, at 95%."""
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[0][1]
+
+    @property
+    def is_ideal(self) -> bool:
+        return "power" not in self.best.model
+
+    @property
+    def readings(self) -> slice:
+        return slice(self.first, self.first + len(self.problem.curve))
+
+
+def reverse_start(voltage: Array) -> int:
+    """The index of the first reading that is safe from forward conduction."""
+    forward = int(np.sum(voltage > _FORWARD))
+    enough = len(voltage) - forward >= FEWEST_FOR_STRAY
+    return forward if enough else max(len(voltage) - 2 * FEWEST_FOR_STRAY, 0)
+
+
+def fit_junction(curve: CvCurve, sample: CvSample, smallest: float) -> JunctionFit | None:
+    """Reverse bias first, up to any step in it; then the forward readings that agree."""
+    first, stop = reverse_start(curve.voltage), len(curve)
+    with np.errstate(all="ignore"):
+        found = _fit(curve[first:], first, sample, smallest)
+        if found and not found.holds and (count := _before_step(found.problem)):
+            stop = first + count
+            found = _fit(curve[first:stop], first, sample, smallest)
+        if found and found.holds and (more := _agreeing(found, curve[:first][::-1])):
+            found = _fit(curve[first - more : stop], first - more, sample, smallest)
+    return found
+
+
+def refit_junction(junction: JunctionFit, curve: CvCurve, sample: CvSample) -> JunctionFit:
+    """The same laws and weights, fitted to another `curve` of as many readings."""
+    old = junction.problem
+    growth = float(np.median(curve.capacitance / old.curve.capacitance))
+    problem = replace(old, curve=curve, law=_law(sample), smallest=old.smallest * growth)
+    fits = [fit for _, fit in junction.fits] + ([junction.freed] if junction.freed else [])
+    starts = np.array([fit.coefficients for fit in fits])
+    starts[:, LOG_K] += np.log(growth)
+    starts[:, STRAY] *= growth if old.stray is None else 1.0
+    starts[:, V0] += curve.voltage[0] - old.curve.voltage[0]
+    rows = problem.bind([len(curve)] * len(fits), [fit.model for fit in fits])
+    with np.errstate(all="ignore"):
+        found = fit_weighted(rows, starts, np.sqrt([fit.precision for fit in fits]), 1e-9)
+    fits = [
+        replace(fit, coefficients=row, residual=residual)
+        for fit, row, residual in zip(fits, *found[:2], strict=True)
+    ]
+    weighted = [(weight, fit) for (weight, _), fit in zip(junction.fits, fits, strict=False)]
+    return replace(junction, problem=problem, fits=weighted, freed=junction.freed and fits[-1])
+
+
+def _law(sample: CvSample) -> CvLaw:
+    return CvLaw(sample.thermal, 0.5 * float(np.log((sample.NA or 1.0) / sample.doping_factor)))
+
+
+def _models(problem: CvProblem, *bases: set[str]) -> list[Model]:
+    """Each without and with a stray, where one is to be fitted."""
+    fitted = problem.stray is None and len(problem.curve) >= FEWEST_FOR_STRAY
+    return [frozenset(base | more) for base in bases for more in (set(), {"stray"})[: 1 + fitted]]
+
+
+def _fit(curve: CvCurve, first: int, sample: CvSample, smallest: float) -> JunctionFit | None:
+    problem = CvProblem(curve, _law(sample), sample.stray, smallest)
+    models = _models(problem, {"abrupt"}, {"graded"}, {"graded", "graded core"}, {"power"})
+    fits = fit_all(problem, [problem.start(model) for model in models])
+    if len(fits) < len(models):
+        return None
+    if not sample.schottky:
+        lines = ranked(problem, [fit for fit in fits if "abrupt" in fit.model])
+        problem, spills = _with_spill_over(problem, lines.best, sample)
+        like = [lines.fits[model & {"abrupt", "stray"}] for model in spills]
+        fits += fit_all(
+            problem, [problem.start(m, like=fit) for m, fit in zip(spills, like, strict=True)]
+        )
+    selection = ranked(problem, fits)
+    best = selection.best
+    if "power" in best.model or not problem.holds(best):
+        return _non_uniform(problem, first, selection)
+    name, freed = kind_of(best.model), None
+    if len(curve) > len(best.free) + 1:
+        freed = next(
+            iter(fit_all(problem, [problem.start(best.model | {"exponent"}, like=best)])), None
+        )
+    if "stray" in best.model and not _USUAL[0] < best.coefficients[STRAY] / smallest < _USUAL[1]:
+        off = abs(freed.coefficients[M] - EXPONENTS[name]) + 2 * error(freed, M) if freed else 1
+        if off > _CONFIRMED:
+            return _non_uniform(problem, first, selection)
+    ranking = [each for each in selection.ranking if name in each[1].model]
+    weighted = mixture(ranking)
+    if not any("stray" in fit.model for _, fit in weighted):  # one is kept, for its bound
+        weighted += [(1e-9, fit) for _, fit in ranking if "stray" in fit.model][:1]
+    return JunctionFit(problem, first, name, weighted, freed, holds=True)
+
+
+def _with_spill_over(
+    problem: CvProblem, line: Fit, sample: CvSample
+) -> tuple[CvProblem, list[Model]]:
+    """The ratios of the two dopings that NA, or else the heaviest possible doping, allows."""
+    doping = _USUAL_DOPING
+    if sample.area is not None:
+        doping = sample.doping_factor * float(np.exp(2 * line.coefficients[LOG_K]))
+        if sample.NA is not None and doping < 0.9 * sample.NA:
+            known = _models(problem, {"abrupt", "known spill-over"})
+            return replace(problem, knows_ratio=True), known
+    ratios = np.log(2.0), np.log(np.clip(_HEAVIEST_DOPING / doping, 4.0, 1e9))
+    parts = [{"abrupt", "spill-over", f"{part}/{_RATIO_PARTS}"} for part in range(_RATIO_PARTS)]
+    return replace(problem, log_ratios=ratios), _models(problem, *parts)
+
+
+def _non_uniform(problem: CvProblem, first: int, selection: Selection) -> JunctionFit:
+    power, fits = selection.fits[frozenset({"power"})], selection.fits
+    holds = selection.best is power and problem.holds(power)
+    m = power.coefficients.item(M)
+    name = "hyperabrupt" if m > 0.5 else "non-uniform"
+    if abs(m - EXPONENTS["abrupt"]) < _NEAR:
+        name = "abrupt"
+    elif abs(m - EXPONENTS["graded"]) < _NEAR and holds:
+        name = "graded"
+    limit = None
+    if problem.stray is None:
+        limit = min(_USUAL_FIXTURE, 0.2 * problem.smallest)
+        if holds and (beside := fits.get(frozenset({"power", "stray"}))):
+            limit = abs(beside.coefficients.item(STRAY)) + 2 * error(beside, STRAY)
+        elif line := fits.get(frozenset({"abrupt", "stray"})):
+            # The stray that would account for all the bend of 1/C².
+            limit = max(limit, line.coefficients.item(STRAY))
+        limit = min(limit, problem.smallest)
+    _log.info("no ideal junction fits: a power law with m = %.3f describes the curve", m)
+    return JunctionFit(problem, first, name, [(1.0, power)], power, holds, limit)
+
+
+def _before_step(problem: CvProblem) -> int | None:
+    """How many readings follow an abrupt junction, if the rest then depart from it suddenly."""
+    curve = problem.curve
+    model = _models(problem, {"abrupt"})[-1]
+    counts = {int(share * len(curve)) for share in np.arange(0.3, 0.99, 0.05)}
+    starts = [problem.start(model, count) for count in counts if count > FEWEST_FOR_STRAY + 1]
+    for fit in sorted(fit_all(problem, starts), key=lambda fit: -fit.curve):
+        end = curve.voltage[fit.curve - 1]
+        beyond = (curve.voltage < end) & (curve.voltage >= end - (curve.voltage[0] - end) / 4)
+        usual = "stray" not in model or abs(fit.coefficients[STRAY]) < 0.15 * problem.smallest
+        if usual and problem.holds(fit):
+            sudden = np.sum(np.abs(fit.residual[beyond]) > _SUDDEN) > 1
+            # A tenth is given back, as a margin for the onset of what ended it.
+            return int(0.9 * fit.curve) if sudden else None
+    return None
+
+
+def _agreeing(junction: JunctionFit, forward: CvCurve) -> int:
+    """How many of the `forward` readings, counted from zero bias, the fit foretells."""
+    fit, law = junction.best, junction.problem.law
+    fitted, jacobian = law.with_jacobian([fit.model], fit.coefficients[None], forward.voltage)
+    own = jacobian[0, fit.free]
+    variance = np.sum(own * (fit.inverse @ own), axis=0) + fit.noise_variance[0]
+    agrees = (np.log(forward.capacitance) - fitted[0]) ** 2 < 3.5**2 * variance
+    safe = forward.voltage < fit.coefficients[V0] - _INJECTION * law.thermal
+    # Short of the end, half are given back, as a margin for the onset of conduction.
+    return len(forward) if (agrees & safe).all() else int(np.argmin(agrees & safe)) // 2

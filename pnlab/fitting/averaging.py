@@ -1,0 +1,116 @@
+"""Any function of the coefficients, averaged over the models that are nearly as good as the best.
+
+Where models differ in what their coefficients mean, `intervals.errors` cannot compare them. Each
+model then gives the quantity a Student's t distribution, and the estimate is that of their mixture.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pnlab.core.arrays import Array
+from pnlab.core.result import Parameter
+from pnlab.fitting import intervals
+from pnlab.fitting.problem import Fit, Model
+from pnlab.fitting.selection import PENALTY
+
+_NEGLIGIBLE = 0.003  # of the best model's probability
+_STEP = 1e-4  # of a standard error, for the derivatives
+
+
+class Component(NamedTuple):
+    """One model's share of a mixture."""
+
+    weight: float
+    model: Model
+    coefficients: Array
+    covariance: Array
+    """Of all the coefficients, with zeros for those that are held."""
+    freedom: float
+
+    def allowing(self, shift: Array) -> "Component":
+        """With one more source of error, of which one standard deviation causes this `shift`."""
+        return self._replace(covariance=self.covariance + np.outer(shift, shift))
+
+
+class Estimate(NamedTuple):
+    """The median of a mixture, the rms distance from it, and its central 95%."""
+
+    value: float
+    stderr: float
+    low: float
+    high: float
+
+    def parameter(self, unit: str, note: str | None = None) -> Parameter:
+        return Parameter(self.value, self.stderr, unit, (self.low, self.high), note=note)
+
+    def exponential(self, factor: float) -> "Estimate":
+        """That of factor·exp(this)."""
+        value, low, high = factor * np.exp(np.clip([self.value, self.low, self.high], -300, 300))
+        return Estimate(float(value), float(value * self.stderr), float(low), float(high))
+
+
+def occam(fit: Fit, place: int, density: float) -> float:
+    """The prior to give a coefficient whose prior `density` at its fitted value is known.
+
+    It replaces the flat penalty by Occam's factor, so that the criterion is -2 ln(evidence) in
+    Laplace's approximation.
+    """
+    return -2 * math.log(min(math.sqrt(2 * math.pi) * error(fit, place) * density, 1.0)) - PENALTY
+
+
+def error(fit: Fit, place: int) -> float:
+    """The standard error of a free coefficient, from the fit's weights alone."""
+    column = fit.free.tolist().index(place)
+    return math.sqrt(abs(fit.inverse.item(column, column))) + 1e-100
+
+
+def mixture(ranking: Sequence[tuple[float, Fit]]) -> list[tuple[float, Fit]]:
+    """The fits that matter, with their probabilities, where the criterion is -2 ln(evidence)."""
+    weighted = [(math.exp((ranking[0][0] - criterion) / 2), fit) for criterion, fit in ranking]
+    kept = [(weight, fit) for weight, fit in weighted if weight > _NEGLIGIBLE]
+    total = sum(weight for weight, _ in kept)
+    return [(weight / total, fit) for weight, fit in kept]
+
+
+def component(weight: float, fit: Fit) -> Component:
+    """The fit with the covariance and the degrees of freedom that its residuals allow."""
+    covariance = np.zeros((len(fit.coefficients),) * 2)
+    covariance[np.ix_(fit.free, fit.free)] = fit.inverse * intervals.inflation(fit)
+    return Component(weight, fit.model, fit.coefficients, covariance, intervals.freedom(fit))
+
+
+def average(
+    components: Sequence[Component], quantity: Callable[[Model, Array], Array], extra: float = 0.0
+) -> Estimate:
+    """The estimate of `quantity`(model, rows of coefficients), which gives a value for each row.
+
+    `extra` is a further standard uncertainty, in the quantity's own unit.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import stdtr
+
+    centres, widths = np.array([_propagated(each, quantity) for each in components]).T
+    widths = np.maximum(np.hypot(widths, extra), 1e-9 * np.abs(centres).max() + 1e-40)
+    weights, freedom = np.array([(each.weight, each.freedom) for each in components]).T
+    weights = weights / weights.sum()
+    ends = (centres - 20 * widths).min(), (centres + 20 * widths).max()
+
+    def excess(value: float, share: float) -> float:
+        return float(weights @ stdtr(freedom, (value - centres) / widths)) - share
+
+    median, low, high = (
+        float(brentq(excess, *ends, args=(share,), xtol=1e-7 * widths.min(), maxiter=200))
+        for share in (0.5, 0.025, 0.975)
+    )
+    stderr = np.sqrt(weights @ (widths**2 + (centres - median) ** 2))
+    return Estimate(median, float(stderr), low, high)
+
+
+def _propagated(each: Component, quantity: Callable[[Model, Array], Array]) -> tuple[float, float]:
+    steps = _STEP * np.clip(np.sqrt(np.abs(each.covariance.diagonal())), 1e-4, 1.0)
+    values = quantity(each.model, each.coefficients + np.vstack([0 * steps, np.diag(steps)]))
+    gradient = (values[1:] - values[0]) / steps
+    return values.item(0), float(np.sqrt(abs(gradient @ each.covariance @ gradient)))
