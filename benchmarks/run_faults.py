@@ -1,6 +1,6 @@
 """Each kind of fault at every bus transaction of each procedure, in turn.
 
-    python benchmarks/run_faults.py [KIND... | interlock]
+    python benchmarks/run_faults.py [KIND... | log | interlock]
 
 The procedures are short, with two or three temperatures. Each trial checks that the run finished
 with the right data, or stopped with every reachable output off and every reading on disk, and
@@ -19,11 +19,13 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.measure.lab import SHORT, Lab
+from tests.measure.lab import DIODES, FULL, SHORT, Lab
 from tests.measure.trials import (
     DROPPED,
     FAULTS,
+    SHORT_LOG,
     bench_of,
+    log_with_fault,
     source_models,
     with_fault,
     with_output_drop,
@@ -61,6 +63,13 @@ def bus_faults(kind):
     tally(kind, ((f"{fault} at {n}", partial(trial, fault=fault, at=n)) for fault, n in cases))
 
 
+def log_faults():
+    for name, bench in (("the SMU", FULL), ("three inputs", DIODES)):
+        cases = itertools.product(FAULTS, undisturbed(SHORT_LOG, bench)[1])
+        trial = partial(log_with_fault, bench=bench)
+        tally(f"log, {name}", ((f"{f} at {n}", partial(trial, fault=f, at=n)) for f, n in cases))
+
+
 def output_drops():
     for role, model in source_models():
         bench, procedure = bench_of(role, model), DROPPED[role]
@@ -70,5 +79,5 @@ def output_drops():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*SHORT, "interlock"]:
-        output_drops() if name == "interlock" else bus_faults(name)
+    for name in sys.argv[1:] or [*SHORT, "log", "interlock"]:
+        {"log": log_faults, "interlock": output_drops}.get(name, partial(bus_faults, name))()

@@ -30,6 +30,7 @@ PROCEDURES = (
     'kind = "cv"\nstop = -20\npoints = 200\nfrequency = [1e4, 1e6]',
     f'kind = "temperature"\ntemperatures = [300, 302]\n{SETTLE}\n[iv]\nstart = -10\nstop = 0.6',
     f'kind = "thermometer"\ntemperatures = [300, 301, 302]\nreadings = 10\n{SETTLE}',
+    f'kind = "thermometer"\nlog = {{ stop = 315, ramp = 2, interval = 0.5 }}\n{SETTLE}',
 )
 DEADLINE = 10.0
 
@@ -74,7 +75,12 @@ def killed_and_resumed(procedure, whole, duration, rng):
         on = ["bias"] * bool(simulation.outputs_on) + ["heater"] * simulation.heater_on
         seconds = 0.05 + seconds_until_safe(simulation, 6 * DEADLINE)
         kept = data.read_bytes().rpartition(b"\n")[0] if data.exists() else b""
-        right = finish(folder)[whole.columns].equals(whole) and data.read_bytes().startswith(kept)
+        rows = finish(folder)
+        if "log" in procedure:  # its number of rows varies
+            right = list(rows["point"]) == list(rows.index) and rows["T (K)"].iloc[-1] >= 310
+        else:
+            right = rows[whole.columns].equals(whole)
+        right &= data.read_bytes().startswith(kept)
         return " and ".join(on) or "nothing", seconds, right and simulation.stress.step < 2.01
 
 

@@ -12,6 +12,10 @@ SMU = '[smu]\nresource = "GPIB0::24::INSTR"\n'
 LCR = '[lcr]\nresource = "GPIB0::17::INSTR"\n'
 STAGE = '[temperature]\nresource = "GPIB0::12::INSTR"\n'
 FULL = SMU + LCR + STAGE
+DIODES = STAGE + "".join(
+    f'[[thermometers]]\nname = "D{name}"\nresource = "GPIB0::12::INSTR"\ninput = "{name}"\n'
+    for name in "BCD"
+)
 
 QUICKLY = {"tolerance": 1, "drift": 5, "hold": 3}
 SHORT = {

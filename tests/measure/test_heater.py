@@ -77,13 +77,19 @@ def run(lab, stage, procedure=WARM, **options):
 
 @pytest.mark.parametrize("kind", [Controller, PlainController])
 @pytest.mark.parametrize(
-    ("conductance", "ranges"),
-    [(0.01, ["low"]), (0.1, ["low", "medium"]), (1, ["low", "medium", "high"])],
+    ("conductance", "lag", "ranges"),
+    [(0.01, 400, ["low"]), (0.1, 400, ["low", "medium"]), (1, 400, ["low", "medium", "high"])],
 )
-def test_a_slow_stage_gets_the_lowest_range_that_holds_it(lab, kind, conductance, ranges):
-    stage = kind(lab.simulation.clock, conductance, lag=400)
+def test_a_slow_stage_gets_the_lowest_range_that_holds_it(lab, kind, conductance, lag, ranges):
+    stage = kind(lab.simulation.clock, conductance, lag)
     run(lab, stage)
     assert stage.ranges == ["off", *ranges, "off"]
+
+
+def test_a_very_slow_stage_is_not_taken_for_a_stalled_one(lab):
+    stage = Controller(lab.simulation.clock, 0.01, lag=1500)
+    run(lab, stage)
+    assert stage.ranges == ["off", "low", "off"]
 
 
 def test_the_range_comes_down_again_where_less_power_is_needed(lab):

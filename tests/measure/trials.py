@@ -19,6 +19,11 @@ from pnlab.sim import SimulatedBench
 from tests.measure.lab import Lab
 
 FAULTS = ("timeout", "garbled", "dropped", "unplugged", "interrupted")
+SHORT_LOG = {
+    "kind": "thermometer",
+    "log": {"stop": 302, "ramp": 10, "interval": 5},
+    "settle": {"tolerance": 1.5, "drift": 100, "hold": 0},
+}
 DROPPED = {
     "smu": {"kind": "iv", "start": -3, "stop": 0.7, "points": 60},
     "lcr": {"kind": "cv", "start": 0, "stop": -5, "points": 21},
@@ -51,6 +56,28 @@ def with_fault(folder, procedure, clean, fault, at):
     assert lab.record["status"] == "complete"
     assert lab.simulation.stress.step < 2.01
     _assert_like(lab.data, clean)
+    return outcome
+
+
+def log_with_fault(folder, bench, fault, at):
+    """The same for `SHORT_LOG`, whose rows differ in number from one run to the next."""
+    lab, outcome = Lab(folder, bench), "finished"
+    lab.simulation.inject(_ctrl_c_twice if fault == "interrupted" else fault, at=at)
+    try:
+        lab.run(SHORT_LOG)
+    except (PnlabError, KeyboardInterrupt) as error:
+        _assert_safe_or_said_so(lab, fault, " ".join(getattr(error, "__notes__", [])))
+        assert fault not in ("timeout", "garbled"), error
+        lab.simulation.mend()
+        lab.run(SHORT_LOG, resume=True)
+        outcome = "stopped"
+    data = lab.data
+    assert (lab.record["status"], list(data["point"])) == ("complete", list(range(len(data))))
+    good = data[data["flags"] == "ok"]
+    assert 300.5 < good["T (K)"].iloc[-1] < 302
+    assert good["T (K)"].between(299.9, 302).all()
+    assert good["V (V)"].between(0.4, 0.7).all()
+    assert not lab.simulation.outputs_on
     return outcome
 
 
