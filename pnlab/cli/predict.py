@@ -6,6 +6,8 @@ from pnlab import theory
 from pnlab.cli import options
 from pnlab.core.disk import refuse_to_overwrite
 
+_OHMS = options.Quantity("ohm")
+
 
 @click.command(short_help="Say what junction theory expects of a diode.")
 @click.argument("device", type=options.PATH)
@@ -19,6 +21,11 @@ from pnlab.core.disk import refuse_to_overwrite
     metavar="I",
     help="Forward current at which V and dV/dT are given. Default: 10 uA.",
 )
+@click.option(
+    "--supply", type=options.Quantity("V"), metavar="V", help="As a Zener regulator: its supply."
+)
+@click.option("--resistor", type=_OHMS, metavar="R", help="The regulator's series resistor.")
+@click.option("--load", type=_OHMS, metavar="R", help="The regulator's load. Default: none.")
 @options.as_json
 @options.report
 def predict(device: Path, as_json: bool, report: Path | None, **point: float | None) -> None:

@@ -7,7 +7,13 @@ from scipy.integrate import cumulative_trapezoid
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, ROOM_TEMPERATURE, thermal_voltage
-from pnlab.theory.carriers import neutral_offset
+from pnlab.theory.carriers import (
+    carrier_densities,
+    diffusion_length,
+    excess_product,
+    neutral_offset,
+    trap_delay,
+)
 from pnlab.theory.depletion_layer import (
     Layer,
     Region,
@@ -18,7 +24,8 @@ from pnlab.theory.depletion_layer import (
     regions,
 )
 from pnlab.theory.device import Device
-from pnlab.theory.required_keys import MissingKeysError
+from pnlab.theory.neutral_regions import base_of
+from pnlab.theory.required_keys import MissingKeysError, given, lifetimes
 from pnlab.theory.terminal_curves import check_temperature
 from pnlab.theory.textbook import Textbook
 from pnlab.theory.transport import minority_profile
@@ -80,6 +87,50 @@ def profile(device: Device, bias: float = 0.0, temperature: float = ROOM_TEMPERA
     Ec = intrinsic + (gap + thermal * np.log(Nc / Nv)) / 2
     n, p = np.exp(log_ni + np.array([Efn - intrinsic, intrinsic - Efp]) / thermal)
     return Profile(x, charge, field, potential, Ec, Ec - gap, Efn, Efp, n, p)
+
+
+def current_profile(device: Device, bias: float, temperature: float) -> dict[str, Array]:
+    """The electron and hole currents [A] and densities [cm^-3] along a pn diode, in low injection.
+
+    They reach five diffusion lengths, or the contacts. The keys start with "flow_".
+    """
+    inner = profile(device, bias, temperature)
+    bias = float(np.max(inner.Efn - inner.Efp) if bias > 0 else bias)  # as it was held below Vbi
+    textbook, thermal = Textbook(device, temperature, bias), thermal_voltage(temperature)
+    layer, scale, sides = textbook.layer, CHARGE * given(device, "area"), {}
+    log_ni = device.semiconductor.log_intrinsic_density(temperature)
+    for region in regions(device):
+        base = base_of(device, region, layer.depth(region), 0.0, temperature)
+        length = diffusion_length(base.minority_diffusivity, base.minority_lifetime)
+        depth = min(float(base.width), 5 * float(length)) * np.linspace(0, 1, _DEPLETED_POINTS) ** 2
+        uniform = carrier_densities(base.doping, base.log_ni)[0]
+        injected = excess_product(base.log_ni, bias / thermal) / uniform
+        doping = doping_at(device, region, layer.depth(region) + depth) * np.ones_like(depth)
+        majority, minority = carrier_densities(doping, log_ni)
+        left = minority_profile(depth, length, base.width)
+        excess = excess_product(log_ni, bias / thermal) / majority * left
+        # cosh((w − x)/L)/sinh(w/L), in a form that does not overflow in a long base.
+        shape = np.exp(-depth / length) * (1 + np.exp(-2 * (base.width - depth) / length))
+        flux = injected * base.minority_diffusivity / length * shape
+        current = scale * flux / -np.expm1(-2 * base.width / length)
+        sides[region] = layer.depth(region) + depth, current, minority + excess, majority + excess
+    (xp, electrons, n_p, p_p), (xn, holes, p_n, n_n) = np.flip(sides["p"], axis=1), sides["n"]
+
+    within = (inner.x >= -layer.xp) & (inner.x <= layer.xn)
+    x, n, p = inner.x[within], inner.n[within], inner.p[within]
+    delay = trap_delay(n, p, np.exp(log_ni), *lifetimes(device)) + np.finfo(float).tiny
+    rate = excess_product(log_ni, bias / thermal) / delay
+    crossing = electrons[-1] + scale * cumulative_trapezoid(rate, x, initial=0)
+    total = crossing[-1] + holes[0]
+    electrons = np.concatenate([electrons, crossing, total - holes])
+    return {
+        "flow_bias": np.array([bias]),
+        "flow_x": np.concatenate([-xp, x, xn]),
+        "flow_In": electrons,
+        "flow_Ip": total - electrons,
+        "flow_n": np.concatenate([n_p, n, n_n]),
+        "flow_p": np.concatenate([p_p, p, p_n]),
+    }
 
 
 def _side(device: Device, region: Region, layer: Layer) -> tuple[Array, Array, Array]:

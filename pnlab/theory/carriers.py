@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, thermal_voltage
 from pnlab.theory.array_types import Values, floats
+
+_SOMMERFELD = 60.0  # kT inside the band, past which two terms of that series are good to 1e-7
 
 
 def neutral_offset(doping: Values, log_ni: Values) -> Array:
@@ -96,3 +100,59 @@ def recombination_rate(n: Values, p: Values, ni: Values, tau_n: Values, tau_p: V
 def trap_delay(n: Values, p: Values, ni: Values, tau_n: Values, tau_p: Values) -> Array:
     """τp·(n + ni) + τn·(p + ni) [s/cm³]: the denominator of `recombination_rate`, which see."""
     return floats(tau_p * (n + ni) + tau_n * (p + ni))
+
+
+def fermi_dirac_density(depth: Values, states: Values, temperature: Values) -> Array:
+    """n = Nc·F½(−depth/kT) [cm^-3], with the Fermi-Dirac integral that tends to exp.
+
+    Parameters
+    ----------
+    depth : Ec − EF [eV], negative inside the band; or EF − Ev for holes
+    states, temperature : Nc, or Nv for holes [cm^-3]; [K]
+    """
+    return floats(states * np.exp(_log_fermi_dirac(-depth / thermal_voltage(temperature))))
+
+
+def fermi_dirac_depth(density: Values, states: Values, temperature: Values) -> Array:
+    """`fermi_depth` [eV] with Fermi-Dirac statistics: the inverse of `fermi_dirac_density`.
+
+    Parameters
+    ----------
+    density, states, temperature : n and Nc, or p and Nv [cm^-3]; [K]
+    """
+    from scipy.optimize import newton
+
+    wanted = np.log(density / states)
+    start = np.where(wanted < 0, wanted, (0.75 * np.sqrt(np.pi) * density / states) ** (2 / 3) - 1)
+
+    def excess(level: Any) -> Any:
+        return _log_fermi_dirac(level) - wanted
+
+    level = newton(excess, start, tol=1e-9, rtol=1e-10)
+    return floats(-thermal_voltage(temperature) * level)
+
+
+def ionised_fraction(
+    doping: Values, states: Values, energy: Values, temperature: Values, degeneracy: float = 2.0
+) -> Array:
+    """The share of dopants that are ionised, 2/(1 + √(1 + 4g·(N/Nc)·exp(E/kT))).
+
+    It holds for one kind of dopant, uncompensated and below the Mott transition.
+
+    Parameters
+    ----------
+    doping, states, temperature : N, and Nc or Nv [cm^-3]; [K]
+    energy, degeneracy : from the dopant's level to its band [eV]; g, 2 for donors, 4 for acceptors
+    """
+    log_ratio = np.log(4 * degeneracy * doping / states) + energy / thermal_voltage(temperature)
+    return floats(2 * np.exp(-np.logaddexp(0, np.logaddexp(0, log_ratio) / 2)))
+
+
+def _log_fermi_dirac(level: Values) -> Array:
+    """ln F½, by the trapezoid rule in √energy, and far inside the band by Sommerfeld's series."""
+    near, far = np.minimum(level, _SOMMERFELD), np.maximum(level, _SOMMERFELD)
+    root, step = np.linspace(0, np.sqrt(_SOMMERFELD + 40), 400, retstep=True)
+    total = np.sum(root**2 / (np.exp(root**2) + np.exp(near)[..., None]), axis=-1)
+    series = far**1.5 / 3 * (1 + np.pi**2 / (8 * far**2))
+    log_integral = np.where(level > _SOMMERFELD, np.log(series), near + np.log(step * total))
+    return floats(log_integral + np.log(4 / np.sqrt(np.pi)))

@@ -78,3 +78,54 @@ def parallel_capacitance(
     omega = 2 * np.pi * frequency
     divisor = (1 + Rs * conductance) ** 2 + (omega * Rs * capacitance) ** 2
     return floats(stray + capacitance / divisor)
+
+
+def tunnel_current(voltage: Values, Ipeak: Values, Vpeak: Values) -> Array:
+    """A tunnel diode's band-to-band current, Ip·(V/Vp)·exp(1 − V/Vp) [A], beside the diode's own.
+
+    In reverse bias it keeps the slope that it has at zero.
+
+    Parameters
+    ----------
+    voltage, Ipeak, Vpeak : on the junction [V]; the current [A] and the voltage [V] of its peak
+    """
+    return floats(Ipeak * voltage / Vpeak * np.exp(1 - np.maximum(voltage / Vpeak, 0)))
+
+
+def open_circuit_voltage(Iph: Values, Is: Values, n: Values, temperature: Values) -> Array:
+    """A solar cell's Voc = nVt·ln(1 + Iph/Is) [V].
+
+    Parameters
+    ----------
+    Iph, Is, n, temperature : the photocurrent and the saturation current [A]; the ideality; [K]
+    """
+    return shockley_voltage(Iph, np.log(Is), n, temperature)
+
+
+def fill_factor(Voc: Values, n: Values, temperature: Values) -> Array:
+    """Pmax/(Voc·Isc) of a cell with no series or shunt resistance. It is exact.
+
+    Parameters
+    ----------
+    Voc, n, temperature : the open-circuit voltage [V]; the ideality; [K]
+    """
+    from scipy.special import wrightomega
+
+    opened = Voc / (n * thermal_voltage(temperature))
+    best = wrightomega(1 + opened) - 1  # Vmp/nVt, where (1 + v)·exp(v) = exp(Voc/nVt)
+    return floats(best**2 / (1 + best) / (opened * -np.expm1(-opened)))
+
+
+def zener_regulator(
+    supply: Values, resistor: Values, BV: Values, Rz: Values, load: Values = np.inf
+) -> tuple[Array, Array]:
+    """The output [V] and the diode's current [A], where the load line meets V = BV + Rz·I.
+
+    Parameters
+    ----------
+    supply, resistor, load : [V]; in series with it, and across the diode [ohm]
+    BV, Rz : the breakdown voltage [V] and the slope past it [ohm]. Below BV the diode is open
+    """
+    source, resistance = supply / (1 + resistor / load), resistor / (1 + resistor / load)
+    current = np.maximum(source - BV, 0) / (resistance + Rz)
+    return floats(source - resistance * current), floats(current)

@@ -10,8 +10,9 @@ from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError
 from pnlab.core.tomlfile import Table, in_unit, load_toml
 from pnlab.core.units import parse_quantity
+from pnlab.theory import schottky
 from pnlab.theory.materials import Material, Mobility, find_material
-from pnlab.theory.required_keys import JUNCTION_KEYS, UNITS
+from pnlab.theory.required_keys import JUNCTION_KEYS, UNITS, given, light_side
 from pnlab.theory.tolerances import as_fractions, split_tolerance
 
 
@@ -43,6 +44,8 @@ Density = Annotated[float, in_unit("cm^-3"), _between(1e8, 5e21, "cm^-3")]
 Lifetime = Annotated[float, in_unit("s"), _between(1e-15, 0.5, "s")]
 Length = Annotated[float, in_unit("cm"), _between(1e-7, 10, "cm")]
 Energy = Annotated[float, in_unit("eV"), _between(0.05, 10, "eV")]
+Level = Annotated[float, in_unit("eV"), _between(1e-3, 5, "eV")]
+Mass = Annotated[float, in_unit(""), _between(1e-3, 100, "(relative)")]
 Resistance = Annotated[float, in_unit("ohm"), _between(1e-6, 1e20, "ohm")]
 CarrierMobility = Annotated[float, _bare("cm²/Vs"), _between(1e-3, 1e8, "cm²/Vs")]
 
@@ -62,6 +65,11 @@ class OwnMaterial(Table):
     varshni_alpha: Annotated[float, _bare("eV/K"), _between(-2e-3, 2e-3, "eV/K")] | None = None
     varshni_beta: Annotated[float, in_unit("K"), _between(0, 1e4, "K")] | None = None
     critical_field: Annotated[float, _bare("V/cm"), _between(1e3, 1e8, "V/cm")] | None = None
+    affinity: Energy | None = None
+    mass_n: Mass | None = None
+    mass_p: Mass | None = None
+    donor_energy: Level | None = None
+    acceptor_energy: Level | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -100,6 +108,12 @@ class OwnMaterial(Table):
             electron_mobility=Mobility(self.mu_n) if self.mu_n else base.electron_mobility,
             hole_mobility=Mobility(self.mu_p) if self.mu_p else base.hole_mobility,
             critical_field=self.critical_field or base.critical_field,
+            affinity=self.affinity or base.affinity,
+            masses=(self.mass_n or base.masses[0], self.mass_p or base.masses[1]),
+            dopant_energies=(
+                self.donor_energy or base.dopant_energies[0],
+                self.acceptor_energy or base.dopant_energies[1],
+            ),
         )
 
 
@@ -134,6 +148,9 @@ class Device(Table):
     area, NA, ND, gradient : [cm²], [cm^-3], [cm^-3]; of a graded junction [cm^-4]
     plateau, exponent : hyperabrupt: ND to this depth [cm], and ND·(x/plateau)^exponent beyond
     barrier, richardson : Schottky: before image-force lowering [eV]; A* [A/cm²K²]
+    work_function, interface_states, neutral_level : give the barrier where it is left out: the
+        metal's [eV]; [cm^-2/eV]; above the valence band [eV], by default a third of the gap
+    Ipeak, Vpeak : the peak of a tunnel diode's band-to-band current [A], [V]
     tau_n, tau_p, Wp, Wn : lifetimes [s]; from the junction to each contact [cm]
     Rs, Rsh, BV, Rz, Iph : contacts and shunt [ohm]; breakdown [V], [ohm]; photocurrent [A]
     tolerance : by key, the fraction by which the value may be off, at 95% confidence
@@ -151,6 +168,11 @@ class Device(Table):
     exponent: Annotated[float, in_unit(""), _between(-1.9, 0, "")] | None = None
     barrier: Energy | None = None
     richardson: Annotated[float, _bare("A/cm²K²"), _between(1e-3, 1e8, "A/cm²K²")] | None = None
+    work_function: Energy | None = None
+    interface_states: (
+        Annotated[float, _bare("cm^-2/eV"), _between(1e8, 1e17, "cm^-2/eV")] | None
+    ) = None
+    neutral_level: Level | None = None
     tau_n: Lifetime | None = None
     tau_p: Lifetime | None = None
     Wp: Length | None = None
@@ -160,6 +182,8 @@ class Device(Table):
     BV: Annotated[float, in_unit("V"), _between(0.5, 1e6, "V")] | None = None
     Rz: Resistance | None = None
     Iph: Annotated[float, in_unit("A"), _between(0, 1e3, "A")] = 0.0
+    Ipeak: Annotated[float, in_unit("A"), _between(1e-12, 1e3, "A")] | None = None
+    Vpeak: Annotated[float, in_unit("V"), _between(5e-3, 2, "V")] | None = None
     tolerance: Annotated[dict[str, float], BeforeValidator(as_fractions)] = Field(
         default_factory=dict
     )
@@ -169,6 +193,19 @@ class Device(Table):
         if isinstance(self.material, str):
             return find_material(self.material, self.parameter_set)
         return self.material.build(self.parameter_set)
+
+    def barriers_from_work_function(self) -> tuple[float, float, float]:
+        """The barrier [eV] with no interface states, the pinning factor, and the pinned barrier."""
+        material = self.semiconductor
+        if material.affinity is None:
+            raise InputError("work_function needs the affinity in the [material] table.")
+        ideal = float(schottky.ideal_barrier(given(self, "work_function"), material.affinity))
+        pinning = float(schottky.pinning_factor(self.interface_states or 0.0))
+        neutral = self.neutral_level or material.Eg / 3
+        pinned = float(schottky.pinned_barrier(ideal, material.Eg, neutral, pinning))
+        if light_side(self) == "NA":
+            return material.Eg - ideal, pinning, material.Eg - pinned
+        return ideal, pinning, pinned
 
     @model_validator(mode="before")
     @classmethod
@@ -185,6 +222,8 @@ class Device(Table):
         for junction in ("graded", "schottky", "hyperabrupt"):
             if entries.get(JUNCTION_KEYS[junction][0]) is not None:
                 entries.setdefault("junction", junction)
+        if entries.get("work_function") is not None:
+            entries.setdefault("junction", "schottky")
         for key in ("junction", "parameter_set"):
             if isinstance(entries.get(key), str):
                 entries[key] = entries[key].lower()
@@ -192,6 +231,14 @@ class Device(Table):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if (self.Ipeak is None) != (self.Vpeak is None):
+            raise InputError("a tunnel diode needs both Ipeak and Vpeak.")
+        if self.work_function is not None:
+            pinned = self.barriers_from_work_function()[2]
+            if self.barrier is None:
+                # Beyond these the Fermi level is in a band, and the barrier stops changing.
+                inside = min(max(pinned, 0.05), self.semiconductor.Eg)
+                object.__setattr__(self, "barrier", inside)
         for key in self.tolerance:
             if getattr(self, key) is None:
                 raise InputError(f"{key} has a tolerance but no value.")

@@ -51,6 +51,8 @@ class Material:
     critical_field : [V/cm] at 1e16 cm^-3. Without it, silicon's is scaled to the gap
     richardson : A* [A/cm²K²] of a Schottky contact on n-type and on p-type material
     freeze_out : the temperature [K] below which ordinary dopants are far from fully ionised
+    affinity, masses : for electrons [eV]; m*/m with which electrons and holes tunnel
+    dopant_energies : from the usual donor's and acceptor's level to its band [eV]
     """
 
     name: str
@@ -69,6 +71,9 @@ class Material:
     critical_field: float | None = None
     richardson: tuple[float, float] = (120.0, 120.0)
     freeze_out: float = 50.0
+    affinity: float | None = None
+    masses: tuple[float | None, float | None] = (None, None)
+    dopant_energies: tuple[float | None, float | None] = (None, None)
     parameter_set: str | None = None
 
     @property
@@ -134,6 +139,9 @@ _LECTURE = Material(
     parameter_set="lecture",
     source="classroom figures, with mobilities that depend on neither doping nor temperature",
     relative_permittivity=12.0,
+    affinity=4.05,
+    masses=(0.26, 0.37),
+    dopant_energies=(0.045, 0.045),
     Eg=1.166 - 4.73e-4 * 300**2 / (300 + 636),
     varshni=(4.73e-4, 636.0),
     Nc=2.78e19,
@@ -175,6 +183,9 @@ _OTHERS = (
         name="Ge",
         source="classroom Eg and ni; bands as in Genius TCAD; mobility as in Allpix Squared",
         relative_permittivity=16.0,
+        affinity=4.0,
+        masses=(0.12, 0.21),
+        dopant_energies=(0.012, 0.011),
         Eg=0.67,
         varshni=(4.774e-4, 235.0),
         Nc=1.04e19,
@@ -188,6 +199,9 @@ _OTHERS = (
         name="GaAs",
         source="classroom Eg and ni; bands, mobility and A* as in Genius TCAD",
         relative_permittivity=13.1,
+        affinity=4.07,
+        masses=(0.063, 0.51),
+        dopant_energies=(0.006, 0.026),
         Eg=1.42,
         varshni=(5.405e-4, 204.0),
         Nc=4.7e17,
@@ -201,6 +215,9 @@ _OTHERS = (
         name="4H-SiC",
         source="the figures in common use in device simulators; mobility after Ayalew's thesis",
         relative_permittivity=9.66,
+        affinity=3.6,
+        masses=(0.42, 1.0),
+        dopant_energies=(0.06, 0.2),
         Eg=3.26,
         varshni=(6.5e-4, 1300.0),
         Nc=1.7e19,
@@ -215,6 +232,9 @@ _OTHERS = (
         name="GaN",
         source="wurtzite; bands as in the Ioffe Institute's tables; mobility as in Allpix Squared",
         relative_permittivity=8.9,
+        affinity=4.1,
+        masses=(0.2, 1.4),
+        dopant_energies=(0.02, 0.17),
         Eg=3.44,
         varshni=(9.09e-4, 830.0),
         Nc=2.3e18,
@@ -229,6 +249,9 @@ _OTHERS = (
         name="Ga2O3",
         source="the β phase, with the figures in common use in device simulators",
         relative_permittivity=10.0,
+        affinity=4.0,
+        masses=(0.28, None),
+        dopant_energies=(0.03, None),
         Eg=4.8,
         Nc=3.72e18,
         Nv=4.2e18,
@@ -242,6 +265,9 @@ _OTHERS = (
         name="InP",
         source="as in the Ioffe Institute's tables, with the mobilities of pure material",
         relative_permittivity=12.5,
+        affinity=4.38,
+        masses=(0.08, 0.6),
+        dopant_energies=(0.006, 0.035),
         Eg=1.344,
         varshni=(4.9e-4, 327.0),
         Nc=5.7e17,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter, Result
-from pnlab.core.units import parse_quantity
-from pnlab.theory import circuit, terminal_curves, transport, validity
+from pnlab.core.units import parse_positive, parse_quantity
+from pnlab.theory import circuit, special_figures, terminal_curves, transport, validity
 from pnlab.theory.array_types import Values
-from pnlab.theory.band_diagram import profile
+from pnlab.theory.band_diagram import current_profile, profile
 from pnlab.theory.breakdown import breakdown_voltage, breakdown_voltages
 from pnlab.theory.depletion_layer import built_in
 from pnlab.theory.device import Device
@@ -43,6 +44,10 @@ def predict(
     temperature: float | str = ROOM_TEMPERATURE,
     bias: float | str = 0.0,
     current: float | str = THERMOMETER_CURRENT,
+    *,
+    supply: float | str | None = None,
+    resistor: float | str | None = None,
+    load: float | str | None = None,
 ) -> Result:
     """What `pnlab predict` prints: the closed forms, the whole theory, and curves to plot.
 
@@ -52,6 +57,7 @@ def predict(
     ----------
     device, temperature : a `Device`; [K]
     bias, current : of the electrostatics [V]; forward, at which V and dV/dT are given [A]
+    supply, resistor, load : of a Zener regulator [V]; in series, and across the diode [ohm]
 
     Examples
     --------
@@ -73,7 +79,13 @@ def predict(
     notes = {**_NOTES, "BV": _mechanism(device, kelvin)}
     if device.Wp is None and device.Wn is None:
         notes["Rs"] = "without the bulk: no Wp or Wn"
-    parameters, missing = {}, dict[str, None]()
+    special, missing = special_figures.SpecialFigures(), dict[str, None]()
+    for add in (*special_figures.ALWAYS_TRIED, *_regulator(supply, resistor, load)):
+        try:
+            add(textbook, special)
+        except MissingKeysError as error:
+            missing |= dict.fromkeys(error.keys)
+    parameters = {}
     for name, figure in figures.items():
         try:
             value, note = float(figure()), notes.get(name)
@@ -82,7 +94,11 @@ def predict(
             missing |= dict.fromkeys(error.keys)
         unit = PARAMETERS["ND" if name == "NA" else name].unit
         parameters[name] = Parameter(value, None, unit, note=note)
-    warnings = validity.range_warnings(device, volts, kelvin)
+    for name, number in special.values.items():
+        parameters[name] = Parameter(
+            float(number), None, PARAMETERS[name].unit, note=special.notes.get(name)
+        )
+    warnings = validity.range_warnings(device, volts, kelvin) + special.warnings
     warnings += validity.closed_form_warnings(device, volts, amperes, kelvin)
     if missing:
         keys = MissingKeysError(list(missing)).listed
@@ -103,8 +119,24 @@ def predict(
             "material": material.name,
             "parameter_set": material.parameter_set,
         },
-        curves=_curves(device, kelvin, volts, amperes),
+        curves=_curves(device, kelvin, volts, amperes) | special.curves,
     )
+
+
+def _regulator(
+    supply: float | str | None, resistor: float | str | None, load: float | str | None
+) -> list[Callable[[Textbook, special_figures.SpecialFigures], None]]:
+    volts = parse_positive(supply, "V", "supply")
+    series, across = (
+        parse_positive(resistor, "ohm", "resistor"),
+        parse_positive(load, "ohm", "load"),
+    )
+    if volts and series:
+        load = across or np.inf
+        return [partial(special_figures.regulator, supply=volts, resistor=series, load=load)]
+    if volts or series or across:
+        raise InputError("a regulator needs both its supply and its series resistor.")
+    return []
 
 
 def _electrostatics(textbook: Textbook) -> _Figures:
@@ -222,4 +254,7 @@ def _curves(device: Device, kelvin: float, volts: float, amperes: float) -> dict
             "vt_temperature": temperatures,
             "vt_voltage": terminal_curves.voltage(device, amperes, temperatures),
         }
+        if device.junction != "schottky":  # at zero bias no current flows
+            bias = volts or float(Textbook(device, kelvin).voltage(amperes))
+            drawn |= current_profile(device, bias, kelvin)
     return drawn

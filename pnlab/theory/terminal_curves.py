@@ -13,6 +13,7 @@ from pnlab.core.errors import InputError
 from pnlab.theory import junction_curves
 from pnlab.theory.array_types import floats
 from pnlab.theory.breakdown import breakdown_current, breakdown_voltage
+from pnlab.theory.circuit import tunnel_current
 from pnlab.theory.depletion_layer import built_in
 from pnlab.theory.device import Device
 from pnlab.theory.required_keys import current_keys, doping_keys, require
@@ -33,7 +34,7 @@ def current(device: Device, voltage: ArrayLike, temperature: ArrayLike = ROOM_TE
     """The current [A] through a device.
 
     It holds diffusion at any injection, recombination integrated across the layer, the neutral
-    regions' and the contacts' resistance, and the file's shunt, photocurrent and breakdown.
+    regions' and the contacts' resistance, and the file's shunt, light, tunnelling and breakdown.
 
     Parameters
     ----------
@@ -146,6 +147,8 @@ class _Diode:
         device = self.device
         dark, bulk = junction_curves.dark_current(device, across, self.temperature[which])
         total = dark + breakdown_current(across, self.breakdown[which], self.Rz) - device.Iph
+        if device.Ipeak and device.Vpeak:
+            total += tunnel_current(across, device.Ipeak, device.Vpeak)
         if device.Rsh is not None:
             total += across / device.Rsh
         return across + bulk + total * device.Rs, total

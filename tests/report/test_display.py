@@ -18,7 +18,17 @@ PLOTS = {
     "cv": ["capacitance", "inverse-square", "profile", "residuals"],
     "ivt": ["semilog", "arrhenius", "ideality", "resistance"],
     "thermometer": ["voltage", "sensitivity", "residuals"],
-    "predict": ["bands", "field", "current", "capacitance", "voltage"],
+    "predict": [
+        "bands",
+        "field",
+        "charge",
+        "potential",
+        "carriers",
+        "carrier-currents",
+        "current",
+        "capacitance",
+        "voltage",
+    ],
 }
 COMPARED = Result(
     kind="iv",

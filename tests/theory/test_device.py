@@ -97,7 +97,7 @@ def test_junction_follows_from_its_keys(load):
         ('Wn = "3 V"', "Wn"),
         ("NA = nan", "NA"),
         ("NA = true", "NA"),
-        ('material = "InP"', "not a built-in material"),
+        ('material = "AlN"', "not a built-in material"),
         ("material = 3", "give a name"),
         ('junction = "steep"', "abrupt"),
         ("barrier = 1.5", "above the band gap"),

@@ -1,7 +1,10 @@
 """Plots of what theory predicts for a device."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
+from pnlab.core.arrays import Array
+from pnlab.core.constants import CHARGE
 from pnlab.core.result import Result
 from pnlab.report.plots import Plot, style
 
@@ -24,6 +27,81 @@ def field(ax: Axes, result: Result) -> None:
     curves = result.curves
     style.line(ax, curves["x"] * style.MICRONS_PER_CM, curves["field"] / 1e3, color=style.BLUE)
     style.finish(ax, _POSITION, "Electric field (kV/cm)")
+
+
+def charge(ax: Axes, result: Result) -> None:
+    curves = result.curves
+    style.guide(ax, 0)
+    style.line(ax, curves["x"] * style.MICRONS_PER_CM, curves["charge"] / CHARGE, color=style.BLUE)
+    # Logarithmic beyond the lighter side's doping, so that both sides show.
+    present = np.abs(curves["charge"][curves["charge"] != 0]) / CHARGE
+    lighter = min(np.median(half) for half in np.array_split(present, 2))
+    if present.max() > 20 * lighter:
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(lighter)))
+    style.finish(ax, _POSITION, "Space charge / q (cm⁻³)")
+
+
+def potential(ax: Axes, result: Result) -> None:
+    curves = result.curves
+    style.line(ax, curves["x"] * style.MICRONS_PER_CM, curves["potential"], color=style.BLUE)
+    style.finish(ax, _POSITION, "Potential (V)")
+
+
+def carriers(ax: Axes, result: Result) -> None:
+    curves = result.curves
+    x, n, p = (curves.get(f"flow_{name}", curves[name]) for name in "xnp")
+    _along(ax, result, x, style.magnitude(n), style.magnitude(p))
+    style.logarithmic(ax, style.magnitude(np.concatenate([n, p])))
+    style.finish(ax, _POSITION, "Density (cm⁻³)", title=_bias_title(result))
+
+
+def carrier_currents(ax: Axes, result: Result) -> None:
+    x, electrons, holes = (result.curves[f"flow_{name}"] for name in ("x", "In", "Ip"))
+    divisor, unit = style.prefixed(electrons + holes, "A")
+    _along(ax, result, x, electrons / divisor, holes / divisor)
+    style.line(ax, x * style.MICRONS_PER_CM, (electrons + holes) / divisor, "total", linestyle=":")
+    style.finish(ax, _POSITION, f"Current ({unit})", title=_bias_title(result))
+
+
+def _along(ax: Axes, result: Result, x: Array, electrons: Array, holes: Array) -> None:
+    """Both carriers. Far from the depletion layer the axis is logarithmic."""
+    xp, xn = ((result.value(name) or 0.0) * style.MICRONS_PER_CM for name in ("xp", "xn"))
+    x = x * style.MICRONS_PER_CM
+    ax.plot(x, electrons, label="electrons", color=style.BLUE)
+    ax.plot(x, holes, label="holes", color=style.VERMILION)
+    if np.ptp(x) > 20 * (xp + xn):
+        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(xp + xn)))
+        ax.xaxis.set_major_formatter("{x:g}")
+
+
+def _bias_title(result: Result) -> str:
+    return f"at {result.curves.get('flow_bias', [result.details['bias']])[0]:.3g} V"
+
+
+def cell(ax: Axes, result: Result) -> None:
+    _marked(ax, result, "cell", "Vmp", "Imp", "maximum power")
+
+
+def tunnelling(ax: Axes, result: Result) -> None:
+    _marked(ax, result, "tunnel", "Vpeak", "Ipeak", "peak")
+
+
+def load_line(ax: Axes, result: Result) -> None:
+    _marked(ax, result, "zener", "Vout", "Iz", "operating point")
+
+
+def _marked(ax: Axes, result: Result, curve: str, volts: str, amperes: str, label: str) -> None:
+    curves = result.curves
+    divisor, unit = style.prefixed(curves[f"{curve}_current"], "A")
+    current = curves[f"{curve}_current"] / divisor
+    style.line(ax, curves[f"{curve}_voltage"], current, "diode", color=style.BLUE)
+    if curve == "zener":
+        style.line(ax, curves["load_voltage"], curves["load_current"] / divisor, "load line")
+    point = result.value(volts) or 0.0, (result.value(amperes) or 0.0) / divisor
+    ax.plot(*point, "o", color=style.VERMILION, label=label)
+    style.finish(
+        ax, "Reverse voltage (V)" if curve == "zener" else "Voltage (V)", f"Current ({unit})"
+    )
 
 
 def current(ax: Axes, result: Result) -> None:
@@ -55,6 +133,15 @@ def voltage(ax: Axes, result: Result) -> None:
 PLOTS = (
     Plot("bands", bands, "Ec", "Band diagram at the given bias."),
     Plot("field", field, "field", "Electric field at the given bias."),
+    Plot("charge", charge, "charge", "Space charge at the given bias."),
+    Plot("potential", potential, "potential", "Potential at the given bias."),
+    Plot(
+        "carriers", carriers, "n", "Electrons and holes at the bias, or if it is 0 at the current."
+    ),
+    Plot("carrier-currents", carrier_currents, "flow_In", "Their currents, in low injection."),
+    Plot("cell", cell, "cell_current", "The lit I-V curve, with its maximum-power point."),
+    Plot("tunnelling", tunnelling, "tunnel_current", "The tunnel diode's I-V curve."),
+    Plot("load-line", load_line, "load_current", "The Zener regulator's load line."),
     Plot("current", current, "iv_current", "Predicted I-V."),
     Plot("capacitance", capacitance, "cv_capacitance", "Predicted C-V."),
     Plot("voltage", voltage, "vt_voltage", "Predicted V(T) at the given current."),
