@@ -82,6 +82,8 @@ class RunSession:
 
     def wait(self, seconds: float) -> None:
         while seconds > 0:
+            if seconds > _LONGEST_SLEEP:
+                self.writer.restore()  # the next reading may be hours away
             with self.interrupts.allowed():
                 self.bench.clock.sleep(min(seconds, _LONGEST_SLEEP))
             seconds -= _LONGEST_SLEEP

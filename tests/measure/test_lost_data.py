@@ -1,5 +1,6 @@
 """Other programs change the run's folder while it is measured."""
 
+import errno
 import json
 import os
 import re
@@ -120,3 +121,34 @@ def test_a_key_that_the_record_lacks_may_not_leave_its_default(lab):
     (lab.out / "run.json").write_text(json.dumps(record), encoding="utf-8")
     with pytest.raises(pnlab.InputError, match=r"nplc was 1\.0 and is 5\.0"):
         lab.run({"kind": "iv", "points": 3, "nplc": 5}, resume=True)
+
+
+def test_every_reading_is_rescued_from_a_drive_that_has_gone(tmp_path, monkeypatch):
+    lab, sync, received = Lab(tmp_path / "stick"), os.fsync, []
+    monkeypatch.chdir(tmp_path)
+
+    def sync_elsewhere(handle):
+        files = (tmp_path / "stick").rglob("*")
+        if len(received) > 60 and any(os.path.samestat(os.fstat(handle), f.stat()) for f in files):
+            raise OSError(errno.EIO, "Input/output error")
+        sync(handle)
+
+    monkeypatch.setattr(os, "fsync", sync_elsewhere)
+    with pytest.raises(pnlab.PnlabError, match=r"Input/output error.*Every reading is in"):
+        lab.run(SHORT["iv"], on_reading=received.append)
+    assert lab.is_safe
+    (rescued,) = tmp_path.rglob("run-rescued-*")
+    assert len(pnlab.read(rescued).voltage) > len(received) > 60
+
+
+@MOVES_OPEN_FILES
+def test_a_deleted_folder_is_put_back_while_the_stage_settles(lab):
+    def delete_then_look(reading):
+        if reading.sweep == 0:
+            shutil.rmtree(lab.out)
+            look = lambda: seen.append(len(lab.data))  # noqa: E731
+            lab.simulation.inject(look, at=lab.simulation.transactions + 80)
+
+    seen = []
+    lab.run({"kind": "thermometer", "temperatures": [300, 340]}, on_reading=delete_then_look)
+    assert seen == [1]

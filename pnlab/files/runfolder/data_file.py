@@ -43,6 +43,10 @@ class DataFile:
         except OSError:
             self._file.truncate(end)
             raise
+        self.append_to_copy(rows)
+
+    def append_to_copy(self, rows: bytes) -> bool:
+        """Whether the copy has them. Called alone, it leaves the file to be written again."""
         self._size += len(rows)
         try:
             if self._copy:
@@ -51,6 +55,7 @@ class DataFile:
                 self._copy.flush()
         except OSError:
             self._drop_copy()
+        return self._copy is not None
 
     def is_in_place(self) -> bool:
         """Whether the path still leads to the open file, and that has the size that was written."""
@@ -72,15 +77,19 @@ class DataFile:
     def move_to(self, path: Path, *, old_as: Path | None = None) -> None:
         """Write every row to `path`, and go on there. The file that is there becomes `old_as`."""
         draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-        with draft.open("wb") as stream:
-            shutil.copyfileobj(self._rewound(), stream)
-            stream.flush()
-            os.fsync(stream.fileno())
-            size = stream.tell()
-        self._file.close()  # Windows replaces no file that is open
-        if old_as:
-            path.replace(old_as)
-        draft.replace(path)
+        try:
+            with draft.open("wb") as stream:
+                shutil.copyfileobj(self._rewound(), stream)
+                stream.flush()
+                os.fsync(stream.fileno())
+                size = stream.tell()
+            with suppress(OSError):
+                self._file.close()  # Windows replaces no file that is open
+            if old_as:
+                path.replace(old_as)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
         self._path, self._size, self._file = path, size, FileIO(path, "r+")
 
     def close(self) -> None:

@@ -163,15 +163,24 @@ class RunWriter:
 
     def append(self, readings: Sequence[Reading]) -> None:
         """Returns once the readings are on the disk itself."""
+        assert self._data is not None
         rows = "".join(format_row(reading, self._fields) for reading in readings).encode("utf-8")
+        failure = None
         try:
-            self._write(rows, len(readings))
+            self._data.append(rows)
         except OSError as error:
+            failure = self._unwritable(error)
             self._release_reserve()
-            with suppress(OSError):
-                self._write(rows, len(readings))
-            raise self._unwritable(error) from None
-        self._restore()
+            try:
+                self._data.append(rows)
+            except OSError:
+                # The drive may be gone. `restore` then finds another for every reading.
+                if not self._data.append_to_copy(rows):
+                    raise failure from None
+        self.readings += len(readings)
+        self.restore()
+        if failure:
+            raise failure
 
     def note(self, text: str) -> None:
         """Adds to the run's log. Never fails: a note must not stop a shutdown."""
@@ -185,7 +194,7 @@ class RunWriter:
 
     def finish(self, status: str, error: str | None = None) -> None:
         self._release_reserve()
-        self._restore(thorough=True)
+        self.restore(thorough=True)
         self.record.update(status=status, finished=_now(), readings=self.readings, error=error)
         # Windows replaces no file that a virus scanner or `pnlab extract` has open.
         for _ in range(_SAVE_RETRIES):
@@ -194,17 +203,11 @@ class RunWriter:
             time.sleep(_SAVE_PAUSE)
         return _save(self.folder, self.record)
 
-    def _write(self, rows: bytes, readings: int) -> None:
-        assert self._data is not None
-        self._data.append(rows)
-        self.readings += readings
-
-    def _restore(self, *, thorough: bool = False) -> None:
+    def restore(self, *, thorough: bool = False) -> None:
         """Put data.csv back, with every reading, if another program has changed or removed it."""
         data, file = self._data, self.folder / DATA
-        assert data is not None
         try:
-            if data.is_in_place() and not (thorough and data.was_edited()):
+            if data is None or (data.is_in_place() and not (thorough and data.was_edited())):
                 return
             self._take_folder_again()
             names = (file.with_name(f"data-changed-{number}.csv") for number in count(1))
@@ -212,7 +215,7 @@ class RunWriter:
             data.move_to(file, old_as=other)
             _save(self.folder, self.record)
         except (OSError, PnlabError) as error:
-            self._rescue(data, error)
+            self._rescue(error)
         text = (
             f"{file} was changed, moved or deleted by another program, and has been written again "
             f"with all {self.readings} readings."
@@ -229,13 +232,17 @@ class RunWriter:
             if read_record(self.folder).get("started") != self.record["started"]:
                 raise PnlabError("another run has taken its folder")
 
-    def _rescue(self, data: DataFile, cause: Exception) -> NoReturn:
+    def _rescue(self, cause: Exception) -> NoReturn:
+        assert self._data is not None
         lost = f"{self.folder / DATA} was lost in mid-run, and cannot be put back ({cause})."
         self._lock_held.close()
         for parent in (self.folder.parent, Path(), None):
             with suppress(OSError, PnlabError):
                 folder = Path(tempfile.mkdtemp(prefix=f"{self.folder.name}-rescued-", dir=parent))
-                data.move_to(folder / DATA)
+                with ExitStack() as undo:
+                    undo.callback(folder.rmdir)
+                    self._data.move_to(folder / DATA)
+                    undo.pop_all()
                 self.folder = folder
                 self.record.update(status="failed", readings=self.readings, error=lost)
                 _save(folder, self.record)
