@@ -20,7 +20,8 @@ MAY_IMPORT = {
     "measure": {"drivers", "files"},
     "report": set(),
     "workflow": EVERY_PACKAGE,
-    "cli": EVERY_PACKAGE,
+    "ui": {"workflow", "report"},
+    "cli": EVERY_PACKAGE | {"ui"},
 }
 # A result and a sweep draw and print themselves, so their methods load the report on first use.
 EXCEPTIONS = {("core/result.py", "report"), ("core/sweep.py", "report")}

@@ -38,3 +38,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """`text` on one line, with no control character: a user's file must not steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def explanation(message: str, error: BaseException) -> str:
+    """`message`, then the notes that were added to `error`, such as the state of the outputs."""
+    lines = "\n".join([message, *getattr(error, "__notes__", [])]).split("\n")
+    return "\n".join(map(printable, lines))

@@ -115,16 +115,17 @@ class LivePlot:
 class Tail:
     """The rows of a growing data.csv, thinned evenly so that they never outgrow a plot."""
 
-    def __init__(self, file: Path) -> None:
+    def __init__(self, file: Path, most: int = _MOST_POINTS) -> None:
         self.rows: list[dict[str, str]] = []
-        self._file = file
+        self.last: dict[str, str] = {}
+        self._file, self._most = file, most
         self._headings: list[str] = []
-        self._offset = self._seen = 0
+        self._offset = self.seen = 0
         self._stride = 1
 
     def update(self) -> bool:
         """Whether there are new rows."""
-        seen = self._seen
+        seen = self.seen
         with self._file.open("rb") as stream:
             stream.seek(self._offset)
             for line in stream:
@@ -132,22 +133,28 @@ class Tail:
                     break
                 self._offset += len(line)
                 self._add(line)
-        return self._seen > seen
+        return self.seen > seen
 
     def _add(self, line: bytes) -> None:
         cells = next(csv.reader([line.decode("utf-8")]))
         if not self._headings:
             self._headings = cells
             return
-        if self._seen % self._stride == 0:
-            self.rows.append(dict(zip(self._headings, cells, strict=False)))
-        self._seen += 1
-        if len(self.rows) > _MOST_POINTS:
+        self.last = dict(zip(self._headings, cells, strict=False))
+        if self.seen % self._stride == 0:
+            self.rows.append(self.last)
+        self.seen += 1
+        if len(self.rows) > self._most:
             self.rows, self._stride = self.rows[::2], self._stride * 2
 
 
+def headings_of(panel: str) -> list[str]:
+    """The columns of data.csv that go across and up."""
+    return ["{} ({})".format(*QUANTITIES[name]) for name in KINDS[panel].columns]
+
+
 def draw(ax: "Axes", panel: str, rows: list[dict[str, str]]) -> None:
-    across, up = ("{} ({})".format(*QUANTITIES[name]) for name in KINDS[panel].columns)
+    across, up = headings_of(panel)
     rows = [row for row in rows if row.get(across) and row.get(up)]
     ax.clear()
     for flagged in (False, True):

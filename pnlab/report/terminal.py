@@ -45,14 +45,14 @@ def show(results: Result | Sequence[Result], console: Console | None = None) -> 
 
 def show_runs(runs: Sequence[Mapping[str, Any]]) -> None:
     """A row for each of `list_runs`. A column that is empty is left out."""
-    console, cells = _console(), [_run_cells(run) for run in runs]
+    console, cells = _console(), [run_cells(run) for run in runs]
     header = [title for title in cells[0] if any(row[title] for row in cells)]
     if not console.is_terminal:
         console.width = _UNBOUNDED  # one line for each run, for grep
     console.print(_table(console, header, [[row[title] for title in header] for row in cells]))
 
 
-def _run_cells(run: Mapping[str, Any]) -> dict[str, str]:
+def run_cells(run: Mapping[str, Any]) -> dict[str, str]:
     figures = [
         f"{name} = {quantity_text(entry['value'], entry['unit'])}"
         for name, entry in list(run["parameters"].items())[:_FIGURES_OF_A_RUN]

@@ -41,6 +41,11 @@ def list_runs(folder: PathLike = ".") -> list[dict[str, Any]]:
     return sorted(map(_row, _run_folders(folder)), key=lambda row: (_time(row), row["path"]))
 
 
+def stored_procedure(folder: PathLike) -> dict[str, Any]:
+    """The procedure with which a run is resumed."""
+    return dict(read_record(Path(folder))["procedure"])
+
+
 def _run_folders(top: PathLike) -> Iterator[Path]:
     for folder, inside, files in os.walk(top):
         inside[:] = [name for name in inside if name[0] != "." and name not in _NEVER_RUNS]

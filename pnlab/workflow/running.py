@@ -203,22 +203,26 @@ def describe_plan(
     """What a run would do, after every check that needs no instrument."""
     plan = _plan(procedure, bench)
     _check_spec(spec, plan)
-    models = bench.planning_models()
+    lines = [f"{heading + ':':<19}{text}" for heading, text in plan_rows(procedure, bench)]
+    lines.append("The plan is within the bench's limits. Nothing was switched on.")
+    if set(plan.instruments) - {"temperature", *bench.planning_models()}:
+        lines.append("Name each model in the bench file to have its own limits checked too.")
+    return "\n".join(lines)
+
+
+def plan_rows(procedure: PathLike | Mapping[str, Any], bench: Bench) -> list[tuple[str, str]]:
+    """The headings and texts of `describe_plan`."""
+    plan, models = _plan(procedure, bench), bench.planning_models()
     plan.check_models(models)
     measuring, settling = plan.measuring_seconds(models), plan.settling_seconds()
     duration = duration_text(measuring + settling) if np.isfinite(measuring) else "not known"
     if settling:
         duration += f": {duration_text(measuring)} to measure, and a guess for the stage"
-    rows = [
+    return [
         ("Bench", "simulated" if bench.simulated else "real"),
         *plan.describe(),
         ("Expected duration", duration),
     ]
-    lines = [f"{heading + ':':<19}{text}" for heading, text in rows]
-    lines.append("The plan is within the bench's limits. Nothing was switched on.")
-    if any(role not in models for role in plan.instruments if role != "temperature"):
-        lines.append("Name each model in the bench file to have its own limits checked too.")
-    return "\n".join(lines)
 
 
 def _plan(procedure: PathLike | Mapping[str, Any], bench: Bench) -> RunPlan:
