@@ -53,7 +53,7 @@ def test_built_in_voltage_tends_to_the_gap_where_ni_underflows():
 
 def test_unknown_material_names_the_built_in_ones():
     with pytest.raises(InputError, match="4H-SiC"):
-        find_material("InP")
+        find_material("AlN")
 
 
 def test_carrier_densities_hold_in_nearly_intrinsic_material():
