@@ -19,10 +19,10 @@ def without_overflow(values: Array) -> Array:
     return np.where(np.abs(values) < OVERFLOW, values, np.nan)
 
 
-def is_constant(values: Array | None, tolerance: float) -> bool:
-    """Whether all the finite values, if there are any, are within that fraction of their median."""
+def is_constant(values: Array | None, tolerance: float, floor: float = 0.0) -> bool:
+    """Whether all the finite values, if there are any, are near their median, as `np.allclose`."""
     finite = np.empty(0) if values is None else values[np.isfinite(values)]
-    return not finite.size or bool(np.allclose(finite, np.median(finite), tolerance, 0))
+    return not finite.size or bool(np.allclose(finite, np.median(finite), tolerance, floor))
 
 
 def labelled(masks: Mapping[str, Mask], count: int) -> NDArray[np.str_]:

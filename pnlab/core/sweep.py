@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _CONSTANT_CURRENT = 0.05  # of its median: any sweep varies more, and a current source less
 _CONSTANT_VOLTAGE = 0.002  # a thermometer's voltage moves this much in under a kelvin
+_ZERO_BIAS = 2e-4  # V: what a meter reads of none
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,7 +66,7 @@ class Sweep:
             return "thermometer"
         if self.run:
             return kind if (kind := self.run["procedure"]["kind"]) in MEASURED else "iv"
-        if self.time is not None and is_constant(self.voltage, _CONSTANT_VOLTAGE):
+        if self.time is not None and is_constant(self.voltage, _CONSTANT_VOLTAGE, _ZERO_BIAS):
             return "it"
         held = is_constant(self.current, _CONSTANT_CURRENT)
         return "thermometer" if held and self.temperature is not None else "iv"

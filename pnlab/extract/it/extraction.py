@@ -31,7 +31,8 @@ _AT_THE_END = "at the last reading"
 _RANDOM_WALK = 18.0
 _SETTLED = 0.01  # of the level
 _WANDERING = 1.5  # times the noise: the misfit is then larger than the noise
-_CONSTANT_BIAS = 0.05  # of the bias, or of 1 V: any sweep varies more
+_SAME_BIAS = 0.02  # of the bias, or of 1 V
+_MOST_ON_RAMPS = 0.25  # of the readings: with more at other biases, it is a sweep
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def extract_it(
     ----------
     time : [s]
     current : [A], with its sign
-    bias : [V], one value or one for each reading. It must be constant, and is only recorded
+    bias : [V], one value or one for each reading. Those on a ramp to it are left out
     temperature : [K], only recorded
     flagged : marks readings to leave out
 
@@ -84,15 +85,21 @@ def extract_it(
     marks = np.zeros(np.shape(time)) if flagged is None else flagged
     seconds, amperes, marks = as_columns(time=time, current=current, flagged=marks)
     seconds, amperes = without_overflow(seconds), without_overflow(amperes)
-    left_out = {"flagged": marks != 0, "overflow": ~np.isfinite(seconds + amperes)}
-    kept = _in_order(seconds, ~(left_out["flagged"] | left_out["overflow"]))
+    level, elsewhere = _bias(bias, marks != 0)
+    left_out = {
+        "other_bias": elsewhere,
+        "flagged": marks != 0,
+        "overflow": ~np.isfinite(seconds + amperes),
+    }
+    usable = ~np.any(list(left_out.values()), axis=0)
+    kept = _in_order(seconds, usable)
     if len(np.unique(seconds[kept])) < _FEWEST_READINGS:
         raise InputError(
             f"a current against time needs readings at {_FEWEST_READINGS} different times, and "
             f"there are {len(np.unique(seconds[kept]))} that are neither flagged nor overflowed."
         )
     details = {
-        "bias": _constant_bias(bias, kept),
+        "bias": level,
         "temperature": parse_positive(temperature, "K", "temperature"),
     }
     start, duration = float(seconds[kept[0]]), float(np.ptp(seconds[kept]))
@@ -103,7 +110,7 @@ def extract_it(
 
     used = np.zeros(len(seconds), bool)
     used[kept[fit.inlier]] = True
-    left_out["outlier"] = ~(used | left_out["flagged"] | left_out["overflow"])
+    left_out["outlier"] = usable & ~used
     reasons, fitted = labelled(left_out, len(used)), function(seconds)
     rms = math.sqrt(np.mean((amperes - fitted)[used] ** 2))
     found = _parameters(selection, function)
@@ -150,20 +157,22 @@ def _in_order(time: Array, chosen: Mask) -> Index:
     return places[np.argsort(time[places], kind="stable")]
 
 
-def _constant_bias(bias: ArrayLike | None, kept: Index) -> float | None:
+def _bias(bias: ArrayLike | None, flagged: Mask) -> tuple[float | None, Mask]:
+    """Its level, and the readings that are at another, as on the ramp to it."""
     if bias is None or np.ndim(bias) == 0:
-        return None if bias is None else parse_quantity(bias, "V")
-    volts = without_overflow(as_columns(bias=bias)[0])
-    volts = volts[kept[kept < len(volts)]]
-    if not len(volts := volts[np.isfinite(volts)]):
-        return None
-    low, level, high = np.quantile(volts, [0.05, 0.5, 0.95]).tolist()
-    if high - low > _CONSTANT_BIAS * max(abs(level), 1.0):
+        return None if bias is None else parse_quantity(bias, "V"), np.zeros_like(flagged)
+    volts = without_overflow(as_columns(bias=bias, time=flagged)[0])
+    volts[flagged] = np.nan
+    if not len(known := volts[np.isfinite(volts)]):
+        return _bias(None, flagged)
+    level = float(np.median(known))
+    elsewhere = np.abs(volts - level) > _SAME_BIAS * max(abs(level), 1.0)
+    if elsewhere.sum() > _MOST_ON_RAMPS * len(known):
         raise InputError(
-            f"the voltage goes from {volts.min():.4g} V to {volts.max():.4g} V, and a current "
+            f"the voltage goes from {known.min():.4g} V to {known.max():.4g} V, and a current "
             "against time needs a fixed bias. For a sweep, use the kind iv."
         )
-    return float(level)
+    return level, elsewhere
 
 
 def _decays(fit: Fit) -> list[tuple[int, int]]:

@@ -246,5 +246,5 @@ def _require_sweep(readings: Readings, which: str) -> None:
     if readings.voltage[0] == readings.voltage[-1]:
         raise InputError(
             f"every reading is at {readings.voltage[0]:g} V, so this is not an I-V sweep. "
-            "Check which column is the voltage."
+            "Check which column is the voltage. For a current against time, use the kind it."
         )

@@ -77,7 +77,7 @@ def test_spikes_overflows_and_flagged_readings_are_left_out():
     current = 1e-9 + noise()
     current[[0, 50, 60, 70]] = 2e-9, 3e-9, 9.9e37, 1e-9
     result = extract_it(TIME, current, flagged=TIME == 70)
-    assert result.fit["left_out"] == {"flagged": 1, "overflow": 1, "outlier": 2}
+    assert result.fit["left_out"] == {"other_bias": 0, "flagged": 1, "overflow": 1, "outlier": 2}
     assert (result.model, result["I"].value) == ("steady", approx(1e-9, rel=1e-3))
 
 
@@ -93,10 +93,20 @@ def test_a_few_readings_get_no_decay_and_fewer_an_error():
         extract_it(TIME[:4], noise(count=4))
 
 
-def test_a_sweep_is_refused():
-    assert extract_it(TIME, noise(), bias=np.linspace(-10, -10.4, 200)).details["bias"] < -10
+def test_a_ramp_to_the_bias_is_left_out_and_a_sweep_is_refused():
+    result = extract_it(TIME, noise(), bias=np.maximum(-2.5 * TIME, -100))
+    assert (result.details["bias"], result.fit["left_out"]["other_bias"]) == (-100, 40)
     with pytest.raises(pnlab.InputError, match="needs a fixed bias"):
-        extract_it(TIME, noise(), bias=np.linspace(-10, -10.8, 200))
+        extract_it(TIME, noise(), bias=np.maximum(-1.8 * TIME, -100))
+
+
+@pytest.mark.parametrize(
+    ("bias", "spread", "kind"),
+    [(-50, 0.09, "it"), (-50, 0.11, "iv"), (0, 1e-4, "it"), (0, 1e-3, "iv")],
+)
+def test_a_log_is_told_from_a_sweep_by_its_voltage(bias, spread, kind):
+    voltage = bias + np.linspace(-spread, spread, 200)
+    assert pnlab.Sweep(time=TIME, voltage=voltage, current=noise()).kind == kind
 
 
 @pytest.fixture
