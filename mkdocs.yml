@@ -49,6 +49,7 @@ nav:
       - tutorials/thermometer.md
   - How to measure:
       - first-bench.md
+      - separate-meters.md
       - running.md
       - safety.md
       - adding-an-instrument.md

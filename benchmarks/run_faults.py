@@ -1,11 +1,12 @@
 """Each kind of fault at every bus transaction of each procedure, in turn.
 
-    python benchmarks/run_faults.py [KIND... | log | interlock]
+    python benchmarks/run_faults.py [KIND... | log | interlock | benches]
 
 The procedures are short, with two or three temperatures. Each trial checks that the run finished
 with the right data, or stopped with every reachable output off and every reading on disk, and
 then resumed to the right data. `interlock` drops the output at every transaction, on each model of
-SMU and LCR meter, and checks that no false row is marked ok.
+SMU and LCR meter, and checks that no false row is marked ok. `benches` does both on the benches
+with picoammeters, supplies and sibling SMUs.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from tests.drivers.benches import BENCHES, forward
 from tests.measure.lab import DIODES, FULL, SHORT, Lab
 from tests.measure.trials import (
     DROPPED,
@@ -27,6 +29,7 @@ from tests.measure.trials import (
     bench_of,
     log_with_fault,
     source_models,
+    suited,
     with_fault,
     with_output_drop,
 )
@@ -56,11 +59,21 @@ def undisturbed(procedure, *bench):
         return lab.run(procedure), range(1, lab.simulation.transactions + 1)
 
 
-def bus_faults(kind):
-    clean, transactions = undisturbed(SHORT[kind])
-    trial = partial(with_fault, procedure=SHORT[kind], clean=clean)
+def bus_faults(name, procedure, bench=FULL):
+    clean, transactions = undisturbed(procedure, bench)
+    trial = partial(with_fault, procedure=procedure, clean=clean, bench=bench)
     cases = itertools.product(FAULTS, transactions)
-    tally(kind, ((f"{fault} at {n}", partial(trial, fault=fault, at=n)) for fault, n in cases))
+    tally(name, ((f"{fault} at {n}", partial(trial, fault=fault, at=n)) for fault, n in cases))
+
+
+def other_benches():
+    """Siblings, picoammeters and supplies, each on a short forward sweep."""
+    for name, (bench, compliance) in BENCHES.items():
+        procedure = forward(compliance, start=0.62, stop=0.66, points=3)
+        bus_faults(name, procedure, bench)
+        clean, transactions = undisturbed(procedure, bench)
+        trial = partial(with_output_drop, bench=bench, procedure=procedure, clean=clean)
+        tally(f"interlock, {name}", ((f"at {n}", partial(trial, at=n)) for n in transactions))
 
 
 def log_faults():
@@ -72,12 +85,13 @@ def log_faults():
 
 def output_drops():
     for role, model in source_models():
-        bench, procedure = bench_of(role, model), DROPPED[role]
+        bench, procedure = bench_of(role, model), suited(DROPPED[role], model)
         clean, transactions = undisturbed(procedure, bench)
         trial = partial(with_output_drop, bench=bench, procedure=procedure, clean=clean)
         tally(f"interlock, {model}", ((f"at {n}", partial(trial, at=n)) for n in transactions))
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*SHORT, "log", "interlock"]:
-        {"log": log_faults, "interlock": output_drops}.get(name, partial(bus_faults, name))()
+    others = {"log": log_faults, "interlock": output_drops, "benches": other_benches}
+    for name in sys.argv[1:] or [*SHORT, *others]:
+        others[name]() if name in others else bus_faults(name, SHORT[name])

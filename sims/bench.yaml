@@ -9,6 +9,10 @@
 #   over_range      how far a range reaches past its name
 #   lowest_limits, default_limits   compliance (V, A)
 #   overhead        time of a reading, beside settling and integration
+#   nplc            of a DC meter: its span or, if there are more than two, its only values
+#   voltage_noise, current_noise    rms at 1 NPLC: a part of the range, and a floor
+#   shunts          resistance of each current range
+#   outputs         of a supply: highest voltage, highest current, and the voltage's step
 #   reading_times   of an LCR meter: short, medium and long
 #   serial          baud rate, data bits, parity (0 none, 1 odd); 9600, 8, 0 if left out
 spec: "1.1"
@@ -207,6 +211,216 @@ devices:
       serial: [9600, 7, 1]
       one_heater: yes
 
+  keysight-34401a:
+    eom: &lf-only
+      GPIB INSTR: {q: "\n", r: "\n"}
+      TCPIP SOCKET: {q: "\n", r: "\n"}
+      ASRL INSTR: {q: "\n", r: "\r\n"}
+    dialogues:
+      - {q: "*IDN?", r: "HEWLETT-PACKARD,34401A,SIM34401,11-5-2"}
+    twin:
+      class: "multimeter:MultimeterTwin"
+      keysight: yes
+      voltage_ranges: &dmm-volts [0.1, 1, 10, 100, 1000]
+      current_ranges: [0.01, 0.1, 1, 3]
+      shunts: [5, 5, 0.1, 0.1]
+      over_range: 1.2
+      nplc: [0.02, 0.2, 1, 10, 100]
+      default_nplc: 10
+      voltage_noise: [1e-6, 5e-7]
+      current_noise: [3e-6, 0]
+      overhead: 0.02
+
+  keysight-34461a:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "Keysight Technologies,34461A,SIM34461,A.02.17-02.40-02.17-00.52-04-01"}
+      - {q: "*OPT?", r: "0,0,0"}
+    twin:
+      like: keysight-34401a
+      current_ranges: [1e-4, 1e-3, 0.01, 0.1, 1, 3]
+      shunts: [100, 100, 5, 5, 0.1, 0.1]
+
+  keithley-2000:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2000,SIM2000,A20  /A02"}
+      - *no-options
+    twin:
+      class: "multimeter:MultimeterTwin"
+      keithley2000: yes
+      dc_suffix: ":DC"
+      voltage_ranges: *dmm-volts
+      current_ranges: [0.01, 0.1, 1, 3]
+      shunts: [10, 0.1, 0.1, 0.1]
+      over_range: 1.2
+      nplc: [0.01, 10]
+      default_nplc: 1
+      voltage_noise: [4e-7, 5e-7]
+      current_noise: [3e-6, 0]
+      overhead: 0.02
+
+  keithley-dmm6500:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL DMM6500,SIM6500,1.7.3c"}
+    twin:
+      class: "multimeter:MultimeterTwin"
+      dmm6500: yes
+      dc_suffix: ":DC"
+      voltage_ranges: *dmm-volts
+      current_ranges: [1e-5, 1e-4, 1e-3, 0.01, 0.1, 1, 3]
+      shunts: [1e4, 1e3, 100, 10, 1, 0.1, 0.1]
+      over_range: 1.2
+      nplc: [0.0005, 12]
+      default_nplc: 1
+      voltage_noise: [4e-7, 5e-7]
+      current_noise: [3e-6, 0]
+      overhead: 0.02
+
+  keithley-6485:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 6485,SIM6485,B04   Nov 15 2006 09:46:24/A02  /E"}
+    twin:
+      class: "picoammeter:PicoammeterTwin"
+      dc_suffix: ":DC"
+      current_ranges: [2e-9, 2e-8, 2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2]
+      over_range: 1.05
+      nplc: [0.01, 50]
+      default_nplc: 5
+      current_noise: [1e-5, 2e-14]
+      offset: 3e-13
+      input_resistance: 0.05
+      overhead: 0.02
+
+  keithley-6487:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 6487,SIM6487,A06   Jun 20 2006 15:08:40/A02  /C/F"}
+    twin:
+      like: keithley-6485
+      class: "picoammeter:Keithley6487Twin"
+      keithley6487: yes
+      source_ranges: [10, 50, 500]
+      source_steps: [2e-4, 1e-3, 1e-2]
+
+  keithley-6517b:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 6517B,SIM6517,A13/700x"}
+    twin:
+      like: keithley-6485
+      class: "picoammeter:Keithley6517Twin"
+      electrometer: yes
+      current_ranges: [2e-11, 2e-10, 2e-9, 2e-8, 2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2]
+      nplc: [0.01, 10]
+      default_nplc: 1
+      current_noise: [1e-5, 1e-15]
+      offset: 2e-14
+      input_resistance: 0.2
+      source_ranges: [100, 1000]
+      source_steps: [0.005, 0.05]
+
+  keysight-e3631a:
+    eom: *lf-only
+    dialogues:
+      - {q: "*IDN?", r: "HEWLETT-PACKARD,E3631A,SIM3631,2.1-5.0-1.0"}
+    twin:
+      class: "power_supply:PowerSupplyTwin"
+      one_switch: yes
+      output_names: [P6V, P25V, N25V]
+      outputs: [[6.18, 5.15, 5e-4], [25.75, 1.03, 1.5e-3], [-25.75, 1.03, 1.5e-3]]
+
+  keysight-e36312a:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "Keysight Technologies,E36312A,SIM36312,2.1.0-1.0.4-1.12"}
+    twin:
+      class: "power_supply:PowerSupplyTwin"
+      channel_lists: yes
+      output_names: [CH1, CH2, CH3]
+      outputs: [[6.18, 5.15, 3.6e-4], [25.75, 1.03, 1.5e-3], [25.75, 1.03, 1.5e-3]]
+
+  rigol-dp832:
+    eom: *lf-only
+    dialogues:
+      - {q: "*IDN?", r: "RIGOL TECHNOLOGIES,DP832,SIM832,00.01.16"}
+      - {q: "*OPT?", r: "0,0,0,0,0,0"}
+    twin:
+      class: "power_supply:PowerSupplyTwin"
+      rigol: yes
+      output_names: [CH1, CH2, CH3]
+      outputs: [[32, 3.2, 0.01], [32, 3.2, 0.01], [5.3, 3.2, 0.01]]
+
+  keithley-2420:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2420,SIM2420,C30   Mar 17 2006 09:29:29/A02  /H/L"}
+      - *no-options
+    twin:
+      like: keithley-2400
+      voltage_ranges: [0.2, 2, 20, 60]
+      current_ranges: [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 3]
+      envelope: [[21, 3.15], [63, 1.05]]
+      lowest_limits: [2e-4, 1e-8]
+
+  keithley-2460:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2460,SIM2460,1.7.3c"}
+    twin:
+      like: keithley-2450
+      voltage_ranges: [0.2, 2, 7, 10, 20, 100]
+      current_ranges: [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 4, 5, 7]
+      envelope: [[7.35, 7.35], [10.5, 5.25], [21, 4.2], [105, 1.05]]
+      lowest_limits: [0.2, 1e-6]
+      default_limits: [7.35, 1.05e-4]
+
+  keithley-2657a:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2657A, SIM2657, 1.1.6"}
+    twin:
+      like: keithley-2602b
+      channels: 1
+      voltage_ranges: [200, 500, 1500, 3000]
+      current_ranges: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 2e-3, 2e-2, 0.12]
+      envelope: [[1515, 0.1212], [3030, 0.0202]]
+      lowest_limits: [20, 1e-10]
+      default_limits: [20, 1e-3]
+
+  keysight-b2901bl:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "Keysight Technologies,B2901BL,SIM2901,5.0.2029.1911"}
+    twin:
+      like: keysight-b2902
+      channels: 1
+      voltage_ranges: [0.2, 2, 20]
+      current_ranges: [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
+      envelope: [[21, 1.515]]
+
+  keysight-b2910bl:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "Keysight Technologies,B2910BL,SIM2910,5.0.2029.1911"}
+    twin:
+      like: keysight-b2902
+      channels: 1
+      current_ranges: [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
+      envelope: [[21, 1.515], [210, 0.105]]
+      lowest_limits: [0.02, 1e-9]
+
+  keysight-b2962a:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "Keysight Technologies,B2962A,SIM2962,2.2.1744.8725"}
+    twin:
+      like: keysight-b2902
+      current_ranges: [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5, 3]
+      limit_picks_range: yes
+
 # A model's first resource is the one that is listed. The others reach the same instrument.
 resources:
   GPIB0::24::INSTR: {device: keithley-2400}
@@ -223,6 +437,22 @@ resources:
   GPIB0::16::INSTR: {device: hp-4284a}
   GPIB0::11::INSTR: {device: lakeshore-335}
   GPIB0::10::INSTR: {device: lakeshore-331}
+  GPIB1::1::INSTR: {device: keysight-34401a}
+  GPIB1::2::INSTR: {device: keysight-34461a}
+  GPIB1::3::INSTR: {device: keithley-2000}
+  GPIB1::4::INSTR: {device: keithley-dmm6500}
+  GPIB1::5::INSTR: {device: keithley-6485}
+  GPIB1::6::INSTR: {device: keithley-6487}
+  GPIB1::7::INSTR: {device: keithley-6517b}
+  GPIB1::8::INSTR: {device: keysight-e3631a}
+  GPIB1::9::INSTR: {device: keysight-e36312a}
+  GPIB1::10::INSTR: {device: rigol-dp832}
+  GPIB1::11::INSTR: {device: keithley-2420}
+  GPIB1::12::INSTR: {device: keithley-2460}
+  GPIB1::13::INSTR: {device: keithley-2657a}
+  GPIB1::14::INSTR: {device: keysight-b2901bl}
+  GPIB1::15::INSTR: {device: keysight-b2910bl}
+  GPIB1::16::INSTR: {device: keysight-b2962a}
   ASRL1::INSTR: {device: keithley-2400}
   ASRL2::INSTR: {device: lakeshore-331}
   ASRL3::INSTR: {device: lakeshore-335}

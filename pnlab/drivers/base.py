@@ -27,6 +27,8 @@ from pnlab.drivers.roles import (
 
 SettingsT = TypeVar("SettingsT")
 
+SETTLING_SECONDS = 0.05  # the delay of a reading, where no instrument chooses one
+
 _LIMIT_TOLERANCE = 2e-3  # instruments keep a limit to four or five digits
 _FREQUENCY_TOLERANCE = 0.01  # a 4284A moves the frequency to its grid, without an error
 _AMPLITUDE_TOLERANCE = 0.1  # half a step of 1 mV, at the smallest signal of 5 mV
@@ -119,11 +121,15 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     ) -> list[IVReading]:
         """Measure at each level and hold the last. Point by point, unless a model has a list."""
         self.require_on(self.state().on)
-        readings = []
+        readings: list[IVReading] = []
         for level in levels:
             self.write_level(settings.source, level)
             self.clock.sleep(settings.delay)
-            readings.append(self.read())
+            try:
+                readings.append(self.read())
+            except OutputOffError as error:
+                error.readings = [*readings, *error.readings]
+                raise
             if stop_at_compliance and "compliance" in readings[-1].flags:
                 break
         return readings
@@ -162,6 +168,7 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     def pulse(
         self, level: float, *, rest: float, base: float = 0.0, nplc: float | None = None
     ) -> IVReading:
+        self.model.check_pulses()
         # Both levels are in one list, so that the instrument and not the bus times the pulse.
         at_level, _ = self._run([level, base], nplc, False)
         self.clock.sleep(rest)

@@ -1,7 +1,9 @@
 """Opening a VISA resource, identifying the instrument there, and choosing its driver."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from difflib import SequenceMatcher
 from typing import Any
 
 import pyvisa
@@ -9,7 +11,8 @@ from pyvisa.constants import Parity, StopBits
 
 from pnlab.core.clock import Clock, WallClock
 from pnlab.core.disk import PathLike
-from pnlab.core.errors import InputError, suggest
+from pnlab.core.errors import InputError, PnlabError, suggest
+from pnlab.drivers.dc_meter import DCMeter
 from pnlab.drivers.keithley2400 import Keithley2400
 from pnlab.drivers.keithley2450 import Keithley2450
 from pnlab.drivers.keithley2600 import Keithley2600
@@ -17,7 +20,9 @@ from pnlab.drivers.keysight_b2900 import KeysightB2900
 from pnlab.drivers.keysight_lcr import KeysightLCR
 from pnlab.drivers.lakeshore import LakeShore, LakeShore331
 from pnlab.drivers.link import BUS_ERRORS, Link, is_serial
-from pnlab.drivers.model_specs import ROLES, Model, Serial, SMUModel, TemperatureModel, known_models
+from pnlab.drivers.model_specs import METERS, ROLES, Model, Serial, TemperatureModel, known_models
+from pnlab.drivers.picoammeter_source import Keithley6487, Keithley6517
+from pnlab.drivers.power_supply import PowerSupply, RigolSupply
 from pnlab.drivers.roles import LinkError, TransientError
 from pnlab.drivers.user_driver import load_driver
 
@@ -25,13 +30,18 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     "keithley-2400": Keithley2400,
     "keithley-2450": Keithley2450,
     "keithley-2600": Keithley2600,
+    "keithley-6487": Keithley6487,
+    "keithley-6517": Keithley6517,
     "keysight-b2900": KeysightB2900,
+    "dc-meter": DCMeter,
+    "keysight-supply": PowerSupply,
+    "rigol-supply": RigolSupply,
     "keysight-e4980a": KeysightLCR,
     "hp-4284a": KeysightLCR,
     "lakeshore-331": LakeShore331,
     "lakeshore-336": LakeShore,
 }
-_CHANNELS = {"1": 1, "a": 1, "2": 2, "b": 2}
+_CHANNELS = {"1": 1, "a": 1, "2": 2, "b": 2, "3": 3}
 _BY_INTERFACE = {
     "GPIB": "Check that it is on, and its GPIB address on its panel. GPIB needs the VISA or the "
     "driver of the adapter's maker.",
@@ -93,6 +103,10 @@ def connect(
             link = link_to([models[model]] if model else list(models.values()))
             found = _recognise(link, role, model)
             options = _wiring(found, channel, sensor, loop)
+            if role in METERS:
+                options["quantity"] = METERS[role]
+            if found.remote and is_serial(resource):
+                link.write(found.remote)
             instrument = _FAMILIES[found.family](link, found, **options)
         undo.pop_all()
         return instrument
@@ -111,6 +125,8 @@ def open_link(
         handle = resource_manager.open_resource(resource)
         if not hasattr(handle, "read"):
             raise ValueError("this is not the name of an instrument")
+    except PnlabError:
+        raise
     except Exception as error:  # pyvisa-py raises bare Exceptions too
         advice = _advice(resource, candidates)
         raise LinkError(f"{resource} cannot be opened ({_one_line(error)}). {advice}") from error
@@ -172,19 +188,39 @@ def _recognise(link: Link, role: str, named: str | None) -> Model:
                 advice = f'Check the address, or write model = "{model.name}".'
                 raise InputError(f'{here}, but the bench file says "{named}". {advice}')
             return model
-    if named is None:
-        raise InputError(
-            f'{link.resource} answers as "{link.identity}", for which there is no driver. If it '
-            f"takes the commands of a known model, name that with `model`; else write a `driver` "
-            f"file. Known: {', '.join(models)}."
+    if named is not None:
+        return models[named]
+    advice = "If it takes the commands of a known model, name that with `model`"
+    if nearest := _nearest(link.identity, list(models.values())):
+        advice = (
+            f"The nearest model is the {nearest.label}. If it takes the same commands, write "
+            f'model = "{nearest.name}" in the bench file, which also applies its limits'
         )
-    return models[named]
+    raise InputError(
+        f'{link.resource} answers as "{link.identity}", for which there is no driver. {advice}; '
+        f"else write a `driver` file. Known: {', '.join(models)}."
+    )
+
+
+def _nearest(identity: str, models: list[Model]) -> Model | None:
+    """A model that lists it as a sibling, or else its maker's with the most similar number."""
+    for model in models:
+        if model.siblings and re.search(model.siblings, identity, re.IGNORECASE):
+            return model
+    maker, number = [*identity.upper().replace("MODEL", "").split(","), ""][:2]
+    words = re.findall("[A-Z]+", maker)[:1]
+    same_maker = [model for model in models if words and words[0] in model.matches.upper()]
+
+    def likeness(model: Model) -> float:
+        return SequenceMatcher(None, number.strip(), model.name.split("-")[-1].upper()).ratio()
+
+    return max(same_maker, key=likeness, default=None)
 
 
 def _wiring(model: Model, channel: object, sensor: str | None, loop: int | None) -> dict[str, Any]:
     options: dict[str, Any] = {}
     if channel is not None:
-        count = model.channels if isinstance(model, SMUModel) else 1
+        count = getattr(model, "channels", 1)
         if (number := _CHANNELS.get(str(channel).lower(), count + 1)) > count:
             raise InputError(f'the {model.label} has no channel "{channel}".')
         if number > 1:

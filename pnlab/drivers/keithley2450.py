@@ -7,24 +7,18 @@ from pnlab.drivers.keithley_scpi import KeithleySCPI
 from pnlab.drivers.link import Link
 from pnlab.drivers.model_specs import OTHER, SMUModel
 from pnlab.drivers.replies import digits
-from pnlab.drivers.roles import IVReading, Quantity, RefusedError, SourceSettings
+from pnlab.drivers.roles import IVReading, Quantity, SourceSettings
 from pnlab.drivers.scpi import FUNCTIONS
 
 _LIMITS = {"voltage": "ILIM", "current": "VLIM"}
 _LISTS = {"voltage": '"VoltCustomSweepList"', "current": '"CurrCustomSweepList"'}
 _FIELDS = '"defbuffer1",SOUR,READ,SOURSTAT'
 _COMPLIANCE = 1 << 5
-_LANGUAGES = ("SCPI", "SCPI2400", "TSP")
 
 
 class Keithley2450(KeithleySCPI):
     def __init__(self, link: Link, model: SMUModel) -> None:
-        language = link.query("*LANG?", lambda text: replies.word(text, _LANGUAGES))
-        if language != "SCPI":
-            raise RefusedError(
-                f"{link.resource} is set to the {language} command set. On its panel choose "
-                "MENU, Settings, Command Set, SCPI, and let it restart."
-            )
+        scpi.require_command_set(link)
         super().__init__(link, model)
 
     def apply(self, settings: SourceSettings) -> float:

@@ -36,6 +36,9 @@ class KeysightB2900(SMUDriver):
     def apply(self, settings: SourceSettings) -> float:
         source = FUNCTIONS[settings.source]
         sense = f"{self._sense}:{FUNCTIONS[OTHER[settings.source]]}"
+        # Even after a reset, automatic ranging stops at 1 µA.
+        lowest = digits(self.model.range_for(OTHER[settings.source], 0))
+        ranges = [f"{sense}:RANG:AUTO:LLIM {lowest}", *scpi.ranging(sense, settings.measure_range)]
         # Each setting by name, since *RST would also drop whatever the other channel biases.
         commands = [
             f"{self._output}:ON:AUTO OFF",
@@ -57,9 +60,7 @@ class KeysightB2900(SMUDriver):
             f'{self._sense}:FUNC:ON "VOLT","CURR"',
             f"{self._sense}:REM {scpi.switch(settings.four_wire)}",
             f"{sense}:PROT {digits(settings.compliance)}",
-            # Even after a reset, automatic ranging stops at 1 µA.
-            f"{sense}:RANG:AUTO:LLIM {digits(self.model.range_for(OTHER[settings.source], 0))}",
-            *scpi.ranging(sense, settings.measure_range),
+            *(ranges if self.model.auto_range else []),
             f":ARM{self._channel}:ALL:COUN 1",
             f":ARM{self._channel}:ALL:SOUR AINT",
             f"{self._trigger}:ALL:SOUR AINT",

@@ -12,11 +12,13 @@ from pydantic import Field
 
 from pnlab.core.disk import data_folder, read_text
 from pnlab.core.errors import InputError
+from pnlab.core.formatting import quantity_text
 from pnlab.core.tomlfile import Table, parse_toml, validate
 from pnlab.drivers.roles import Integration, LCRSettings, Quantity, SourceSettings
 
 UNITS = {"voltage": "V", "current": "A"}
 OTHER: dict[Quantity, Quantity] = {"voltage": "current", "current": "voltage"}
+METERS: dict[str, Quantity] = {"ammeter": "current", "voltmeter": "voltage"}
 
 _OVER_RANGE = 1.05  # a range reads a little past its nominal value
 _POWER_LINE_CYCLE = 1 / 50  # [s], at the slower of the two mains frequencies
@@ -63,8 +65,9 @@ class Model(Table):
     Parameters
     ----------
     name, title, family : as in a bench file; as in messages; the built-in driver's name
-    matches : a regular expression for the reply to *IDN?
+    matches, siblings : regular expressions for the reply to *IDN?, and for that of a near relative
     termination, serial, port : the line end, the RS-232 settings and the usual TCP port
+    remote : the command that it needs first on RS-232
     pause : the quiet that must follow each message [s]
     accuracy : for each measured quantity, rows of {"range", "gain", "offset"}
     """
@@ -72,10 +75,12 @@ class Model(Table):
     name: str
     title: str = ""
     matches: str = ""
+    siblings: str = ""
     family: str = ""
     termination: str = "\n"
     serial: Serial | None = None
     port: int | None = None
+    remote: str = ""
     pause: float = 0.0
     accuracy: dict[Measured, tuple[Accuracy, ...]] = Field(default_factory=dict)
 
@@ -113,6 +118,9 @@ class SMUModel(Model):
     point_overhead : the time of a reading, beside delay and integration [s]
     channels, rear_terminals : how many outputs it has, and whether each has two sets of terminals
     interlock_above : the voltage past which the interlock must be closed [V]
+    sources, unipolar, sense_leads : what it can source, whether only above zero, and with 4 wires
+    compliances, voltage_steps : its only current limits [A]; the resolution of each range [V]
+    auto_range, pulses : False if the compliance decides the measure range; if it is too slow
 
     Examples
     --------
@@ -131,6 +139,29 @@ class SMUModel(Model):
     channels: int = 1
     rear_terminals: bool = False
     interlock_above: float | None = None
+    sources: tuple[Quantity, ...] = ("voltage", "current")
+    unipolar: bool = False
+    sense_leads: bool = True
+    compliances: tuple[Positive, ...] = ()
+    voltage_steps: tuple[Positive, ...] = ()
+    auto_range: bool = True
+    pulses: bool = True
+
+    def accuracy_data(
+        self, settings: Sequence[SourceSettings] = ()
+    ) -> dict[str, list[dict[str, float]]]:
+        """Without `auto_range`, only the range of the largest compliance among `settings`."""
+        data = super().accuracy_data()
+        if settings and not self.auto_range:
+            limited = OTHER[settings[0].source]
+            top = self.range_for(limited, max(one.compliance for one in settings))
+            data[limited] = [row for row in data[limited] if row["range"] == top]
+        return data
+
+    def usable_compliance(self, amperes: float) -> float:
+        """The highest current limit that it has up to `amperes`, or else its lowest."""
+        within = [limit for limit in self.compliances or [amperes] if limit <= amperes]
+        return max([self.least_compliance.get("current", 0.0), *within])
 
     def maximum(self, quantity: Quantity) -> float:
         return max(volts if quantity == "voltage" else amps for volts, amps in self.envelope)
@@ -148,11 +179,10 @@ class SMUModel(Model):
         """Raises `InputError` if this model cannot source `levels` with `settings`."""
         sourced, limited = settings.source, OTHER[settings.source]
         span = self.least_compliance.get(limited, 1e-15), self.maximum(limited)
+        self._check_abilities(settings, levels)
         self._require("nplc", settings.nplc, self.nplc)
         self._require("the delay", settings.delay, (0, 999), "s")
         self._require("the compliance", settings.compliance, span, UNITS[limited])
-        if settings.terminals and not self.rear_terminals:
-            raise InputError(f"the {self.label} has one set of terminals only.")
         if settings.measure_range is not None:
             self._check_measure_range(settings.measure_range, settings)
         top = self.maximum(sourced)
@@ -162,6 +192,33 @@ class SMUModel(Model):
         for level in levels:
             self._require(f"the {sourced}", level, (-top, top), UNITS[sourced])
         self._check_power(settings, max(map(abs, [*levels, settings.source_range or 0.0])))
+
+    def check_pulses(self) -> None:
+        if not self.pulses:
+            raise InputError(f"the {self.label} is too slow to pulse. Leave out pulsed.")
+
+    def _check_abilities(self, settings: SourceSettings, levels: Sequence[float]) -> None:
+        lack = ""
+        if settings.source not in self.sources:
+            lack = f"cannot source {settings.source}."
+        elif self.unipolar and min(levels, default=0) < 0:
+            lack = "gives no reverse bias. Start the sweep at 0, or above."
+        elif settings.terminals and not self.rear_terminals:
+            lack = "has one set of terminals only."
+        elif settings.four_wire and not self.sense_leads:
+            lack = "has no sense leads. Remove four_wire."
+        elif self.compliances and not any(
+            math.isclose(settings.compliance, limit) for limit in self.compliances
+        ):
+            asked, *limits = (
+                quantity_text(i, "A") for i in (settings.compliance, *self.compliances)
+            )
+            lack = (
+                f"cannot keep a compliance of {asked}: its only limits are "
+                f"{', '.join(limits[:-1])} and {limits[-1]}. Give one of those."
+            )
+        if lack:
+            raise InputError(f"the {self.label} {lack}")
 
     def _check_measure_range(self, wanted: float, settings: SourceSettings) -> None:
         limited = OTHER[settings.source]
@@ -290,7 +347,87 @@ class TemperatureModel(Model):
             self._require("the ramp", ramp, self.ramp, "K/min")
 
 
-ROLES: dict[str, type[Model]] = {"smu": SMUModel, "lcr": LCRModel, "temperature": TemperatureModel}
+class DCMeterModel(Model):
+    """The specification of a DMM or a picoammeter. Its ranges are those of `accuracy`.
+
+    Parameters
+    ----------
+    setup : for "voltage" and "current", the commands that follow a reset
+    nplc, nplc_steps : the lowest and highest integration time, and the only ones that it has
+    shunts : for each current range [A], its resistance [ohm]
+    undivided, divider : above this range [V], the input has this resistance [ohm]
+    command_sets : whether it can be set to another language than SCPI
+    ranging_seconds : the most time that a reading spends changing range [s]
+    """
+
+    setup: dict[Quantity, tuple[str, ...]]
+    nplc: tuple[Positive, Positive]
+    nplc_steps: tuple[Positive, ...] = ()
+    shunts: tuple[tuple[Positive, Positive], ...] = ()
+    undivided: float = 10.0
+    divider: float = 1e7
+    command_sets: bool = False
+    ranging_seconds: float = 1.0
+
+    def maximum(self, quantity: Quantity) -> float:
+        return max(row.range for row in self.accuracy[quantity])
+
+    def usable_nplc(self, nplc: float) -> float:
+        """The shortest integration that it has of at least `nplc` cycles."""
+        self._require("nplc", nplc, self.nplc)
+        return next((step for step in self.nplc_steps if step >= nplc), nplc)
+
+    def longest(self, nplc: float) -> float:
+        """The most time [s] of a reading. Auto-zero takes up to three conversions."""
+        return 3 * self.usable_nplc(nplc) * _POWER_LINE_CYCLE + self.ranging_seconds
+
+
+class SupplyOutput(Table):
+    """Its highest `voltage` [V] and `current` [A], and its `least_limit` [A] of current.
+
+    The voltage is set in steps of `step` [V], with a limit of error of gain * V + offset [V].
+    """
+
+    voltage: Positive
+    current: Positive
+    least_limit: Positive
+    step: Positive
+    gain: float
+    offset: float
+
+
+class SupplyModel(Model):
+    """The specification of a power supply.
+
+    Parameters
+    ----------
+    outputs : its positive outputs, by channel
+    switch, switch_query : the commands of an output, with {state} and its channel {n}
+    settling : the time for a rising and for a falling voltage, with no load [s]
+    """
+
+    outputs: tuple[SupplyOutput, ...]
+    switch: str
+    switch_query: str
+    settling: tuple[float, float]
+
+    @property
+    def channels(self) -> int:
+        return len(self.outputs)
+
+    def on_channel(self, channel: int) -> SupplyModel:
+        """The model with that output alone."""
+        return self.model_copy(update={"outputs": self.outputs[channel - 1 : channel]})
+
+
+ROLES: dict[str, type[Model]] = {
+    "smu": SMUModel,
+    "lcr": LCRModel,
+    "temperature": TemperatureModel,
+    "voltmeter": DCMeterModel,
+    "ammeter": DCMeterModel,
+    "supply": SupplyModel,
+}
 
 
 @cache
@@ -299,7 +436,7 @@ def known_models(role: str) -> dict[str, Model]:
 
     Parameters
     ----------
-    role : "smu", "lcr" or "temperature"
+    role : "smu", "lcr", "temperature", "voltmeter", "ammeter" or "supply"
 
     Examples
     --------
@@ -309,7 +446,7 @@ def known_models(role: str) -> dict[str, Model]:
     models = {}
     for path in sorted(data_folder("instruments").glob("*.toml")):
         shared = parse_toml(read_text(path), str(path))
-        if shared.pop("role") == role:
+        if role in shared.pop("role").split():
             for name, own in shared.pop("models").items():
                 models[name] = validate({"name": name, **shared, **own}, ROLES[role], str(path))
     return models

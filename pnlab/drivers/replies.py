@@ -9,7 +9,7 @@ from pnlab.drivers.roles import IVReading, SourceState
 _NOT_A_READING = 9e37  # instruments mark an overflow with 9.9e37, and no value with 9.91e37
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # With its whole exponent: a reply that is cut short would otherwise still be a number.
-_READING = re.compile(r"[+-]?\d\.\d+[eE][+-]\d{2,3}")
+_READING = re.compile(r"[+-]?\d{1,3}\.\d+[eE][+-]\d{2,3}")
 
 
 def digits(value: float) -> str:
@@ -32,6 +32,10 @@ def whole(text: str) -> int:
 
 def flag(text: str) -> bool:
     return bool((0, 1).index(whole(text)))
+
+
+def on_off(text: str) -> bool:
+    return text == "ON" if text in ("ON", "OFF") else flag(text)
 
 
 def word(text: str, known: Collection[str]) -> str:

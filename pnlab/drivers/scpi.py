@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from pnlab.drivers.link import ErrorQueue, Link, is_refusal
-from pnlab.drivers.replies import digits
+from pnlab.drivers.replies import digits, word
+from pnlab.drivers.roles import RefusedError
 
 T = TypeVar("T")
 
 FUNCTIONS = {"voltage": "VOLT", "current": "CURR"}
 
 _REPLY = re.compile(r'(?:(.*?);)?([+-]?\d+),\s*"(.*)"')
-_ERRORS = ErrorQueue(":SYST:ERR?", lambda reply: _split(reply)[1:])
+ERRORS = ErrorQueue(":SYST:ERR?", lambda reply: _split(reply)[1:])
+_COMMAND_SETS = ("SCPI", "TSP", "SCPI2400", "SCPI2000", "SCPI34401")
 _SETUP_MESSAGE = 220  # the input buffer of the older models holds 256 characters
 
 
@@ -28,11 +30,11 @@ def ask(link: Link, commands: Sequence[str], parse: Callable[..., T], *, seconds
             raise ValueError(reply)
         return code, text, [parse(*parts)]
 
-    message = ";".join([*commands, _ERRORS.query])
-    with _ERRORS.checked_on_failure(link, commands):
+    message = ";".join([*commands, ERRORS.query])
+    with ERRORS.checked_on_failure(link, commands):
         code, text, parsed = link.query(message, answers, seconds=seconds)
     if code:
-        _ERRORS.check(link, commands, (code, text))
+        ERRORS.check(link, commands, (code, text))
     return parsed[0]
 
 
@@ -51,6 +53,15 @@ def set_up(
             message = []
         message.append(command)
     return ask(link, [*message, *queries], parse)
+
+
+def require_command_set(link: Link) -> None:
+    """For Keithley's touch-screen models, which also speak TSP and older models' SCPI."""
+    if (language := link.query("*LANG?", lambda text: word(text, _COMMAND_SETS))) != "SCPI":
+        raise RefusedError(
+            f"{link.resource} is set to the {language} command set. On its panel choose "
+            "MENU, Settings, Command Set, SCPI, and let it restart."
+        )
 
 
 def switch(on: bool) -> str:

@@ -57,6 +57,8 @@ def load_driver(
     clock: Clock,
 ) -> Any:
     """The file holds one `Driver` class for the role, or a function `open_instrument`."""
+    if role not in _PROTOCOLS:
+        raise InputError(f"{path}: a driver file can fill the roles {', '.join(_PROTOCOLS)} only.")
     read_bytes(path)  # for its message, if there is no such file
     names = _guarded(path, runpy.run_path)(str(path), run_name=_MODULE)
     if "open_instrument" in names:

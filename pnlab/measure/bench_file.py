@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import suggest
-from pnlab.core.tomlfile import Kelvin, Seconds, Table, load_toml
+from pnlab.core.tomlfile import Kelvin, Seconds, Table, in_unit, load_toml
 from pnlab.core.units import parse_quantity
-from pnlab.drivers.model_specs import Serial, known_models
+from pnlab.drivers.model_specs import METERS, Serial, known_models
+from pnlab.drivers.roles import Quantity
 from pnlab.measure.limits import BenchLimits
 
 
@@ -50,6 +51,24 @@ class SMUTable(InstrumentTable):
     channel: Literal[1, 2, "a", "b"] | None = None
     four_wire: StrictBool = False
     terminals: Literal["front", "rear"] | None = None
+
+
+class SupplyTable(InstrumentTable):
+    """It takes the SMU's place, with a voltmeter, and an ammeter or `series_resistor` [ohm]."""
+
+    role, title, output = "supply", "power supply", "output"
+    connection_keys: ClassVar = {"channel"}
+
+    channel: Literal[1, 2, 3] | None = None
+    series_resistor: Annotated[float, in_unit("ohm"), Field(gt=0)] | None = None
+
+
+class AmmeterTable(InstrumentTable):
+    role, title = "ammeter", "ammeter"
+
+
+class VoltmeterTable(InstrumentTable):
+    role, title = "voltmeter", "voltmeter"
 
 
 class LCRTable(InstrumentTable):
@@ -96,7 +115,10 @@ class BenchFile(Table):
     visa_library: str = ""
     bias_tee: StrictBool = False
     smu: SMUTable | None = None
+    supply: SupplyTable | None = None
     lcr: LCRTable | None = None
+    ammeter: AmmeterTable | None = None
+    voltmeter: VoltmeterTable | None = None
     temperature: StageTable | None = None
     switch: SwitchTable | None = None
     limits: BenchLimits = BenchLimits()
@@ -106,9 +128,44 @@ class BenchFile(Table):
         return self.visa_library.strip().endswith("@pnlab")
 
     @property
+    def meters(self) -> dict[str, Quantity]:
+        """The keys of the meters that are read in the source's place, and what each measures."""
+        return {key: quantity for key, quantity in METERS.items() if getattr(self, key)}
+
+    @property
+    def series_resistor(self) -> float | None:
+        return self.supply.series_resistor if self.supply else None
+
+    @property
+    def source_limits(self) -> BenchLimits:
+        """`limits`, less the reverse bias that a supply cannot give."""
+        forward = {"voltage": (0.0, self.limits.voltage_span[1])}
+        return self.limits.model_copy(update=forward) if self.supply else self.limits
+
+    @property
     def instruments(self) -> dict[str, InstrumentTable]:
         """The tables that the file has, by the key that names them throughout a run."""
-        return {key: table for key, table in self if isinstance(table, InstrumentTable)}
+        keys = {"supply": "smu"}  # a run asks the same of both
+        return {keys.get(k, k): table for k, table in self if isinstance(table, InstrumentTable)}
+
+    @model_validator(mode="after")
+    def _has_a_whole_circuit(self) -> Self:
+        if self.smu and self.supply:
+            raise ValueError("give either an [smu] or a [supply].")
+        if self.supply and not self.voltmeter:
+            raise ValueError("a [supply] needs a [voltmeter] across the diode.")
+        if self.supply and not (self.ammeter or self.series_resistor):
+            raise ValueError("a [supply] needs an [ammeter], or series_resistor, for the current.")
+        source = self.smu or self.supply
+        if self.meters and not source:
+            raise ValueError(
+                f"the [{next(iter(self.meters))}] needs an [smu] or a [supply] beside it. "
+                "To use the source of a 6487 or 6517B, put it under [smu]."
+            )
+        tables = [table for table in (source, self.ammeter, self.voltmeter) if table]
+        if len({table.resource.upper() for table in tables}) < len(tables):
+            raise ValueError("the source and each meter must be different instruments.")
+        return self
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -18,9 +18,9 @@ class BiasOutput:
 
     def __init__(self, session: RunSession, sweep: SweepTable) -> None:
         bench = session.bench
-        self.driver = bench.connect(sweep.meter)
+        self.driver = bench.measuring(sweep.meter)
         if sweep.biased_by != sweep.meter:
-            self.driver = SMUBiasedMeter(self.driver, bench.connect("smu"), sweep.compliance)
+            self.driver = SMUBiasedMeter(self.driver, bench.measuring("smu"), sweep.compliance)
         self.level = 0.0
         self._session, self._key, self._limits = session, sweep.biased_by, bench.file.limits
         self._settings = None

@@ -41,21 +41,28 @@ def check_contact(sweep: SweepTable, bench: BenchFile, output: BiasOutput) -> st
     currents = [amps for _, amps in sweep.worst_cases()]
     allowed = (min(currents) if sweep.source == "voltage" else max(currents)) or math.inf
     compliance = min(_CHECK_CURRENT, allowed, (bench.limits.power or math.inf) / _PROBES[-1])
-    compliance = max(compliance, model.least_compliance.get("current", 0.0))
-    output.switch_on(
-        replace(settings, source="voltage", compliance=compliance, nplc=1.0, delay=0.005)
-    )
-    return check_with_smu(output.probe, sweep, compliance, bench.limits)
+    compliance = model.usable_compliance(compliance)
+    settings = replace(settings, source="voltage", compliance=compliance, nplc=1.0, delay=0.005)
+    output.switch_on(settings)
+    ranges = model.accuracy_data([settings]).get("current") or [{"offset": 0.0}]
+    limits = bench.source_limits
+    return check_with_smu(output.probe, sweep, compliance, limits, ranges[0]["offset"])
 
 
 def check_with_smu(
-    read_at: Callable[[float], IVReading], sweep: SweepTable, compliance: float, limits: BenchLimits
+    read_at: Callable[[float], IVReading],
+    sweep: SweepTable,
+    compliance: float,
+    limits: BenchLimits,
+    offset: float = 0.0,
 ) -> str | None:
+    """`offset` [A] is the meter's limit of error near zero: a DMM's is far above an SMU's."""
+    least = min(max(_NO_CURRENT, 2 * offset), compliance / 2)
     (low, high), top = limits.voltage_span, sweep.extremes[1]
 
     def conducts(forward: IVReading, reverse: IVReading) -> bool:
         """Either way. The difference is free of the meter's offset."""
-        return abs(forward.current - reverse.current) > min(_NO_CURRENT, compliance / 2)
+        return abs(forward.current - reverse.current) > least
 
     reverse = None
     for probe in _PROBES:
@@ -67,7 +74,7 @@ def check_with_smu(
         if not math.isfinite(forward.current + reverse.current):
             return "The contact check overflowed, and tells nothing."
         if conducts(forward, reverse):
-            _require_diode(forward, reverse, read_at)
+            _require_diode(forward, reverse, read_at if low else None)
             if probe == _PROBES[0] or sweep.source == "current" or not 0 < top < forward.voltage:
                 return None
             current = quantity_text(forward.current, "A", digits=2)
@@ -81,6 +88,7 @@ def check_with_smu(
     raise ContactError(
         f"open contact: no current flows at {levels[0]:g} V or {levels[1]:g} V. "
         "Check the probes, the cables, and whether the front or rear terminals are in use."
+        + (" With no reverse bias, reversed leads look the same." if not low else "")
         + (limited if high < _PROBES[-1] else "")
     )
 
@@ -106,8 +114,10 @@ def check_with_meter(read_at: Callable[[float], CVReading], limits: BenchLimits)
 
 
 def _require_diode(
-    forward: IVReading, reverse: IVReading, read_at: Callable[[float], IVReading]
+    forward: IVReading, reverse: IVReading, read_at: Callable[[float], IVReading] | None
 ) -> None:
+    """With no `read_at`, the bench gives no reverse bias, and the polarity cannot be told."""
+
     def backwards(unbiased: float) -> bool:
         ahead, back = (abs((one.current - unbiased) / one.voltage) for one in (forward, reverse))
         return back > _RECTIFICATION * ahead
@@ -120,7 +130,7 @@ def _require_diode(
         )
     # A photocurrent flows backwards too, but also with no bias.
     comparable = forward.voltage >= -reverse.voltage > 0
-    if comparable and backwards(0.0) and backwards(read_at(0.0).current):
+    if read_at and comparable and backwards(0.0) and backwards(read_at(0.0).current):
         raise ContactError(
             "reversed leads: the diode conducts at negative voltage and blocks at positive. "
             "The anode goes to the HI terminal."

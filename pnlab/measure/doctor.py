@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from pnlab.core.errors import PnlabError
+from pnlab.core.formatting import quantity_text
 from pnlab.drivers.connecting import open_link
 from pnlab.drivers.lakeshore import LakeShore
 from pnlab.drivers.model_specs import UNITS
@@ -13,11 +14,12 @@ from pnlab.drivers.roles import SMU, LCRMeter, SourceSettings, TemperatureContro
 from pnlab.measure.interrupts import Interrupts
 from pnlab.measure.limits import BenchLimits
 from pnlab.measure.open_bench import Bench
+from pnlab.measure.sweep_tables import IVSweep
 
 Verdict = Literal["ok", "note", "problem"]
 Remarks = Iterator[tuple[Verdict, str]]
 
-_TRIAL_COMPLIANCE = 1e-6  # [A]; harmless, and above every model's least
+_TRIAL_COMPLIANCE = 1e-6  # [A]; harmless; raised to a model's least
 _TRIAL_POINTS = 3
 
 
@@ -79,7 +81,10 @@ def _instrument(key: str, sweep: bool, bench: Bench) -> Remarks:
 
 def _sweep_at_zero(key: str, bench: Bench) -> Remarks:
     """The commands of a real sweep, with the settings that were just tried."""
-    driver = bench.connect(key)
+    driver = bench.measuring(key)
+    if key == "smu" and bench.file.meters:
+        compliance = driver.model.usable_compliance(_TRIAL_COMPLIANCE)
+        driver.configure(IVSweep(compliance=compliance).settings(bench.file))
     levels = [0.0] * min(_TRIAL_POINTS, driver.model.list_points)
     with Interrupts():
         bench.live.add(key)
@@ -108,7 +113,7 @@ def _smu(smu: SMU, table: Any, limits: BenchLimits) -> Remarks:
     reach = max(map(abs, limits.voltage)) if limits.voltage else 0.0
     if reach > (most := model.maximum("voltage")):
         yield "note", f"The limits allow {reach:g} V, and it gives {most:g} V."
-    elif model.interlock_above and reach > model.interlock_above:
+    elif model.interlock_above is not None and reach > model.interlock_above:
         yield "note", f"Past {model.interlock_above:g} V, its interlock must be closed."
     if table.four_wire:
         yield "note", "Check both sense leads: with one open, the output passes the set voltage."
@@ -141,7 +146,32 @@ def _stage(controller: TemperatureController, table: Any, limits: BenchLimits) -
         yield "ok", f"It regulates input {controller.control_sensor()}, in kelvin."
 
 
-_CHECKS: dict[str, Callable[..., Remarks]] = {"smu": _smu, "lcr": _meter, "temperature": _stage}
+def _dc_meter(meter: Any, table: Any, limits: BenchLimits) -> Remarks:
+    meter.configure()
+    value = quantity_text(meter.read().value, UNITS[meter.quantity], digits=3)
+    yield "ok", f"It takes its settings, and reads {value}."
+
+
+def _supply(supply: Any, table: Any, limits: BenchLimits) -> Remarks:
+    output = supply.model.outputs[0]
+    supply.configure(output.least_limit)
+    yield "ok", "Its output is off. It takes a current limit, and reads it back."
+    if ohms := table.series_resistor:
+        most = quantity_text(output.voltage / ohms, "A", digits=2)
+        yield "note", f"Check that the resistor is {ohms:g} ohm. It passes under {most}."
+    else:
+        error = quantity_text(output.least_limit, "A")
+        yield "note", f"With no series_resistor, a compliance can be passed by {error}."
+
+
+_CHECKS: dict[str, Callable[..., Remarks]] = {
+    "smu": _smu,
+    "lcr": _meter,
+    "supply": _supply,
+    "ammeter": _dc_meter,
+    "voltmeter": _dc_meter,
+    "temperature": _stage,
+}
 
 
 def _switch(bench: Bench) -> Remarks:
@@ -157,10 +187,10 @@ def _file(bench: Bench) -> Remarks:
     file = bench.file
     if own := [table.driver for table in file.instruments.values() if table.driver]:
         yield "note", f"It runs the Python code in {' and '.join(own)}, with all your rights."
-    if not (file.smu or file.lcr):
+    if not (file.smu or file.supply or file.lcr):
         yield "problem", "It names nothing to measure with. Add an [smu] or an [lcr] table."
     needed = ["voltage", "current"] + (["temperature"] if file.temperature else [])
     if unset := [name for name in needed if getattr(file.limits, name) is None]:
         yield "note", f"Nothing limits the {' or the '.join(unset)}. Set that under [limits]."
-    if file.smu and file.lcr and not (file.switch or file.bias_tee):
+    if (file.smu or file.supply) and file.lcr and not (file.switch or file.bias_tee):
         yield "note", "With no [switch] or bias_tee, a run asks for the cables to be moved."

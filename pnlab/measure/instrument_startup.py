@@ -35,6 +35,8 @@ def start_instruments(session: RunSession) -> None:
             _ramp_down(session, key)
         elif table.output == "output":
             _ramp_down_unused(session, key)
+    if "smu" in session.drivers:
+        session.drivers["smu"] = bench.measuring("smu")
     session.plan.check_models({key: driver.model for key, driver in session.drivers.items()})
 
 
@@ -65,6 +67,8 @@ def silence_meter(session: RunSession) -> None:
 def _accuracy(plan: RunPlan, key: str, model: Any) -> Any:
     if key == "lcr" and plan.cv:
         return model.accuracy_data([sweep.settings(plan.bench) for sweep in plan.cv.split()])
+    if key == "smu" and plan.iv:
+        return model.accuracy_data([plan.iv.settings(plan.bench, end) for end in plan.iv.extremes])
     stage = plan.bench.temperature
     if key == "temperature" and stage and stage.accuracy:
         return {"temperature": [{"range": _ANY_TEMPERATURE, "gain": 0.0, "offset": stage.accuracy}]}

@@ -13,7 +13,9 @@ from typing import Any, Protocol, Self, cast
 from pnlab.core.clock import Clock
 from pnlab.core.errors import InputError, InstrumentError, PnlabError
 from pnlab.drivers import connecting
-from pnlab.drivers.model_specs import Model, known_models
+from pnlab.drivers.composite_smu import combined_model, compose
+from pnlab.drivers.model_specs import Model, SupplyModel, known_models
+from pnlab.drivers.recording import ReplayError
 from pnlab.drivers.roles import SMU, LCRMeter, SourceState, TemperatureController, TransientError
 from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.instrument_locks import InUseError, holding
@@ -35,6 +37,8 @@ class Simulation(Protocol):
     def inject(self, fault: str) -> None: ...
 
     def mend(self) -> None: ...
+
+    def connect_resistor(self, resistance: float) -> None: ...
 
     def hold_temperature(self, temperature: float) -> None: ...
 
@@ -67,6 +71,8 @@ class Bench:
     ) -> None:
         self.file, self.clock, self.folder = file, clock, folder
         self.private, self.simulation, self.device = private, simulation, device
+        if simulation and file.series_resistor:
+            simulation.connect_resistor(file.series_resistor)
         self.wired_to: str | None = None
         self.live: set[str] = set()
         self.connected: dict[str, Any] = {}
@@ -122,13 +128,30 @@ class Bench:
 
     def planning_models(self) -> dict[str, Model]:
         """The models that are known with no real instrument asked, and no user's code run."""
-        models = {}
+        models: dict[str, Any] = {}
         for key, table in self.file.instruments.items():
             if table.model in known_models(table.role):
                 models[key] = known_models(table.role)[table.model]
             elif table.resource and self.simulated and not table.driver:
                 models[key] = self.connect(key).model
+        if self.file.meters and (source := models.pop("smu", None)):
+            if isinstance(source, SupplyModel):
+                source = source.on_channel(getattr(self.file.supply, "channel", None) or 1)
+            if self.file.meters.keys() <= models.keys():
+                meters = {quantity: models[key] for key, quantity in self.file.meters.items()}
+                models["smu"] = combined_model(source, meters, self.file.series_resistor)
         return models
+
+    def measuring(self, key: str) -> Any:
+        """`connect`, with the bench's meters joined to its SMU or supply as one SMU.
+
+        Shutdown goes by `connect`, and so needs no meter to answer.
+        """
+        driver = self.connect(key)
+        if key != "smu" or not self.file.meters:
+            return driver
+        meters = {quantity: self.connect(name) for name, quantity in self.file.meters.items()}
+        return compose(driver, meters, self.file.series_resistor)
 
     def connect(self, key: str) -> Any:
         """The driver of the bench file's table `key`, locked first. No output changes."""
@@ -234,6 +257,8 @@ class Bench:
                 try:
                     self._shut_down(key, safe, ramp, gently=tries_left > 0)
                     del causes[key]
+                except ReplayError:
+                    del causes[key]  # a recording has no output to leave on
                 except (Exception, KeyboardInterrupt) as error:
                     # Whatever went wrong, in a user's driver too, the other tries must follow.
                     causes[key] = str(error) or type(error).__name__
@@ -260,7 +285,7 @@ class Bench:
             self.connect(key).switch_off()
 
     def _hand_out(self, key: str) -> Any:
-        driver = self.connect(key)
+        driver = self.measuring(key)
         self._handed_out.add(key)
         return driver
 

@@ -30,7 +30,7 @@ class RunPlan:
     """Raises `InputError` if the bench lacks an instrument, or its limits forbid the procedure."""
 
     def __init__(self, procedure: Procedure, bench: BenchFile, origin: str) -> None:
-        self.procedure = procedure.clipped(bench.limits)
+        self.procedure = procedure.clipped(bench.limits if bench.lcr else bench.source_limits)
         self.bench = bench
         self.origin = origin
         self.series = self.procedure if isinstance(self.procedure, SeriesProcedure) else None
@@ -54,6 +54,8 @@ class RunPlan:
     def instruments(self) -> list[str]:
         """The keys of those that the run uses. A controller is read even if it is not driven."""
         used = {key for sweep in self.sweeps for key in (sweep.meter, sweep.biased_by)}
+        if "smu" in used:
+            used.update(self.bench.meters)
         if (
             self.series
             or self.log

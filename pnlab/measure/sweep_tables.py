@@ -281,6 +281,8 @@ class IVSweep(SweepTable):
     def check_models(self, bench: BenchFile, models: Models) -> None:
         for end in self.extremes if "smu" in models else ():
             models["smu"].check(self.settings(bench, end), [end])
+            if self.pulsed:
+                models["smu"].check_pulses()
 
     def seconds_per_point(self, bench: BenchFile, models: Models) -> float:
         model: SMUModel = models.get("smu") or SMUModel(name="", envelope=((1, 1),))

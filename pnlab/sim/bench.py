@@ -116,6 +116,12 @@ class SimulatedBench:
         """Remove every fault. A destroyed diode stays so."""
         self._bus.faults.mend()
 
+    def connect_resistor(self, resistance: float | str) -> None:
+        """Put a resistor [ohm] in series with the diode. `open_bench` does so for a `[supply]`."""
+        if not (ohms := parse_quantity(resistance, "ohm")) >= 0:
+            raise InputError(f"a resistor cannot have {ohms:g} ohm.")
+        self._circuit.connect_in_series("resistor", ohms)
+
     def hold_temperature(self, temperature: float | str) -> None:
         """Put the stage at `temperature` [K] at once, as someone at a manual stage would."""
         kelvin = parse_quantity(temperature, "K")

@@ -82,7 +82,7 @@ def test_a_misspelt_model_gets_a_suggestion():
 
 
 def test_a_named_model_drives_an_unknown_relative():
-    bus = Scripted(*[("*IDN?", IDN_2400.replace("2400", "2420"))] * 2, HELLO_2400[1])
+    bus = Scripted(*[("*IDN?", IDN_2400.replace("2400", "2425"))] * 2, HELLO_2400[1])
     assert bus.connect("smu", model="keithley-2401").model.name == "keithley-2401"
 
 
@@ -141,3 +141,20 @@ def test_a_socket_that_its_peer_closes_ends_in_an_error_and_not_a_hang():
         resource = f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET"
         with pytest.raises(InstrumentError, match="usual port is 5025"):
             connect("smu", open_resource_manager("@py"), resource, timeout=0.2)
+
+
+@pytest.mark.parametrize(
+    ("role", "identity", "nearest"),
+    [
+        ("smu", "KEITHLEY INSTRUMENTS INC.,MODEL 2440,1,C30", "keithley-2420"),
+        ("smu", "KEITHLEY INSTRUMENTS,MODEL 2461,1,1.7.3c", "keithley-2460"),
+        ("smu", "Keithley Instruments Inc., Model 2606B, 1, 3.0.0", "keithley-260[124]b"),
+        ("smu", "Keysight Technologies,B2961A,MY1,2.0", "keysight-b2962a"),
+        ("smu", "Keysight Technologies,B2912C,MY1,6.0", "keysight-b2912"),
+        ("voltmeter", "Keysight Technologies,34465A,MY1,A.03", "keysight-34461a"),
+        ("supply", "RIGOL TECHNOLOGIES,DP831,1,00.01", "rigol-dp832"),
+    ],
+)
+def test_an_unknown_sibling_is_told_the_nearest_model_and_how_to_pin_it(role, identity, nearest):
+    with pytest.raises(InputError, match=f'nearest model is .* write model = "{nearest}"'):
+        Scripted(*[("*IDN?", identity)] * 2).connect(role)

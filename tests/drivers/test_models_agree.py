@@ -6,6 +6,7 @@ import pytest
 
 import pnlab
 from pnlab.core.disk import data_folder
+from pnlab.drivers import known_models
 from pnlab.sim import SimulatedBench
 from tests.drivers.twins import models
 
@@ -16,12 +17,16 @@ PROCEDURES = {
     "temperature": (["smu", "temperature"], ["Eg", "XTI", "dVdT"]),
     "thermometer": (["smu", "temperature"], ["dVdT", "V0"]),
 }
+# A 6487 has no limit of 10 mA. Neither it nor a 6517B sources current, and a 2657A limits no
+# voltage below 20 V. test_composite_smu.py runs them.
+UNABLE_IN_ALL = ("keithley-6487",)
+UNABLE = {"thermometer": ("keithley-6487", "keithley-6517b", "keithley-2657a")}
 OTHERS = [
     (procedure, role, model)
     for procedure, (roles, _) in PROCEDURES.items()
     for role in roles
     for model in models(role)
-    if model != USUAL[role]
+    if model != USUAL[role] and model not in UNABLE.get(procedure, UNABLE_IN_ALL)
 ]
 
 
@@ -29,7 +34,7 @@ def measured(folder, procedure, seed, **swapped):
     sim = SimulatedBench(seed=seed)
     chosen = USUAL | swapped
     tables = {role: f'[{role}]\nresource = "{sim.resources[chosen[role]]}"\n' for role in chosen}
-    tables["smu"] += "four_wire = true\n"
+    tables["smu"] += "four_wire = true\n" * known_models("smu")[chosen["smu"]].sense_leads
     (folder / "bench.toml").write_text("bias_tee = true\n" + "".join(tables.values()), "utf-8")
     with pnlab.open_bench(folder / "bench.toml", simulation=sim) as bench:
         file = data_folder("procedures") / f"{procedure}.toml"

@@ -26,7 +26,10 @@ def session(sim, role, model):
         assert twice(found.read).temperature == pytest.approx(300, abs=1)
         twice(found.set_heater, "off")
     else:
-        twice(found.configure, SETTINGS[role])
+        settings = SETTINGS[role]
+        if role == "smu":
+            settings = SourceSettings(compliance=found.model.usable_compliance(settings.compliance))
+        twice(found.configure, settings)
         twice(found.switch_on)
         for levels in ([-1, -2], [-3, -4]):
             voltages = [reading.voltage for reading in twice(found.sweep, levels)]

@@ -1,12 +1,14 @@
 """What every SMU driver promises, on the twin of each model."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from pnlab import theory
 from pnlab.core.errors import InputError
 from pnlab.drivers import RefusedError, SourceSettings, SourceState, known_models
+from pnlab.drivers.composite_smu import compose
 from pnlab.drivers.roles import TransientError
 from tests.drivers.twins import models
 
@@ -14,13 +16,15 @@ CHANNELS = [
     (name, channel + 1)
     for name in models("smu")
     for channel in range(known_models("smu")[name].channels)
-]
+] + [("keithley-2450", "keithley-6485")]
 FOUR_WIRE = SourceSettings(compliance=0.01, four_wire=True)
 
 
 @pytest.fixture(params=CHANNELS, ids=lambda pair: f"{pair[0]}:{pair[1]}")
 def reconnect(request, attach):
     name, channel = request.param
+    if isinstance(ammeter := channel, str):
+        return lambda: compose(attach("smu", name), {"current": attach("ammeter", ammeter)}, None)
     return lambda: attach("smu", name, channel=channel)
 
 
@@ -32,8 +36,21 @@ def smu(reconnect, sim, request):
     assert sim.errors(smu.model.name) == []
 
 
+def suited(smu, settings=FOUR_WIRE):
+    """With a current limit that the model has, and sense leads only if it has them."""
+    model = smu.model
+    if settings.source not in model.sources:
+        pytest.skip("it sources voltage only")
+    if settings.source == "current":
+        compliance = max(settings.compliance, model.least_compliance["voltage"])
+    else:
+        compliance = model.usable_compliance(settings.compliance)
+    four_wire = settings.four_wire and model.sense_leads
+    return replace(settings, compliance=compliance, four_wire=four_wire)
+
+
 def switched_on(smu, settings=FOUR_WIRE):
-    smu.configure(settings)
+    smu.configure(suited(smu, settings))
     smu.switch_on()
     return smu
 
@@ -47,7 +64,8 @@ def test_a_sweep_reads_the_diode_and_holds_its_last_level(smu, sim):
     readings = switched_on(smu).sweep(levels)
     assert [r.voltage for r in readings] == pytest.approx(levels, abs=1e-3)
     expected = [true_current(sim, level) for level in levels]
-    assert [r.current for r in readings] == pytest.approx(expected, rel=0.03)
+    noise = 0 if smu.model.auto_range else 2e-6  # on the range of the compliance
+    assert [r.current for r in readings] == pytest.approx(expected, rel=0.03, abs=noise)
     assert all(r.flags == () for r in readings)
     assert smu.state() == SourceState(True, "voltage", pytest.approx(0.6))
     assert sim.voltage == pytest.approx(0.6, abs=1e-3)
@@ -70,6 +88,8 @@ def test_the_bias_never_jumps_between_chunks(smu, sim):
 
 
 def test_a_full_chunk_costs_one_query_or_two(smu, sim):
+    if not smu.model.pulses:
+        pytest.skip("it measures point by point")
     switched_on(smu)
     before, count = sim.transactions, smu.model.list_points
     assert len(smu.sweep([-1.234567 * n / count for n in range(count)], nplc=10)) == count
@@ -82,12 +102,13 @@ def test_a_short_chunk_after_a_long_one_has_only_its_own_readings(smu):
     assert smu.read().voltage == pytest.approx(0.4, abs=1e-3)
 
 
-def test_a_compliance_of_100_nanoamperes_holds_and_is_flagged(smu, sim):
+def test_a_compliance_of_100_nanoamperes_or_its_least_holds_and_is_flagged(smu, sim):
     low, limited = switched_on(smu, SourceSettings(compliance=1e-7)).sweep([0.1, 0.8])
+    limit = smu.settings.compliance
     assert (low.flags, limited.flags) == ((), ("compliance",))
-    assert limited.current == pytest.approx(1e-7, rel=0.02)
-    assert limited.voltage < 0.6
-    assert sim.stress.current < 1.1e-7
+    assert limited.current == pytest.approx(limit, rel=0.02)
+    assert limited.voltage < 0.6 or not smu.model.sense_leads
+    assert sim.stress.current < 1.1 * limit
 
 
 def test_a_sweep_stops_at_compliance_where_the_model_says_so(smu):
@@ -118,11 +139,17 @@ def test_nplc_and_delay_set_the_time_of_a_chunk(smu, sim):
         start = sim.clock.now()
         smu.sweep([0.6] * 5, nplc=nplc)
         planned = 5 * smu.model.seconds_per_point(nplc, 0.5)
-        assert sim.clock.now() - start == pytest.approx(planned, rel=0.1)
+        assert sim.clock.now() - start == pytest.approx(
+            planned, rel=0.1 if smu.model.pulses else 0.4
+        )
 
 
 def test_a_pulse_is_short_and_ends_at_its_base(smu, sim):
     switched_on(smu)
+    if not smu.model.pulses:
+        with pytest.raises(InputError, match="too slow to pulse"):
+            smu.pulse(0.6, rest=2.0)
+        return
     start = sim.clock.now()
     assert smu.pulse(0.6, rest=2.0, nplc=0.1).voltage == pytest.approx(0.6, abs=2e-3)
     assert sim.voltage == pytest.approx(0, abs=1e-3)
@@ -143,7 +170,7 @@ def test_an_output_left_on_is_found_undisturbed_and_can_be_ramped_down(smu, reco
 
 def test_configuring_leaves_the_output_off_at_zero(smu, sim):
     switched_on(smu).set_level(-1)
-    smu.configure(FOUR_WIRE)
+    smu.configure(suited(smu))
     assert smu.state() == SourceState(False, "voltage", 0)
     assert sim.outputs_on == []
 
@@ -156,7 +183,7 @@ def test_nothing_is_sourced_before_a_compliance_is_set(smu, sim):
 
 
 def test_measuring_with_the_output_off_is_refused_and_leaves_it_off(smu, sim):
-    smu.configure(FOUR_WIRE)
+    smu.configure(suited(smu))
     for call in (smu.read, lambda: smu.sweep([0.1, 0.2])):
         with pytest.raises(RefusedError, match=r"(?i)output.* off"):
             call()
@@ -164,7 +191,7 @@ def test_measuring_with_the_output_off_is_refused_and_leaves_it_off(smu, sim):
     assert sim.stress.forward_voltage == 0
 
 
-@pytest.mark.parametrize("level", [2000, math.nan])
+@pytest.mark.parametrize("level", [4000, math.nan])
 def test_an_impossible_level_is_not_sent(smu, sim, level):
     switched_on(smu)
     before = sim.transactions

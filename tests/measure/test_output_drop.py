@@ -6,7 +6,7 @@ import pytest
 
 from pnlab import InstrumentError
 from tests.measure.lab import FULL, SHORT, Lab
-from tests.measure.trials import DROPPED, bench_of, source_models, with_output_drop
+from tests.measure.trials import DROPPED, bench_of, source_models, suited, with_output_drop
 
 
 def drop_within_next_chunk(lab, after=5):
@@ -21,7 +21,7 @@ def drop_within_next_chunk(lab, after=5):
 def test_a_drop_within_a_chunk_flags_it_and_stops_and_it_is_measured_again(tmp_path, role, model):
     lab = Lab(tmp_path, bench_of(role, model))
     forward = {"kind": "iv", "start": 0.3, "stop": 0.6, "points": 150, "nplc": 2}
-    procedure = forward if role == "smu" else {**DROPPED[role], "start": -0.1}
+    procedure = suited(forward, model) if role == "smu" else {**DROPPED[role], "start": -0.1}
     with pytest.raises(InstrumentError, match="the output is off"):
         lab.run(procedure, on_reading=drop_within_next_chunk(lab, after=0))
     flags = list(lab.data["flags"])

@@ -16,7 +16,7 @@ from pnlab import PnlabError
 from pnlab.drivers import LCRDriver, SMUDriver, known_models
 from pnlab.measure.bias_output import BiasOutput
 from pnlab.sim import SimulatedBench
-from tests.measure.lab import Lab
+from tests.measure.lab import FULL, Lab
 
 FAULTS = ("timeout", "garbled", "dropped", "unplugged", "interrupted")
 SHORT_LOG = {
@@ -30,12 +30,11 @@ DROPPED = {
 }
 
 _CONTACT_CHECK_READINGS = 2
-_RESOURCES = {"keithley-2400": "GPIB0::24", "keysight-e4980a": "GPIB0::17"}
 
 
-def with_fault(folder, procedure, clean, fault, at):
+def with_fault(folder, procedure, clean, fault, at, bench=FULL):
     """Says whether the run finished or stopped. `clean` is its data without a fault."""
-    lab = Lab(folder)
+    lab = Lab(folder, bench)
     lab.simulation.inject(_ctrl_c_twice if fault == "interrupted" else fault, at=at)
     with _received() as received:
         try:
@@ -85,6 +84,12 @@ def source_models():
     """Each simulated SMU and LCR meter, with its role."""
     twins = SimulatedBench().resources
     return [(role, name) for role in ("smu", "lcr") for name in known_models(role) if name in twins]
+
+
+def suited(procedure, model):
+    """An I-V procedure, with a compliance that the model has."""
+    smu = known_models("smu").get(model)
+    return procedure | {"compliance": smu.usable_compliance(0.01)} if smu else procedure
 
 
 def bench_of(role, model):
@@ -144,11 +149,12 @@ def _received():
 
 
 def _assert_safe_or_said_so(lab, fault, said):
-    left_on = [_RESOURCES[model] for model in lab.simulation.outputs_on]
-    left_on += ["GPIB0::12"] * lab.simulation.heater_on
+    resources = lab.simulation.resources
+    left_on = [resources[name.partition(":")[0]] for name in lab.simulation.outputs_on]
+    left_on += ["GPIB0::12::INSTR"] * lab.simulation.heater_on
     assert len(left_on) <= (fault == "unplugged"), left_on
     for resource in left_on:
-        assert f"{resource}::INSTR MAY STILL BE ON" in said
+        assert f"{resource} MAY STILL BE ON" in said
 
 
 def _assert_on_disk(lab, received, cut_short=False):

@@ -17,6 +17,7 @@ OTHER = {VOLT: CURR, CURR: VOLT}
 LINE_FREQUENCY = 50
 # The rms noise at one power-line cycle: a part of the range, and a floor.
 _NOISE = {VOLT: (2.5e-6, 1e-6), CURR: (3e-6, 3e-14)}
+_COARSE_NOISE = 5e-5
 # The automatic delay [s] on current ranges up to each top: small currents settle slowly.
 _AUTO_DELAYS = ((1e-8, 0.02), (1e-7, 0.01), (1e-6, 0.003), (1e-5, 0.002), (math.inf, 0.001))
 _ROUNDING = 1 + 1e-9
@@ -75,6 +76,8 @@ class SmuChannel:
         self._envelope = [tuple(map(float, corner)) for corner in definition.facts["envelope"]]
         self._overhead = definition.number("overhead")
         # On a 2400, a fixed range below the limit becomes the limit.
+        # A B2962A has no measure ranges of its own, and a meter of 4.5 digits.
+        self.limit_picks_range = "limit_picks_range" in definition.facts
         self._range_limits = "range_compliance" in definition.facts
         self.reset()
         rig.on_fault.append(lambda: "interlock" in rig.faults and self.apply())
@@ -244,7 +247,9 @@ class SmuChannel:
         if quantity == self.function:
             return self.output()[1]
         side = self.sides[quantity]
-        if side.sense_auto:
+        if self.limit_picks_range:
+            side.sense_range = side.range_for(side.limit)
+        elif side.sense_auto:
             side.sense_range = max(side.range_for(value), side.lowest_auto_range)
         return side.sense_range
 
@@ -253,6 +258,7 @@ class SmuChannel:
         if abs(value) > self.sides[quantity].reach(top) * _ROUNDING:
             return math.copysign(math.inf, value)
         part, floor = _NOISE[quantity]
+        part = _COARSE_NOISE if self.limit_picks_range else part
         return self._noise.gauss(value, math.hypot(part * top, floor) / math.sqrt(cycles))
 
 

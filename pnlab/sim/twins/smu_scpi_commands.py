@@ -97,6 +97,8 @@ class ChannelCommands:
         bind(f"{node}:RANGe:AUTO", SWITCH, "source_auto", None)
         bind(f"{limit}[:LEVel]", replace(span, default=side.limit), "limit", set_limit)
         twin.on(f"{limit}[:LEVel]:TRIPped?", partial(channel.tripped, quantity))
+        if channel.limit_picks_range:
+            return
         node, lowest = f"{self._sense}:{SENSE_NODES[quantity]}:RANGe", "lowest_auto_range"
         bind(f"{node}[:UPPer]", span, "sense_range", lambda v: self.fix_sense_range(quantity, v))
         bind(f"{node}:AUTO", SWITCH, "sense_auto", None)
