@@ -4,12 +4,13 @@ A recording is JSON lines: a header, then an event a line, such as
 {"t": 0.51, "resource": "GPIB0::24::INSTR", "op": "read", "text": "1"}.
 """
 
+import hashlib
 import json
 import os
 from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -18,7 +19,7 @@ from pyvisa.errors import VisaIOError
 
 from pnlab import __version__
 from pnlab.core.clock import Clock, WallClock
-from pnlab.core.disk import PathLike, read_bytes, read_text
+from pnlab.core.disk import PathLike, data_folder, read_bytes, read_text
 from pnlab.core.errors import InputError, PnlabError
 
 _FORMAT = 1
@@ -43,7 +44,7 @@ class RecordingManager:
             if self._path.is_file() and (earlier := read_bytes(path)):
                 _read_events(path)
                 os.truncate(path, earlier.rfind(b"\n") + 1)
-            self._append({"format": _FORMAT, "pnlab": __version__})
+            self._append({"format": _FORMAT, "pnlab": __version__, "drivers": _fingerprint()})
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
 
@@ -98,8 +99,10 @@ class ReplayManager:
     def __init__(self, path: PathLike) -> None:
         self.clock, self._path, self._time = self, path, 0.0
         self._events: dict[str, deque[dict[str, Any]]] = defaultdict(deque)
+        self._header: dict[str, Any] = {}
         for event in _read_events(path):
             self._events[event["resource"]].append(event)
+            self._header = event["header"]
 
     def now(self) -> float:
         return self._time
@@ -119,12 +122,13 @@ class ReplayManager:
     def _play(self, resource: str, op: str, sent: str = "") -> str:
         asked = f"{op} {sent}".strip()
         if not (events := self._events[resource]):
-            raise ReplayError(f"{self._path}: it holds no more for {resource}, at: {asked}")
+            ended = f"{self._path}: it holds no more for {resource}, at: {asked}"
+            raise ReplayError(ended + _cause(self._header))
         event = events[0]
         if event["op"] != op or (op == "write" and event["text"] != sent):
             raise ReplayError(
                 f"{self._path}, line {event['line']}: {resource} was recorded with\n"
-                f"  {event['op']} {event['text']}\nand is given\n  {asked}"
+                f"  {event['op']} {event['text']}\nand is given\n  {asked}{_cause(event['header'])}"
             )
         self._time = events.popleft()["t"]
         if "visa_error" in event:
@@ -133,6 +137,25 @@ class ReplayManager:
             name, message = event["error"]
             raise next((e for key, e in _ERRORS.items() if name.startswith(key)), OSError)(message)
         return str(event["text"])
+
+
+@cache
+def _fingerprint() -> str:
+    """Of the code and data that decide what is sent. A release's number is not enough."""
+    package = Path(__file__).parents[1]
+    files = [*package.glob("drivers/*.py"), *package.glob("measure/*.py")]
+    files += data_folder("instruments").glob("*.toml")
+    text = "".join(sorted(map(read_text, files)))
+    return hashlib.sha256(text.encode("utf-8")).hexdigest()[:12]
+
+
+def _cause(header: dict[str, Any]) -> str:
+    if header.get("drivers") == _fingerprint():
+        return "\nThe driver is the same. Use the bench file and the procedure of the recorded run."
+    return (
+        f"\nThe driver has changed since pnlab {header.get('pnlab', '')} made this recording. "
+        "Record the run again, or replay it with the pnlab that made it."
+    )
 
 
 def _read_events(path: PathLike) -> list[dict[str, Any]]:
@@ -144,12 +167,12 @@ def _read_events(path: PathLike) -> list[dict[str, Any]]:
             entry = json.loads(line)
             if number == 1 or "format" in entry:
                 # Each session, such as a resumed run, counts its time from zero.
-                version, earlier = entry["format"], latest
+                header, version, earlier = entry, entry["format"], latest
             else:
                 latest = earlier + entry["t"]
                 _OPERATIONS.index(entry["op"])
                 known = {key: str(entry[key]) for key in ("resource", "text")}
-                events.append({**entry, **known, "t": latest, "line": number})
+                events.append({**entry, **known, "t": latest, "line": number, "header": header})
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path}, line {number}: this is not a bus recording.") from None
         if version != _FORMAT:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -38,7 +40,9 @@ def test_a_command_that_departs_from_the_recording_is_shown_beside_it(recording)
     replay = ReplayManager(recording)
     smu = connect("smu", replay, "GPIB0::24::INSTR")
     assert replay.unplayed() == 2
-    with pytest.raises(ReplayError, match=r"(?s)line 8.*:SOUR:FUNC\?.*:OUTP OFF"):
+    with pytest.raises(
+        ReplayError, match=r"(?s)line 8.*:SOUR:FUNC\?.*:OUTP OFF.*driver is the same"
+    ):
         smu.switch_off()
 
 
@@ -75,3 +79,18 @@ def test_another_kind_of_file_is_refused(tmp_path, text, message):
     (tmp_path / "x").write_text(text, encoding="utf-8")
     with pytest.raises(pnlab.InputError, match=message):
         ReplayManager(tmp_path / "x")
+
+
+def test_a_recording_of_the_first_release_says_that_the_driver_has_changed(tmp_path):
+    (tmp_path / "b.toml").write_text('[smu]\nresource = "GPIB0::24::INSTR"', encoding="utf-8")
+    old = Path(__file__).with_name("recordings") / "first-release.jsonl"
+    procedure = {"kind": "iv", "values": [0.4, 0.5], "check": False}
+    with pytest.raises(ReplayError, match=r"driver has changed since pnlab 0\.1\.0") as raised:
+        readings(pnlab.open_bench(tmp_path / "b.toml", replay=old), procedure, tmp_path / "a")
+    assert "STILL BE ON" not in " ".join(getattr(raised.value, "__notes__", []))
+
+
+def test_a_recording_by_another_driver_replays_if_the_commands_are_the_same(recording):
+    _, *events = recording.read_text(encoding="utf-8").splitlines(keepends=True)
+    recording.write_text('{"format": 1, "pnlab": "0.0.1"}\n' + "".join(events), encoding="utf-8")
+    assert not connect("smu", ReplayManager(recording), "GPIB0::24::INSTR").state().on
