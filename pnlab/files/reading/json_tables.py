@@ -11,13 +11,15 @@ from pnlab.core.errors import InputError
 from pnlab.files.reading.text_encoding import as_cell
 
 _START = re.compile(r'\s*(?:\{\s*"|\[\s*[\[{])')
-_MOST_LEVELS = 8
+_REMARK = re.compile(r"^ *(?://|#|```).*", re.MULTILINE)
+_MOST_LEVELS, _HEADER_CHARACTERS = 8, 2000
 
 
 def json_sheets(text: str, origin: str) -> dict[str, list[str]] | None:
     """The lines of each table in the text, or None if it is not JSON."""
-    if not _START.match(text):
+    if not _START.match(_REMARK.sub("", text[:_HEADER_CHARACTERS])):
         return None
+    text = _REMARK.sub("", text)
     try:
         try:
             data = parse_json(text)

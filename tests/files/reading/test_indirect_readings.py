@@ -17,6 +17,7 @@ JSON = {
     "indented": json.dumps({"voltage_V": V, "current_mA": [1e3 * i for i in I]}, indent=2),
     "records": json.dumps(RECORDS),
     "lines": "\n".join(map(json.dumps, RECORDS)),
+    "commented": f"```json\n// d1\n{json.dumps(RECORDS)}\n```",
     "rows": json.dumps(PAIRS),
     "pandas columns": json.dumps({"V": dict(enumerate(V)), "I": dict(enumerate(I))}),
     "pandas split": json.dumps(
