@@ -86,7 +86,7 @@ def in_browser(tmp_path, html, width):
 def test_the_page_opens_in_a_browser_at_phone_width_with_no_error(results, tmp_path):
     phone = "<style>html { width: 360px }</style>"
     seen = in_browser(tmp_path, page(tmp_path, results.values()) + phone, 500)
-    assert (seen["requests"], seen["overflow"], seen["plots"]) == (0, 0, 20)
+    assert (seen["requests"], seen["overflow"], seen["plots"]) == (0, 0, 24)
 
 
 def test_the_main_plot_and_figures_fit_on_a_laptops_first_screen(results, tmp_path):

@@ -79,8 +79,8 @@ def test_auto_takes_each_file_for_what_it_holds(iv, cv, tmp_path):
 
 
 def test_an_option_of_another_kind_is_refused_not_ignored(iv):
-    with pytest.raises(pnlab.InputError, match='"material" is not an option for iv data'):
-        pnlab.analyse("iv", iv, material="Ge")
+    with pytest.raises(pnlab.InputError, match='"permittivity" is not an option for iv data'):
+        pnlab.analyse("iv", iv, permittivity=16)
 
 
 def test_an_extractions_complaint_names_the_file(tmp_path):

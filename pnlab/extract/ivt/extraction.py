@@ -39,7 +39,7 @@ from pnlab.extract.ivt.sweeps import (
 )
 from pnlab.theory.materials import find_material
 
-_JUNCTIONS = ("abrupt", "graded", "hyperabrupt", "schottky")
+_JUNCTIONS = ("pn", "abrupt", "graded", "hyperabrupt", "schottky")
 _USUAL_CURRENT = 1e-5
 _NARROWEST_PN_GAP = 1.0
 """eV. Below silicon's gap, an unnamed junction is germanium's or a Schottky contact."""
@@ -103,7 +103,9 @@ def extract_ivt(
         result = as_result(
             FittedSeries(diodes, joint, thermionic, wanted, size, schottky, known), curves
         )
-    result = replace(result, warnings=(*doubts(sweeps, wanted), *result.warnings))
+    named = {"material": find_material(material).label} if material else {}
+    warnings = (*doubts(sweeps, wanted), *result.warnings)
+    result = replace(result, warnings=warnings, details={**result.details, **named})
     two_diodes = "recombination" in joint.fit.model
     return _completed(result, sweeps, as_two_diodes(diodes) if two_diodes else diodes)
 
