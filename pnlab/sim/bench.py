@@ -75,7 +75,7 @@ class SimulatedBench:
         self.clock = VirtualClock(speed)
         active: set[str] = set()
         self._stage = SimulatedStage(self.clock)
-        self._circuit = SampleCircuit(diode, self._stage, self.clock, active)
+        self._circuit = SampleCircuit(self.device, diode, self._stage, self.clock, active)
         self._rig = Rig(self.clock, self._stage, self._circuit, active, seed)
         self._bus = Bus(
             self._rig, Faults(active, self._apply_faults), addresses(instruments), transaction_time

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pnlab.sim.tabulated_diode import TabulatedDiode
 from pnlab.sim.temperature_stage import SimulatedStage
 from pnlab.sim.virtual_clock import VirtualClock
+from pnlab.theory import Device
 
 LEAD_RESISTANCE = 0.1
 _INSULATION = 1e14
@@ -19,6 +20,8 @@ _MELTED = 3.0
 # The package of a diode of up to this area [cm^2]. A larger one sheds heat with its diameter.
 _SMALL_AREA = 1e-3
 _RATED_POWER = 0.5
+# W: of a part given by its circuit, which may be a rectifier at 1 A.
+_RATED_POWER_OF_A_PART = 2.0
 # Thermal resistance [K/W] and time constant [s] of the chip, and of its mount.
 _CHIP = (8.0, 0.01)
 _MOUNT = (12.0, 3.0)
@@ -68,11 +71,20 @@ class SampleCircuit:
     """
 
     def __init__(
-        self, diode: TabulatedDiode, stage: SimulatedStage, clock: VirtualClock, faults: set[str]
+        self,
+        device: Device,
+        diode: TabulatedDiode,
+        stage: SimulatedStage,
+        clock: VirtualClock,
+        faults: set[str],
     ) -> None:
         self.stress = Stress()
         self._diode, self._stage, self._clock, self._faults = diode, stage, clock, faults
         self._size = max(1.0, math.sqrt(diode.area / _SMALL_AREA))
+        self._rating = _RATED_POWER_OF_A_PART if device.is_circuit else _RATED_POWER * self._size
+        self._rating = device.max_power or self._rating
+        # As in SPICE, a circuit does not heat itself.
+        self._heats = not device.is_circuit
         self._drives: dict[str, Drive] = {}
         self._point = SourcePoint()
         self._series: dict[str, float] = {}
@@ -98,7 +110,7 @@ class SampleCircuit:
         """Of the junction [K], with self-heating."""
         self._warm()
         rise = _CHIP[0] * self._chip_load + _MOUNT[0] * self._mount_load
-        return self._stage.temperature + rise / self._size
+        return self._stage.temperature + self._heats * rise / self._size
 
     @property
     def voltage(self) -> float:
@@ -162,7 +174,7 @@ class SampleCircuit:
             return
         self._chip_load += (self._chip_load - self._power) * math.expm1(-elapsed / _CHIP[1])
         self._mount_load += (self._mount_load - self._power) * math.expm1(-elapsed / _MOUNT[1])
-        if self._chip_load > _RATED_POWER * self._size and not self._destroyed:
+        if self._chip_load > self._rating and not self._destroyed:
             self._destroyed = True
             self._solved_for = (None, 0.0)
 

@@ -11,6 +11,7 @@ from pnlab.core.arrays import Array
 from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.theory import Device, capacitance, required_keys
 from pnlab.theory.breakdown import breakdown_voltage
+from pnlab.theory.equivalent_circuit import series_resistance
 from pnlab.theory.junction_curves import highest_voltage
 from pnlab.theory.neutral_regions import bulk_resistance
 from pnlab.theory.terminal_curves import DEFAULT_RZ, at_junction
@@ -42,9 +43,11 @@ def _diode(description: str) -> "TabulatedDiode":
 
 class TabulatedDiode:
     def __init__(self, device: Device) -> None:
-        self.area = required_keys.given(device, "area")
-        self._contacts, self._light = device.Rs, device.Iph
-        bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0})
+        self.area = device.area or 0.0
+        self._device, self._light = device, device.Iph
+        # The table holds the logarithm of the capacitance, which a circuit may leave out.
+        least = {"Cj0": device.Cj0 or 1e-18} if device.is_circuit else {}
+        bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0, **least})
         self._band = cache(partial(_TemperatureBand, bare))
 
     def current(self, voltage: float, temperature: float, series: float) -> float:
@@ -55,7 +58,7 @@ class TabulatedDiode:
     def voltage(self, current: float, temperature: float) -> float:
         dark = current + self._light
         cell, junction = self._curve(temperature).solve(lambda _, value, __: value, dark)
-        return junction + cell.bulk(junction) * dark + current * self._contacts
+        return junction + cell.bulk(junction) * dark + current * self._contacts(temperature)
 
     def admittance(
         self, voltage: float, temperature: float, series: float, omega: float
@@ -66,12 +69,15 @@ class TabulatedDiode:
         conductance = (cell.dark(junction + step) - cell.dark(junction - step)) / (2 * step)
         log_capacitance, bulk = (cell.cubic(table)(junction) for table in cell.curve.band.reactive)
         own = complex(conductance, omega * math.exp(log_capacitance))
-        return own / (1 + own * (bulk + self._contacts))
+        return own / (1 + own * (bulk + self._contacts(temperature)))
+
+    def _contacts(self, temperature: float) -> float:
+        return float(series_resistance(self._device, temperature))
 
     def _at_voltage(
         self, voltage: float, temperature: float, series: float
     ) -> tuple["_CubicPatch", float]:
-        outside, light = series + self._contacts, self._light
+        outside, light = series + self._contacts(temperature), self._light
 
         def total(junction: float, dark: float, bulk: float) -> float:
             return junction + bulk * dark + outside * (dark - light)
@@ -108,7 +114,9 @@ class _TemperatureBand:
         """ln(C), and the resistance in series with it."""
         device, kelvin = self._device, np.broadcast_to(self._kelvin, self._junction.shape)
         farads = capacitance(device, np.clip(self._terminal, -1e5, 1e5), kelvin)
-        ohms = bulk_resistance(device, self._junction.ravel(), kelvin.ravel())
+        ohms = np.zeros(kelvin.size)
+        if not device.is_circuit:
+            ohms = bulk_resistance(device, self._junction.ravel(), kelvin.ravel())
         return np.log(farads).tolist(), np.reshape(ohms, (-1, len(_PLACES))).tolist()
 
     def _grid(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, ROOM_TEMPERATURE
+from pnlab.theory import equivalent_circuit
 from pnlab.theory.array_types import Values, floats
 from pnlab.theory.depletion_layer import built_in, layer_holding
 from pnlab.theory.device import Device
@@ -67,6 +68,8 @@ def breakdown_voltages(device: Device, temperature: Values) -> tuple[Array, Arra
 
 def breakdown_voltage(device: Device, temperature: Values) -> Array:
     """BV [V], positive: the device file's own, or else the lower of `breakdown_voltages`."""
+    if device.is_circuit:
+        return equivalent_circuit.breakdown_voltage(device, temperature)
     if device.BV is not None:
         return floats(device.BV * np.ones_like(temperature))
     return floats(np.minimum(*breakdown_voltages(device, temperature)))

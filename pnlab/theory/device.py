@@ -1,18 +1,21 @@
 """The device file: what is known of a diode. Any key may be left out."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pnlab.core.disk import PathLike
+from pnlab.core.disk import PathLike, data_folder, read_text
 from pnlab.core.errors import InputError
-from pnlab.core.tomlfile import Table, in_unit, load_toml
+from pnlab.core.tomlfile import Table, in_unit, load_toml, validate
 from pnlab.core.units import parse_quantity
 from pnlab.theory import schottky
 from pnlab.theory.materials import Material, Mobility, find_material
 from pnlab.theory.required_keys import JUNCTION_KEYS, UNITS, given, light_side
+from pnlab.theory.spice_card import is_card, read_card
 from pnlab.theory.tolerances import as_fractions, split_tolerance
 
 
@@ -48,6 +51,25 @@ Level = Annotated[float, in_unit("eV"), _between(1e-3, 5, "eV")]
 Mass = Annotated[float, in_unit(""), _between(1e-3, 100, "(relative)")]
 Resistance = Annotated[float, in_unit("ohm"), _between(1e-6, 1e20, "ohm")]
 CarrierMobility = Annotated[float, _bare("cm²/Vs"), _between(1e-3, 1e8, "cm²/Vs")]
+Current = Annotated[float, in_unit("A"), _between(1e-200, 1e6, "A")]
+Ideality = Annotated[float, in_unit(""), _between(0.01, 1000, "")]
+
+_STRUCTURE_KEYS = ("NA", "ND", "gradient", "plateau", "barrier", "tau_n", "tau_p", "Wp", "Wn")
+_CIRCUIT_KEYS = (
+    "Is",
+    "n",
+    "Is1",
+    "n1",
+    "Ikf",
+    "Cj0",
+    "Vj",
+    "m",
+    "Eg",
+    "XTI",
+    "tauT",
+    "Tnom",
+    "spice",
+)
 
 
 class OwnMaterial(Table):
@@ -138,6 +160,21 @@ def _material_entry(entry: object) -> object:
     raise InputError('give a name such as "Si", or a [material] table.')
 
 
+class SpiceTerms(Table):
+    """The parameters of a .model card that no other key stands for, with ngspice's defaults."""
+
+    ISR: Annotated[float, _between(0, 1e3, "A")] = 0.0
+    NR: Ideality = 1.0
+    IKF: Annotated[float, _between(0, 1e99, "A")] = 0.0
+    IKR: Annotated[float, _between(0, 1e99, "A")] = 0.0
+    IBV: Current = 1e-3
+    NBV: Ideality | None = None
+    TCV: Annotated[float, _between(-10, 10, "V/K")] = 0.0
+    TRS: Annotated[float, _between(-1, 1, "1/K")] = 0.0
+    TRS2: Annotated[float, _between(-1, 1, "1/K²")] = 0.0
+    FC: Annotated[float, _between(0, 0.99, "")] = 0.5
+
+
 class Device(Table):
     """A diode, by the keys of a device file. None stands for a key that is left out.
 
@@ -153,6 +190,10 @@ class Device(Table):
     Ipeak, Vpeak : the peak of a tunnel diode's band-to-band current [A], [V]
     tau_n, tau_p, Wp, Wn : lifetimes [s]; from the junction to each contact [cm]
     Rs, Rsh, BV, Rz, Iph : contacts and shunt [ohm]; breakdown [V], [ohm]; photocurrent [A]
+    Is, n, Is1, n1, Ikf : a part by its circuit, in place of its structure: as a fit gives them [A]
+    Cj0, Vj, m, tauT : its capacitance Cj0/(1 − V/Vj)^m [F], [V]; its transit time [s]
+    Eg, XTI, Tnom, spice : SPICE's law of temperature [eV], from Tnom [K]; the rest of a card
+    max_power : above which the simulated diode is destroyed [W]
     tolerance : by key, the fraction by which the value may be off, at 95% confidence
     """
 
@@ -184,9 +225,28 @@ class Device(Table):
     Iph: Annotated[float, in_unit("A"), _between(0, 1e3, "A")] = 0.0
     Ipeak: Annotated[float, in_unit("A"), _between(1e-12, 1e3, "A")] | None = None
     Vpeak: Annotated[float, in_unit("V"), _between(5e-3, 2, "V")] | None = None
+    Is: Current | None = None
+    n: Ideality | None = None
+    Is1: Current | None = None
+    n1: Ideality | None = None
+    Ikf: Current | None = None
+    Cj0: Annotated[float, in_unit("F"), _between(1e-18, 1e-2, "F")] | None = None
+    Vj: Annotated[float, in_unit("V"), _between(0.001, 100, "V")] | None = None
+    m: Annotated[float, in_unit(""), _between(0, 10, "")] | None = None
+    Eg: Annotated[float, in_unit("eV"), _between(0, 100, "eV")] | None = None
+    XTI: Annotated[float, in_unit(""), _between(-1000, 1000, "")] | None = None
+    tauT: Annotated[float, in_unit("s"), _between(0, 1, "s")] | None = None
+    Tnom: Annotated[float, in_unit("K"), _between(1, 1000, "K")] | None = None
+    spice: SpiceTerms | None = None
+    max_power: Annotated[float, in_unit("W"), _between(1e-6, 1e6, "W")] | None = None
     tolerance: Annotated[dict[str, float], BeforeValidator(as_fractions)] = Field(
         default_factory=dict
     )
+
+    @property
+    def is_circuit(self) -> bool:
+        """Whether it is given by its equivalent circuit, and not by its structure."""
+        return self.Is is not None or self.Cj0 is not None
 
     @property
     def semiconductor(self) -> Material:
@@ -242,16 +302,39 @@ class Device(Table):
         for key in self.tolerance:
             if getattr(self, key) is None:
                 raise InputError(f"{key} has a tolerance but no value.")
+        circuit, structure = (
+            [key for key in keys if getattr(self, key) is not None]
+            for keys in (_CIRCUIT_KEYS, _STRUCTURE_KEYS)
+        )
+        if circuit and structure:
+            raise InputError(
+                f"{circuit[0]} is a key of a circuit, and {structure[0]} one of a structure. "
+                "Describe the diode in one way."
+            )
+        if circuit and not self.is_circuit:
+            raise InputError(f"{circuit[0]} is a key of a circuit, which needs Is or Cj0.")
         if self.barrier and self.barrier > (gap := self.semiconductor.Eg):
             raise InputError(f"barrier: {self.barrier:g} eV is above the band gap, {gap:.3g} eV.")
         return self
 
 
 def load_device(path: PathLike) -> Device:
-    """The `Device` in a TOML file. Raises InputError, with the file and the key, if it is wrong.
+    """The `Device` in a TOML file or a SPICE card. InputError names the file and a wrong key.
 
     Parameters
     ----------
-    path : of the file. A bare number in it is in the unit that `Device` gives
+    path : of the file, "FILE:MODEL" for one card of several, or a shipped part such as "1N4148".
+        A bare number in a TOML file is in the unit that `Device` gives
     """
-    return load_toml(path, Device)
+    file, model = Path(path), None
+    shipped = data_folder("sims") / "diodes" / f"{str(path).lower()}.toml"
+    library, _, name = str(path).rpartition(":")
+    if not os.path.lexists(file):
+        if os.path.isfile(library):  # noqa: PTH113  (unlike Path's, it takes any name)
+            file, model = Path(library), name
+        elif file.name == str(path) and os.path.lexists(shipped):
+            file = shipped
+    if not is_card(text := read_text(file)) and model is None:
+        return load_toml(file, Device)
+    keys, place = read_card(text, str(file), model)
+    return validate(keys, Device, place)

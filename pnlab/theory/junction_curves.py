@@ -6,7 +6,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.constants import CHARGE, thermal_voltage
-from pnlab.theory import spacecharge
+from pnlab.theory import equivalent_circuit, spacecharge
 from pnlab.theory.ambipolar_diffusion import conduct
 from pnlab.theory.array_types import Values, floats
 from pnlab.theory.carriers import carrier_densities
@@ -22,6 +22,8 @@ _LOG_DENSEST = np.log(1e23)  # cm^-3: more carriers than the crystal has atoms.
 
 def highest_voltage(device: Device, temperature: Array) -> Array:
     """A junction voltage [V] that no real diode reaches, and below which nothing overflows."""
+    if device.is_circuit:
+        return equivalent_circuit.highest_voltage(device, temperature)
     thermal = thermal_voltage(temperature)
     if device.junction == "schottky":
         return given(device, "barrier") + 20 * thermal
@@ -31,6 +33,8 @@ def highest_voltage(device: Device, temperature: Array) -> Array:
 
 def dark_current(device: Device, voltage: Array, temperature: Array) -> tuple[Array, Array]:
     """The junction's current [A], and the voltage [V] across the neutral regions."""
+    if device.is_circuit:
+        return equivalent_circuit.junction_current(device, voltage, temperature), 0 * voltage
     if device.junction == "schottky":
         current = _thermionic_current(device, voltage, temperature)
         return current, current * bulk_resistance(device, voltage, temperature)

@@ -14,7 +14,14 @@ from pnlab.core.notice import Notice
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_positive, parse_quantity
-from pnlab.theory import circuit, special_figures, terminal_curves, transport, validity
+from pnlab.theory import (
+    circuit,
+    equivalent_circuit,
+    special_figures,
+    terminal_curves,
+    transport,
+    validity,
+)
 from pnlab.theory.array_types import Values
 from pnlab.theory.band_diagram import current_profile, profile
 from pnlab.theory.breakdown import breakdown_voltage, breakdown_voltages
@@ -70,17 +77,23 @@ def predict(
     if amperes <= 0:
         raise InputError(f"the current must be forward, above zero, but is {amperes:g} A.")
     textbook = Textbook(device, kelvin, volts)
-    figures = {
-        **_electrostatics(textbook),
-        **_currents(textbook),
-        **_at_current(Textbook(device, kelvin), amperes),
-        **_whole_theory(device, kelvin, volts, amperes),
+    figures = (
+        _of_circuit(device, kelvin, amperes)
+        if device.is_circuit
+        else _of_structure(textbook, amperes)
+    )
+    # A circuit has no closed forms beside its whole curve.
+    figures |= {
+        name: figure
+        for name, figure in _whole_theory(device, kelvin, volts, amperes).items()
+        if not (device.is_circuit and name.endswith("_whole"))
     }
-    notes = {**_NOTES, "BV": _mechanism(device, kelvin)}
-    if device.Wp is None and device.Wn is None:
+    notes = {} if device.is_circuit else {**_NOTES, "BV": _mechanism(device, kelvin)}
+    if device.Wp is None and device.Wn is None and not device.is_circuit:
         notes["Rs"] = "without the bulk: no Wp or Wn"
     special, missing = special_figures.SpecialFigures(), dict[str, None]()
-    for add in (*special_figures.ALWAYS_TRIED, *_regulator(supply, resistor, load)):
+    tried = (special_figures.solar_cell,) if device.is_circuit else special_figures.ALWAYS_TRIED
+    for add in (*tried, *_regulator(supply, resistor, load)):
         try:
             add(textbook, special)
         except MissingKeysError as error:
@@ -99,15 +112,22 @@ def predict(
             float(number), None, PARAMETERS[name].unit, note=special.notes.get(name)
         )
     warnings = validity.range_warnings(device, volts, kelvin) + special.warnings
-    warnings += validity.closed_form_warnings(device, volts, amperes, kelvin)
+    if not device.is_circuit:
+        warnings += validity.closed_form_warnings(device, volts, amperes, kelvin)
     if missing:
         keys = MissingKeysError(list(missing)).listed
         said = f"The device file lacks {keys}, so some figures cannot be predicted."
         warnings.append(Notice("missing-keys", said))
     material = device.semiconductor
+    model = (
+        "equivalent circuit"
+        if device.is_circuit
+        else f"{device.junction} junction in {material.label}"
+    )
+    drawn = (_circuit_curves if device.is_circuit else _curves)(device, kelvin, volts, amperes)
     return Result(
         kind="predict",
-        model=f"{device.junction} junction in {material.label}",
+        model=model,
         parameters=parameters,
         warnings=tuple(warnings),
         assumptions=tuple(validity.assumptions(device)),
@@ -119,7 +139,7 @@ def predict(
             "material": material.name,
             "parameter_set": material.parameter_set,
         },
-        curves=_curves(device, kelvin, volts, amperes) | special.curves,
+        curves=drawn | special.curves,
     )
 
 
@@ -137,6 +157,25 @@ def _regulator(
     if volts or series or across:
         raise InputError("a regulator needs both its supply and its series resistor.")
     return []
+
+
+def _of_structure(textbook: Textbook, amperes: float) -> _Figures:
+    unbiased = Textbook(textbook.device, textbook.temperature)
+    return {**_electrostatics(textbook), **_currents(textbook), **_at_current(unbiased, amperes)}
+
+
+def _of_circuit(device: Device, kelvin: float, amperes: float) -> _Figures:
+    def resistance() -> Array:
+        volts = terminal_curves.voltage(device, amperes, kelvin)
+        return 1 / terminal_curves.conductance(device, volts, kelvin)
+
+    given_keys = equivalent_circuit.figures(device, kelvin)
+    return {
+        **{name: partial(float, value) for name, value in given_keys.items() if name != "XTI"},
+        "V": lambda: terminal_curves.voltage(device, amperes, kelvin),
+        "dVdT": lambda: terminal_curves.voltage_slope(device, amperes, kelvin),
+        "rd": resistance,
+    }
 
 
 def _electrostatics(textbook: Textbook) -> _Figures:
@@ -257,4 +296,26 @@ def _curves(device: Device, kelvin: float, volts: float, amperes: float) -> dict
         if device.junction != "schottky":  # at zero bias no current flows
             bias = volts or float(Textbook(device, kelvin).voltage(amperes))
             drawn |= current_profile(device, bias, kelvin)
+    return drawn
+
+
+def _circuit_curves(device: Device, kelvin: float, volts: float, amperes: float) -> dict[str, Any]:
+    drawn: dict[str, Any] = {}
+    BV = float(breakdown_voltage(device, kelvin))
+    if device.Cj0:
+        sweep = np.linspace(min(volts, -min(10, 0.9 * BV)), 0, 101)
+        farads = terminal_curves.capacitance(device, sweep, kelvin)
+        drawn |= {"cv_voltage": sweep, "cv_capacitance": farads}
+    if device.Is:
+        low, top = terminal_curves.voltage(device, [-0.1, max(amperes, 0.1)], kelvin)
+        # Into breakdown, if that is near enough to leave the forward curve readable.
+        low = min(volts, low if BV < 10 else -1)
+        sweep = np.concatenate([np.linspace(low, 0, 200), np.linspace(0, max(top, volts), 141)[1:]])
+        temperatures = np.linspace(min(kelvin, 200), max(kelvin, 400), 60)
+        drawn |= {
+            "iv_voltage": sweep,
+            "iv_current": terminal_curves.current(device, sweep, kelvin),
+            "vt_temperature": temperatures,
+            "vt_voltage": terminal_curves.voltage(device, amperes, temperatures),
+        }
     return drawn

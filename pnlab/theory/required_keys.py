@@ -12,6 +12,8 @@ UNITS = {
     "area": "cm^2", "NA": "cm^-3", "ND": "cm^-3", "gradient": "cm^-4", "plateau": "cm",
     "exponent": "", "barrier": "eV", "richardson": "", "tau_n": "s", "tau_p": "s", "Wp": "cm",
     "Wn": "cm", "Rs": "ohm", "Rsh": "ohm", "BV": "V", "Rz": "ohm", "Iph": "A",
+    "Is": "A", "n": "", "Is1": "A", "n1": "", "Ikf": "A", "Cj0": "F", "Vj": "V", "m": "",
+    "Eg": "eV", "XTI": "", "tauT": "s",
 }  # fmt: skip
 """The numeric keys."""
 
@@ -65,8 +67,15 @@ def doping_keys(device: "Device") -> tuple[str, ...]:
     return JUNCTION_KEYS[device.junction]
 
 
+def capacitance_keys(device: "Device") -> tuple[str, ...]:
+    """The keys that fix the capacitance."""
+    return ("Cj0",) if device.is_circuit else ("area", *doping_keys(device))
+
+
 def current_keys(device: "Device") -> tuple[str, ...]:
     """The keys that fix the current. One lifetime stands for both."""
+    if device.is_circuit:
+        return ("Is",)
     has_lifetime = device.junction == "schottky" or device.tau_n or device.tau_p
     return ("area", *doping_keys(device), *(() if has_lifetime else ("tau_n", "tau_p")))
 

@@ -125,8 +125,10 @@ def solar_cell(textbook: Textbook, found: SpecialFigures) -> None:
     amperes = terminal_curves.current(device, volts, kelvin)
     index = np.argmin(volts * amperes)
     Isc, power = -amperes[0], -volts[index] * amperes[index]
-    ideal_Voc = circuit.shockley_voltage(device.Iph, Textbook(device, kelvin).log_Is, 1, kelvin)
-    found.add("Voc", Voc, f"{ideal_Voc:.4g} V with Is alone")
+    found.add("Voc", Voc)
+    if not device.is_circuit:
+        ideal_Voc = circuit.shockley_voltage(device.Iph, Textbook(device, kelvin).log_Is, 1, kelvin)
+        found.notes["Voc"] = f"{ideal_Voc:.4g} V with Is alone"
     found.values |= {"Isc": Isc, "Vmp": volts[index], "Imp": -amperes[index], "Pmax": power}
     if Voc * Isc > 0:
         ideal = circuit.fill_factor(Voc, 1, kelvin)

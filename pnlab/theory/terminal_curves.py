@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from pnlab.core.arrays import Array
 from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
-from pnlab.theory import junction_curves
+from pnlab.theory import equivalent_circuit, junction_curves
 from pnlab.theory.array_types import floats
 from pnlab.theory.breakdown import breakdown_current, breakdown_voltage
 from pnlab.theory.circuit import tunnel_current
 from pnlab.theory.depletion_layer import built_in
 from pnlab.theory.device import Device
-from pnlab.theory.required_keys import current_keys, doping_keys, require
+from pnlab.theory.required_keys import capacitance_keys, current_keys, require
 from pnlab.theory.roots import Indices, solve_rising
 
 TEMPERATURE_RANGE = (0.1, 2000.0)
@@ -70,14 +70,19 @@ def capacitance(
     ----------
     device, voltage, temperature : a `Device`; [V], forward positive; [K]. Arrays broadcast
     """
-    require(device, ("area", *doping_keys(device)))
+    require(device, capacitance_keys(device))
     shape, blocks = _in_blocks(*_checked("voltage", voltage, temperature))
     conducts = all(getattr(device, key) for key in current_keys(device))
     parts = []
     for volts, kelvin in blocks:
-        across = np.minimum(volts, junction_curves.highest_voltage(device, kelvin))
+        across = volts.copy()
+        if not device.is_circuit:
+            across = np.minimum(volts, junction_curves.highest_voltage(device, kelvin))
         if conducts and (forward := volts > 0).any():
             across[forward] = _Diode(device, kelvin[forward]).at_voltage(volts[forward])[0]
+        if device.is_circuit:
+            parts.append(equivalent_circuit.junction_capacitance(device, across, kelvin))
+            continue
         parts.append(junction_curves.junction_capacitance(device, across, kelvin))
         if conducts and device.junction != "schottky":
             parts[-1] += junction_curves.storage_capacitance(device, across, kelvin)
@@ -138,20 +143,24 @@ class _Diode:
         self.device, self.temperature = device, temperature
         self.thermal = thermal_voltage(temperature)
         self.breakdown = breakdown_voltage(device, temperature)
-        self.built_in = built_in(device, temperature)
         self.highest = junction_curves.highest_voltage(device, temperature)
+        self.Rs = equivalent_circuit.series_resistance(device, temperature) + 0 * temperature
         self.Rz = device.Rz or DEFAULT_RZ
+        # Where the search for a forward voltage starts.
+        self.built_in = self.highest / 4 if device.is_circuit else built_in(device, temperature)
 
     def terminals(self, across: Array, which: Indices | slice = slice(None)) -> tuple[Array, Array]:
         """Terminal voltage [V] and current [A], with `across` [V] on the junction."""
         device = self.device
         dark, bulk = junction_curves.dark_current(device, across, self.temperature[which])
-        total = dark + breakdown_current(across, self.breakdown[which], self.Rz) - device.Iph
+        total = dark - device.Iph
+        if device.spice is None:
+            total += breakdown_current(across, self.breakdown[which], self.Rz)
         if device.Ipeak and device.Vpeak:
             total += tunnel_current(across, device.Ipeak, device.Vpeak)
         if device.Rsh is not None:
             total += across / device.Rsh
-        return across + bulk + total * device.Rs, total
+        return across + bulk + total * self.Rs[which], total
 
     def at_junction(self, across: Array) -> tuple[Array, Array]:
         return self.terminals(np.minimum(across, self.highest))
@@ -177,7 +186,9 @@ class _Diode:
             return reached - wanted, volts
 
         start = np.where(target > 0, np.maximum(self.built_in - 8 * self.thermal, self.thermal), 0)
-        lowest = np.where(target < 0, target * self.Rz - self.breakdown - 1, 0)
+        # A card's breakdown is exponential, and can be soft.
+        beyond = self.breakdown + 100 if self.device.spice else 1 - target * self.Rz
+        lowest = np.where(target < 0, -self.breakdown - beyond, 0)
         return solve_rising(residual, start, self.thermal, lowest, self.highest)
 
 

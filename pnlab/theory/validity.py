@@ -13,6 +13,7 @@ from pnlab.theory.array_types import Values
 from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.depletion_layer import built_in, layer_at
 from pnlab.theory.device import Device
+from pnlab.theory.equivalent_circuit import value_of
 from pnlab.theory.required_keys import JUNCTION_KEYS, MissingKeysError, doping_keys, light_side
 from pnlab.theory.textbook import Textbook
 
@@ -20,6 +21,8 @@ from pnlab.theory.textbook import Textbook
 def range_warnings(device: Device, voltage: Values, temperature: Values) -> list[Notice]:
     """What limits a prediction at these voltages [V] and temperatures [K]."""
     volts, kelvin = np.broadcast_arrays(np.atleast_1d(voltage), np.atleast_1d(temperature))
+    if device.is_circuit:
+        return list(_past_breakdown(device, volts, kelvin))
     warnings = [*_unused_keys(device), *_material(device, kelvin)]
     with suppress(MissingKeysError):
         warnings += _bias(device, volts, kelvin)
@@ -39,6 +42,9 @@ def closed_form_warnings(
 
 def assumptions(device: Device) -> list[str]:
     """What the theory assumes about this device."""
+    if device.is_circuit:
+        law = ", ".join(f"{name} = {value_of(device, name):g}" for name in ("Tnom", "Eg", "XTI"))
+        return [f"The part is given by its circuit, with SPICE's law of temperature ({law})."]
     material = device.semiconductor
     said = [f"Theory uses {material.label}: {material.source}."]
     if device.junction != "schottky" and (device.tau_n is None) != (device.tau_p is None):
@@ -94,6 +100,10 @@ def _bias(device: Device, volts: Array, kelvin: Array) -> Iterator[Notice]:
             f"At {volts[through].max():.4g} V the depletion layer has reached a contact "
             "(punch-through). The capacitance levels off there, and the current is an estimate.",
         )
+    yield from _past_breakdown(device, volts, kelvin)
+
+
+def _past_breakdown(device: Device, volts: Array, kelvin: Array) -> Iterator[Notice]:
     BV = breakdown_voltage(device, kelvin)
     if (broken := volts < -BV).any():
         yield Notice(

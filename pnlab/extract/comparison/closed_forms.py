@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from pnlab.core.result import Result
 from pnlab.extract.comparison.simulated_fit import drive_current, reference_temperature
+from pnlab.theory import equivalent_circuit, terminal_curves
 from pnlab.theory.array_types import Values
 from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.depletion_layer import built_in
@@ -17,6 +18,8 @@ from pnlab.theory.textbook import Textbook
 def closed_forms(result: Result, device: Device) -> dict[str, float]:
     """Those of the result's figures that the device file allows."""
     kelvin = reference_temperature(result)
+    if device.is_circuit:
+        return _of_circuit(result, device, kelvin)
     textbook = Textbook(device, kelvin)
     forms: dict[str, Callable[[], Values]] = {
         "Is": lambda: textbook.Is,
@@ -58,3 +61,13 @@ def closed_forms(result: Result, device: Device) -> dict[str, float]:
             with suppress(MissingKeysError):
                 found[name] = float(forms[name]())
     return found
+
+
+def _of_circuit(result: Result, device: Device, kelvin: float) -> dict[str, float]:
+    found = equivalent_circuit.figures(device, kelvin)
+    if device.Is and result.value("dVdT") is not None:
+        amperes = drive_current(result, device)
+        found["dVdT"] = float(terminal_curves.voltage_slope(device, amperes, kelvin))
+    if device.Is and (bias := result.value("Vleak")) is not None:
+        found["Ileak"] = -float(terminal_curves.current(device, bias, kelvin))
+    return {name: found[name] for name in result if name in found}

@@ -31,8 +31,14 @@ _LIKELY_CAUSES = {
     "dVdT": ("barrier", "lifetime", "doping", "area"),
     "barrier": ("barrier",),
 }
+_CIRCUIT_CAUSES = {
+    "Is": ("Is", "temperature"), "n": ("n",), "Is1": ("Is1",), "n1": ("n1",), "Ikf": ("Ikf",),
+    "Ileak": ("Is", "Is1", "Rsh"), "BV": ("BV",), "Cj0": ("Cj0",), "Vbi": ("Vj",), "m": ("m",),
+    "dVdT": ("Is", "n", "Eg"), "Eg": ("Eg",), "XTI": ("XTI",),
+}  # fmt: skip
 # The first step and the furthest reach, in ln(factor).
 _SEARCHES = {"temperature": (0.01, 0.2), "barrier": (0.05, 1.0), "lifetime": (0.7, 14.0)}
+_SEARCHES |= dict.fromkeys(("n", "n1", "Eg", "Vj", "m"), (0.05, 1.5))
 _USUAL_SEARCH = (0.7, 7.0)
 _MOST_NAMED = 3
 # Causes with a smaller misfit keep the order of their likelihood.
@@ -74,7 +80,9 @@ def explain(
 
 def _causes(sensitivity: Sensitivity, name: str, allowances: Mapping[str, float]) -> list[Cause]:
     causes = _direct(sensitivity, name, allowances)
-    for cause in _LIKELY_CAUSES.get(name, ()):
+    for cause in (_CIRCUIT_CAUSES if sensitivity.device.is_circuit else _LIKELY_CAUSES).get(
+        name, ()
+    ):
         keys = _keys(sensitivity.device, cause)
         search = _SEARCHES.get(cause, _USUAL_SEARCH)
         if keys and (found := _solve(sensitivity, name, keys, *search)) is not None:

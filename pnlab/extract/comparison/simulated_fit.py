@@ -175,8 +175,8 @@ def _currents(result: Result, device: Device, kelvin: Array) -> tuple[Array, Arr
     inside = within_range(result, kelvin)
     volts, kelvin = result.curves["voltage"][inside], kelvin[inside]
     across, amperes = curves.at_terminals(device, volts, kelvin)
-    error = _BULK_ERROR * (volts - across - amperes * device.Rs)
-    if device.junction != "schottky":
+    error = _BULK_ERROR * (volts - across - amperes * device.Rs) * (not device.is_circuit)
+    if device.junction != "schottky" and not device.is_circuit:
         forward = np.maximum(amperes, 0)
         level = forward / (forward + Textbook(device, kelvin).Ikf)
         error += _INJECTION_ERROR * thermal_voltage(kelvin) * level

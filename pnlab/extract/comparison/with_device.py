@@ -88,12 +88,13 @@ def _current_is_unknown(result: Result) -> bool:
 def _is_another_junction(result: Result, device: Device) -> bool:
     """Whether a C-V curve has another shape than the file's junction. A varactor's can have any."""
     shape = "abrupt" if device.junction == "schottky" else device.junction
-    return result.kind == "cv" and shape not in (result.model, "hyperabrupt")
+    compared = result.kind == "cv" and not device.is_circuit
+    return compared and shape not in (result.model, "hyperabrupt")
 
 
 def _comparisons(sensitivity: Sensitivity) -> dict[str, Comparison]:
     result, device = sensitivity.result, sensitivity.device
-    if reference_temperature(result) < device.semiconductor.freeze_out:
+    if not device.is_circuit and reference_temperature(result) < device.semiconductor.freeze_out:
         return {name: frozen_out(device.semiconductor) for name in result if name in HEADLINE}
 
     theory, allowances = {}, {}

@@ -189,7 +189,7 @@ class TriggerModel:
             *own, delay, buffer = (
                 k.parse(t) for k, t in zip((*kinds, _DELAY, NAME), given, strict=True)
             )
-            self._twin.buffers.get(buffer)
+            self._twin.buffers.get(str(buffer))
             reading = (self._delay_constant, max(delay, 0.0)), (self._measure, buffer)
             return [*own, buffer, (self._buffer_clear, buffer), reading]
 
@@ -352,7 +352,7 @@ class TriggerModel:
         return target if occurred else None
 
     def _branch_delta(self, difference: float, target: int, block: int = 0) -> int | None:
-        last = self._readings.get(block, ())
+        last = list(self._readings.get(block, ()))
         return target if len(last) == 2 and last[0] - last[1] <= difference else None
 
     def _branch_limit(

@@ -365,8 +365,8 @@ class _Smu2600:
         sourced = _LETTERS.get(letter) == reading.function
         status = _FOUR_WIRE * channel.four_wire + _COMPLIANCE * reading.limited
         measured = _NAMES[letter], source_range if sourced else channel.load.sense_range
-        source = _NAMES[reading.function], source_range, "On" if channel.on else "Off"
-        return TspEntry(value, reading.level, reading.time, status, *measured, *source)
+        setup = (*measured, _NAMES[reading.function], source_range, "On" if channel.on else "Off")
+        return TspEntry(value, reading.level, reading.time, status, *setup)
 
     def _initiate(self) -> None:
         if self.run.running:
