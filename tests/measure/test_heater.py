@@ -7,6 +7,7 @@ import pytest
 import pnlab
 from pnlab import InputError, PnlabError
 from pnlab.drivers import TemperatureModel, TemperatureReading
+from pnlab.measure.heater_range import HeaterWatch, LoopSample, RegulationError
 from tests.measure.lab import FULL, QUICKLY, SMU, Lab
 
 WATTS = {"off": 0, "low": 0.5, "medium": 5, "high": 50}
@@ -141,6 +142,44 @@ def test_a_sensor_that_comes_off_in_mid_series_gets_no_higher_range(lab):
         run(lab, stage, {**WARM, "temperatures": [315, 320]}, on_reading=detach)
     assert stage.ranges == ["off", "low", "medium", "off"]
     assert stage.hottest < 330
+
+
+def decision(output, gap, rate=0.0, *, before=20):
+    """The first within 5 min on the medium range, with a stage that rises by `rate` [K/min].
+
+    `before` is the output that held the last setpoint.
+    """
+    watch = HeaterWatch("medium", automatic=True, tolerance=0.1)
+    watch.add(LoopSample(0, 300, 0, before), may_lower=True)
+    watch.restart()
+    try:
+        for time in range(0, 300, 3):
+            rise = rate * time / 60
+            if watch.add(LoopSample(time, 300 + rise, gap - rise, output), may_lower=True):
+                break
+    except RegulationError:
+        return "stop"
+    return watch.heater
+
+
+@pytest.mark.parametrize(
+    ("state", "expected"),
+    [
+        ({"output": 4, "gap": 0.9}, "low"),
+        ({"output": 6, "gap": 0.9}, "medium"),
+        ({"output": 4, "gap": -1.1}, "medium"),
+        ({"output": 100, "gap": 18, "rate": 1}, "medium"),
+        ({"output": 100, "gap": 24, "rate": 1}, "high"),
+        ({"output": 100, "gap": 24, "rate": 0.15}, "high"),
+        ({"output": 100, "gap": 24, "rate": 0.05}, "stop"),
+        ({"output": 100, "gap": 24, "before": 60}, "high"),
+        ({"output": 100, "gap": 24, "before": 40}, "stop"),
+        ({"output": None, "gap": 1.9}, "high"),
+        ({"output": None, "gap": 2.1}, "stop"),
+    ],
+)
+def test_each_threshold_of_the_heaters_rules(state, expected):
+    assert decision(**state) == expected
 
 
 def controller(lab):
