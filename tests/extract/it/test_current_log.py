@@ -67,6 +67,24 @@ def test_a_random_walk_is_seldom_taken_for_a_decay_or_a_drift():
     assert sum("current-wanders" in result.warning_codes for result in results) >= 36
 
 
+def test_a_weak_and_fast_decay_keeps_its_loose_tau_and_the_settled_level():
+    result = extract_it(TIME, 1e-9 + 4e-12 * np.exp(-TIME / 5) + noise(3))
+    assert result["tau"].stderr > 0.3 * result["tau"].value
+    assert (result["I"].note, result.warnings) == (None, ())
+
+
+def test_a_decay_that_is_clear_of_the_wander_is_seen():
+    wander = 5e-12 * np.sin(TIME / 4)
+    result = extract_it(TIME, 1e-9 + 1e-10 * np.exp(-TIME / 20) + wander + noise())
+    assert result["tau"].value == approx(20, rel=0.2)
+
+
+@pytest.mark.parametrize(("size", "codes"), [(1e-12, ()), (3e-12, ("current-wanders",))])
+def test_only_wander_that_exceeds_the_noise_is_pointed_out(size, codes):
+    result = extract_it(TIME, 1e-9 + size * np.sin(TIME / 4) + noise())
+    assert result.warning_codes == codes
+
+
 def test_a_step_is_pointed_out_and_is_no_noise():
     result = extract_it(TIME, 1e-9 * (1 + 0.1 * (TIME > 120)) + noise())
     assert result.warning_codes == ("current-wanders",)
