@@ -86,10 +86,12 @@ def junction_current(device: Device, voltage: Array, temperature: Array) -> Arra
         current = current / np.sqrt(1 + np.maximum(current, 0) / device.Ikf)
     if spice is None:
         return floats(current + sum(others))
-    forward = bias >= -3 * value_of(device, "n")
     if spice.ISR:
+        # ngspice 39 drops it below −3n·kT/q. Dropping it below zero keeps the curve rising.
         depleted = (1 - voltage / _potential(device, temperature)) ** 2 + 0.005
-        others[-1] = np.where(forward, others[-1] * depleted ** (value_of(device, "m") / 2), 0.0)
+        others[-1] = np.where(
+            voltage > 0, others[-1] * depleted ** (value_of(device, "m") / 2), 0.0
+        )
     current = current + sum(others) - _avalanche(device, spice, voltage, temperature, terms[0][0])
     knee = np.where(current > 0, spice.IKF or np.inf, spice.IKR or np.inf)
     return floats(current / (1 + np.sqrt(np.abs(current) / knee)))

@@ -43,8 +43,9 @@ def closed_form_warnings(
 def assumptions(device: Device) -> list[str]:
     """What the theory assumes about this device."""
     if device.is_circuit:
-        law = ", ".join(f"{name} = {value_of(device, name):g}" for name in ("Tnom", "Eg", "XTI"))
-        return [f"The part is given by its circuit, with SPICE's law of temperature ({law})."]
+        law = "from {:g} K, with Eg = {:g} eV and XTI = {:g}"
+        law = law.format(*(value_of(device, name) for name in ("Tnom", "Eg", "XTI")))
+        return [f"The part is given by its circuit, and follows SPICE's law of temperature {law}."]
     material = device.semiconductor
     said = [f"Theory uses {material.label}: {material.source}."]
     if device.junction != "schottky" and (device.tau_n is None) != (device.tau_p is None):
