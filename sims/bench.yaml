@@ -182,6 +182,8 @@ devices:
       class: "lakeshore:LakeShoreTwin"
       role: temperature
       inputs: [A, B, C, D]
+      diode_types: [1]
+      output_modes: yes
       outputs: 4
       last_curve: 59
       longest_message: 255
@@ -197,18 +199,70 @@ devices:
       outputs: 2
       voltage_output: yes
 
+  lakeshore-350:
+    eom: *crlf
+    dialogues:
+      - {q: "*IDN?", r: "LSCI,MODEL350,SIM0350/SIM3062,2.0"}
+    twin:
+      like: lakeshore-336
+      inputs: [A, B, C, D1, D2, D3, D4, D5]
+      resistor_inputs: [A, B, C]
+      heater_ranges: 5
+
+  lakeshore-224:
+    eom: *crlf
+    dialogues:
+      - {q: "*IDN?", r: "LSCI,MODEL224,SIM0224/#######,1.2"}
+    twin:
+      class: "lakeshore:LakeShoreTwin"
+      role: temperature
+      monitor: yes
+      inputs: [A, B, C1, C2, C3, C4, C5, D1, D2, D3, D4, D5]
+      diode_types: [1]
+      outputs: 0
+      last_curve: 59
+      longest_message: 255
+      serial: [57600, 7, 1]
+
+  lakeshore-218:
+    eom: *crlf
+    dialogues:
+      - {q: "*IDN?", r: "LSCI,MODEL218S,SIM218,120407"}
+    twin:
+      like: lakeshore-224
+      inputs: [1, 2, 3, 4, 5, 6, 7, 8]
+      input_groups: yes
+      diode_types: [0, 1]
+      last_curve: 28
+      longest_message: 64
+      serial: [9600, 7, 1]
+      one_query: yes
+
+  lakeshore-340:
+    eom: *crlf
+    dialogues:
+      - {q: "*IDN?", r: "LSCI,MODEL340,SIM340,061407"}
+    twin:
+      like: lakeshore-331
+      diode_types: [0, 1, 2]
+      last_curve: 60
+      heater_ranges: 5
+      volatile_curves: yes
+
   lakeshore-331:
     eom: *crlf
     dialogues:
       - {q: "*IDN?", r: "LSCI,MODEL331S,SIM331,120407"}
     twin:
       class: "lakeshore:LakeShoreTwin"
-      role: temperature
       inputs: [A, B]
+      diode_types: [0, 1, 8, 9]
       outputs: 2
       last_curve: 41
       longest_message: 64
       serial: [9600, 7, 1]
+      role: temperature
+      one_query: yes
       one_heater: yes
 
   keysight-34401a:
@@ -453,6 +507,10 @@ resources:
   GPIB1::14::INSTR: {device: keysight-b2901bl}
   GPIB1::15::INSTR: {device: keysight-b2910bl}
   GPIB1::16::INSTR: {device: keysight-b2962a}
+  GPIB0::13::INSTR: {device: lakeshore-218}
+  GPIB0::14::INSTR: {device: lakeshore-224}
+  GPIB0::15::INSTR: {device: lakeshore-340}
+  GPIB0::9::INSTR: {device: lakeshore-350}
   ASRL1::INSTR: {device: keithley-2400}
   ASRL2::INSTR: {device: lakeshore-331}
   ASRL3::INSTR: {device: lakeshore-335}

@@ -18,7 +18,8 @@ from pnlab.drivers.keithley2450 import Keithley2450
 from pnlab.drivers.keithley2600 import Keithley2600
 from pnlab.drivers.keysight_b2900 import KeysightB2900
 from pnlab.drivers.keysight_lcr import KeysightLCR
-from pnlab.drivers.lakeshore import LakeShore, LakeShore331
+from pnlab.drivers.lakeshore import LakeShore, LakeShore331, LakeShore340, LakeShore350
+from pnlab.drivers.lakeshore_monitors import LakeShore218, LakeShoreMonitor
 from pnlab.drivers.link import BUS_ERRORS, Link, is_serial
 from pnlab.drivers.model_specs import METERS, ROLES, Model, Serial, TemperatureModel, known_models
 from pnlab.drivers.picoammeter_source import Keithley6487, Keithley6517
@@ -38,8 +39,12 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     "rigol-supply": RigolSupply,
     "keysight-e4980a": KeysightLCR,
     "hp-4284a": KeysightLCR,
+    "lakeshore-218": LakeShore218,
+    "lakeshore-224": LakeShoreMonitor,
     "lakeshore-331": LakeShore331,
     "lakeshore-336": LakeShore,
+    "lakeshore-340": LakeShore340,
+    "lakeshore-350": LakeShore350,
 }
 _CHANNELS = {"1": 1, "a": 1, "2": 2, "b": 2, "3": 3}
 _BY_INTERFACE = {
@@ -226,10 +231,11 @@ def _wiring(model: Model, channel: object, sensor: str | None, loop: int | None)
         if number > 1:
             options["channel"] = number
     if isinstance(model, TemperatureModel):
-        options["sensor"] = model.sensor_named(sensor or "A")
-        options["loop"] = 1 if loop is None else loop
-        if not 1 <= options["loop"] <= model.loops:
-            raise InputError(f"the {model.label} has no heater on loop {loop}.")
+        options["sensor"] = model.sensor_named(sensor or model.sensors[0])
+        if loop is not None:
+            if not 1 <= loop <= model.loops:
+                raise InputError(f"the {model.label} has no heater on loop {loop}.")
+            options["loop"] = loop
     return options
 
 

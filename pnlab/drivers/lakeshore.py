@@ -1,12 +1,16 @@
-"""Lake Shore 331, 335 and 336."""
+"""The Lake Shore controllers: 331, 335, 336, 340 and 350."""
 
 import math
-import re
-from itertools import chain, pairwise
 
 from pnlab.core.errors import InputError
 from pnlab.drivers import replies
-from pnlab.drivers.base import Driver
+from pnlab.drivers.lakeshore_monitors import (
+    ERASE_SECONDS,
+    LakeShoreMonitor,
+    codes,
+    decimal,
+    six_digits,
+)
 from pnlab.drivers.link import Link
 from pnlab.drivers.model_specs import TemperatureModel
 from pnlab.drivers.roles import (
@@ -17,35 +21,24 @@ from pnlab.drivers.roles import (
     UserCurve,
 )
 
-_FAULTS = {
-    1: "invalid",
-    16: "under-range",
-    32: "over-range",
-    64: "sensor-zero",
-    128: "sensor-over-range",
-}
-_EVENTS = {16: "a value is out of range", 32: "it does not know the command"}
-_KELVIN = 1
-_SIX_DIGITS = 1e-5  # the rounding of a curve's points
+_KELVIN, _OPEN_LOOP = 1, 3
 _SETPOINT_TOLERANCE = 1e-3  # a controller may keep only five digits
-_ERASE_SECONDS = 10.0  # erasing a curve rewrites flash memory
+_SAVE_SECONDS = 60  # a 340 takes several seconds to write its curves to flash memory
+# The 340's excitations 1 to 10 [A].
+_EXCITATIONS = dict(enumerate((3e-8, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3), 1))
 
 
-class LakeShore(Driver):
+class LakeShore(LakeShoreMonitor):
     """The 335 and 336. `sensor` is the input that is read, and `loop` the output that heats."""
 
-    _quote = '"'
+    _ranges = (0, 1, 2, 3)  # the numbers of HEATER_RANGES; each has ten times the power of the last
+    _names_heater = True
 
     def __init__(
-        self, link: Link, model: TemperatureModel, sensor: str = "A", loop: int = 1
+        self, link: Link, model: TemperatureModel, sensor: str = "", loop: int = 1
     ) -> None:
-        super().__init__(link)
-        self.model = model
-        self._sensor, self._loop, self._control = sensor, loop, ""
-        link.query("*ESR?", replies.whole)  # reading it clears earlier errors
-
-    def read(self) -> TemperatureReading:
-        return self._read(self._sensor)
+        super().__init__(link, model, sensor)
+        self._loop, self._control = loop, ""
 
     def set_target(self, temperature: float, *, ramp: float | None = None) -> None:
         self.model.check(ramp=ramp)
@@ -58,16 +51,22 @@ class LakeShore(Driver):
         self._go(temperature, ramp)
 
     def heater(self) -> HeaterRange:
-        return self.link.query(f"RANGE? {self._loop}", _heater_range)
+        def parse(text: str) -> HeaterRange:
+            number = range(self._ranges[-1] + 1).index(replies.whole(text))
+            return HEATER_RANGES[sum(number > lower for lower in self._ranges)]
+
+        return self.link.query(f"RANGE? {self._loop}" if self._names_heater else "RANGE?", parse)
 
     def set_heater(self, heater: HeaterRange) -> None:
-        self._write_range(HEATER_RANGES.index(heater))
+        # A model with one heater would read "RANGE 1,0" as range 1.
+        output = f"{self._loop}," if self._names_heater else ""
+        self._command(f"RANGE {output}{self._ranges[HEATER_RANGES.index(heater)]}")
         if (kept := self.heater()) != heater:
             raise RefusedError(f"{self.resource}: the heater's range is {kept}, not {heater}.")
 
     def control_sensor(self) -> str:
         """The input that the loop regulates, once it is known to take setpoints in kelvin."""
-        closed, sensor, units = self._loop_setup()
+        closed, sensor, units = self._loop_setup(self._loop)
         if not closed:
             raise RefusedError(
                 f"{self.resource}: output {self._loop} does not regulate. On the controller's "
@@ -82,17 +81,17 @@ class LakeShore(Driver):
         return sensor
 
     def reads_control_sensor(self) -> bool:
-        return (self._control or self.control_sensor()) == self._sensor
+        return (self._control or self.control_sensor()) == self.sensor
 
     def read_control_sensor(self) -> TemperatureReading:
         return self._read(self._control or self.control_sensor())
 
     def heater_output(self) -> float:
-        return self.link.query(f"HTR? {self._loop}", _decimal)
+        return self.link.query(f"HTR? {self._loop}" if self._names_heater else "HTR?", decimal)
 
     def limit_temperature(self, kelvin: float) -> float | None:
         limits = []
-        for sensor in sorted({self._sensor, self._control or self.control_sensor()}):
+        for sensor in sorted({self.sensor, self._control or self.control_sensor()}):
             # Zero is no limit.
             if not 0 < (kept := self.link.query(f"TLIMIT? {sensor}", replies.number)) <= kelvin:
                 self._command(f"TLIMIT {sensor},{kelvin:.1f}")
@@ -101,155 +100,96 @@ class LakeShore(Driver):
             limits.append(kept)
         return min(limits)
 
-    def read_curve(self, slot: int) -> UserCurve | None:
-        """The curve in a slot, or None if it is empty."""
-        name, serial, curve_format, limit = self.link.query(f"CRVHDR? {slot}", _header)
-        points: list[tuple[float, float]] = []
-        for index in range(1, self.model.curve_points + 1):
-            if (point := self.link.query(f"CRVPT? {slot},{index}", _point)) == (0, 0):
-                break
-            points.append(point)
-        return UserCurve(name, serial, curve_format, limit, tuple(points)) if points else None
-
-    def write_curve(self, slot: int, curve: UserCurve) -> None:
-        """Replace what a slot holds, and read every point back."""
-        self._require_storable(slot, curve)
-        self._command(f"CRVDEL {slot}", _ERASE_SECONDS)
-        coefficient = 1 if curve.points[1][1] < curve.points[0][1] else 2
-        labels = ",".join(self._quote + label + self._quote for label in (curve.name, curve.serial))
-        self._command(f"CRVHDR {slot},{labels},{curve.format},{curve.limit:.3f},{coefficient}")
-        for index, (units, kelvin) in enumerate(curve.points, start=1):
-            self._command(f"CRVPT {slot},{index},{_six_digits(units)},{_six_digits(kelvin)}")
-        if difference := _difference(curve, self.read_curve(slot)):
-            raise RefusedError(f"{self.resource}: curve {slot} reads back with {difference}.")
-
-    def _read(self, sensor: str) -> TemperatureReading:
-        kelvin = self.link.query(f"KRDG? {sensor}", _decimal)
-        status = self.link.query(f"RDGST? {sensor}", replies.whole)
-        if status or kelvin <= 0:
-            faults = tuple(name for bit, name in _FAULTS.items() if status & bit)
-            return TemperatureReading(math.nan, faults or ("invalid",))
-        return TemperatureReading(kelvin)
+    def _inputs_in_use(self) -> dict[str, str]:
+        setups = (self._loop_setup(loop) for loop in (1, 2))
+        controls = {sensor: "controls a heater" for closed, sensor, _ in setups if closed}
+        return super()._inputs_in_use() | controls
 
     def _go(self, temperature: float, ramp: float | None) -> None:
         # The rate is needed even to switch ramping off.
         self._command(f"RAMP {self._loop},{ramp is not None:d},{ramp or 10:.1f}")
-        self._command(f"SETP {self._loop},{_six_digits(temperature)}")
+        self._command(f"SETP {self._loop},{six_digits(temperature)}")
         # During a ramp, SETP? gives the moving setpoint and not the target.
         if ramp is None:
-            kept = self.link.query(f"SETP? {self._loop}", _decimal)
+            kept = self.link.query(f"SETP? {self._loop}", decimal)
             self.require_kept("a setpoint", temperature, kept, "K", _SETPOINT_TOLERANCE)
 
-    def _require_storable(self, slot: int, curve: UserCurve) -> None:
-        model = self.model
-        first, last = model.user_curves or (1, 0)
-        if not first <= slot <= last:
-            raise InputError(f"the {model.title} has user curves {first} to {last}, not {slot}.")
-        if not all(map(math.isfinite, [curve.limit, *chain(*curve.points)])):
-            raise InputError("a curve holds finite numbers only.")
-        if curve.format not in (1, 2, 3, 4):
-            raise InputError(f"a curve's format is 1 to 4, not {curve.format}.")
-        units = [float(_six_digits(units)) for units, _ in curve.points]
-        if not 2 <= len(units) <= model.curve_points:
-            raise InputError(f"a curve has 2 to {model.curve_points} points, not {len(units)}.")
-        if not all(low < high for low, high in pairwise(units)):
-            raise InputError("a curve's sensor units must rise from point to point, at six digits.")
-        for label, length in ((curve.name, 15), (curve.serial, 10)):
-            if len(label) > length or re.search(r"[^ -~]|[,;\"'?]", label):
-                raise InputError(
-                    f'the label "{label}" of a curve may hold {length} plain characters, '
-                    "with no comma, semicolon, quote or question mark."
-                )
-
-    def _command(self, command: str, seconds: float = 0.0) -> None:
-        events = self._events_after(command, seconds)
-        if reasons := [reason for bit, reason in _EVENTS.items() if events & bit]:
-            raise RefusedError(f"{self.resource} refused {command}: {' and '.join(reasons)}.")
-
-    def _events_after(self, command: str, seconds: float) -> int:
-        return self.link.query(f"{command};*ESR?", replies.whole, seconds=seconds)
-
-    def _write_range(self, index: int) -> None:
-        self._command(f"RANGE {self._loop},{index}")
-
-    def _loop_setup(self) -> tuple[bool, str, int]:
+    def _loop_setup(self, loop: int) -> tuple[bool, str, int]:
         """Whether the loop is closed, its input, and the units of its setpoint."""
-        mode, number, _ = self.link.query(f"OUTMODE? {self._loop}", lambda text: _codes(text, 3))
+        mode, number, _ = self.link.query(f"OUTMODE? {loop}", lambda text: codes(text, 3))
         # Mode 1 is PID and 2 is zones. Inputs past 4 are D2 to D5 of the scanner card.
         if mode not in (1, 2) or not number:
             return False, "", 0
         sensor = "ABCD"[number - 1] if number <= 4 else f"D{number - 3}"
-        return True, sensor, self.link.query(f"INTYPE? {sensor}", lambda text: _codes(text, 5))[4]
+        return True, sensor, self._input_type(sensor)[4]
+
+
+class LakeShore350(LakeShore):
+    """It reads diodes only on the inputs D1 to D5 of the card 3062."""
+
+    _ranges, _type_fields = (0, 3, 4, 5), 6
 
 
 class LakeShore331(LakeShore):
     """The 331 has one heater, and takes one short command at a time, without quotes."""
 
-    _quote = ""
+    _quote, _joins_commands, _names_heater, _type_fields = "", False, False, 2
 
-    def heater(self) -> HeaterRange:
-        return self.link.query("RANGE?", _heater_range)
-
-    def heater_output(self) -> float:
-        return self.link.query("HTR?", _decimal)
+    def diode_current(self, sensor: str) -> float | None:
+        # Silicon and GaAlAs, and the same two ranges at a higher current.
+        return {0: 1e-5, 1: 1e-5, 8: 1e-3, 9: 1e-3}.get(self._input_type(sensor)[0])
 
     def limit_temperature(self, kelvin: float) -> float | None:
         return None
 
-    def _write_range(self, index: int) -> None:
-        # The later models' "RANGE 1,0" would be read as range 1.
-        self._command(f"RANGE {index}")
+    def _loop_setup(self, loop: int) -> tuple[bool, str, int]:
+        sensor, settings = self._control_settings(loop)
+        return self.link.query(f"CMODE? {loop}", replies.whole) != _OPEN_LOOP, sensor, settings[0]
 
-    def _events_after(self, command: str, seconds: float) -> int:
-        self.link.write(command)
-        return self.link.query("*ESR?", replies.whole, seconds=seconds)
-
-    def _loop_setup(self) -> tuple[bool, str, int]:
-        def parse(text: str) -> tuple[str, int]:
+    def _control_settings(self, loop: int) -> tuple[str, list[int]]:
+        def parse(text: str) -> tuple[str, list[int]]:
             sensor, settings = text.split(",", 1)
-            return replies.word(sensor, self.model.sensors), _codes(settings, 3)[0]
+            return replies.word(sensor.strip(), self.model.sensors), codes(settings, 3)
 
-        sensor, units = self.link.query(f"CSET? {self._loop}", parse)
-        open_loop = self.link.query(f"CMODE? {self._loop}", replies.whole) == 3
-        return not open_loop, sensor, units
+        return self.link.query(f"CSET? {loop}", parse)
 
 
-def _six_digits(value: float) -> str:
-    """Plain decimals, since more digits or an exponent give a wrong value."""
-    return f"{value:.{max(6 - len(str(int(abs(value)))), 0)}f}"
+class LakeShore340(LakeShore331):
+    """Its loops and inputs can be disabled, and it forgets a curve that is not saved."""
 
+    _ranges, _type_fields = (0, 3, 4, 5), 5
 
-def _decimal(text: str) -> float:
-    if "." not in text:
-        raise ValueError(text)
-    return replies.number(text)
+    def diode_current(self, sensor: str) -> float | None:
+        is_on, _ = self.link.query(f"INSET? {sensor}", lambda text: codes(text, 2))
+        kind, units, _, excitation, _ = self._input_type(sensor)
+        # Types 1 and 2 are diodes. So is the special type 0, if it reads volts.
+        is_diode = kind in (1, 2) or (kind, units) == (0, 1)
+        return _EXCITATIONS.get(excitation) if is_on and is_diode else None
 
+    def limit_temperature(self, kelvin: float) -> float | None:
+        def limit() -> float:
+            return self.link.query(
+                f"CLIMIT? {self._loop}", lambda text: decimal(text.split(",")[0])
+            )
 
-def _codes(text: str, count: int) -> list[int]:
-    return [replies.whole(field) for field in replies.rows(text, count, 1)[0]]
+        if not 0 < (kept := limit()) <= kelvin:
+            self._command(f"CLIMIT {self._loop},{kelvin:.1f}")
+            self.require_kept("a temperature limit", kelvin, kept := limit(), "K", 1 / kelvin)
+        return kept
 
+    def write_curve(self, slot: int, curve: UserCurve) -> None:
+        super().write_curve(slot, curve)
+        self.save_curves()
 
-def _heater_range(text: str) -> HeaterRange:
-    return HEATER_RANGES[range(len(HEATER_RANGES)).index(replies.whole(text))]
+    def save_curves(self) -> None:
+        self._command("CRVSAV", ERASE_SECONDS)
+        for _ in range(_SAVE_SECONDS):
+            if not self.link.query("BUSY?", replies.whole, seconds=ERASE_SECONDS):
+                return
+            self.clock.sleep(1.0)
+        raise RefusedError(f"{self.resource} is still saving its curves. Do not switch it off.")
 
-
-def _header(text: str) -> tuple[str, str, int, float]:
-    name, serial, curve_format, limit, _coefficient = (f.strip(' "') for f in text.split(","))
-    return name, serial, replies.whole(curve_format), replies.number(limit)
-
-
-def _point(text: str) -> tuple[float, float]:
-    units, kelvin, *_ = text.split(",")
-    return replies.number(units), replies.number(kelvin)
-
-
-def _difference(sent: UserCurve, kept: UserCurve | None) -> str | None:
-    if kept is None or len(kept.points) != len(sent.points):
-        return f"{len(kept.points) if kept else 0} of its {len(sent.points)} points"
-    if kept.format != sent.format or abs(kept.limit - sent.limit) > 0.01:
-        return "another format or limit"
-    for index, pairs in enumerate(zip(sent.points, kept.points, strict=True), start=1):
-        for value, stored in zip(*pairs, strict=True):
-            if not math.isclose(value, stored, rel_tol=_SIX_DIGITS, abs_tol=_SIX_DIGITS):
-                return f"{stored:g} in place of {value:g} at point {index}"
-    return None
+    def _loop_setup(self, loop: int) -> tuple[bool, str, int]:
+        sensor, (units, is_on, _) = self._control_settings(loop)
+        is_open = self.link.query(f"CMODE? {loop}", replies.whole) == _OPEN_LOOP
+        return bool(is_on) and not is_open, sensor, units

@@ -322,9 +322,11 @@ class TemperatureModel(Model):
 
     Parameters
     ----------
-    sensors, loops : the names of its inputs, and its number of heaters
+    sensors, loops : the names of its inputs, and its number of heaters, which is 0 for a monitor
     ramp : the lowest and highest rate [K/min]
     user_curves, curve_points : the first and last slot for curves, and the length of one
+    curve_for_each_input : whether an input can use only its own slot, as on the 218
+    voltage_accuracy : rows like those of `accuracy`, for a diode's voltage on an input
     manual : whether a person sets the stage and types its temperature
     """
 
@@ -333,7 +335,15 @@ class TemperatureModel(Model):
     ramp: tuple[Positive, Positive] | None = None
     user_curves: tuple[int, int] | None = None
     curve_points: int = 200
+    curve_for_each_input: bool = False
+    voltage_accuracy: tuple[Accuracy, ...] = ()
     manual: bool = False
+
+    def slot_for(self, sensor: str) -> int | None:
+        """The only user curve that an input can use, or None if it can use any."""
+        if not (self.curve_for_each_input and self.user_curves):
+            return None
+        return self.user_curves[0] + self.sensors.index(self.sensor_named(sensor))
 
     def sensor_named(self, name: str) -> str:
         if name.upper() not in self.sensors:
@@ -443,6 +453,8 @@ def known_models(role: str) -> dict[str, Model]:
     >>> known_models("smu")["keithley-2401"].envelope
     ((21.0, 1.05),)
     """
+    if role == "thermometer":
+        return known_models("temperature") | known_models("voltmeter")
     models = {}
     for path in sorted(data_folder("instruments").glob("*.toml")):
         shared = parse_toml(read_text(path), str(path))

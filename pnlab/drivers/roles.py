@@ -153,6 +153,15 @@ class TemperatureReading:
 
 
 @dataclass(frozen=True)
+class ThermometerReading:
+    """A diode's `voltage` [V], NaN if `flags` names a fault, at the nominal `current` [A]."""
+
+    voltage: float
+    current: float | None = None
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class UserCurve:
     """A controller's user curve."""
 
@@ -236,6 +245,15 @@ class LCRMeter(Source, Protocol):
 
     def measure_correction(self, kind: Literal["open", "short"]) -> None:
         """Measure and store the fixture, which must be open or shorted, with the bias off."""
+
+
+class Thermometer(Instrument, Protocol):
+    """A diode to calibrate, on an input of a controller or monitor, or on a DMM."""
+
+    def check(self) -> None:
+        """Make it ready to read. Raises `RefusedError` if the input is not set up for a diode."""
+
+    def read(self) -> ThermometerReading: ...
 
 
 class TemperatureController(Instrument, Protocol):

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import suggest
-from pnlab.core.tomlfile import Kelvin, Seconds, Table, in_unit, load_toml
+from pnlab.core.tomlfile import Amperes, Kelvin, Seconds, Table, in_unit, load_toml
 from pnlab.core.units import parse_quantity
 from pnlab.drivers.model_specs import METERS, Serial, known_models
 from pnlab.drivers.roles import Quantity
@@ -23,6 +23,12 @@ def _difference(typed: Any) -> float:
 
 
 Difference = Annotated[float, BeforeValidator(_difference)]
+# The inputs of a 218 are numbers.
+InputName = Annotated[
+    str,
+    BeforeValidator(lambda typed: str(typed).strip().upper()),
+    Field(pattern=r"^(?:[A-D][1-5]?|[1-8])$"),
+]
 
 
 class InstrumentTable(Table):
@@ -88,7 +94,7 @@ class StageTable(InstrumentTable):
 
     resource: str = ""
     manual: StrictBool = False
-    sensor: Literal["A", "B", "C", "D"] | None = None
+    sensor: InputName | None = None
     loop: Literal[1, 2] | None = None
     heater: Literal["low", "medium", "high"] | None = None
     safe: Annotated[Kelvin, Field(gt=0)] | None = None
@@ -98,6 +104,26 @@ class StageTable(InstrumentTable):
     def _is_manual_or_connected(self) -> Self:
         if self.manual == bool(self.resource):
             raise ValueError("give either a resource or manual = true.")
+        return self
+
+
+class ThermometerTable(InstrumentTable):
+    """A diode to calibrate, on an `input` of a Lake Shore or, with no input, on a DMM.
+
+    `current` [A] is its excitation: that of a DMM's separate source, or what the input must give.
+    """
+
+    role, title = "thermometer", "thermometer"
+
+    # It also names a folder and a curve.
+    name: str = Field(pattern=r"^\w(?:[\w .-]{0,38}\w)?$")
+    input: InputName | None = None
+    current: Annotated[Amperes, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _has_no_driver(self) -> Self:
+        if self.driver:
+            raise ValueError("a thermometer is read by a built-in driver, and takes no `driver`.")
         return self
 
 
@@ -120,6 +146,7 @@ class BenchFile(Table):
     ammeter: AmmeterTable | None = None
     voltmeter: VoltmeterTable | None = None
     temperature: StageTable | None = None
+    thermometers: tuple[ThermometerTable, ...] = ()
     switch: SwitchTable | None = None
     limits: BenchLimits = BenchLimits()
 
@@ -146,7 +173,24 @@ class BenchFile(Table):
     def instruments(self) -> dict[str, InstrumentTable]:
         """The tables that the file has, by the key that names them throughout a run."""
         keys = {"supply": "smu"}  # a run asks the same of both
-        return {keys.get(k, k): table for k, table in self if isinstance(table, InstrumentTable)}
+        tables = {keys.get(k, k): one for k, one in self if isinstance(one, InstrumentTable)}
+        return tables | {f"thermometers.{table.name}": table for table in self.thermometers}
+
+    @model_validator(mode="after")
+    def _has_distinct_thermometers(self) -> Self:
+        stage, names, inputs = self.temperature, set(), {}
+        if stage:
+            for sensor in [stage.sensor] if stage.sensor else ["A", "1"]:
+                inputs[stage.resource, sensor] = "the reference, in [temperature]"
+        for table in self.thermometers:
+            # Folders on Windows and macOS ignore the case of letters.
+            if table.name.casefold() in names:
+                raise ValueError(f'two thermometers are named "{table.name}".')
+            if other := inputs.get((table.resource, table.input or "")):
+                raise ValueError(f'the thermometer "{table.name}" is on the input of {other}.')
+            names.add(table.name.casefold())
+            inputs[table.resource, table.input or ""] = f'"{table.name}"'
+        return self
 
     @model_validator(mode="after")
     def _has_a_whole_circuit(self) -> Self:

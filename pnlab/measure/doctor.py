@@ -10,7 +10,14 @@ from pnlab.core.formatting import quantity_text
 from pnlab.drivers.connecting import open_link
 from pnlab.drivers.lakeshore import LakeShore
 from pnlab.drivers.model_specs import UNITS
-from pnlab.drivers.roles import SMU, LCRMeter, SourceSettings, TemperatureController, TransientError
+from pnlab.drivers.roles import (
+    SMU,
+    LCRMeter,
+    SourceSettings,
+    TemperatureController,
+    Thermometer,
+    TransientError,
+)
 from pnlab.measure.interrupts import Interrupts
 from pnlab.measure.limits import BenchLimits
 from pnlab.measure.open_bench import Bench
@@ -19,6 +26,7 @@ from pnlab.measure.sweep_tables import IVSweep
 Verdict = Literal["ok", "note", "problem"]
 Remarks = Iterator[tuple[Verdict, str]]
 
+_LEAST_DIODE_VOLTS = 0.02  # a silicon diode at 10 µA still has more at 500 K
 _TRIAL_COMPLIANCE = 1e-6  # [A]; harmless; raised to a model's least
 _TRIAL_POINTS = 3
 
@@ -164,6 +172,20 @@ def _supply(supply: Any, table: Any, limits: BenchLimits) -> Remarks:
         yield "note", f"With no series_resistor, a compliance can be passed by {error}."
 
 
+def _thermometer(thermometer: Thermometer, table: Any, *_: object) -> Remarks:
+    thermometer.check()
+    reading = thermometer.read()
+    place = f"{table.name} on input {table.input}" if table.input else table.name
+    if reading.flags:
+        yield "problem", f"{place} gives no voltage ({', '.join(reading.flags)}). Check its wiring."
+    elif not reading.current:
+        yield "note", f"{place} has no `current`, so it needs the SMU's to give a voltage."
+    elif reading.voltage < _LEAST_DIODE_VOLTS:
+        yield "problem", f"{place} reads {reading.voltage:g} V. Check its wiring and its source."
+    else:
+        yield "ok", f"{place} reads {reading.voltage:g} V at {reading.current * 1e6:g} µA."
+
+
 _CHECKS: dict[str, Callable[..., Remarks]] = {
     "smu": _smu,
     "lcr": _meter,
@@ -171,6 +193,7 @@ _CHECKS: dict[str, Callable[..., Remarks]] = {
     "ammeter": _dc_meter,
     "voltmeter": _dc_meter,
     "temperature": _stage,
+    "thermometer": _thermometer,
 }
 
 
@@ -187,9 +210,10 @@ def _file(bench: Bench) -> Remarks:
     file = bench.file
     if own := [table.driver for table in file.instruments.values() if table.driver]:
         yield "note", f"It runs the Python code in {' and '.join(own)}, with all your rights."
-    if not (file.smu or file.supply or file.lcr):
+    if not (file.smu or file.supply or file.lcr or file.thermometers):
         yield "problem", "It names nothing to measure with. Add an [smu] or an [lcr] table."
-    needed = ["voltage", "current"] + (["temperature"] if file.temperature else [])
+    needed = ["voltage", "current"] if file.smu or file.supply or file.lcr else []
+    needed += ["temperature"] if file.temperature else []
     if unset := [name for name in needed if getattr(file.limits, name) is None]:
         yield "note", f"Nothing limits the {' or the '.join(unset)}. Set that under [limits]."
     if (file.smu or file.supply) and file.lcr and not (file.switch or file.bias_tee):

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
 from pnlab.core.clock import Clock
-from pnlab.core.errors import InputError, InstrumentError, PnlabError
+from pnlab.core.errors import InputError, InstrumentError, PnlabError, suggest
 from pnlab.drivers import connecting
 from pnlab.drivers.composite_smu import combined_model, compose
+from pnlab.drivers.lakeshore_monitors import LakeShoreMonitor
 from pnlab.drivers.model_specs import Model, SupplyModel, known_models
 from pnlab.drivers.recording import ReplayError
 from pnlab.drivers.roles import SMU, LCRMeter, SourceState, TemperatureController, TransientError
-from pnlab.measure.bench_file import BenchFile
+from pnlab.drivers.thermometers import thermometer_on
+from pnlab.measure.bench_file import BenchFile, InstrumentTable, ThermometerTable
 from pnlab.measure.instrument_locks import InUseError, holding
 from pnlab.measure.interrupts import Interrupts
 from pnlab.measure.limits import steps_between
@@ -41,6 +43,10 @@ class Simulation(Protocol):
     def connect_resistor(self, resistance: float) -> None: ...
 
     def hold_temperature(self, temperature: float) -> None: ...
+
+    def run_cooler(self, on: bool = True) -> None: ...
+
+    def attach_thermometer(self, resource: str, current: float) -> None: ...
 
 
 class Bench:
@@ -160,19 +166,59 @@ class Bench:
             if table is None or not table.resource:
                 raise InputError(f"the bench file gives no resource in a [{key}] table.")
             self.lock(table.resource)
-            self.connected[key] = connecting.connect(
-                table.role,
-                self.manager,
-                table.resource,
-                table.model,
-                clock=self.clock,
-                driver=self.folder / table.driver if table.driver else None,
-                serial=table.serial,
-                timeout=table.timeout,
-                **table.model_dump(include=table.connection_keys, exclude_none=True),
-            )
+            if isinstance(table, ThermometerTable):
+                self.connected[key] = self._thermometer(table)
+            else:
+                self.connected[key] = self._open(table.role, table)
             _log.info("%s at %s: %s", table.title, table.resource, self.connected[key].identity)
         return self.connected[key]
+
+    def curve_store(self, name: str | None = None) -> LakeShoreMonitor:
+        """The Lake Shore that reads the thermometer `name`, or else the one of [temperature]."""
+        names = [table.name for table in self.file.thermometers]
+        if name is not None and name not in names:
+            raise InputError(f'the bench file has no thermometer "{name}". {suggest(name, names)}')
+        store = self.connect(f"thermometers.{name}").host if name else self.connect("temperature")
+        if not isinstance(store, LakeShoreMonitor):
+            raise InputError(f"the {store.model.label} has no user curves to upload to.")
+        return store
+
+    def _open(self, role: str, table: InstrumentTable) -> Any:
+        return connecting.connect(
+            role,
+            self.manager,
+            table.resource,
+            table.model,
+            clock=self.clock,
+            driver=self.folder / table.driver if table.driver else None,
+            serial=table.serial,
+            timeout=table.timeout,
+            **table.model_dump(include=table.connection_keys, exclude_none=True),
+        )
+
+    def _thermometer(self, table: ThermometerTable) -> Any:
+        """An instrument has one connection, however many tables name it."""
+        if self.simulation and table.current and not table.input:
+            self.simulation.attach_thermometer(table.resource, table.current)
+        for key in self._keys_at(table.resource):
+            if not isinstance(self.file.instruments[key], ThermometerTable):
+                return thermometer_on(self.connect(key), table.input, table.current)
+            if key in self.connected:
+                return thermometer_on(self.connected[key].host, table.input, table.current)
+        try:
+            host = self._open("temperature" if table.input else "voltmeter", table)
+        except InputError as error:
+            hint = "A thermometer has an `input` on a Lake Shore, and none on a DMM."
+            raise InputError(f"{error} {hint}") from None
+        with ExitStack() as undo:
+            undo.callback(host.close)
+            host.is_reference = False
+            thermometer = thermometer_on(host, table.input, table.current)
+            undo.pop_all()
+        return thermometer
+
+    def _keys_at(self, resource: str) -> list[str]:
+        return [key for key, table in self.file.instruments.items() if table.resource == resource]
 
     def lock(self, resource: str) -> None:
         if not self.private and resource not in self._locks:
@@ -290,6 +336,9 @@ class Bench:
         return driver
 
     def _disconnect(self, key: str) -> None:
-        if driver := self.connected.pop(key, None):
-            with suppress(Exception):
-                driver.close()
+        """Also the thermometers that share its connection."""
+        for one in (key, *self._keys_at(self.file.instruments[key].resource)):
+            shares = one == key or "thermometers." in one or "thermometers." in key
+            if shares and (driver := self.connected.pop(one, None)):
+                with suppress(Exception):
+                    driver.close()

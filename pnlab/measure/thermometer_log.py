@@ -93,6 +93,9 @@ class ThermometerLog:
         session, stage, timeout = self._session, self._stage, self._procedure.settle.timeout
         if log.ramp and target:
             stage.head_for(target, log.ramp)
+        elif target and (simulation := session.bench.simulation):
+            # On a real bench, someone starts or stops the cooler.
+            simulation.run_cooler(target < stage.measure()[1])
         due = session.elapsed()
         while True:
             self._cycle()

@@ -5,10 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pyvisa
+from pyvisa.rname import to_canonical_name
 
 from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import InputError, suggest
@@ -20,6 +22,7 @@ from pnlab.sim.instrument_models import addresses
 from pnlab.sim.sample_circuit import SampleCircuit, Stress
 from pnlab.sim.tabulated_diode import diode_of
 from pnlab.sim.temperature_stage import SimulatedStage
+from pnlab.sim.thermometer_diodes import ThermometerDiode
 from pnlab.sim.transcript import BusMessage
 from pnlab.sim.twins.base import Rig
 from pnlab.sim.virtual_clock import VirtualClock
@@ -129,6 +132,19 @@ class SimulatedBench:
         if not low <= kelvin <= high:
             raise InputError(f"the simulated stage takes {low:g} to {high:g} K, not {kelvin:g} K.")
         self._stage.hold(kelvin)
+
+    def run_cooler(self, on: bool = True) -> None:
+        """Let the stage cool freely towards 3 K while no heater is on, or warm back to the room.
+
+        Either has a time constant of 40 minutes.
+        """
+        self._stage.run_cooler(on)
+
+    def attach_thermometer(self, resource: str, current: float = 1e-5) -> None:
+        """Wire the DMM at `resource` to a thermometer diode of its own, driven by `current` [A]."""
+        with suppress(KeyError, ValueError):  # opening it gives the message
+            name = self._bus.addresses[to_canonical_name(resource)].name
+            self._rig.thermometers[name] = ThermometerDiode(name, current)
 
     def errors(self, model: str) -> list[str]:
         """A model's or resource's queued errors, left there, each with the line that caused it."""

@@ -9,6 +9,8 @@ _BASE = 4.0
 # Time constants [s] of the plate, by heater range. With the heater off it drifts to the room.
 _PLATE_LAG = (600.0, 60.0, 30.0, 15.0)
 _SAMPLE_LAG = 6.0
+# Where a cryocooler takes the unheated plate [K], and its time constant [s], also for warming.
+_COLD_HEAD, _CRYOSTAT_LAG = 3.0, 2400.0
 _SWING, _SWING_PERIOD = 2.0, 97.0
 
 
@@ -21,7 +23,7 @@ class SimulatedStage:
         self._plate = self._sample = self._rest = ROOM
         self._aim = self._target = ROOM
         self._rate = 0.0
-        self._heater = 0
+        self._heater, self._lags = 0, _PLATE_LAG
         self.unsettled = False
 
     @property
@@ -44,6 +46,11 @@ class SimulatedStage:
         """Put the stage at `temperature` at once, as a bath does, to stay with the heater off."""
         self._advance()
         self._plate = self._sample = self._rest = temperature
+
+    def run_cooler(self, on: bool) -> None:
+        """Let the unheated stage cool freely in a cryostat, or warm up in it."""
+        self._advance()
+        self._rest, self._lags = _COLD_HEAD if on else ROOM, (_CRYOSTAT_LAG, *_PLATE_LAG[1:])
 
     def control(self, heater: int, start: float, target: float, rate: float) -> None:
         """Follow a setpoint that goes from `start` to `target` at `rate` [K/s; 0: at once]."""
@@ -75,7 +82,7 @@ class SimulatedStage:
 
     def _relax(self, aim: float, slope: float, seconds: float) -> None:
         """Two first-order lags in series, driven by aim + slope * t."""
-        first, second = _PLATE_LAG[self._heater], _SAMPLE_LAG
+        first, second = self._lags[self._heater], _SAMPLE_LAG
         plate_trend = aim - slope * first
         sample_trend = plate_trend - slope * second
         plate_gap = self._plate - plate_trend

@@ -64,6 +64,8 @@ class Scripted:
 
 IDN_2400 = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1234567,C30   Mar 17 2006 09:29:29/A02  /K/J"
 HELLO_2400 = (("*IDN?", IDN_2400), (":ABOR;*CLS;:ROUT:TERM?", f"FRON;{NO_ERROR}"))
+# Before a curve is written to a 336: no loop is closed, and the reference has a standard curve.
+CURVE_UNUSED = (("OUTMODE? 1", "0,1,0"), ("OUTMODE? 2", "0,1,0"), ("INCRV? A", "02"))
 RECOVER_2400 = ((":ABOR", None), ("*IDN?", IDN_2400))
 
 

@@ -8,6 +8,7 @@ from pnlab.core.errors import InputError
 from pnlab.drivers import IVReading, LCRSettings, RefusedError, SourceSettings
 from pnlab.drivers.roles import TransientError, UserCurve
 from tests.drivers.scripted import (
+    CURVE_UNUSED,
     HELLO_2400,
     NO_ERROR,
     RECOVER_2400,
@@ -280,6 +281,7 @@ def test_lake_shore_execution_error_is_a_refusal():
 def test_a_curve_point_that_reads_back_wrong_is_named():
     bus = Scripted(
         *HELLO_336,
+        *CURVE_UNUSED,
         ("CRVDEL 21", "000"),
         ('CRVHDR 21,"D1","7",2,325.000,1', "000"),
         ("CRVPT 21,1,0.50000,325.000", "000"),

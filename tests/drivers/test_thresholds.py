@@ -8,7 +8,14 @@ import pytest
 
 from pnlab.drivers import AdaptedSMU, LCRSettings, RefusedError, SourceSettings, known_models
 from pnlab.drivers.roles import TransientError, UserCurve
-from tests.drivers.scripted import HELLO_2400, IDN_2400, NO_ERROR, Scripted, configure_2400
+from tests.drivers.scripted import (
+    CURVE_UNUSED,
+    HELLO_2400,
+    IDN_2400,
+    NO_ERROR,
+    Scripted,
+    configure_2400,
+)
 
 E4980A = (("*IDN?", "Keysight Technologies,E4980A,MY123,A.02.10"), ("*OPT?", "001"))
 LAKE_SHORE = (("*IDN?", "LSCI,MODEL336,1234567/1234567,2.9"), ("*ESR?", "0"))
@@ -55,11 +62,11 @@ def test_a_setpoint_may_be_rounded_and_no_further(kept, accepted):
 def test_a_curve_is_checked_to_six_digits_and_its_erasure_is_given_time(kept, accepted):
     written = [("CRVDEL", "0"), ("CRVHDR", "0"), ("CRVPT", "0"), ("CRVPT", "0")]
     points = [("CRVPT?", text) for text in ("0.5,300", f"{kept},20", "0,0")]
-    bus = Scripted(*LAKE_SHORE, *written, ("CRVHDR?", "a,b,2,+325.000,1"), *points)
+    bus = Scripted(*LAKE_SHORE, *CURVE_UNUSED, *written, ("CRVHDR?", "a,b,2,+325.000,1"), *points)
     curve = UserCurve("a", "b", 2, 325, ((0.5, 300), (1.234567, 20)))
     with refused_unless(accepted):
         bus.connect("temperature").write_curve(21, curve)
-    assert bus.timeouts[2] >= bus.timeouts[1] + 10
+    assert bus.timeouts[5] >= bus.timeouts[1] + 10
 
 
 @pytest.mark.parametrize(("nplc", "seconds"), [(0.01, 0.5), (10, 1.2)])

@@ -7,4 +7,6 @@ _SIMULATED = SimulatedBench().resources
 
 
 def models(role):
-    return [name for name in known_models(role) if name in _SIMULATED]
+    """Monitors, which have no heater, are left out."""
+    known = known_models(role)
+    return [name for name in known if name in _SIMULATED and getattr(known[name], "loops", 1)]

@@ -24,7 +24,7 @@ def test_the_default_bench_lists_every_model_once(manager):
     assert "MODEL 2400" in names["GPIB0::24::INSTR"]
     assert "E4980A" in names["GPIB0::17::INSTR"]
     assert "MODEL336" in names["GPIB0::12::INSTR"]
-    assert len(set(names.values())) == len(names) == 30
+    assert len(set(names.values())) == len(names) == 34
 
 
 def test_the_default_bench_lasts_until_its_manager_is_closed():

@@ -11,6 +11,7 @@ from typing import Any
 
 from pnlab.sim.sample_circuit import SampleCircuit
 from pnlab.sim.temperature_stage import SimulatedStage
+from pnlab.sim.thermometer_diodes import ThermometerDiode
 from pnlab.sim.virtual_clock import ClockTask, Steps, VirtualClock
 
 Respond = Callable[[str], None]
@@ -80,6 +81,8 @@ class Rig:
     faults: set[str]
     seed: int
     measuring_time: float = 0.0
+    # The diode that a DMM reads in place of the sample, by the DMM's name.
+    thermometers: dict[str, ThermometerDiode] = field(default_factory=dict)
     on_fault: list[Callable[[], object]] = field(default_factory=list)
     """Each is called when `faults` changes. A source switches off on "interlock", and stays off."""
 

@@ -53,6 +53,8 @@ class DcMeterTwin(ScpiTwin):
 
     def signal(self) -> float:
         """What reaches its converter."""
+        if self.function == "VOLT" and (diode := self.rig.thermometers.get(self.definition.name)):
+            return diode.volts(self.rig.stage.temperature)
         circuit = self.rig.circuit
         return circuit.current if self.function == "CURR" else circuit.terminal_voltage
 

@@ -1,14 +1,19 @@
-"""The Lake Shore 331, 335 and 336. Output 1 heats the stage; input A is on the plate."""
+"""Lake Shore controllers and monitors. Output 1 heats the stage.
+
+The first input has a standard sensor on the plate. Each other one has its own diode on the sample.
+"""
 
 import math
 import re
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.temperature_stage import ROOM
+from pnlab.sim.thermometer_diodes import ThermometerDiode
 from pnlab.sim.twins.base import RefusalError, Respond, Rig, Twin, TwinModel
 from pnlab.sim.twins.command_table import rows
 from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, CurveMemory
@@ -17,6 +22,7 @@ from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _REPLY_TIME = 0.01
 _SENSOR_NOISE = 2e-6
+_SAVE_TIME = 3.0
 # The digits of a longer number are lost, and its exponent with them.
 _LONGEST_NUMBER = 15
 _INVALID, _TOO_COLD, _TOO_HOT, _SENSOR_OVER = 1, 16, 32, 128
@@ -36,6 +42,7 @@ class _ControlLoop:
     ramping: bool = False
     rate: float = 10.0
     heater: int = 0
+    heater_range: int = 0
 
     @property
     def slope(self) -> float:
@@ -50,10 +57,15 @@ class _ControlLoop:
 class LakeShoreTwin(Twin):
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
-        self._is_331 = "one_heater" in definition.facts
+        self._one_heater = "one_heater" in definition.facts
+        self._one_query = "one_query" in definition.facts
         self._inputs: list[str] = list(definition.facts["inputs"])
         self._outputs = [str(n + 1) for n in range(int(definition.number("outputs")))]
-        self._curves = CurveMemory(int(definition.number("last_curve")), not self._is_331)
+        self._curves = CurveMemory(int(definition.number("last_curve")), not self._one_query)
+        self._diodes = {
+            name: ThermometerDiode(f"{definition.name} {name}") for name in self._inputs[1:]
+        }
+        self._saved_curves, self._busy_until = deepcopy(self._curves), 0.0
         self._assigned = dict.fromkeys(self._inputs, STANDARD)
         self._loops = {output: _ControlLoop() for output in self._outputs}
         self._stored: dict[tuple[Any, ...], list[str]] = {}
@@ -61,14 +73,19 @@ class LakeShoreTwin(Twin):
         # Each command's action, and its parameters: input, output, number or text.
         self._commands: dict[str, tuple[Callable[..., Any], str]] = {}
         self._declare_common()
-        self._declare_control()
         self._declare_stored()
+        for name in definition.facts.get("resistor_inputs", ()):
+            self._fields("INTYPE", name)[0] = "3"
+        if self._outputs:
+            self._declare_control()
         self._limit_watch = ClockTask(rig.clock)
-        rig.on_fault.append(lambda: self._control() if self._loops["1"].heater else None)
+        rig.on_fault.append(self._react_to_fault)
 
     def reset(self) -> None:
         for output in self._outputs:
-            self._change(output, heater=0, ramping=False)
+            self._change(output, heater=0, heater_range=0, ramping=False)
+        if "volatile_curves" in self.definition.facts:
+            vars(self._curves).update(vars(deepcopy(self._saved_curves)))
 
     def summary(self) -> int:
         return 0
@@ -87,7 +104,7 @@ class LakeShoreTwin(Twin):
                 replies += [] if reply is None else [str(reply)]
         if replies:
             yield _REPLY_TIME
-            respond(replies[-1] if self._is_331 else ";".join(replies))
+            respond(replies[-1] if self._one_query else ";".join(replies))
 
     def _carry_out(self, command: str) -> Any:
         match = re.fullmatch(r":?(\*?[A-Za-z]+\??)\s*(.*)", command, re.DOTALL)
@@ -103,10 +120,11 @@ class LakeShoreTwin(Twin):
     def _parse(self, kind: str, text: str) -> Any:
         if kind == "t":
             return text.strip('"')
-        if kind in "io":
-            if text.upper() not in (self._inputs if kind == "i" else self._outputs):
+        if names := {"i": self._inputs, "o": self._outputs, "g": ["A", "B"]}.get(kind):
+            # With a scanner card, D is its first input.
+            if not (found := [n for n in names if n in (text.upper(), f"{text.upper()}1")]):
                 raise RefusalError(-222)
-            return text.upper()
+            return found[0]
         text = text[:_LONGEST_NUMBER]
         if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
             raise RefusalError(-104)
@@ -132,7 +150,7 @@ class LakeShoreTwin(Twin):
             "*OPC": (self.flag_finish, ""),
             "KRDG?": (partial(self._show, partial(temperature, 0.0)), "T"),
             "CRDG?": (partial(self._show, partial(temperature, ZERO_CELSIUS)), "T"),
-            "SRDG?": (partial(self._show, lambda name: f"{self._volts(name):+.5f}"), "T"),
+            "SRDG?": (partial(self._show, self._sensor_units), "T"),
             "RDGST?": (lambda name: f"{self._sense(name)[1]:03}", "I"),
             "INCRV": (self._assign, "IN"),
             "INCRV?": (lambda name: f"{self._curve_number(name):02}", "I"),
@@ -142,6 +160,17 @@ class LakeShoreTwin(Twin):
             "CRVPT": (curves.write_point, "NNNN"),
             "CRVPT?": (curves.point, "NN"),
         }
+        if "volatile_curves" in self.definition.facts:
+            self._commands["CRVSAV"] = self._save_curves, ""
+            self._commands["BUSY?"] = lambda: int(self.rig.clock.now() < self._busy_until), ""
+
+    def _react_to_fault(self) -> None:
+        if any(loop.heater for loop in self._loops.values()):
+            self._control()
+
+    def _save_curves(self) -> None:
+        self._saved_curves = deepcopy(self._curves)
+        self._busy_until = self.rig.clock.now() + _SAVE_TIME
 
     def _declare_control(self) -> None:
         loops = self._loops
@@ -154,13 +183,13 @@ class LakeShoreTwin(Twin):
         }
         heater: dict[str, tuple[Callable[..., Any], str]] = {
             "RANGE": (self._set_heater, "N"),
-            "RANGE?": (lambda out: loops[out].heater, ""),
+            "RANGE?": (lambda out: loops[out].heater_range, ""),
             "HTR?": (self._heater_percent, ""),
         }
         for name, (action, kinds) in heater.items():
             # The 331 names no output here, so that `RANGE 1,0` selects range 1.
             self._commands[name] = (
-                (partial(action, "1"), kinds) if self._is_331 else (action, f"O{kinds}")
+                (partial(action, "1"), kinds) if self._one_heater else (action, f"O{kinds}")
             )
 
     def _declare_stored(self) -> None:
@@ -193,16 +222,17 @@ class LakeShoreTwin(Twin):
 
     def _control_input(self, output: str) -> str | None:
         """The input that the output follows, if it is in closed loop."""
-        if self._is_331:
+        if self._one_heater:
             name = self._fields("CSET", output)[0].upper()
-            closed = self._field("CMODE", output, 0) != 3
+            is_on = "INSET" not in self._defaults or self._field("CSET", output, 2)
+            closed = is_on and self._field("CMODE", output, 0) != 3
             return name if closed and name in self._inputs else None
         mode, number = self._field("OUTMODE", output, 0), self._field("OUTMODE", output, 1)
         known = 1 <= number <= len(self._inputs)
         return self._inputs[number - 1] if mode in _CLOSED_LOOP and known else None
 
     def _units(self, output: str) -> int:
-        if self._is_331:
+        if self._one_heater:
             return self._field("CSET", output, 1)
         name = self._control_input(output)
         return self._field("INTYPE", name, 4) if name else _KELVIN
@@ -213,6 +243,8 @@ class LakeShoreTwin(Twin):
 
     def _assign(self, name: str, number: float) -> None:
         suits = number != 0 and self._curves.get(number).is_diode_curve()
+        if "input_groups" in self.definition.facts and number > 20:
+            suits = suits and number == 20 + int(name)
         self._assigned[name] = int(number) if suits else 0
         self._control()
 
@@ -220,12 +252,20 @@ class LakeShoreTwin(Twin):
         if "sensor" in self.rig.faults:
             return 0.0
         stage = self.rig.stage
-        kelvin = stage.plate if name == "A" else stage.temperature
-        volts = SENSOR.volts(ROOM if self._is_detached(name) else kelvin)
+        if name in self._diodes:
+            volts = self._diodes[name].volts(stage.temperature)
+        else:
+            volts = SENSOR.volts(ROOM if self._is_detached(name) else stage.plate)
         return self.noise.gauss(volts, _SENSOR_NOISE)
 
+    def _sensor_units(self, name: str) -> str:
+        """Volts, or the ohms that an input for a resistor makes of them."""
+        owner = "AB"[int(name) > 4] if "input_groups" in self.definition.facts else name
+        is_diode = self._field("INTYPE", owner, 0) in self.definition.numbers("diode_types")
+        return f"{self._volts(name):+.5f}" if is_diode else f"{1e3 * self._volts(name):+.2f}"
+
     def _is_detached(self, name: str | None) -> bool:
-        return name == "A" and "detached-sensor" in self.rig.faults
+        return name == self._inputs[0] and "detached-sensor" in self.rig.faults
 
     def _sense(self, name: str) -> tuple[float, int]:
         """Kelvin, and the status. A reading that is not good is 0 K."""
@@ -256,7 +296,10 @@ class LakeShoreTwin(Twin):
         kelvin = value + ZERO_CELSIUS * (units == _CELSIUS)
         kelvin = kelvin if units in (_KELVIN, _CELSIUS) else SENSOR.temperature(value)
         number = self._curve_number(name) if name else 0
-        if not 0 <= kelvin <= self._curves.get(number or STANDARD).limit:
+        limit = self._curves.get(number or STANDARD).limit
+        if "CLIMIT" in self._defaults:
+            limit = min(limit, float(self._fields("CLIMIT", output)[0]))
+        if not 0 <= kelvin <= limit:
             raise RefusalError(-222)
         self._change(output, target=kelvin)
 
@@ -267,9 +310,13 @@ class LakeShoreTwin(Twin):
         self._change(output, ramping=bool(on), rate=rate)
 
     def _set_heater(self, output: str, heater: float) -> None:
-        if heater not in range(4 if output in "12" else 2):
+        """Of five ranges, the top three are like the three of other models."""
+        top = int(self.definition.facts.get("heater_ranges", 3))
+        if heater not in range(top + 1 if output in "12" else 2):
             raise RefusalError(-222)
-        self._change(output, heater=int(heater))
+        self._change(
+            output, heater=int(heater and max(heater + 3 - top, 1)), heater_range=int(heater)
+        )
 
     def _heater_percent(self, output: str) -> str:
         """Each range has ten times the power of the last. A lasting error winds the loop up."""
@@ -287,6 +334,8 @@ class LakeShoreTwin(Twin):
 
     def _control(self) -> None:
         """The loop holds the reading at the setpoint, so a wrong curve gives a wrong stage."""
+        if not self._outputs:
+            return
         loop, name = self._loops["1"], self._control_input("1")
         number = self._curve_number(name) if name else 0
         curve = self._curves.get(number or STANDARD)
@@ -295,18 +344,25 @@ class LakeShoreTwin(Twin):
         if self._is_detached(name) and loop.target != ROOM:
             start = target = ROOM + _FULL_OUTPUT_RISE[loop.heater] if loop.target > ROOM else 0.0
         self.rig.stage.control(loop.heater if number else 0, start, target, loop.slope)
-        if loop.heater and "TLIMIT" in self._defaults and not self._limit_watch.running:
+        if loop.heater and not self._limit_watch.running:
             self._limit_watch = self.rig.clock.start(self._watch_limits())
+
+    def _limits(self) -> dict[str, float]:
+        """The temperature of each input at which the outputs go off [K]; 0 for none."""
+        if "CLIMIT" in self._defaults and (name := self._control_input("1")):
+            return {name: float(self._fields("CLIMIT", "1")[0])}
+        limited = self._inputs if "TLIMIT" in self._defaults else []
+        return {name: float(self._fields("TLIMIT", name)[0]) for name in limited}
 
     def _watch_limits(self) -> Steps[None]:
         """Past the limit of any input, every output goes off. It ends once the stage is still."""
         before, stage = math.inf, self.rig.stage
         while abs(stage.temperature - before) > 1e-4:
-            limits = {name: float(self._fields("TLIMIT", name)[0]) for name in self._inputs}
+            limits = self._limits()
             if not (self._loops["1"].heater and any(limits.values())):
                 return
             before = stage.temperature
             yield 1.0
             if any(limit and self._sense(name)[0] > limit for name, limit in limits.items()):
                 for output in self._outputs:
-                    self._change(output, heater=0)
+                    self._change(output, heater=0, heater_range=0)

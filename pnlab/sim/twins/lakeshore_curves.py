@@ -4,20 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pnlab.sim.thermometer_diodes import DT670
 from pnlab.sim.twins.base import RefusalError
 
 STANDARD = 2
 FIRST_USER_CURVE = 21
 MOST_POINTS = 200
 VOLTS_AND_KELVIN = 2
-
-# (V, K) at a few points of Lake Shore's standard curve for the DT-670 diode.
-_DT670 = (
-    (0.090681, 500.0), (0.206758, 450.0), (0.325839, 400.0), (0.443371, 350.0), (0.559639, 300.0),
-    (0.673462, 250.0), (0.783720, 200.0), (0.889114, 150.0), (0.986974, 100.0), (1.027594, 77.35),
-    (1.073099, 50.0), (1.106244, 30.0), (1.115658, 26.0), (1.125923, 24.0), (1.197748, 20.0),
-    (1.27645, 15.0), (1.38373, 10.0), (1.57848, 4.2), (1.64429, 1.4),
-)  # fmt: skip
 
 
 @dataclass
@@ -52,7 +45,7 @@ class SensorCurve:
         return float(np.interp(temperature, kelvins, units))
 
 
-SENSOR = SensorCurve("DT-670", "Standard C", VOLTS_AND_KELVIN, 500.0, 1, dict(enumerate(_DT670, 1)))
+SENSOR = SensorCurve("DT-670", "Standard C", VOLTS_AND_KELVIN, 500.0, 1, dict(enumerate(DT670, 1)))
 
 
 class CurveMemory:

@@ -48,7 +48,8 @@ def test_a_user_curve_reads_back_and_gives_the_temperature(stage):
     assert stage.query_ascii_values("CRVPT? 21,2") == [0.6, 280]
     assert stage.query_ascii_values("CRVPT? 21,3") == [0, 0]
     assert int(stage.query("INCRV B,21;INCRV? B")) == 21
-    assert float(stage.query("KRDG? B")) == pytest.approx(330 - 0.059639 * 500, abs=0.01)
+    expected = 330 - (float(stage.query("SRDG? B")) - 0.5) * 500
+    assert float(stage.query("KRDG? B")) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize(
