@@ -24,6 +24,7 @@ _SOURCE, _SENSE = ":SOURce[1]", "[:SENSe[1]]"
 # Any other command waits until the trigger model is idle.
 _TAKEN_WHILE_RUNNING = re.compile(r"\*|:ABOR|:STAT|:SYST(EM)?:PRES|:TRACE?:POIN(TS)?:ACT")
 _IDLE, _READING_READY, _BUFFER_FULL = 1024, 64, 512
+_BYTES_A_ROW = 28
 _ELEMENTS = (VOLT, CURR, RES, "TIME", "STAT")
 
 # A value for each of the elements.
@@ -121,6 +122,14 @@ class Keithley2400Twin(ScpiTwin):
         points = Number(1, LONGEST_LIST, default=100, whole=True)
         self.bind(":TRACe:POINts", points, lambda: self._trace_points, self._resize_trace)
         self.on(":TRACe:POINts:ACTual?", lambda: len(self._trace))
+        self.on(
+            ":TRACe:FREE?",
+            lambda: (
+                _BYTES_A_ROW * (LONGEST_LIST - len(self._trace)),
+                _BYTES_A_ROW * len(self._trace),
+            ),
+        )
+        self.on(":CONFigure?", partial(self.call, ":FUNC?"))
         self.on(":TRACe:CLEar", self._clear_trace)
         self.on(":TRACe:DATA?", lambda: self._formatted(self._trace))
         self.watch(":TRAC:FEED", lambda _: self._require_not_storing())

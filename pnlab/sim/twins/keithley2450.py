@@ -160,6 +160,9 @@ class Keithley2450Twin(ScpiTwin):
             self.triggers.listen(
                 partial(setting, f":TRIG:{timer}:STAR:STIM"), partial(start, timer)
             )
+            self.watch(
+                f":TRIG:{timer}:STAR:STIM", partial(lambda name, _: self.triggers.stop(name), timer)
+            )
             self.watch(f":TRIG:{timer}:STAT", partial(switch, timer))
         for blender in ("BLEN1", "BLEN2"):
             inputs: list[Stimulus] = [

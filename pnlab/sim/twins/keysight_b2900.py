@@ -10,9 +10,15 @@ from typing import Any, NamedTuple
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, TwinModel
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, Verbatim, whole
 from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, RES, VOLT, ChannelReading, SmuChannel
-from pnlab.sim.twins.smu_scpi_commands import LONGEST_LIST, NODES, SENSE_NODES, ChannelCommands
+from pnlab.sim.twins.smu_scpi_commands import (
+    LONGEST_LIST,
+    NODES,
+    SENSE_NODES,
+    ChannelCommands,
+    statistic,
+)
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _ELEMENT_NODES = {**SENSE_NODES, "TIME": "TIME", "STAT": "STATus", "SOUR": "SOURce"}
@@ -72,7 +78,9 @@ class B2900Twin(ScpiTwin):
         for layer in _LAYERS:
             declare(f":INITiate[:IMMediate]{layer}", partial(each, _B2900Channel.initiate))
             declare(f":ABORt{layer}", partial(each, lambda unit: unit.run.cancel()))
-            declare(f":TRIGger{layer}[:IMMediate]", partial(each, _B2900Channel.trigger))
+            for root in (":ARM", ":TRIGger"):
+                declare(f"{root}{layer}[:IMMediate]", partial(each, _B2900Channel.trigger))
+            declare(f":IDLE{layer}?", lambda units: self.confirm_finish())
         self.on("*TRG", partial(each, _B2900Channel.trigger, self._units))
         for element, word in {"": "", **_ELEMENT_NODES}.items():
             node = f":{word}?" if word else "?"
@@ -95,6 +103,35 @@ class B2900Twin(ScpiTwin):
         self.register("MEASurement", 1)
         self.register("QUEStionable", 8)
         self.declare_error_queue()
+        self.on(":SYSTem:PRESet", self.reset)
+        for unit in self._units:
+            self._declare_data(unit)
+
+    def _declare_data(self, unit: _B2900Channel) -> None:
+        def part(rows: list[dict[str, float]], start: str = "STAR", size: int | None = None) -> str:
+            first = (
+                0
+                if start.upper()[:4] in ("STAR", "CURR")
+                else int(whole(0, _MOST_READINGS).parse(start))
+            )
+            chosen = rows[first:][:size] or [dict.fromkeys(_ELEMENTS, NOT_A_NUMBER)]
+            return self.data(row[name] for row in chosen for name in self._elements)
+
+        def summary() -> str:
+            name = self.settings[f":TRAC{unit.number}:STAT:FORM"]
+            measured = (each for each in self._elements if each in SENSE_NODES)
+            return self.data(
+                statistic(name, [row[each] for row in unit.trace]) for each in measured
+            )
+
+        suffix = "[1]" if unit.number == 1 else unit.number
+        kinds, trace = (Verbatim(), whole(1, _MOST_READINGS)), f":TRACe{suffix}"
+        self.on(f":SENSe{suffix}:DATA?", lambda *span: part(unit.rows, *span), *kinds, optional=2)
+        self.on(f":SENSe{suffix}:DATA:LATest?", lambda: part(unit.rows[-1:]))
+        self.on(f"{trace}:DATA?", lambda *span: part(unit.trace, *span), *kinds, optional=2)
+        self.on(f"{trace}:CLEar", lambda: unit.trace.clear())
+        self.on(f"{trace}:POINts:ACTual?", lambda: len(unit.trace))
+        self.on(f"{trace}:STATistic:DATA?", summary)
 
     def _idle_bits(self) -> int:
         pairs = zip(self._units, _IDLE_BITS, strict=False)
@@ -126,7 +163,7 @@ class _B2900Channel:
     """One channel, with its own trigger system."""
 
     def __init__(self, twin: ScpiTwin, number: int) -> None:
-        self._twin, self._number = twin, number
+        self._twin, self.number = twin, number
         definition = twin.definition
         name = definition.name + (f":{number}" if number > 1 else "")
         self._channel = SmuChannel(name, definition, twin.rig, twin.noise)
@@ -143,8 +180,7 @@ class _B2900Channel:
         self._shared.reset(VOLT, CURR)
         self._channel.sides[CURR].lowest_auto_range = 1e-6
         self.rows: list[dict[str, float]] = []
-        # The level at a trigger is the programmed one until it is set.
-        self._triggered: dict[str, float] = {}
+        self.trace: list[dict[str, float]] = []
 
     def initiate(self) -> None:
         if self.run.running:
@@ -152,7 +188,7 @@ class _B2900Channel:
         levels, source_range = self._shared.sweep()
         if self._get("SOUR", "SWE:STA") == "DOUB":
             levels = levels + levels[::-1]
-        levels = levels or [self._triggered.get(self._channel.function, self._channel.source.level)]
+        levels = levels or [self._channel.source.level]
         self._switch_on()
         self.run = self._twin.rig.clock.start(self._sequence(levels, source_range))
 
@@ -168,7 +204,7 @@ class _B2900Channel:
         self.rows = [self._row((yield from self._channel.measure(self._wait())), 0.0)]
 
     def _get(self, root: str, rest: str) -> Any:
-        return self._twin.settings[f":{root}{self._number}:{rest}"]
+        return self._twin.settings[f":{root}{self.number}:{rest}"]
 
     def _declare(self, source: str, sense: str, suffix: str) -> None:
         twin, channel, shared = self._twin, self._channel, self._shared
@@ -176,13 +212,6 @@ class _B2900Channel:
         shared.declare(f":OUTPut{suffix}", limits, LONGEST_LIST)
         shared.declare_sweep(1)
         shared.declare_functions(lambda *names: shared.functions.update(names))
-        for quantity, word in NODES.items():
-            twin.bind(
-                f"{source}:{word}[:LEVel]:TRIGgered[:AMPLitude]",
-                shared.level(quantity),
-                partial(lambda name: self._triggered.get(name, 0.0), quantity),
-                partial(lambda name, level: self._triggered.update({name: level}), quantity),
-            )
         for word in SENSE_NODES.values():
             twin.attribute(f"{sense}:{word}:NPLCycles", Number(4e-4, 100, 0.1), channel, "nplc")
             twin.bind(
@@ -195,7 +224,7 @@ class _B2900Channel:
         for root in ("ARM", "TRIGger"):
             for word in ("COUNt", "SOURce[:SIGNal]", "DELay", "TIMer"):
                 short = re.split("[a-z]", word)[0]
-                both = (f":{root[:4]}{self._number}:{each}:{short}" for each in ("ACQ", "TRAN"))
+                both = (f":{root[:4]}{self.number}:{each}:{short}" for each in ("ACQ", "TRAN"))
                 twin.alias(f":{root}{suffix}[:ALL][:LAYer]:{word}", *both)
 
     def _switch_on(self) -> None:
@@ -276,4 +305,7 @@ class _B2900Channel:
         }
         status = (reading.function == CURR) + 2 * reading.limited
         status += _OVERFLOW_BIT * any(map(math.isinf, row.values()))
-        return {**row, "TIME": time, "STAT": float(status), "SOUR": reading.level}
+        row |= {"TIME": time, "STAT": float(status), "SOUR": reading.level}
+        if self._get("TRAC", "FEED:CONT") == "NEXT" and len(self.trace) < self._get("TRAC", "POIN"):
+            self.trace.append(row)
+        return row

@@ -79,7 +79,8 @@ class LcrMeterTwin(ScpiTwin):
         self._values = {"frequency": 1e3, "voltage": 1.0, "bias": 0.0}
         self._speed, self._averages = "MED", 1
         self._swept, self._list = "frequency", list[float]()
-        self._position = 0
+        self._position, self._memory_size = 0, 201
+        self._clear_memory()
         self._results: list[_LcrReading] = []
         self._switch_bias(False)
 
@@ -118,9 +119,33 @@ class LcrMeterTwin(ScpiTwin):
                 self.on(f":CORRection{node}:{word}[:EXECute]", partial(self._acquire, word[:4]))
         self.setting(":CORRection:LENGth", Number(0, 4, whole=True, unit="M"), 0)
         self.declare_formats(bits=64)
+        buffer = OneOf("DBUF")
+        self.on(":MEMory:FILL", lambda _: setattr(self, "_filling", True), buffer)
+        self.on(":MEMory:CLEar", self._clear_memory, buffer)
+        self.on(":MEMory:DIM", self._clear_memory, buffer, whole(1, 201))
+        self.on(":MEMory:READ?", self._read_memory, buffer, optional=1)
         if not self._is_4284a:
             self.on(":FETCh[:IMPedance]:CORRected?", self._fetch_impedance)
             self.on(":SYSTem:PRESet", self.reset)
+            for name in ("VAC", "IAC", "VDC", "IDC"):
+                self.on(f":FETCh:SMONitor:{name}?", partial(self._monitor, name))
+
+    def _clear_memory(self, _buffer: str = "", size: int | None = None) -> None:
+        self._memory: list[_LcrReading] = []
+        self._filling, self._memory_size = False, size or self._memory_size
+
+    def _read_memory(self, _buffer: str = "") -> Steps[str]:
+        yield self._run
+        empty = [_LcrReading()] * (self._memory_size - len(self._memory))
+        return self.show([(*each.pair, each.status, 0) for each in self._memory + empty])
+
+    def _monitor(self, name: str) -> Steps[float]:
+        """The signal [V or A rms] or the bias at the diode."""
+        load = (yield from self._latest())[-1].impedance
+        signal = self._values.get("voltage", self._values.get("current", 0) * _SOURCE_RESISTANCE)
+        amperes, circuit = signal / abs(load + _SOURCE_RESISTANCE), self.rig.circuit
+        bias = {"VDC": circuit.terminal_voltage, "IDC": circuit.current}
+        return {"VAC": amperes * abs(load), "IAC": amperes, **bias}[name]
 
     def _value(self, name: str) -> float:
         if name not in self._values and not name.startswith("bias"):
@@ -244,6 +269,8 @@ class LcrMeterTwin(ScpiTwin):
         yield 0.0 if self._is_4284a else self.settings[":TRIG:TDEL"]
         for point in points:
             self._results.append((yield from self._measure(point)))
+        if self._filling:
+            self._memory = [*self._memory, *self._results][: self._memory_size]
         self._operation.event |= _MEASUREMENT_DONE
         self._operation.event |= _SWEEP_DONE if listing and not self._position else 0
 

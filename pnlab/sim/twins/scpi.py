@@ -146,6 +146,12 @@ class ScpiTwin(Twin):
                 self.on(header, partial(lambda reply, *_: reply, default), *kinds, optional=9)
             else:
                 self.setting(header, kinds[0], kinds[0].parse(default))
+                if kinds[1:]:
+                    # Further parameters are checked, and not kept.
+                    put = partial(
+                        lambda put, value, *_: put(value), self._commands.patterns[header].action
+                    )
+                    self.on(header, put, *kinds, optional=parameters.count("?"))
 
     def register(self, node: str, summary_bit: int) -> StatusRegister:
         """The register :STATus:`node`, which sets `summary_bit` of the status byte."""

@@ -48,6 +48,8 @@ class ChannelCommands:
 
     def reset(self, *functions: str) -> None:
         self._channel.reset()
+        # The level at a trigger is the programmed one until it is set.
+        self.triggered: dict[str, float] = {}
         self.lists, self.functions = {VOLT: [], CURR: []}, set(functions)
 
     def level(self, quantity: str) -> Number:
@@ -147,12 +149,30 @@ class ChannelCommands:
             get, put = partial(self._step, quantity), partial(self._set_step, quantity)
             twin.bind(f"{node}:STEP", Number(-most, most), get, put)
             twin.alias(f"{node}:POINts", header)
+            twin.bind(
+                f"{node}[:LEVel]:TRIGgered[:AMPLitude]",
+                self.level(quantity),
+                partial(lambda name: self.triggered.get(name, 0.0), quantity),
+                partial(lambda name, level: self.triggered.update({name: level}), quantity),
+            )
+            twin.bind(
+                f"{node}:CENTer",
+                self.level(quantity),
+                partial(self._centre, quantity),
+                partial(self._place, quantity, "centre"),
+            )
+            twin.bind(
+                f"{node}:SPAN",
+                Number(-most, most),
+                partial(self._span, quantity),
+                partial(self._place, quantity, "span"),
+            )
 
     def sweep(self) -> tuple[list[float], float | None]:
         """The levels that the source's mode asks for, none if it is fixed, and their range."""
         quantity, setting = self._channel.function, self.setting
         if (mode := setting(f"{quantity}:MODE")) == "FIX":
-            return [], None
+            return [self.triggered[quantity]] if quantity in self.triggered else [], None
         levels = self.lists[quantity]
         if mode == "SWE":
             ends = setting(f"{quantity}:STAR"), setting(f"{quantity}:STOP")
@@ -168,6 +188,16 @@ class ChannelCommands:
 
     def _span(self, quantity: str) -> float:
         return float(self.setting(f"{quantity}:STOP") - self.setting(f"{quantity}:STAR"))
+
+    def _centre(self, quantity: str) -> float:
+        return float(self.setting(f"{quantity}:STAR") + self._span(quantity) / 2)
+
+    def _place(self, quantity: str, name: str, value: float) -> None:
+        """Set the staircase's centre or its span, and keep the other."""
+        now = {"centre": self._centre(quantity), "span": self._span(quantity), name: value}
+        for end, sign in (("STAR", -1), ("STOP", 1)):
+            level = now["centre"] + sign * now["span"] / 2
+            self._twin.call(f"{self._prefix}:{quantity}:{end}", repr(level))
 
     def _step(self, quantity: str) -> float:
         return self._span(quantity) / max(int(self.setting("SWE:POIN")) - 1, 1)
