@@ -16,6 +16,9 @@ from .extract.iv import extract_iv as extract_iv
 from .extract.iv import extract_iv_many as extract_iv_many
 from .extract.ivt import extract_ivt as extract_ivt
 from .extract.thermometer import extract_thermometer as extract_thermometer
+from .extract.thermometer.current_ratio import (
+    temperature_from_currents as temperature_from_currents,
+)
 from .files.calibration import load_calibration as load_calibration
 from .files.calibration import save_calibration as save_calibration
 from .files.reading import read as read
@@ -25,7 +28,9 @@ from .report.html_page import write_report as write_report
 from .theory import load_device as load_device
 from .workflow.analysis import analyse as analyse
 from .workflow.batching import batch as batch
+from .workflow.calibrating import calibrate_log as calibrate_log
 from .workflow.calibrating import upload_calibration as upload_calibration
+from .workflow.converting import convert as convert
 from .workflow.running import open_bench as open_bench
 from .workflow.running import run as run
 

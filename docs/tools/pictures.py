@@ -32,9 +32,8 @@ def iv_fit(path, folder):
 
 
 def calibration(folder):
-    from pnlab.workflow.calibrating import calibrate_file
-
-    return calibrate_file(folder / "runs/t1", reference_uncertainty="20 mK")[1]
+    first, *_ = pnlab.calibrate_log(folder / "runs/t1", reference_uncertainty="20 mK").values()
+    return first.result
 
 
 def report(folder, picture):

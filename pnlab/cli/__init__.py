@@ -25,6 +25,7 @@ _COMMANDS = (
     "extract",
     "predict",
     "calibrate",
+    "convert",
     "batch",
     "doctor",
     "sim",

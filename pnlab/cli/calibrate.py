@@ -6,12 +6,21 @@ import click
 import pnlab
 from pnlab.cli import options
 from pnlab.cli.options import PATH, Quantity
-from pnlab.core.disk import refuse_to_overwrite
+from pnlab.core.errors import printable
 
 
 @click.command(short_help="Make a thermometer calibration that a controller can load.")
 @click.argument("file", type=PATH)
 @click.option("--out", type=PATH, metavar="DIR", help="Folder to write. Default: NAME-calibration.")
+@click.option(
+    "--reference", type=PATH, metavar="FILE", help="The reference's own log, joined by time."
+)
+@click.option(
+    "--reference-column", metavar="T", help="The reference's temperature, by name or number."
+)
+@click.option(
+    "--clock-offset", metavar="S", help='To add to the times in --reference, like "-2 h".'
+)
 @click.option(
     "--kind", type=click.Choice(["spline", "chebyshev"]), help="Default: by cross-validation."
 )
@@ -30,8 +39,18 @@ from pnlab.core.disk import refuse_to_overwrite
     help="Take FILE as a standard curve, and adjust it to this reading. May be repeated.",
 )
 @click.option("--sensor", metavar="NAME", help="The curve's name. Default: the file's.")
-@click.option("--serial", metavar="TEXT", help="The sensor's serial number.")
-@click.option("--upload", "slot", type=int, metavar="SLOT", help="Lake Shore user curve to write.")
+@click.option("--serial", metavar="TEXT", help="The serial numbers, with commas between.")
+@click.option(
+    "--reference-sensor", metavar="TEXT", help="The reference's name, for the certificate."
+)
+@click.option("--standard", type=PATH, metavar="CURVE", help="To compare with. Default: DT-670.")
+@click.option(
+    "--upload",
+    "slot",
+    type=int,
+    metavar="SLOT",
+    help="Lake Shore user curve for the first diode. Others follow.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace the curve in SLOT, and keep a copy of it.")
 @options.bench
 @options.columns
@@ -46,36 +65,43 @@ def calibrate(
     as_json: bool,
     **fitting: Any,
 ) -> None:
-    """Make a calibration from voltage to temperature, with its uncertainty budget.
+    """Make a calibration from voltage to temperature for each diode, with its uncertainty.
 
-    FILE holds readings of T and V, or is a run folder or a finished curve (calibration.json,
-    .340, .cof). Writes calibration.json, calibration.340 and report.html. Uncertainties are one
-    standard deviation.
+    FILE is a log or a table of T and one or more V, a run folder, or a finished curve
+    (calibration.json, .340, .34A, .91C, .cof, .crv). Writes calibration.json, .340 and .crv, and
+    the certificate report.html; with several diodes, in a subfolder for each. Uncertainties that
+    you give are one standard deviation.
     """
-    from pnlab.workflow.calibrating import OUTPUTS, calibrate_file, write_calibration
+    from pnlab.workflow.calibrating import OUTPUTS, result_of, write_calibrations
+
+    def say(line: str) -> None:
+        click.echo(printable(line), err=as_json)
 
     if slot is None and (overwrite or bench):
         raise click.UsageError("--bench and --overwrite go with --upload SLOT.")
+    if fitting["clock_offset"] and not fitting["reference"]:
+        raise click.UsageError("--clock-offset goes with --reference FILE.")
     out = out or Path(f"{file.resolve().stem}-calibration")
-    refuse_to_overwrite([file, file / "report.html"], [out / name for name in OUTPUTS])
-    calibration, result = calibrate_file(file, **fitting)
-    kept = write_calibration(out, calibration, result)
-    options.present([result], as_json, None)
-    click.echo(f"Wrote {', '.join(OUTPUTS)} in {out}", err=as_json)
-    if kept:
-        click.echo(f"The calibration that was there before is in {kept}", err=as_json)
+    calibrations = pnlab.calibrate_log(file, **fitting)
+    inputs = [file, fitting["reference"], fitting["standard"]]
+    written = write_calibrations(out, calibrations, inputs)
+    options.present([result_of(one) for one in calibrations.values()], as_json, None)
+    for folder, kept in written.values():
+        say(f"Wrote {', '.join(OUTPUTS)} in {folder}")
+        if kept:
+            say(f"The calibration that was there before is in {kept}")
     if slot is None:
         return
 
     with pnlab.open_bench(bench) as opened:
-        backup = pnlab.upload_calibration(
-            calibration, opened, slot, overwrite=overwrite, backup_folder=out
-        )
         controller = "simulated controller" if opened.simulated else "controller"
-    if backup:
-        click.echo(f"The curve that was replaced is in {backup}", err=as_json)
-    click.echo(
-        f"User curve {slot} of the {controller} holds the calibration, and was read back. "
-        "Select it for an input there.",
-        err=as_json,
-    )
+        for number, (name, calibration) in enumerate(calibrations.items(), slot):
+            backup = pnlab.upload_calibration(
+                calibration, opened, number, overwrite=overwrite, backup_folder=written[name][0]
+            )
+            if backup:
+                say(f"The curve that was replaced is in {backup}")
+            say(
+                f"User curve {number} of the {controller} holds {name or 'the calibration'}, and "
+                "was read back. Select it for an input there."
+            )

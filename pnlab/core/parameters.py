@@ -34,7 +34,7 @@ _REVERSE = Shown.FIRST_IN_REVERSE
 
 PARAMETERS = {
     "Is": _D("iv predict", "A", "saturation current", "log"),
-    "n": _D("iv predict", "", "ideality factor"),
+    "n": _D("iv calibration predict", "", "ideality factor"),
     "Is1": _D("iv predict", "A", "recombination current", "log"),
     "n1": _D("iv predict", "", "ideality factor of Is1"),
     "Rs": _D("iv predict", "ohm", "series resistance", "log"),
@@ -109,6 +109,8 @@ PARAMETERS = {
     "uncertainty": _D("calibration", "K", "standard uncertainty"),
     "table_error": _D("calibration", "K", "interpolation error"),
     "cross_validation": _D("calibration", "K", "prediction error"),
+    "lag": _D("calibration", "s", "time constant of the lag"),
+    "ratio_error": _D("calibration", "K", "largest difference of the current-ratio check"),
     "ni": _D("predict", "cm^-3", "intrinsic carrier density", "log"),
     "Vt": _D("predict", "V", "thermal voltage"),
     "W": _D("predict", "cm", "depletion width"),

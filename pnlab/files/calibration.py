@@ -1,4 +1,4 @@
-"""Calibrations on disk: pnlab's JSON, and Lake Shore's .340 and .cof."""
+"""Calibrations on disk: pnlab's JSON, and the curve files of Lake Shore and Cryo-con."""
 
 from __future__ import annotations
 
@@ -36,11 +36,12 @@ def load_calibration(path: PathLike) -> Calibration:
 
     Parameters
     ----------
-    path : a calibration.json or its folder, or a Lake Shore .340 or .cof
+    path : a calibration.json or its folder, a Lake Shore .340, .330, .34A, .91C or .cof, or a
+        Cryo-con .crv
     """
     if (calibration := stored_calibration(path)) is None:
         raise InputError(
-            f"{path}: not a calibration (calibration.json, .340 or .cof). "
+            f"{path}: not a calibration (calibration.json, .340, .34A, .91C, .cof or .crv). "
             "To make one from readings, use `pnlab calibrate`."
         )
     return calibration
@@ -52,12 +53,15 @@ def stored_calibration(path: PathLike) -> Calibration | None:
         inside = Path(path, "calibration.json")
         is_run = Path(path, "run.json").exists()
         return stored_calibration(inside) if inside.is_file() and not is_run else None
-    text = read_text(path)
+    return _parsed(read_text(path), path)
+
+
+def _parsed(text: str, path: PathLike) -> Calibration | None:
     if is_340(text):
         calibration = _from_340(text, str(path))
     elif is_cof(text):
         calibration = _from_cof(text, str(path))
-    elif text.lstrip().startswith("{"):
+    elif text.lstrip().startswith("{") and re.search('"(?:format|curve|pnlab)"', text):
         calibration = _from_json(text, str(path))
     else:
         return None
@@ -75,16 +79,28 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
 
     Parameters
     ----------
-    path : ends in .json, or in .340 for a Lake Shore curve of at most 200 breakpoints
+    path : ends in .json, .340 (Lake Shore) or .crv (Cryo-con). The last two hold at most
+        200 breakpoints
     calibration : from `calibrate`, `adjust_calibration` or `load_calibration`
     """
+    write_text(path, calibration_text(path, calibration))
+
+
+def calibration_text(path: PathLike, calibration: Calibration) -> str:
+    """What `save_calibration` writes. It is opened again here, so no bad file is ever saved."""
     suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".340", ".crv"):
+        raise InputError(f"{path}: a calibration is saved as .json, .340 or .crv.")
     if suffix == ".json":
-        write_text(path, _as_json(calibration))
-    elif suffix == ".340":
-        write_text(path, as_340(**controller_curve(calibration)))
+        text = _as_json(calibration)
     else:
-        raise InputError(f"{path}: a calibration is saved as .json or .340.")
+        curve = controller_curve(calibration)
+        text = as_340(**curve) if suffix == ".340" else _as_crv(curve["name"], curve["points"])
+    try:
+        _parsed(text, path)
+    except InputError as error:
+        raise InputError(f"{error} It was not saved.") from None
+    return text
 
 
 def controller_curve(calibration: Calibration) -> dict[str, Any]:
@@ -119,6 +135,12 @@ No.   Units      Temperature (K)
         for number, (units, kelvin) in enumerate(points, 1)
     ]
     return "\n".join([header, *rows, ""])
+
+
+def _as_crv(name: str, points: Sequence[tuple[float, float]]) -> str:
+    """As in appendix A of the guide to Cryo-con's Model 24C. The -1.0 marks a falling curve."""
+    rows = [f"{volts:#.{DIGITS}g} {kelvin:#.{DIGITS}g}" for volts, kelvin in points]
+    return "\n".join([name, "Diode", "-1.0", "Volts", *rows, ";", ""])
 
 
 def _label(text: str, length: int) -> str:
@@ -165,6 +187,7 @@ def _as_json(calibration: Calibration) -> str:
         "sensor": calibration.sensor,
         "serial": calibration.serial,
         "current": calibration.current,
+        "ideality": calibration.ideality,
         "temperature_range": calibration.temperature_range,
         "voltage_range": calibration.voltage_range,
         "result": calibration.result,
@@ -195,6 +218,7 @@ def _from_json(text: str, origin: str) -> Calibration:
             sensor=str(entries["sensor"]),
             serial=str(entries["serial"]),
             current=None if entries["current"] is None else float(entries["current"]),
+            ideality=float(entries["ideality"]) if entries.get("ideality") else None,
             budget={name: _numbers(values) for name, values in entries["budget"].items()},
         )
         # Arrays of the wrong length show only when they are used.

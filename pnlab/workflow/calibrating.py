@@ -2,29 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-import pnlab
-from pnlab.core.disk import PathLike, read_text, unused_path, write_text
+import numpy as np
+
+from pnlab.core.arrays import Array
+from pnlab.core.disk import PathLike, read_text, refuse_to_overwrite, unused_path, write_text
 from pnlab.core.errors import InputError
-from pnlab.core.notice import code_of
+from pnlab.core.formatting import quantity_text
+from pnlab.core.notice import Notice, code_of
 from pnlab.core.result import Result
+from pnlab.core.sweep import Sweep
+from pnlab.core.units import parse_quantity
 from pnlab.extract.calibration import Calibration, adjust_calibration, calibrate
 from pnlab.extract.calibration.as_result import summarise
+from pnlab.extract.calibration.interpolation_table import interpolation_table
+from pnlab.extract.calibration.ratio_check import with_ratio_check
+from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
 from pnlab.extract.thermometer.input_checks import constant_current
-from pnlab.files.calibration import as_340, controller_curve, save_calibration, stored_calibration
-from pnlab.files.reading import read
+from pnlab.files.calibration import (
+    as_340,
+    calibration_text,
+    controller_curve,
+    load_calibration,
+    stored_calibration,
+)
+from pnlab.files.thermometer_columns import without_unit
+from pnlab.files.thermometer_log import read_log
 from pnlab.workflow.sweep_conditions import conditions_of
 
 if TYPE_CHECKING:
     from pnlab.drivers.lakeshore import LakeShore
     from pnlab.measure.open_bench import Bench
 
-OUTPUTS = ("calibration.json", "calibration.340", "report.html")
+OUTPUTS = ("calibration.json", "calibration.340", "calibration.crv", "report.html")
 
 # The keyword of `calibrate` that each instrument's data sheet fills in.
 _DATA_SHEETS = {
@@ -33,44 +49,125 @@ _DATA_SHEETS = {
     "current_uncertainty": ("smu", "current"),
 }
 _LABELS = {"sensor", "serial", "current"}
+_CURRENT_IN_NAME = re.compile(r"[ _@(]*(?:at )?[\d.]+ ?[mµμun]?A\b\)?")
+_SAME_CURRENT = 0.1
 
 
-def calibrate_file(
+def calibrate_log(
     path: PathLike,
     *,
+    reference: PathLike | None = None,
+    reference_column: str | None = None,
+    clock_offset: float | str | None = None,
+    reference_sensor: str | None = None,
+    standard: PathLike | None = None,
     points: Sequence[tuple[float, float]] = (),
     columns: str | None = None,
     units: str | None = None,
     **options: Any,
-) -> tuple[Calibration, Result]:
-    """The calibration that a file holds or its readings give, adjusted to any `points`.
+) -> dict[str, Calibration]:
+    """A calibration for each diode in a log, a table or a run folder: `pnlab calibrate`.
 
-    `options` are those of `calibrate`; None leaves one open.
+    Parameters
+    ----------
+    path : the readings, or a finished curve
+    reference : the reference's own log, which is joined to `path` by time
+    reference_column : the reference's temperature, by name or by number from 1
+    clock_offset : what to add to the times in `reference` [s]
+    reference_sensor : the reference's name and serial number, for the certificate
+    standard : the curve that the certificate compares with. Default: DT-670
+    points : (temperature [K], voltage [V]) pairs to adjust the curve to
+    columns, units : the temperature and then each voltage; with `reference`, only the voltages
+    options : those of `calibrate`. With several diodes, `sensor` and `serial` are lists with commas
+
+    Returns
+    -------
+    The calibrations by name. A diode that fails is left out, with a warning in the others.
     """
     options = {name: value for name, value in options.items() if value is not None}
-    if calibration := stored_calibration(path):
-        calibration = _relabelled(calibration, path, options)
-        result = replace(summarise(calibration), source={"file": str(path)})
+    stored, failures = stored_calibration(path), []
+    if stored:
+        stored = _relabelled(
+            stored, path, options | ({"reference": reference} if reference else {})
+        )
+        found = {
+            stored.sensor: replace(
+                stored, result=replace(summarise(stored), source={"file": str(path)})
+            )
+        }
     else:
-        calibration, result = _fitted(path, columns, units, options)
-    if points:
-        calibration, result = _adjusted(calibration, result, points)
-    return replace(calibration, result=result), result
+        sweeps, day = read_log(
+            path,
+            columns=columns,
+            units=units,
+            reference=reference,
+            reference_column=reference_column,
+            clock_offset=None if clock_offset is None else parse_quantity(clock_offset, "s"),
+        )
+        diodes, found = _diodes(sweeps, path), {}
+        for (name, sweep), labels in zip(
+            diodes.items(), _labels(list(diodes), options), strict=True
+        ):
+            try:
+                one = _fitted(sweep, {"sensor": without_unit(name), **options, **labels})
+                found[name] = _with_details(one, date=day, reference=_reference_of(sweep))
+            except InputError as error:
+                failures.append(error)
+        if not found:
+            raise (
+                failures[0] if failures else InputError(f"{path}: no column is a diode's voltage.")
+            )
+    if points and len(found) > 1:
+        raise InputError(f"{path}: --point adjusts one curve. Choose it with --columns.")
+    skipped = tuple(Notice("diode-skipped", f"A diode got no calibration. {e}") for e in failures)
+    compared = load_calibration(standard) if standard else None
+    for name, one in found.items():
+        one = _adjusted(one, points) if points else one
+        if compared:
+            one = _with_details(
+                one, standard=str(standard), table=interpolation_table(one, compared)
+            )
+        if reference_sensor:
+            one = _with_details(one, reference=reference_sensor)
+        result = result_of(one)
+        found[name] = replace(one, result=replace(result, warnings=(*result.warnings, *skipped)))
+    return found
 
 
-def write_calibration(folder: Path, calibration: Calibration, result: Result) -> Path | None:
-    """Write the outputs. Any earlier ones are first copied to a subfolder, which is returned."""
+def result_of(calibration: Calibration) -> Result:
+    return calibration.result or summarise(calibration)
 
-    kept = None
-    if earlier := [name for name in OUTPUTS if (folder / name).is_file()]:
-        kept = unused_path(folder / f"earlier-{number}" for number in count(1))
-        for name in earlier:
-            write_text(kept / name, read_text(folder / name))
-    *curves, report = (folder / name for name in OUTPUTS)
-    for path in curves:
-        save_calibration(path, calibration)
-    pnlab.write_report(report, result)
-    return kept
+
+def write_calibrations(
+    out: Path, calibrations: Mapping[str, Calibration], inputs: Sequence[PathLike | None] = ()
+) -> dict[str, tuple[Path, Path | None]]:
+    """Write each one's outputs: in `out`, or with several diodes in a subfolder of its name.
+
+    Returns each one's folder, and the subfolder in which any earlier outputs were kept.
+    """
+    from pnlab.report.certificate import write_certificate
+
+    folders: dict[str, Path] = {}
+    for name, calibration in calibrations.items():
+        several = len(calibrations) > 1 or "diode-skipped" in result_of(calibration).warning_codes
+        # Only what no file system refuses, or takes for a path.
+        plain = re.sub(r'[\x00-\x1f<>:"/\\|?*]+', "_", name)[:100].strip(" .") or "diode"
+        taken = {folder.name.lower() for folder in folders.values()}
+        names = (f"{plain}-{number}" if number > 1 else plain for number in count(1))
+        folders[name] = out / next(x for x in names if x.lower() not in taken) if several else out
+    kept_inputs = [*inputs, *(Path(path, "report.html") for path in inputs if path)]
+    refuse_to_overwrite(kept_inputs, [f / name for f in folders.values() for name in OUTPUTS])
+    texts = {
+        folder / file: calibration_text(folder / file, calibrations[name])
+        for name, folder in folders.items()
+        for file in OUTPUTS[:-1]
+    }
+    written = {name: (folder, _keep_earlier(folder)) for name, folder in folders.items()}
+    for path, text in texts.items():
+        write_text(path, text)
+    for name, folder in folders.items():
+        write_certificate(folder / OUTPUTS[-1], result_of(calibrations[name]))
+    return written
 
 
 def upload_calibration(
@@ -125,40 +222,128 @@ def upload_calibration(
     return backup
 
 
-def _fitted(
-    path: PathLike, columns: str | None, units: str | None, options: Mapping[str, Any]
-) -> tuple[Calibration, Result]:
-    sweep = read(path, kind="thermometer", columns=columns, units=units)
+def _keep_earlier(folder: Path) -> Path | None:
+    if not (earlier := [name for name in OUTPUTS if (folder / name).is_file()]):
+        return None
+    kept = unused_path(folder / f"earlier-{number}" for number in count(1))
+    for name in earlier:
+        write_text(kept / name, read_text(folder / name))
+    return kept
+
+
+def _diodes(sweeps: Sequence[Sweep], path: PathLike) -> dict[str, Sweep]:
+    """The sweeps by name. Those of one diode at several currents become one."""
+    groups: dict[str, list[Sweep]] = {}
+    for sweep in sweeps:
+        name = (
+            sweep.name
+            if sweep.current is None
+            else _CURRENT_IN_NAME.sub("", sweep.name).strip(", ")
+        )
+        others = [one.current[0] for one in groups.get(name, []) if one.current is not None]
+        if name in groups and (sweep.current is None or sweep.current[0] in others):
+            name = next(x for number in count(2) if (x := f"{name} {number}") not in groups)
+        groups.setdefault(name, []).append(sweep)
+    diodes = {name: _one_after_another(group) for name, group in groups.items()}
+    # One column of a file is called "V" or "Voltage" more often than by its diode's name.
+    if len(diodes) == 1 and not (sweeps[0].run and sweeps[0].name):
+        return {Path(path).resolve().stem: replace(*diodes.values(), name="")}
+    return diodes
+
+
+def _one_after_another(sweeps: list[Sweep]) -> Sweep:
+    arrays: dict[str, Any] = {}
+    for quantity in ("temperature", "voltage", "current", "time", "flagged"):
+        parts = [getattr(sweep, quantity) for sweep in sweeps]
+        arrays[quantity] = None if any(part is None for part in parts) else np.concatenate(parts)
+    return replace(sweeps[0], **arrays)
+
+
+def _labels(names: list[str], options: Mapping[str, Any]) -> Iterator[dict[str, str]]:
+    """Each diode's part of the lists `sensor` and `serial`. One sensor's name may serve for all."""
+    given = {key: str(options[key]).split(",") for key in ("sensor", "serial") if key in options}
+    for key, parts in given.items():
+        if len(names) > 1 and len(parts) not in (len(names), key == "sensor"):
+            raise InputError(
+                f"the log holds {len(names)} diodes ({', '.join(names)}). "
+                f"Give --{key} one for each, with commas between."
+            )
+    for at in range(len(names)):
+        yield {
+            key: parts[at].strip() for key, parts in given.items() if len(parts) == len(names) > 1
+        }
+
+
+def _fitted(sweep: Sweep, options: Mapping[str, Any]) -> Calibration:
     (conditions,) = conditions_of([sweep], None, None, None)
     instruments = (sweep.run or {}).get("instruments", {})
+    meter = instruments.get(f"thermometers.{sweep.name}")
+    instruments = instruments | ({"smu": meter} if meter else {})
     known = {
         name: instruments.get(role, {}).get("accuracy", {}).get(quantity) or None
         for name, (role, quantity) in _DATA_SHEETS.items()
     }
-    known |= {"current": sweep.current, "sensor": Path(path).resolve().stem}
     with conditions.named_in_errors():
-        temperature, voltage = conditions.readings("temperature", "voltage")
-        calibration = calibrate(temperature, voltage, flagged=sweep.flagged, **{**known, **options})
-    result = conditions.describe(cast(Result, calibration.result))
+        kelvin, volts = conditions.readings("temperature", "voltage")
+        levels, level = current_levels(
+            np.zeros(len(volts)) if sweep.current is None else sweep.current
+        )
+        rows = level == _main_level(levels, options) if len(levels) > 1 else slice(None)
+        for name in ("current", "flagged", "time"):
+            known[name] = None if (values := getattr(sweep, name)) is None else values[rows]
+        calibration = calibrate(kelvin[rows], volts[rows], **{**known, **options})
+    if len(levels) > 1:
+        good = (
+            np.abs(volts)
+            if sweep.flagged is None
+            else np.where(sweep.flagged, np.nan, np.abs(volts))
+        )
+        # Rows that cycle through the currents are neighbours in time; separate passes only in T.
+        cycled = np.count_nonzero(np.diff(level)) > len(level) / 4
+        timed = cycled and sweep.time is not None
+        ratio = ratio_temperature(cast(Array, sweep.time) if timed else kelvin, good, levels, level)
+        calibration = with_ratio_check(calibration, good[rows], ratio[rows], levels)
+    result = conditions.describe(result_of(calibration))
     if known["reference_uncertainty"] and "reference_uncertainty" not in options:
         alone = (
             "The reference term is the controller's data sheet alone. "
             "Give --reference-uncertainty to include its sensor's certificate."
         )
         result = replace(result, assumptions=(*result.assumptions, alone))
-    return calibration, result
+    return replace(calibration, result=result)
 
 
-def _adjusted(
-    standard: Calibration, read_in: Result, points: Sequence[tuple[float, float]]
-) -> tuple[Calibration, Result]:
+def _main_level(levels: Array, options: Mapping[str, Any]) -> int:
+    """The current to calibrate at: the one that was asked for, or else the first."""
+    apart = np.abs(levels / (constant_current(options.get("current")) or levels[0]) - 1)
+    if apart.min() > _SAME_CURRENT:
+        listed = ", ".join(quantity_text(level, "A") for level in levels)
+        raise InputError(f"the readings are at {listed}. Give --current one of those.")
+    return int(apart.argmin())
+
+
+def _reference_of(sweep: Sweep) -> str | None:
+    controller = (sweep.run or {}).get("instruments", {}).get("temperature", {})
+    return controller.get("identity") or sweep.columns.get("temperature")
+
+
+def _with_details(calibration: Calibration, **details: Any) -> Calibration:
+    result = result_of(calibration)
+    return replace(calibration, result=replace(result, details={**result.details, **details}))
+
+
+def _adjusted(standard: Calibration, points: Sequence[tuple[float, float]]) -> Calibration:
+    read_in = result_of(standard)
     try:
         adjusted = adjust_calibration(standard, points)
     except InputError as error:
         raise InputError(f"{read_in.source['file']}: {error}") from None
-    result, of_budget = cast(Result, adjusted.result), summarise(standard).warning_codes
-    warnings = (*(w for w in read_in.warnings if code_of(w) not in of_budget), *result.warnings)
-    return adjusted, replace(result, source=read_in.source, warnings=warnings)
+    result = result_of(adjusted)
+    warnings = (
+        *(w for w in read_in.warnings if code_of(w) != "budget-incomplete"),
+        *result.warnings,
+    )
+    return replace(adjusted, result=replace(result, source=read_in.source, warnings=warnings))
 
 
 def _relabelled(calibration: Calibration, path: PathLike, options: dict[str, Any]) -> Calibration:

@@ -146,3 +146,52 @@ def test_a_dt670_gets_the_makers_slopes_and_a_closer_340(real_data, tmp_path):
     kelvin, volts, _ = np.loadtxt(real_data / "dt670-d6068043-table.tbl", skiprows=3).T
     _, *table = np.loadtxt(real_data / "dt670-d6068043-calibrated.340", skiprows=9).T
     assert np.abs(ours).max() < np.abs(np.interp(volts, *table) - kelvin).max()
+
+
+OTHER_FORMS = {
+    "34A": "Name: D\nSerial Number: 7\nFormat: 2   ; Volts/Kelvin\nLimit: 325.0\n"
+    "Point 1: .500000,300.0\nPoint 2: 0.9,100.0\nPoint 3: 1.00000, 20.0\n",
+    "91C": "XC06,S                 ,0.50000,300.0,0.90000,100.0,1.00000,020.0*\n",
+    "crv": "D\nDiode\n-1.0\nvolts\n0.9 100\n0.5\t300\n1.0 20\n;\n",
+}
+
+
+@pytest.mark.parametrize("form", OTHER_FORMS)
+def test_the_other_forms_of_breakpoints_are_read(form, tmp_path):
+    (path := tmp_path / f"d.{form}").write_text(OTHER_FORMS[form], encoding="ascii", newline="\r\n")
+    assert load_calibration(path).temperature([0.5, 0.7, 0.95]) == pytest.approx([300, 200, 60])
+
+
+@pytest.mark.parametrize(
+    ("form", "old", "new", "cause"),
+    [
+        ("34A", "Format: 2", "Format: 4", "resistor"),
+        ("34A", "Point 2: 0.9,100.0\n", "", "line 6: point 2 is missing"),
+        ("34A", "0.9,", "O.9,", 'line 6.*"O.9"'),
+        ("91C", "*", "", "cut short"),
+        ("91C", "0.50000,300.0,0.90000,100.0,1.0", "1.70000,300.0,2.10000,100.0,2.8", "resistor"),
+        ("crv", "volts", "logohm", "resistor"),
+        ("crv", ";", "", "cut short"),
+    ],
+)
+def test_a_damaged_or_foreign_curve_is_refused(form, old, new, cause, tmp_path):
+    (tmp_path / "bad").write_text(OTHER_FORMS[form].replace(old, new), encoding="ascii")
+    with pytest.raises(InputError, match=f"bad.*{cause}"):
+        load_calibration(tmp_path / "bad")
+
+
+def test_the_crv_is_a_table_that_a_cryo_con_takes(made, tmp_path):
+    save_calibration(tmp_path / "d.crv", made["spline"])
+    lines = (tmp_path / "d.crv").read_text(encoding="ascii").splitlines()
+    assert (lines[:4], lines[-1]) == (["D1", "Diode", "-1.0", "Volts"], ";")
+    volts, kelvin = np.loadtxt(lines[4:-1]).T
+    assert len(volts) <= 200
+    assert np.interp(silicon_with_knee(77.0), volts, kelvin) == pytest.approx(77, abs=0.02)
+
+
+def test_a_curve_that_would_not_open_again_is_not_saved(made, tmp_path):
+    curve = made["spline"].curve
+    turned = replace(made["spline"], curve=replace(curve, coefficients=curve.coefficients[::-1]))
+    with pytest.raises(InputError, match=r"not monotonic.*not saved"):
+        save_calibration(tmp_path / "d.json", turned)
+    assert not list(tmp_path.iterdir())

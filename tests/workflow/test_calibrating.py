@@ -6,7 +6,7 @@ import pytest
 import pnlab
 from pnlab.drivers.roles import UserCurve
 from pnlab.sim import SimulatedBench
-from pnlab.workflow.calibrating import calibrate_file, upload_calibration
+from pnlab.workflow.calibrating import upload_calibration
 from tests.extract.thermometer.sensors import silicon
 
 KELVIN = np.linspace(290, 310, 6)
@@ -86,8 +86,8 @@ def test_a_run_brings_its_current_and_its_instruments_accuracy(tmp_path):
     with pnlab.open_bench() as bench:
         run = pnlab.run(procedure, bench, tmp_path / "run", progress=False, analyse=False)
         truth = pnlab.theory.voltage(bench.simulation.device, 1e-5, 305.0)
-    calibration, result = calibrate_file(run.path)
+    (calibration,) = pnlab.calibrate_log(run.path).values()
     assert calibration.temperature(truth) == pytest.approx(305, abs=0.2)
     assert calibration.current == pytest.approx(1e-5, rel=1e-3)
     assert {"reference", "voltmeter", "current_source"} <= calibration.budget.keys()
-    assert result.source["simulated"]
+    assert calibration.result.source["simulated"]

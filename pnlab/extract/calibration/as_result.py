@@ -11,6 +11,7 @@ from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.calibration.breakpoints import place_breakpoints, worst_error
 from pnlab.extract.calibration.conversion import Calibration, describe
+from pnlab.extract.calibration.interpolation_table import STANDARD_NAME, interpolation_table
 from pnlab.extract.calibration.uncertainty_budget import TERMS
 from pnlab.extract.thermometer.curve import model_curves
 from pnlab.extract.thermometer.extraction import landmarks
@@ -52,6 +53,8 @@ def summarise(calibration: Calibration, readings: tuple[Array, Array] | None = N
         "reference_temperature": reference,
         "voltage_range": span,
         "sensitivity": sensitivity,
+        "standard": STANDARD_NAME,
+        "table": interpolation_table(calibration),
         "budget": [_budget_row(budget, row["temperature"]) for row in sensitivity if budget],
     }
     missing = [cause for name, cause in TERMS.items() if name not in budget]

@@ -31,6 +31,7 @@ class Calibration:
     voltage_range, temperature_range : where it holds [V, K]
     current : the only current at which it holds [A]
     budget : standard uncertainties [K] by cause, and their `total`, at each `temperature`
+    ideality : n, if the diode was also read at other currents
     result : how it was made, for a report. Not restored from a file
     """
 
@@ -40,6 +41,7 @@ class Calibration:
     serial: str = ""
     current: float | None = None
     budget: Mapping[str, Array] = field(default_factory=dict)
+    ideality: float | None = None
     result: Result | None = None
 
     @property

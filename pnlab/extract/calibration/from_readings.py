@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pnlab.core.arrays import Array
-from pnlab.core.instrument_accuracy import WITHIN_LIMITS
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter
 from pnlab.extract.calibration.as_result import summarise
@@ -18,13 +17,13 @@ from pnlab.extract.calibration.cross_validation import FEWEST_POINTS, cross_vali
 from pnlab.extract.calibration.uncertainty_budget import Accuracy, BudgetInputs
 from pnlab.extract.thermometer.curve import FREEZE_OUT, ThermometerCurve, model_curves
 from pnlab.extract.thermometer.input_checks import constant_current, not_monotonic
-from pnlab.extract.thermometer.screening import OUTLIER, ScreenedReadings, screen
+from pnlab.extract.thermometer.screening import MOST_IN_A_TABLE, OUTLIER, ScreenedReadings, screen
 from pnlab.extract.thermometer.smoothing_spline import SplineFit
 
 _KNEE = (20.0, FREEZE_OUT)
 _WIDEST_STEP_AT_KNEE = 3.0
-# More readings than this are a log, in which a glitch is expected and costs nothing.
-_MOST_IN_A_TABLE = 200
+# The posterior holds on average over logs. This makes it hold for nearly each one.
+_LOG_COVERAGE = 1.25
 
 
 def calibrate(
@@ -41,6 +40,7 @@ def calibrate(
     sensor: str = "",
     serial: str = "",
     flagged: ArrayLike | None = None,
+    time: ArrayLike | None = None,
 ) -> Calibration:
     """The curve from a diode's voltage to its temperature, with its uncertainty budget.
 
@@ -54,6 +54,7 @@ def calibrate(
     thermal_resistance : from the diode to its mount [K/W], for the self-heating
     sensor, serial : labels for the files
     flagged : True for each reading to leave out
+    time : of each reading [s], with which the lag is fitted as a time constant and corrected for
 
     Examples
     --------
@@ -63,10 +64,9 @@ def calibrate(
     open_forms = forms(kind, order)
     given = reference_uncertainty, voltage_uncertainty, current_uncertainty, thermal_resistance
     inputs = BudgetInputs(constant_current(current), *given)
-    readings = screen(temperature, voltage, flagged)
+    readings = screen(temperature, voltage, flagged, time)
     _refuse_reversal_in_a_table(readings)
-    fit = readings.fit
-    candidates = cross_validate(fit.temperature, fit.voltage, readings.resolution, open_forms)
+    candidates = cross_validate(readings, open_forms)
     curve = candidates[0].curve
     calibration = Calibration(
         curve=curve,
@@ -85,9 +85,12 @@ def calibrate(
         | {"chosen": c is chosen}
         for c in candidates
     ]
+    parameters = {**result.parameters, "cross_validation": left_out}
+    if readings.time_constant:
+        parameters["lag"] = Parameter(*readings.time_constant, "s", note="behind the reference")
     result = replace(
         result,
-        parameters={**result.parameters, "cross_validation": left_out},
+        parameters=parameters,
         fit=readings.summary(curves),
         warnings=(*readings.warnings, *_warnings(readings.fit, chosen.curve), *result.warnings),
         assumptions=inputs.assumptions(),
@@ -99,7 +102,11 @@ def calibrate(
 
 def _refuse_reversal_in_a_table(readings: ScreenedReadings) -> None:
     """In a short table every row counts, so one that reverses the curve must be looked at."""
-    if OUTLIER not in readings.left_out or len(readings.voltage) > _MOST_IN_A_TABLE:
+    if (
+        OUTLIER not in readings.left_out
+        or readings.is_log
+        or len(readings.voltage) > MOST_IN_A_TABLE
+    ):
         return
     t, v, used = readings.temperature, readings.voltage, np.flatnonzero(readings.used)
     for stray in np.flatnonzero(readings.left_out[OUTLIER]).tolist():
@@ -119,13 +126,15 @@ def _budget(
     model = model_curves(curve, readings.span(curve))
     temperature, voltage = model["model_temperature"], model["model_voltage"]
     terms = inputs.terms(temperature, voltage, model["sensitivity"])
-    if len(readings.fit.voltage) >= FEWEST_POINTS:
+    fit, rising = readings.fit, np.argsort(readings.fit.voltage)
+    if len(fit.voltage) >= FEWEST_POINTS:
         # The spline has a posterior uncertainty. Any other curve adds its distance from it.
-        spline = readings.fit
-        apart = temperature - spline.spline.temperature(voltage)
-        terms["fit"] = np.hypot(spline.uncertainty(voltage), apart)
-    if readings.lag:
-        terms["lag"] = WITHIN_LIMITS * np.abs(readings.lag.at(temperature))
+        apart = temperature - fit.spline.temperature(voltage)
+        posterior = fit.uncertainty(voltage) * (_LOG_COVERAGE if readings.is_log else 1.0)
+        extra = np.interp(voltage, fit.voltage[rising], readings.extra_error[rising])
+        terms["fit"] = np.linalg.norm([posterior, apart, extra], axis=0)
+    if readings.lag_error is not None:
+        terms["lag"] = np.interp(voltage, fit.voltage[rising], readings.lag_error[rising])
     if "fit" in terms:  # without it, a total would mean nothing
         terms["total"] = np.sqrt(sum(term**2 for term in terms.values()))
     return {"temperature": temperature, **terms}

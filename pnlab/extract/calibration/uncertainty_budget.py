@@ -21,7 +21,7 @@ TERMS = {
     "voltmeter": "the voltmeter (--voltage-uncertainty)",
     "current_source": "the current source (--current-uncertainty)",
     "self_heating": "self-heating (--thermal-resistance and --current)",
-    "lag": "lag (needs a run that both heats and cools)",
+    "lag": "lag (needs heating and cooling, or dwells)",
 }
 _IDEALITY = 2.0
 # A bare fraction above this was more likely meant in per cent.

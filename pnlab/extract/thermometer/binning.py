@@ -3,6 +3,8 @@
 Repeats at one set point share that set point's error, so they count as one point.
 """
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -12,37 +14,38 @@ from pnlab.fitting.problem import Index
 _MAX_POINTS = 300
 _REPEATS = 6  # the most readings at one set point that are told from a slow ramp
 _WINDOW = 5  # points in a fourth difference
-_SPIKE_RATIO, _KINK_RATIO = 10, 50  # times the roughness nearby
-_SMALLEST_KINK = 0.02  # K
-# A sound diode bends sharply around its knee [K], and as its voltage [V] nears zero.
-_KNEE, _LEVELS_OFF = (12.0, 35.0), 0.15
+_SPIKE_RATIO = 10  # times the roughness nearby
+NOISE_SIGMAS = 8  # by which the voltage may turn back
 
 
-def pool(temperature: Array) -> Index:
+def pool(temperature: Array, most: int = _MAX_POINTS) -> Index:
     """For each reading, the number of its point, from 0 at the cold end."""
     position = np.log(temperature)
     ordered = np.sort(position)
     starts = _pool_starts(ordered, np.ptp(ordered) / 1000)
-    if len(starts) > _MAX_POINTS:
-        starts = _pool_starts(ordered, np.ptp(ordered) / _MAX_POINTS)
+    if len(starts) > most:
+        starts = _pool_starts(ordered, np.ptp(ordered) / most)
     starts = starts[~_same_set_point(np.exp(starts))]
     return np.searchsorted(starts, position, side="right") - 1
 
 
-def means(values: Array, point: Index) -> Array:
-    return np.asarray(np.bincount(point, values) / np.bincount(point))
+def means(values: Array, point: Index, weight: Array | None = None) -> Array:
+    sums = np.bincount(point, values if weight is None else values * weight)
+    return np.asarray(sums / np.bincount(point, weight))
 
 
 def medians(values: Array, point: Index) -> Array:
-    ordered, counts = values[np.lexsort((values, point))], np.bincount(point)
+    order = np.argsort(values)
+    order = order[np.argsort(point[order].astype(np.int16), kind="stable")]  # a radix sort
+    ordered, counts = values[order], np.bincount(point)
     starts = np.cumsum(counts) - counts
     return np.asarray((ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2)
 
 
-def resolution(voltage: Array) -> float:
+def resolution(values: Array, coarsest: int = 3) -> float:
     """The last decimal place that the readings use, or 0 if they were not rounded."""
-    for step in 10.0 ** -np.arange(3, 9):
-        if np.all(np.abs(voltage / step - np.round(voltage / step)) < 1e-3):
+    for step in 10.0 ** -np.arange(coarsest, 9):
+        if np.all(np.abs(values / step - np.round(values / step)) < 1e-3):
             return float(step)
     return 0.0
 
@@ -86,24 +89,18 @@ def spikes(temperature: Array, voltage: Array) -> list[int]:
     return found
 
 
-def kink(temperature: Array, voltage: Array) -> tuple[float, float] | None:
-    """The temperatures between which the curve is far rougher than to either side, if any."""
-    if len(voltage) < 3 * _WINDOW:
-        return None
-    runs, low, high = scatter(temperature, voltage), temperature[:-4], temperature[4:]
-    widths, floor = high - low, max(resolution(voltage) / 2, 1e-7)
-    large = runs * widths > _SMALLEST_KINK * np.abs(voltage[:-4] - voltage[4:])
-    ratios = np.zeros(len(runs))
-    off_knee = (high < _KNEE[0]) | (low > _KNEE[1])
-    for at in np.flatnonzero(large & off_knee & (voltage[4:] > _LEVELS_OFF)):
-        around = slice(max(at - 12, 0), max(at - 4, 0)), slice(at + 5, at + 13)
-        if sides := [side for side in around if len(runs[side]) >= 3]:
-            usual = max(np.median(runs[side]) for side in sides)
-            wider = max(widths[at] / max(widths[side].max() for side in sides), 1)
-            # Scatter grows with the spacing: noise not at all, and a curve's as the fourth power.
-            ratios[at] = runs[at] / max(usual * wider**2, floor)
-    worst = ratios.argmax()
-    return (float(low[worst]), float(high[worst])) if ratios[worst] > _KINK_RATIO else None
+def reversals(temperature: Array, voltage: Array) -> Mask:
+    """Points that are far from the longest falling sequence of them."""
+    tails: list[float] = []
+    lengths = np.zeros(len(voltage), dtype=int)
+    for at, value in enumerate((-voltage).tolist()):
+        lengths[at] = bisect_left(tails, value)
+        tails[lengths[at] : lengths[at] + 1] = [value]
+    chain = [len(voltage)]
+    for length in reversed(range(len(tails))):
+        chain.insert(0, int(np.flatnonzero(lengths[: chain[0]] == length)[-1]))
+    falling = np.interp(temperature, temperature[chain[:-1]], voltage[chain[:-1]])
+    return np.abs(voltage - falling) > NOISE_SIGMAS * local_noise(temperature, voltage)
 
 
 def _same_set_point(kelvin: Array) -> Mask:

@@ -10,6 +10,7 @@ from pnlab.core.arrays import Array
 
 FREEZE_OUT = 30.0
 """K. Below this the dopants of a silicon diode freeze out, and its voltage climbs steeply."""
+_INVERSE_GRID = 4096
 
 
 class ThermometerCurve(Protocol):
@@ -37,12 +38,14 @@ class Spline:
 
 
 def voltage_at(curve: ThermometerCurve, temperature: Array, span: tuple[float, float]) -> Array:
-    """The voltage [V] within `span` at which the curve gives `temperature`, by bisection."""
-    low, width = np.full(np.shape(temperature), span[0]), span[1] - span[0]
-    for _ in range(48):
-        width /= 2
-        low = low + width * (curve.temperature(low + width) > temperature)
-    return np.asarray(low + width / 2)
+    """The voltage [V] within `span` at which the curve gives `temperature`."""
+    grid = np.linspace(*span, _INVERSE_GRID)
+    kelvin = np.minimum.accumulate(curve.temperature(grid))
+    voltage = np.interp(-temperature, -kelvin, grid)
+    for _ in range(2):  # Newton's steps, kept within a cell in case a maker's series has a step
+        error = (curve.temperature(voltage) - temperature) / curve.slope(voltage)
+        voltage = np.clip(voltage - np.clip(error, grid[0] - grid[1], grid[1] - grid[0]), *span)
+    return np.asarray(voltage)
 
 
 def sample_voltages(curve: ThermometerCurve, span: tuple[float, float], count: int) -> Array:

@@ -28,6 +28,7 @@ def extract_thermometer(
     *,
     current: ArrayLike | None = None,
     flagged: ArrayLike | None = None,
+    time: ArrayLike | None = None,
 ) -> Result:
     """The sensitivity of a diode at constant current, at 300 K or the nearest end of the range.
 
@@ -36,6 +37,7 @@ def extract_thermometer(
     temperature, voltage : the readings [K, V]. In the order taken, they also show the thermal lag
     current : one value, or one for each reading [A]. It is only recorded
     flagged : True for each reading to leave out
+    time : of each reading [s], with which the lag is fitted as a time constant
 
     Returns
     -------
@@ -48,7 +50,7 @@ def extract_thermometer(
     -0.002
     """
     amperes = constant_current(current)
-    readings = screen(temperature, voltage, flagged)
+    readings = screen(temperature, voltage, flagged, time)
     used, point = readings.used, readings.point
     settled = readings.temperature - readings.lag_shift
     levels = means(settled[used], point[used])

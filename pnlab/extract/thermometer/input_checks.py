@@ -7,9 +7,10 @@ from pnlab.core.arrays import OVERFLOW, Array, as_columns
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.units import ZERO_CELSIUS, parse_quantity
-from pnlab.extract.thermometer.binning import local_noise
+from pnlab.extract.thermometer.binning import NOISE_SIGMAS, local_noise
 
 _SAY_CELSIUS = "If they are in °C, add --units C,V, or add 273.15 to each."
+_LOWEST_VOLTAGE = 0.005
 _HIGHEST_VOLTAGE, _HIGHEST_TEMPERATURE, _HIGHEST_CELSIUS = 20.0, 1000.0, 200.0  # of any diode
 
 
@@ -57,7 +58,7 @@ def refuse_no_fall(temperature: Array, voltage: Array, resolution: float) -> Non
     """Refuse points, in order of temperature, whose voltage does not fall beyond their noise."""
     rise = voltage - np.minimum.accumulate(voltage)
     if len(voltage) >= 12:
-        allowed = 8 * local_noise(temperature, voltage)
+        allowed = NOISE_SIGMAS * local_noise(temperature, voltage)
     else:
         # Few points cannot show their noise, but only close neighbours can be reversed by it.
         close = np.diff(temperature, prepend=-np.inf) < 0.05 * np.ptp(temperature)
@@ -90,6 +91,11 @@ def not_monotonic(temperature: Array, voltage: Array, colder: int, warmer: int) 
 
 def unit_warning(temperature: Array, voltage: Array) -> Notice | None:
     """A doubt about the units of the points. Refuses what is plainly silicon in Celsius."""
+    if voltage.max() < _LOWEST_VOLTAGE:
+        raise InputError(
+            f"the voltage is at most {voltage.max():.3g} V, far below any diode's forward drop. "
+            "Check the unit of its column: if the numbers are in volts, add --units K,V."
+        )
     if voltage.max() > _HIGHEST_VOLTAGE or temperature[-1] > _HIGHEST_TEMPERATURE:
         return Notice(
             "thermometer-units",

@@ -7,17 +7,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnlab.core.arrays import MAD_TO_SIGMA, Array, Mask, as_columns, without_overflow
+from pnlab.core.arrays import Array, Mask, as_columns, without_overflow
+from pnlab.core.instrument_accuracy import WITHIN_LIMITS
 from pnlab.core.notice import Notice
-from pnlab.extract.thermometer import binning, input_checks
-from pnlab.extract.thermometer.binning import means, medians, pool
-from pnlab.extract.thermometer.curve import ThermometerCurve, model_curves, voltage_at
+from pnlab.extract.thermometer import binning, input_checks, logs, notices
+from pnlab.extract.thermometer.binning import means, medians
+from pnlab.extract.thermometer.curve import Spline, ThermometerCurve, model_curves, voltage_at
+from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
 from pnlab.extract.thermometer.smoothing_spline import SplineFit, smooth
-from pnlab.extract.thermometer.thermal_lag import ThermalLag, directions, find_lag
+from pnlab.extract.thermometer.thermal_lag import (
+    ThermalLag,
+    directions,
+    find_lag,
+    remaining_gap,
+)
 from pnlab.fitting.problem import Index
 
 OUTLIER = "outlier"
+MOST_IN_A_TABLE = 200
+_FEWEST_IN_A_LOG = 60  # with a time for each
 _MOST_EXTENSION = 0.02  # of the range of voltage; noise explains no more
+_MOST_REVERSED = 0.2  # of a log's points. More are no accident, and the log is refused
+_MOST_NEGATIVE = 0.02  # of the temperatures. More are in Celsius
+_END_DISTRUST = 3.0  # a wrong end's standard deviation, in its distance from the curve
 _log = logging.getLogger(__name__)
 
 
@@ -26,13 +38,22 @@ class ScreenedReadings:
     temperature: Array
     voltage: Array
     """Forward positive."""
+    is_log: bool
+    """Many readings in the order taken, among which bad rows are expected."""
     left_out: dict[str, Mask]
     lag_shift: Array
-    """What to take from each temperature for the lag between heating and cooling."""
-    lag: ThermalLag | None
+    """What to take from each temperature for the diode's lag."""
+    time_constant: tuple[float, float] | None
+    """Of that lag, and its standard error [s]."""
     point: Index
     """For each reading its point in `fit`, or -1 if it is left out."""
     resolution: float
+    known_variance: Array
+    """Of each point [K²], beside what the spline learns."""
+    lag_error: Array | None
+    """The standard uncertainty [K] that the lag leaves in each point, if it was measured."""
+    extra_error: Array
+    """The same for a wrong end, which may yet be right, and for bias in a noisy stretch."""
     fit: SplineFit
     warnings: tuple[str, ...]
 
@@ -47,6 +68,8 @@ class ScreenedReadings:
         short = np.array([kelvin.max(), kelvin.min()]) - curve.temperature(ends)
         most = _MOST_EXTENSION * np.ptp(ends)
         low, high = ends + np.clip(1.05 * short / curve.slope(ends), [-most, 0], [0, most])
+        if np.any(curve.slope(np.linspace(low, high, 2000)) >= 0):  # it turns beyond its points
+            low, high = self.fit.voltage.min(), self.fit.voltage.max()
         return float(low), float(high)
 
     def curves(self, curve: ThermometerCurve) -> dict[str, Any]:
@@ -55,12 +78,13 @@ class ScreenedReadings:
         hot, cold = curve.temperature(np.array(span))
         covered = (self.voltage >= span[0]) & (self.voltage <= span[1])
         reached = self.used | ((self.temperature >= cold) & (self.temperature <= hot))
-        residual = self.temperature - curve.temperature(np.where(covered, self.voltage, span[0]))
+        settled = self.temperature - self.lag_shift
+        residual = settled - curve.temperature(np.where(covered, self.voltage, span[0]))
         return {
             "temperature": self.temperature,
             "voltage": self.voltage,
             "used": self.used,
-            "fitted": np.where(reached, voltage_at(curve, self.temperature, span), np.nan),
+            "fitted": np.where(reached, voltage_at(curve, settled, span), np.nan),
             "residual_kelvin": np.where(covered, residual, np.nan),
             **model_curves(curve, span),
         }
@@ -73,124 +97,237 @@ class ScreenedReadings:
             "points": len(used),
             "used": len(voltage),
             "rms_relative": float(np.sqrt(np.mean(relative**2))),
-            "rms_kelvin": float(np.sqrt(np.mean(curves["residual_kelvin"][used] ** 2))),
+            "rms_kelvin": float(np.sqrt(np.nanmean(curves["residual_kelvin"][used] ** 2))),
             "left_out": {reason: int(mask.sum()) for reason, mask in self.left_out.items()},
         }
 
 
 def screen(
-    temperature: ArrayLike, voltage: ArrayLike, flagged: ArrayLike | None
+    temperature: ArrayLike,
+    voltage: ArrayLike,
+    flagged: ArrayLike | None = None,
+    time: ArrayLike | None = None,
 ) -> ScreenedReadings:
     """Check, pool and smooth the readings. Raises InputError if they are not a diode's V(T)."""
-    t, v = map(without_overflow, as_columns(temperature=temperature, voltage=voltage))
-    used, left_out, warnings = np.ones(len(v), dtype=bool), dict[str, Mask](), []
+    work = _Screening(temperature, voltage, time)
+    work.drop_unusable(flagged)
+    if work.is_log:
+        work.drop(OUTLIER, logs.jumps(work.t) | logs.jumps(work.v))
+    work.drop_pinned()
+    if work.is_log:
+        work.measure_lag()
+    suspects = work.kept
+    point, *points = work.median_points()
+    bad = np.isin(np.arange(len(points[0])), binning.spikes(*points))
+    if work.is_log and len(bad) > 10:
+        reversed_points = binning.reversals(*points)
+        bad |= reversed_points & (reversed_points.mean() < _MOST_REVERSED)
+    work.drop(OUTLIER, bad[point])
+    _, kelvin, volts = work.median_points()
+    input_checks.refuse_no_fall(kelvin, volts, binning.resolution(work.v))
+    work.warnings += filter(None, [input_checks.unit_warning(kelvin, volts)])
+    if not work.is_log:
+        work.measure_lag()
+    return work.finish(suspects)
 
-    def drop(reason: str, among_used: Mask) -> None:
-        if len(dropped := np.flatnonzero(used)[among_used]):
+
+class _Screening:
+    """The readings that are still in use, in the order taken, and what was found so far."""
+
+    def __init__(self, temperature: ArrayLike, voltage: ArrayLike, time: ArrayLike | None) -> None:
+        columns = as_columns(temperature=temperature, voltage=voltage)
+        self.temperature, self.voltage = map(without_overflow, columns)
+        self.kept, self.shift = np.arange(len(self.voltage)), np.zeros(len(self.voltage))
+        self.time: Array | None = None
+        if time is not None:
+            seconds = without_overflow(as_columns(voltage=voltage, time=time)[1])
+            if len(np.unique(seconds[np.isfinite(seconds)])) > 2:
+                self.kept, self.time = logs.time_order(seconds)
+        self.left_out: dict[str, Mask] = {}
+        self.warnings: list[Notice] = []
+        self.lag: ThermalLag | None = None
+        self.lag_errors = np.zeros((2, len(self.voltage)))
+        self.is_log = self.in_order = False
+
+    @property
+    def t(self) -> Array:
+        return self.temperature[self.kept]
+
+    @property
+    def v(self) -> Array:
+        return self.voltage[self.kept]
+
+    def drop(self, reason: str, among_kept: Mask) -> None:
+        if len(dropped := self.kept[among_kept]):
             _log.info("%d readings are left out: %s", len(dropped), reason)
-            left_out.setdefault(reason, np.zeros_like(used))[dropped] = True
-            used[dropped] = False
+            self.left_out.setdefault(reason, np.zeros(len(self.voltage), bool))[dropped] = True
+            self.kept = self.kept[~among_kept]
 
-    if flagged is not None:
-        drop("flagged", as_columns(voltage=v, flagged=flagged)[1] != 0)
-    drop("missing or overflowed", np.isnan(t + v)[used])
-    if np.all(t[used] >= 0):
-        drop("temperature of 0 K", t[used] == 0)  # how a controller reports a faulty sensor
-    input_checks.refuse_no_range(t[used], v[used])
-    if np.median(v[used]) < 0:
-        v, sentence = -v, "The voltage was logged as negative, and has been turned round."
-        warnings.append(Notice("negative-voltage", sentence))
-    drop("at the voltage limit", _clamped(t[used], v[used]))
-    input_checks.refuse_no_range(t[used], v[used])
+    def readmit(self, readings: Index) -> None:
+        """Take back `readings`, which were judged against a rougher curve than there is now."""
+        clock = np.arange(len(self.voltage)) if self.time is None else self.time
+        self.shift[readings] = np.interp(clock[readings], clock[self.kept], self.shift[self.kept])
+        self.kept = readings
+        if OUTLIER in self.left_out:
+            self.left_out[OUTLIER][readings] = False
+            if not self.left_out[OUTLIER].any():
+                del self.left_out[OUTLIER]
 
-    point, *points = _median_points(t[used], v[used])
-    drop(OUTLIER, np.isin(point, binning.spikes(*points)))
-    _, kelvin, volts = _median_points(t[used], v[used])
-    step = binning.resolution(v[used])
-    input_checks.refuse_no_fall(kelvin, volts, step)
-    warnings += filter(None, [input_checks.unit_warning(kelvin, volts)])
-
-    direction, shift = directions(t[used]), np.zeros(len(t))
-    lag = find_lag(t[used], v[used], direction, step)
-    if lag and lag.significant:
-        shift[used] = np.minimum(direction * lag.at(t[used]), t[used] / 2)
-        sentence = (
-            f"Heating and cooling differ by up to {2 * np.abs(lag.half_gap).max():.2g} K, and the "
-            "curve runs midway between them. Ramp more slowly, or wait longer at each step."
+    def drop_unusable(self, flagged: ArrayLike | None) -> None:
+        if flagged is not None:
+            self.drop(
+                "flagged", as_columns(voltage=self.voltage, flagged=flagged)[1][self.kept] != 0
+            )
+        self.drop("missing or overflowed", np.isnan(self.t + self.v))
+        # A controller reports a faulty sensor as 0 K, and a logger as -1 or -999.
+        faulty = self.t <= 0
+        if np.sum(self.t < 0) <= _MOST_NEGATIVE * len(faulty) or (
+            len(faulty) > _FEWEST_IN_A_LOG and len(np.unique(self.t[faulty])) <= 2
+        ):
+            self.drop("temperature of 0 K", faulty)
+        input_checks.refuse_no_range(self.t, self.v)
+        if np.median(self.v) < 0:
+            self.voltage = -self.voltage
+            sentence = "The voltage was logged as negative, and has been turned round."
+            self.warnings.append(Notice("negative-voltage", sentence))
+        # Rows in random order step by a third of the range on average.
+        steps, (low, high) = np.abs(np.diff(self.t)), np.percentile(self.t, [2, 98])
+        self.in_order = bool(
+            np.minimum(steps, high - low).sum() < (high - low) * len(self.kept) / 4
         )
-        warnings.append(Notice("thermal-lag", sentence))
-    point, good, fit = _fit_points((t - shift)[used], v[used], step)
-    numbers = np.full(len(v), -1, dtype=np.intp)
-    numbers[used] = np.where(good, point, -1)
-    drop(OUTLIER, ~good)
-    if OUTLIER in left_out:
-        warnings.append(_outlier_warning(t[left_out[OUTLIER]]))
-    if between := binning.kink(fit.temperature, fit.voltage):
-        sentence = (
-            "The readings jump or kink between {:.4g} and {:.4g} K, where a diode's curve is "
-            "smooth, and the curve follows them. Look there for a wrong reading, or a change of "
-            "range, current or reference sensor."
+        fewest = MOST_IN_A_TABLE if self.time is None else _FEWEST_IN_A_LOG
+        sorted_table = self.time is None and len(set(np.sign(np.diff(self.t)))) == 1
+        self.is_log = self.in_order and len(self.kept) > fewest * (5 if sorted_table else 1)
+
+    def drop_pinned(self) -> None:
+        self.drop("at the voltage limit", _pinned(self.v, self.t))
+        if self.is_log:
+            self.drop("no voltage", self.v < 0.02 * np.median(self.v))
+            for sign in (1, -1):
+                self.drop("at the reference's limit", _pinned(sign * self.t, self.v))
+        input_checks.refuse_no_range(self.t, self.v)
+
+    def measure_lag(self) -> None:
+        time = None if self.time is None else self.time[self.kept]
+        if not self.in_order or (time is None and len(set(directions(self.t))) < 2):
+            return
+        if time is None and self.is_log:
+            time = self.kept.astype(float)
+        self.lag, self.shift[:] = find_lag(time, self.t, self.v), 0.0
+        if self.lag:
+            self.shift[self.kept] = np.minimum(self.lag.shift, self.t / 2)
+            self.lag_errors[:, self.kept] = self.lag.error, self.lag.model_error
+
+    def median_points(self) -> tuple[Index, Array, Array]:
+        t, v = self.t - self.shift[self.kept], self.v
+        point = logs.pool_log(t, v) if self.is_log else binning.pool(t)
+        return point, medians(t, point), medians(v, point)
+
+    def noise_about(self, pilot: Spline, step: float) -> logs.ReadingNoise:
+        shift, error = self.shift[self.kept], self.lag_errors[1, self.kept]
+        return logs.reading_noise(self.t, self.v, shift, error, pilot, step)
+
+    def weighted_points(
+        self, step: float, suspects: Index
+    ) -> tuple[Index, Array, Array, Array, Array]:
+        """Each reading's point and weight, and the points' temperature, voltage and variance."""
+        point, kelvin, volts = self.median_points()
+        weight, known = np.ones(len(point)), np.zeros(len(volts))
+        if len(volts) == len(point) or len(point) < 8:
+            kelvin, volts = means(self.t - self.shift[self.kept], point), means(self.v, point)
+            return point, weight, kelvin, volts, known
+        rounded = step
+        if not self.is_log:
+            self.kept = self.kept[np.argsort(point, kind="stable")]
+        for first in (True, False)[: 1 + self.is_log]:
+            pilot = smooth(kelvin, volts, rounded, known=known).spline
+            if self.is_log and not first:
+                self.readmit(suspects)
+            found = self.noise_about(pilot, step)
+            # In a table, only repeats at one temperature can outvote a reading.
+            repeated = self.is_log or np.bincount(point)[np.sort(point)] >= 3
+            self.drop(OUTLIER, found.outlier & repeated)
+            if self.is_log:
+                self.measure_lag()
+            found = self.noise_about(pilot, step)
+            point, weight = self.median_points()[0], np.ones(len(self.kept))
+            if self.is_log:
+                doubt = self.lag_errors[1, self.kept] ** 2
+                within = found.residual - medians(found.residual, point)[point]
+                total = logs.local_variance(within, found.slope, found.variance / 4 + doubt) - doubt
+                weight = 1 / (np.maximum(found.variance, total) + doubt * np.bincount(point)[point])
+            volts = means(self.v, point, weight)
+            # The mean of the residuals, since a plain mean would cut the corner of a bend.
+            kelvin = logs.extended(pilot, volts)[0] + means(found.residual, point, weight)
+            known = np.zeros(len(volts))
+            if self.is_log:
+                # Rounding averages out only where the voltage moves.
+                steady = means((self.v - volts[point]) ** 2, point, weight) < step**2 / 4
+                rounding = steady * (step * means(found.slope, point)) ** 2 / 12
+                known, rounded = 1 / np.bincount(point, weight) + rounding, 0.0
+        if self.is_log:
+            self.warnings += notices.noisy_rows(self.t, found)
+        return point, weight, kelvin, volts, known
+
+    def finish(self, suspects: Index) -> ScreenedReadings:
+        step = binning.resolution(self.v)
+        point, weight, kelvin, volts, known = self.weighted_points(step, suspects)
+        step *= not known.any()  # the rounding is then part of what is known
+        stretches = noisy_stretches(kelvin, volts, step, known)
+        miss = wrong_ends(kelvin, volts, step, sum((each.variance for each in stretches), known))
+        known = known + (_END_DISTRUST * miss) ** 2
+        scatter = sum((each.variance for each in stretches), np.zeros(len(volts)))
+        known = known + scatter
+        self.warnings += map(notices.wrong_end, kelvin[miss != 0], miss[miss != 0])
+        for each in stretches:
+            self.warnings += notices.noisy_stretch(
+                kelvin[each.members], each.variance[each.members]
+            )
+        sound = (miss == 0) & (scatter == 0)
+        if not stretches and (between := kink(kelvin[sound], volts[sound])):
+            self.warnings.append(notices.kink(*between))
+        if OUTLIER in self.left_out:
+            self.warnings.append(notices.outliers(self.temperature[self.left_out[OUTLIER]]))
+        fit, lag = smooth(kelvin, volts, step, known=known), self.lag
+        time = None if self.time is None else self.time[self.kept]
+        self.warnings[:0] = notices.lag(lag, time, self.t, self.is_log)
+        numbers = np.full(len(self.voltage), -1, dtype=np.intp)
+        numbers[self.kept] = point
+        return ScreenedReadings(
+            temperature=self.temperature,
+            voltage=self.voltage,
+            is_log=self.is_log,
+            left_out=self.left_out,
+            lag_shift=self.shift,
+            time_constant=(lag.constant, lag.stderr) if lag and self.time is not None else None,
+            point=numbers,
+            resolution=step,
+            known_variance=known,
+            lag_error=self._lag_error(fit.spline, point, weight),
+            extra_error=np.sqrt(miss**2 / 4 + scatter * (not self.is_log)),
+            fit=fit,
+            warnings=tuple(self.warnings),
         )
-        warnings.append(Notice("thermometer-kink", sentence.format(*between)))
-    return ScreenedReadings(
-        temperature=t,
-        voltage=v,
-        left_out=left_out,
-        lag_shift=shift,
-        lag=lag,
-        point=numbers,
-        resolution=step,
-        fit=fit,
-        warnings=tuple(warnings),
-    )
+
+    def _lag_error(self, spline: Spline, point: Index, weight: Array) -> Array | None:
+        if not self.lag:
+            return None
+        # An error reaches the curve as the readings do: by weight, among neighbouring points.
+        near = np.abs(np.subtract.outer(*[np.arange(point.max() + 1)] * 2)) <= 2 * self.is_log
+        sums = [near @ np.bincount(point, weight * each) for each in self.lag_errors[:, self.kept]]
+        error, shift = np.hypot(*sums) / (near @ np.bincount(point, weight)), self.shift[self.kept]
+        if self.is_log:
+            residual = self.t - shift - logs.extended(spline, self.v)[0]
+            return np.hypot(error, remaining_gap(self.t, residual, weight, point))
+        # With no time, the two rates are only assumed to be equal.
+        return np.hypot(error, (self.time is None) * WITHIN_LIMITS * means(np.abs(shift), point))
 
 
-def _median_points(temperature: Array, voltage: Array) -> tuple[Index, Array, Array]:
-    point = pool(temperature)
-    return point, medians(temperature, point), medians(voltage, point)
-
-
-def _clamped(temperature: Array, voltage: Array) -> Mask:
-    """Readings that stay at the top voltage over a range in which a diode's would have moved."""
-    margin = 2e-5 * voltage.max()
-    top = voltage >= voltage.max() - margin
-    expected = np.ptp(temperature[top]) * np.ptp(voltage) / np.ptp(temperature)
-    stuck = expected > 50 * max(margin, binning.resolution(voltage)) and not top.all()
-    return np.asarray(top & stuck)
-
-
-def _fit_points(t: Array, v: Array, step: float) -> tuple[Index, Mask, SplineFit]:
-    """Each reading's point, which readings are no outliers within it, and the points' spline."""
-    point, kelvin, volts = _median_points(t, v)
-    fit = smooth(kelvin, volts, step)
-    if len(volts) == len(v):
-        return point, np.ones(len(v), dtype=bool), fit
-    pilot, inside = fit.spline, np.clip(v, volts.min(), volts.max())
-    slope = pilot.slope(inside)
-    residual = t - pilot.temperature(inside) - slope * (v - inside)
-    good = ~_glitches(residual, np.abs(slope), point, step)
-    centre = means(v[good], point[good])
-    # The mean of the residuals, since a plain mean would cut the corner of a bend.
-    kelvin = pilot.temperature(centre) + means(residual[good], point[good])
-    return point, good, smooth(kelvin, centre, step)
-
-
-def _glitches(residual: Array, slope: Array, point: Index, step: float) -> Mask:
-    """Readings far from the others of their point, whether the noise is in volts or kelvin."""
-    distance = np.abs(residual - medians(residual, point)[point])
-    repeated = (np.bincount(point)[point] >= 3) & (distance > 0)
-    if not repeated.any():
-        return repeated
-    volts = max(float(np.median((distance / slope)[repeated])), step, 1e-7)
-    usual = np.maximum(volts * slope, np.median(distance[repeated]))
-    usual = np.maximum(usual, medians(distance, point)[point])
-    return np.asarray(repeated & (distance > 8 * MAD_TO_SIGMA * usual))
-
-
-def _outlier_warning(temperature: Array) -> Notice:
-    listed = ", ".join(f"{value:.5g}" for value in temperature[:5]) + " K"
-    more = f" and {len(temperature) - 5} more" if len(temperature) > 5 else ""
-    sentence = f"The reading at {listed}{more} is far off the curve, and was left out."
-    if len(temperature) > 1:
-        sentence = f"The readings at {listed}{more} are far off the curve, and were left out."
-    return Notice("thermometer-outliers", sentence)
+def _pinned(values: Array, other: Array) -> Mask:
+    """Readings that stay at the highest of `values` while the `other` sensor moves on."""
+    margin = 2e-5 * abs(values.max())
+    top = values >= values.max() - margin
+    low, high = np.percentile(other[top], [0, 100] if top.sum() < 20 else [5, 95])
+    expected = (high - low) * np.ptp(values) / np.ptp(other)
+    stuck = expected > 50 * max(margin, binning.resolution(values)) and not top.all()
+    return np.asarray(top & stuck & (expected > 0.01 * np.ptp(values)))

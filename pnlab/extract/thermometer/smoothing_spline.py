@@ -17,7 +17,7 @@ from pnlab.extract.thermometer.curve import Spline
 
 DEGREES = (4, 3, 5)  # the usual best first
 _MAX_INTERVALS = 200
-_FEW_POINTS = 16
+FEW_POINTS = 16
 _ROUNDS = 20
 _CONVERGED = 0.02
 # The local strength is averaged over this many of the curve's degrees of freedom to each side.
@@ -72,15 +72,23 @@ class SplineFit:
 
 
 def smooth(
-    temperature: Array, voltage: Array, resolution: float, degree: int = DEGREES[0]
+    temperature: Array,
+    voltage: Array,
+    resolution: float,
+    degree: int = DEGREES[0],
+    known: Array | float = 0.0,
 ) -> SplineFit:
     """The spline through points whose voltages were rounded to `resolution` [V].
 
+    `known` is the variance [K²] that each point has beside the noise that is learnt here.
     It takes `degree` - 1 points; with fewer, the degree is lowered.
     """
     degree = min(degree, len(np.unique(voltage)) + 1)
     knots = _knots(voltage, degree)
-    variance, solution = _learn(temperature, voltage, resolution, knots, degree)
+    no_shapes = np.empty((0, len(voltage)))
+    variance, solution, _ = _learn(
+        temperature, voltage, resolution, knots, degree, known, no_shapes
+    )
     coefficients, count = solution.coefficients, len(voltage)
     if np.any(np.diff(coefficients) >= 0):
         rows = _rows(voltage, knots, degree)
@@ -103,10 +111,30 @@ def smooth(
     return SplineFit(Spline(knots, coefficients, degree), temperature, voltage, variance)
 
 
+def learn_noise(
+    temperature: Array, voltage: Array, resolution: float, known: Array, shapes: Array
+) -> tuple[float, Array, Array]:
+    """-2·log(evidence) with a further source of noise for each row of `shapes`.
+
+    Also each such source's variance [K²], and each point's variance without them.
+    """
+    knots = _knots(voltage, DEGREES[0])
+    variance, solution, sources = _learn(
+        temperature, voltage, resolution, knots, DEGREES[0], known, shapes
+    )
+    return solution.cost, sources, np.maximum(variance[: len(voltage)] - sources @ shapes, 1e-30)
+
+
 def _learn(
-    temperature: Array, voltage: Array, resolution: float, knots: Array, degree: int
-) -> tuple[Array, _SplineSolution]:
-    """The variance of each row, and the solution under it."""
+    temperature: Array,
+    voltage: Array,
+    resolution: float,
+    knots: Array,
+    degree: int,
+    known: Array | float,
+    shapes: Array,
+) -> tuple[Array, _SplineSolution, Array]:
+    """The variance of each row, the solution under it, and the variance for each of `shapes`."""
     rows = _rows(voltage, knots, degree)
     slopes = _basis(voltage, knots[1:-1], degree - 1) @ _differentiate(knots, degree)
     count, kelvins, volts = len(voltage), np.ptp(temperature), np.ptp(voltage)
@@ -115,27 +143,28 @@ def _learn(
     # spline stiff: from a flexible start it converges to a fit of the noise.
     floor = np.array([max(resolution**2 / 12, (1e-8 * volts) ** 2), (1e-8 * kelvins) ** 2])
     noise = np.maximum(floor, (3e-3 * np.array([volts, kelvins])) ** 2)
+    floor, noise = (np.pad(each, (0, len(shapes)), "edge") for each in (floor, noise))
     strength = np.full(len(rows) - count, kelvins**2 * 3.0 ** (2 * degree - 3))
     slope, previous = np.full(count, kelvins / volts), np.inf
     for _ in range(_ROUNDS):
-        parts = np.vstack([slope**2, np.ones(count)]) * noise[:, None]
-        of_points = np.minimum(parts.sum(axis=0), _noise_ceiling(temperature))
+        parts = np.vstack([slope**2, np.ones(count), shapes]) * noise[:, None]
+        of_points = np.minimum(parts.sum(axis=0), _noise_ceiling(temperature)) + known
         variance = np.concatenate([of_points, strength])
         found = _solve(rows, temperature, variance)
         if abs(found.cost - previous) < _CONVERGED:
             break
-        share, previous = parts / parts.sum(axis=0), found.cost
+        share, previous = parts / (parts.sum(axis=0) + known), found.cost
         misfit = share @ (found.squares / variance)[:count]
         noise = np.maximum(noise * misfit / (share @ found.freedom[:count]), floor)
         strength = _local_variance(found.squares[count:], found.freedom[count:])
         strength = np.maximum(strength, (1e-7 * kelvins) ** 2)
         slope = np.maximum(np.abs(slopes @ found.coefficients), 1e-3 * kelvins / volts)
-    return variance, found
+    return variance, found, noise[2:]
 
 
 def _noise_ceiling(temperature: Array) -> Array:
     """The largest variance [K²] allowed. With few points the knee could be fitted as noise."""
-    return (0.005 * temperature) ** 2 * (1 if len(temperature) < _FEW_POINTS else np.inf)
+    return (0.005 * temperature) ** 2 * (1 if len(temperature) < FEW_POINTS else np.inf)
 
 
 def _solve(rows: Array, temperature: Array, variance: Array) -> _SplineSolution:

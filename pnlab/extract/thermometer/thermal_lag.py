@@ -1,33 +1,120 @@
-"""The lag of the diode behind the reference, from a run that both heats and cools."""
+"""The lag of the diode behind the reference, as a first-order time constant.
 
+The diode's temperature follows τ·dTd/dt = Tref − Td. Readings of nearly one voltage have one Td,
+so τ is the value that makes the corrected reference independent of the rate among them. The rate
+is taken from the diode's neighbouring readings (an instrumental variable): it shares no noise
+with the residual, and so the filter's smoothing of the reference does not bias τ.
+"""
+
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
+from scipy.linalg import solve_banded
+from scipy.ndimage import uniform_filter1d
 
-from pnlab.core.arrays import MAD_TO_SIGMA, Array
-from pnlab.extract.thermometer.binning import medians, pool
-from pnlab.extract.thermometer.smoothing_spline import smooth
+from pnlab.core.arrays import Array
+from pnlab.fitting.problem import Index
+from pnlab.fitting.selection import PENALTY
 
-_MAX_STRETCHES = 8
-_FEWEST_POINTS = 4
+_GROUP, _MOST_GROUPS = 16, 120  # readings in a group at least, to spare a cubic's four terms
+_STRETCHES = 6  # ranges of temperature that may each have a time constant of their own
+_ROUNDS = 8
+_GRID, _CELLS = 200, 1000  # over the range of voltage
+_DENSEST = 2.0  # times the usual number of readings in a cell
+_GOLDEN = 0.6180339887  # its multiples spread evenly, whatever period the log has
+_RATE_NOISE, _WIDEST_WINDOW = 0.15, 0.02  # as shares of the rate, and of the log
+_FEWEST_READINGS = 8
+_LEAST_CONTRAST = 0.05  # of the rate. A smooth ramp in one direction has less
+_IDENTIFIED = 4.0  # standard deviations by which the two sensors' rates must agree
+_START = 6.0  # time constants after which the state at the first reading no longer matters
+_CORNER = 5.0  # times the usual change of rate, which is noise
+_GAP_POINTS = 41  # over which the gap between heating and cooling is averaged
+_log = logging.getLogger(__name__)
+
+_Model = Callable[[float], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
 class ThermalLag:
-    """Half the gap [K] between the heating and the cooling curve, at a few temperatures."""
-
-    temperature: Array
-    half_gap: Array
+    constant: float
+    """In the unit of the time. With no time, half the gap between heating and cooling [K]."""
+    stderr: float
     significant: bool
+    extremes: tuple[float, float] | None
+    """The least and the largest constant, if it changes with temperature."""
+    shift: Array
+    """For each reading, the reference's temperature less the diode's [K]."""
+    error: Array
+    """What one standard error of the constant adds to `shift`."""
+    model_error: Array
+    """The same for the state at the first reading, and for corners between two readings."""
 
-    def at(self, temperature: Array) -> Array:
-        return np.interp(temperature, self.temperature, self.half_gap)
+
+def find_lag(time: Array | None, temperature: Array, voltage: Array) -> ThermalLag | None:
+    """The lag, or None unless some temperatures were passed at different rates.
+
+    With no `time`, the lag is taken to be equal and opposite in heating and cooling.
+    """
+    count = len(voltage)
+    if count < _FEWEST_READINGS:
+        return None
+    model: _Model
+    if time is None:
+        rate, step = directions(temperature), 0.01
+        model = lambda constant: (constant * rate, np.zeros(count))  # noqa: E731
+    else:
+        rate, window = ramp_rate(time, _rough_temperature(temperature, voltage))
+        step = window / 8
+        model = partial(_first_order, time, temperature, voltage)
+    groups = _VoltageGroups(voltage)
+    contrast = groups.detrended(rate)
+    if np.linalg.norm(contrast) <= _LEAST_CONTRAST * np.linalg.norm(rate):
+        return None
+
+    constant = 0.0
+    least = (1e-7 * np.ptp(temperature)) ** 2
+    for attempt in range(_ROUNDS):
+        shift, model_error = model(constant)
+        per_unit = (model(constant + step)[0] - shift) / step
+        residual, response = groups.detrended(temperature - shift), groups.detrended(per_unit)
+        variance = np.mean(residual**2, axis=1) + least
+        # A group that is quiet by chance, or in a dwell, must not outweigh the others.
+        weight = 1 / (variance + np.median(variance) / 4)
+        score, slope = (weight * np.vecdot(contrast, each) for each in (residual, response))
+        steady = np.linalg.norm(response) <= _LEAST_CONTRAST * np.linalg.norm(per_unit)
+        if steady or slope.sum() <= 0 or not (attempt or _identified(contrast, response, weight)):
+            return None
+        change = float(score.sum() / slope.sum())
+        # Noise is correlated within a group, so the groups' scatter counts if it is larger.
+        white = weight**2 * variance * np.vecdot(contrast, contrast) * groups.correction
+        spread = _variance(score - change * slope, white, slope)
+        constant, shift = constant + change, shift + change * per_unit
+        if abs(change) < 0.1 * spread**0.5:
+            break
+        step = min(step, max(abs(constant) / 10, spread**0.5))
+
+    stderr, extremes = spread**0.5, None
+    significant = constant**2 > PENALTY * spread
+    error: Array | float = stderr
+    if local := _by_stretch(groups.means(temperature), score - change * slope, white, slope):
+        centres, excess, errors = local
+        extremes, significant = (constant + excess.min(), constant + excess.max()), True
+        shift = shift + per_unit * np.interp(temperature, centres, excess)
+        error = np.interp(temperature, centres, errors)
+    elif not significant:
+        shift, error = np.zeros(count), float(np.hypot(constant, stderr))
+    _log.info("the lag is %.4g ± %.2g; by temperature, %s", constant, stderr, extremes)
+    return ThermalLag(
+        constant, stderr, significant, extremes, shift, error * per_unit, significant * model_error
+    )
 
 
 def directions(temperature: Array) -> Array:
-    """+1 for a reading taken while heating and -1 while cooling; 0 if the order is no sweep."""
-    turns, extreme, heading = [0], 0, 0.0
+    """+1 for a reading taken while heating and -1 while cooling."""
+    start, extreme, heading = 0, 0, 0.0
     values, enough = temperature.tolist(), 0.1 * np.ptp(temperature)
     direction = np.zeros(len(values))
     for at, value in enumerate(values):
@@ -36,48 +123,151 @@ def directions(temperature: Array) -> Array:
             extreme = at
         elif abs(step) > enough:
             if heading:
-                direction[turns[-1] : extreme + 1] = heading
-                turns.append(extreme + 1)
+                direction[start : extreme + 1], start = heading, extreme + 1
             heading, extreme = float(np.sign(step)), at
-    direction[turns[-1] :] = heading
-    shuffled = len(values) < _FEWEST_POINTS * len(turns)
-    return np.zeros(len(values)) if shuffled else direction
+    direction[start:] = heading
+    return direction
 
 
-def find_lag(
-    temperature: Array, voltage: Array, direction: Array, resolution: float
-) -> ThermalLag | None:
-    """The lag, or None unless heating and cooling overlap in temperature."""
-    branches = []
-    for chosen in (direction > 0, direction < 0):
-        if not chosen.any():
-            return None
-        point = pool(temperature[chosen])
-        branches.append((medians(temperature[chosen], point), medians(voltage[chosen], point)))
-    if any(len(np.unique(v)) < 3 for _, v in branches):
+class _VoltageGroups:
+    """Equal groups of readings that are neighbours in voltage."""
+
+    def __init__(self, voltage: Array) -> None:
+        # A group within a dwell would fit its cubic to noise, so the dwells are thinned.
+        cell = (_CELLS * (voltage - voltage.min()) / np.ptp(voltage)).astype(np.intp)
+        counts = np.bincount(cell)
+        most = max(_DENSEST * np.median(counts[counts > 0]), _GROUP / 2)
+        taken = np.flatnonzero(np.arange(len(cell)) * _GOLDEN % 1 < most / counts[cell])
+        number = min(max(len(taken) // _GROUP, 1), _MOST_GROUPS)
+        size = len(taken) // number
+        places = np.linspace(0, len(taken) - 1, number * size).round().astype(np.intp)
+        self.members = taken[np.argsort(voltage[taken])][places].reshape(number, size)
+        offset = voltage[self.members] - voltage[self.members[:, :1]]
+        scaled = offset / (offset[:, -1:] + 1e-300)
+        self._basis = np.linalg.qr(np.polynomial.polynomial.polyvander(scaled, 3)).Q
+        self.correction = size / (size - 5)
+        """Turns a mean square into a variance, after the cubic and the lag."""
+
+    def means(self, values: Array) -> Array:
+        return np.asarray(values[self.members].mean(axis=1))
+
+    def detrended(self, values: Array) -> Array:
+        """A row for each group, less its cubic in voltage."""
+        rows = values[self.members][:, None]
+        return np.asarray((rows - rows @ self._basis @ self._basis.mT)[:, 0])
+
+
+def ramp_rate(time: Array, values: Array) -> tuple[Array, float]:
+    """The rate at each reading, over the shortest window with little noise, and that window."""
+    reach, rate = 1, _slope(time, values, 1)
+    while reach < len(time) * _WIDEST_WINDOW / 4:
+        smoother = _slope(time, values, 2 * reach)
+        if np.mean(np.abs(rate - smoother)) < _RATE_NOISE * np.mean(np.abs(smoother)):
+            break
+        reach, rate = 2 * reach, smoother
+    return rate, 2 * reach * float(np.median(np.diff(time)))
+
+
+def _rough_temperature(temperature: Array, voltage: Array) -> Array:
+    """The diode's temperature by matching quantiles, on a grid too coarse to resolve a dwell."""
+    volts, kelvin = np.sort(voltage), np.sort(temperature)[::-1]
+    grid = np.linspace(volts[0], volts[-1], _GRID)
+    return np.interp(voltage, grid, np.interp(grid, volts, kelvin))
+
+
+def _slope(time: Array, values: Array, reach: int) -> Array:
+    """The slope between the readings `reach` before and `reach` after each."""
+    before, after = (np.clip(np.arange(len(time)) + k, 0, len(time) - 1) for k in (-reach, reach))
+    return np.asarray((values[after] - values[before]) / (time[after] - time[before]))
+
+
+def _identified(diode: Array, reference: Array, weight: Array) -> bool:
+    """Whether the two sensors' rates vary together, by more than chance."""
+    factor = np.vecdot(diode, reference) / (np.vecdot(diode, diode) + 1e-300)
+    unexplained = weight[:, None] * diode * (reference - factor[:, None] * diode)
+    return bool(weight @ np.vecdot(diode, reference) > _IDENTIFIED * np.linalg.norm(unexplained))
+
+
+def _variance(scores: Array, white: Array, slope: Array) -> float:
+    return float(max(scores @ scores, white.sum()) / slope.sum() ** 2)
+
+
+def _by_stretch(
+    kelvin: Array, scores: Array, white: Array, slope: Array
+) -> tuple[Array, Array, Array] | None:
+    """Temperatures, and the excess of the constant there with its error, if it is not uniform.
+
+    Heat capacities fall steeply on cooling, and time constants with them.
+    """
+    share = np.cumsum(np.sqrt(np.maximum(slope, 0)))
+    number = np.minimum(_STRETCHES * share / share[-1], _STRETCHES - 1).astype(int)
+    rows = []
+    for members in (number == stretch for stretch in range(_STRETCHES)):
+        if members.sum() >= 3 and (total := slope[members].sum()) > 0:
+            excess = scores[members].sum() / total
+            own = _variance((scores - excess * slope)[members], white[members], slope[members])
+            rows.append((kelvin[members] @ slope[members] / total, excess, own**0.5))
+    if len(rows) < 2:
         return None
-
-    # Each branch's points are compared with the other branch's curve.
-    places, gaps = [], []
-    for sign, (t, v), other in zip((1, -1), branches, branches[::-1], strict=True):
-        shared = (v >= other[1].min()) & (v <= other[1].max())
-        places.append(t[shared])
-        gaps.append(sign * (t - smooth(*other, resolution).spline.temperature(v))[shared] / 2)
-    order = np.argsort(np.concatenate(places))
-    place, gap = np.concatenate(places)[order], np.concatenate(gaps)[order]
-    if len(gap) < _FEWEST_POINTS:
+    centres, excess, errors = np.array(sorted(rows)).T
+    if np.sum((excess / errors) ** 2) < PENALTY * (len(rows) - 1):
         return None
+    # Between and beyond the centres the constant is known only as well as it is steady.
+    return centres, excess, np.hypot(errors, np.gradient(excess) / 2)
 
-    edges = np.linspace(0, len(gap), min(max(len(gap) // 8, 1), _MAX_STRETCHES) + 1).astype(int)
-    stretches = [slice(*ends) for ends in pairwise(edges)]
-    centres = np.array([np.median(place[stretch]) for stretch in stretches])
-    half_gap = np.array([np.median(gap[stretch]) for stretch in stretches])
-    # In kelvin the noise follows the sensitivity, so each stretch is judged against its own.
-    scatter = np.abs(gap - np.interp(place, centres, half_gap))
-    floor = max(np.median(scatter), (resolution / np.ptp(voltage) / 4 + 1e-7) * np.ptp(temperature))
-    noise = MAD_TO_SIGMA * np.maximum([np.median(scatter[part]) for part in stretches], floor)
-    # The two branches' gaps are one set of differences seen twice, and a median costs π/2.
-    sigmas = np.abs(half_gap) / (noise * np.sqrt(np.pi / np.diff(edges)))
-    return ThermalLag(
-        centres, half_gap, bool(np.linalg.norm(sigmas) > 4 + np.sqrt(len(sigmas)) + 40 / len(gap))
-    )
+
+def _first_order(
+    time: Array, temperature: Array, voltage: Array, constant: float
+) -> tuple[Array, Array]:
+    """Tref − Td, exact for a reference that is straight between readings, and its error."""
+    if constant < 0:  # the reference is the slower sensor, and the equation needs no solving
+        reach = max(int(-constant / np.median(np.diff(time))), 1)
+        return constant * _slope(time, temperature, reach), np.zeros(len(time))
+    if constant == 0:
+        return np.zeros(len(time)), np.zeros(len(time))
+    steps = np.diff(time) / constant
+    decay, driven = np.exp(-steps), -np.expm1(-steps) / steps * np.diff(temperature)
+    bands = np.vstack([np.ones(len(time)), np.append(-decay, 0.0)])
+    # Where the rate changes at once, the reference is not straight between the two readings.
+    turn = np.abs(np.diff(np.diff(temperature) / np.diff(time)))
+    turn = np.pad(np.where(turn > _CORNER * uniform_filter1d(turn, 49), turn, 0.0), 1)
+    corner = (turn[:-1] + turn[1:]) * np.diff(time) / 8 * (1 - decay)
+    inputs = np.pad(np.column_stack([driven, corner]), ((1, 0), (0, 0)))
+    shift, error = solve_banded((1, 0), bands, inputs, check_finite=False).T
+
+    # A log may begin at rest or on a ramp. The first readings' curve in voltage tells which.
+    memory = np.exp(-np.minimum((time - time[0]) / constant, 50.0))
+    first = slice(max(int(np.searchsorted(time, time[0] + _START * constant)), _FEWEST_READINGS))
+    one = max(int(np.searchsorted(time[:-1], time[0] + constant)), 1)
+    on_ramp = constant * (temperature[one] - temperature[0]) / (time[one] - time[0])
+    offset = voltage[first] - voltage[0]
+    design = np.vander(offset / (np.ptp(offset) + 1e-300), 4)
+    columns = np.column_stack([memory[first], (temperature - shift)[first]])
+    pattern, seen = (columns - design @ np.linalg.lstsq(design, columns)[0]).T
+    information = pattern @ pattern + 1e-300
+    left = seen - pattern * (pattern @ seen) / information
+    scatter = max(left @ left, np.sum(np.diff(temperature[first], 3) ** 2) / 20) / (len(seen) - 5)
+    prior = (on_ramp / 2) ** 2 + 1e-18
+    variance = 1 / (information / (scatter + 1e-18) + 1 / prior)
+    start = variance * (pattern @ seen / (scatter + 1e-18) + on_ramp / 2 / prior)
+    return shift + start * memory, np.hypot(error, variance**0.5 * memory)
+
+
+def remaining_gap(temperature: Array, residual: Array, weight: Array, point: Index) -> Array:
+    """For each point, the uncertainty [K] that heating and cooling show by still disagreeing.
+
+    It holds what no time constant explains, such as a slow drift of either sensor.
+    """
+    cell, size = 2 * point + (directions(temperature) > 0), 2 * (point.max() + 1)
+    totals = np.bincount(cell, weight, size).reshape(-1, 2) + 1e-300
+    levels = np.bincount(cell, weight * residual, size).reshape(-1, 2) / totals
+    precision = 1 / (1 / totals).sum(axis=1)
+    shared = precision > 1e-200
+    # Twice what noise gives is taken off, so that noise alone seldom leaves anything.
+    excess = (np.diff(levels)[:, 0] ** 2 * precision - 2) * shared
+    if not shared.any():
+        return np.zeros(len(shared))
+    sums = (uniform_filter1d(each[shared], _GAP_POINTS) for each in (excess, precision))
+    # The whole gap counts, and not half of it: the time constant has absorbed the rest.
+    variance = np.maximum(np.divide(*sums), 0)
+    return np.asarray(np.interp(np.arange(len(shared)), np.flatnonzero(shared), variance**0.5))

@@ -111,9 +111,12 @@ def _curvature(x: Array, y: Array) -> float:
 
 def _is_thermometer(temperature: Array, voltage: Array) -> bool:
     """Whether a sensor's voltage (0.02 to 7 V) falls with a larger number."""
-    if len(voltage) < 3 or not (voltage.min() > 0.02 and voltage.max() < 7 < temperature.max()):
+    if len(voltage) < 3:
         return False
-    return bool(np.corrcoef(temperature, voltage)[0, 1] < -0.9)
+    # By ranks and percentiles: the curve has a knee, and a log has bad rows.
+    low, high = np.percentile(voltage, [3, 97])
+    ranks = [values.argsort().argsort() for values in (temperature, voltage)]
+    return bool(low > 0.02 and high < 7 < temperature.max() and np.corrcoef(ranks)[0, 1] < -0.9)
 
 
 def _paired(first: Column, second: Column) -> tuple[Array, Array]:

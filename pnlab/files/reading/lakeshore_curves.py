@@ -1,4 +1,4 @@
-"""Lake Shore's breakpoint (.340) and Chebyshev (.cof) files."""
+"""Curve files: Lake Shore's breakpoints (.340, .330, .34A, .91C) and series (.cof), and .crv."""
 
 import re
 from collections.abc import Mapping
@@ -16,11 +16,17 @@ from pnlab.files.reading.text_encoding import text_of
 
 _HEADER_CHARACTERS = 2000
 _POINTS_PER_FIT_RANGE = 40
+_POINT_34A = re.compile(r"(?<=\n)[ \t]*point *(\d+) *:(?= *[+-]?[\d.]+ *,)", re.IGNORECASE)
+_START_91C = re.compile(r"\A\s*xc ?\d+ *,[^,\n]*,", re.IGNORECASE)
+_HEADER_CRV = re.compile(
+    r"\A\s*(.*)\n.*[a-z].*\n *([+-]?[\d.]+) *\n *(volts|ohms|logohms?) *\n", re.IGNORECASE
+)
+_LEAST_LOG_OHMS = 1.3  # at room temperature. No thermometer diode has so many volts there
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve340:
-    """A .340 curve, in the file's order."""
+    """A curve of breakpoints, in the file's order."""
 
     model: str
     serial: str
@@ -47,8 +53,10 @@ class ChebyshevRange:
 
 
 def is_340(text: str) -> bool:
+    """Whether the text is a curve of breakpoints, in any of the forms."""
     start = text[:_HEADER_CHARACTERS].lower()
-    return "data format:" in start and "breakpoints:" in start
+    is_lettered = any(mark.search(start) for mark in (_POINT_34A, _START_91C, _HEADER_CRV))
+    return is_lettered or ("data format:" in start and "breakpoints:" in start)
 
 
 def is_cof(text: str) -> bool:
@@ -84,6 +92,12 @@ def curve_as_sweep(content: bytes, origin: str, kind: str | None) -> Sweep | Non
 
 
 def parse_340(text: str, origin: str) -> Curve340:
+    if start := _START_91C.search(text):
+        return _parse_91c(text[start.end() :], origin)
+    if head := _HEADER_CRV.search(text):
+        return _parse_crv(head, text[head.end() :], origin)
+    if _POINT_34A.search(text):
+        return _parse_34a(text, origin)
     header: dict[str, str] = {}
     points: list[list[float | None]] = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -111,6 +125,66 @@ def parse_340(text: str, origin: str) -> Curve340:
         units=table[:, 1],
         temperature=table[:, 2],
     )
+
+
+def _parse_34a(text: str, origin: str) -> Curve340:
+    header, points = {}, []
+    for number, line in enumerate(text.split("\n"), 1):
+        name, _, value = line.partition(";")[0].partition(":")
+        if not (point := re.fullmatch(r"point *(\d+)", name := " ".join(name.lower().split()))):
+            header[name] = value.strip()
+            continue
+        points.append(_pairs(value.split(","), f"{origin}, line {number}"))
+        if int(point[1]) != len(points):
+            raise InputError(f"{origin}, line {number}: point {len(points)} is missing.")
+    units, kelvin = np.hstack(points)
+    return Curve340(
+        model=header.get("name", ""),
+        serial=header.get("serial number", ""),
+        data_format=int(_needed(header, "format", origin)),
+        units=units,
+        temperature=kelvin,
+    )
+
+
+def _parse_91c(text: str, origin: str) -> Curve340:
+    """The form has no labels or units. A controller adds end points at 0 V and at 0 K."""
+    numbers, mark, _ = text.partition("*")
+    if not mark:
+        raise InputError(f'{origin}: the curve does not end with "*". It is cut short.')
+    table = _pairs(numbers.split(","), origin)
+    units, kelvin = table[:, (table > 0).all(axis=0)]
+    is_resistor = np.any((kelvin > 250) & (units > _LEAST_LOG_OHMS))
+    return Curve340(
+        model="", serial="", data_format=2 + 2 * int(is_resistor), units=units, temperature=kelvin
+    )
+
+
+def _parse_crv(head: re.Match[str], text: str, origin: str) -> Curve340:
+    numbers, mark, _ = text.partition(";")
+    if not mark:
+        raise InputError(f'{origin}: the curve does not end with ";". It is cut short.')
+    units, kelvin = _pairs(numbers.split(), origin)
+    return Curve340(
+        model=head[1].strip(),
+        serial="",
+        data_format=2 if head[3].lower() == "volts" else 3,
+        units=units * abs(plain_number(head[2]) or 1.0),
+        temperature=kelvin,
+    )
+
+
+def _pairs(words: list[str], place: str) -> Array:
+    """The sensor's readings and the temperatures, from numbers that alternate."""
+    numbers = [plain_number(word) for word in words]
+    if None in numbers or len(numbers) % 2 or not numbers:
+        cause = (
+            f', and "{words[numbers.index(None)].strip()[:20]}" is none' if None in numbers else ""
+        )
+        raise InputError(
+            f"{place}: each breakpoint is two numbers, a reading and a temperature{cause}."
+        )
+    return np.array(numbers, dtype=float).reshape(-1, 2).T
 
 
 def parse_cof(text: str, origin: str) -> list[ChebyshevRange]:

@@ -133,7 +133,7 @@ def _sweeps(
         fields |= draft.arrays
         yield Sweep(
             **fields,
-            flagged=_flags(table, rows),
+            flagged=flagged_rows(table, rows),
             per_area=scaled[choice.axes[1]].unit.per_area,
             columns=draft.origins,
             warnings=tuple(draft.warnings),
@@ -209,7 +209,7 @@ def _unread_rows(table: DataTable, choices: list[ColumnChoice], unread: Mask) ->
     return warnings
 
 
-def _flags(table: DataTable, rows: Rows) -> Mask | None:
+def flagged_rows(table: DataTable, rows: Rows) -> Mask | None:
     marks = []
     for column in table.columns:
         if words.STATUS.search(column.label.name) and column.words is not None:

@@ -221,16 +221,46 @@ def test_every_other_dt670_point_predicts_the_rest(real_data, start):
 
 @pytest.mark.parametrize(
     ("rows", "volts"),
-    [(slice(-1, None), -0.02), (slice(47, 49), 0.003), (slice(48, None), -0.003)],
-    ids=["wrong last row", "two wrong rows", "step"],
+    [(slice(0, 1), 0.02), (slice(47, 49), 0.003), (slice(48, None), -0.003)],
+    ids=["wrong first row", "two wrong rows", "step"],
 )
 def test_a_kink_that_the_curve_follows_is_named(rows, volts):
     kelvin, voltage = measured(silicon_with_knee, CRYOGENIC, 5e-6, 1e-3)
-    assert not any("kink" in w for w in calibrate(kelvin, voltage).result.warnings)
+    assert calibrate(kelvin, voltage).result.warning_codes == ("budget-incomplete",)
     voltage[rows] += volts
     (warning,) = (w for w in calibrate(kelvin, voltage).result.warnings if "kink" in w)
     low, high = map(float, re.search(r"between (\S+) and (\S+) K", warning).groups())
     assert low - 0.1 <= kelvin[rows][0] <= high + 0.1
+
+
+def test_a_wrong_last_row_is_named_and_not_followed():
+    kelvin, voltage = measured(silicon_with_knee, CRYOGENIC, 5e-6, 1e-3)
+    kelvin[-1] -= 5
+    calibration = calibrate(kelvin, voltage)
+    assert calibration.result.warning_codes[0] == "end-point-off-curve"
+    assert calibration.temperature(voltage[-1]) == pytest.approx(320, abs=0.1)
+    assert calibration.uncertainty(319.9) == pytest.approx(2.5, abs=0.1)
+
+
+def test_a_noisy_top_and_a_bad_top_row_are_smoothed_and_their_uncertainty_stated():
+    true = np.concatenate([np.arange(2, 88, 0.5), np.linspace(92, 304, 17)])
+    kelvin, volts = measured(silicon_with_knee, true, 1e-5, 3e-3, seed=3)
+    kelvin[true > 90] += np.random.default_rng(3).normal(0, 0.5, 17)
+    kelvin[-1] -= 6
+    calibration = calibrate(kelvin, volts)
+    assert {"noisy-stretch", "end-point-off-curve"} <= set(calibration.result.warning_codes)
+    probes = np.array([10, 50, 100, 150, 200, 250, 290, 300])
+    error, stated = (
+        calibration.temperature(silicon_with_knee(probes)) - probes,
+        calibration.uncertainty(probes),
+    )
+    assert np.all(np.abs(error) < np.minimum(2 * stated, 1.5))
+    assert stated[:2].max() < 0.01 and 0.2 < stated[2:6].min() < stated[2:6].max() < 1
+
+
+def test_volts_read_as_microvolts_are_refused():
+    with pytest.raises(InputError, match=r"far below any diode.*--units"):
+        calibrate(WARM, 1e-6 * silicon(WARM))
 
 
 def test_a_wrong_coldest_row_leaves_the_warm_uncertainty_finite(real_data):

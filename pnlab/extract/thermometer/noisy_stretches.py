@@ -1,0 +1,108 @@
+"""Stretches of points that scatter far more than the rest, wrong end points, and kinks.
+
+The spline could follow them by bending, which a diode's curve does only in known places.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import label
+
+from pnlab.core.arrays import Array, Mask
+from pnlab.extract.thermometer.binning import resolution, scatter
+from pnlab.extract.thermometer.smoothing_spline import FEW_POINTS, learn_noise, smooth
+from pnlab.fitting.selection import PENALTY
+
+_BOX = 6  # neighbouring points that share a noise level
+_NOISIER = 10.0  # times the usual variance
+# A sound diode bends sharply around its knee [K], and as its voltage [V] nears zero.
+_KNEE, _LEVELS_OFF = (12.0, 35.0), 0.15
+_WIDEST_STEP = 0.25  # in ln T. Between sparser points any bend may be real
+# Standard deviations from the curve through the other points. Real curves bend at the cold end:
+# those of makers' sensors by up to 7.
+_WRONG_END = np.array([20.0, 4.5])
+_SMALLEST_WRONG_END = _SMALLEST_KINK = 0.02  # K
+_KINK_RATIO = 50  # times the roughness nearby
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyStretch:
+    members: Mask
+    variance: Array
+    """Of each point [K²]; zero outside the stretch."""
+
+
+def noisy_stretches(kelvin: Array, volts: Array, step: float, known: Array) -> list[NoisyStretch]:
+    """The stretches of points, in order of temperature, that are better fitted as noise."""
+    if not (judged := _judged(kelvin, volts)).any():
+        return []
+    count = len(kelvin)
+    number = np.arange(count) * (count // _BOX) // count
+    boxes = (number == np.unique(number[judged])[:, None]) & judged
+
+    given, known = known, known.copy()
+    known[[0, -1]] += judged[[0, -1]] * kelvin[[0, -1]] ** 2  # `wrong_ends` judges those
+
+    def fit(*groups: Mask) -> tuple[float, Array, Array]:
+        return learn_noise(kelvin, volts, step, known, np.vstack([np.empty((0, count)), *groups]))
+
+    _, sources, usual = fit(boxes)
+    total = sources @ boxes + usual
+    slope = np.gradient(kelvin) / np.minimum(np.gradient(volts), -1e-12)
+    typical = np.maximum(np.median(total), np.median(total / slope**2) * slope**2)
+    runs, found = label(sources @ boxes > _NOISIER * np.maximum(typical, given))
+    if not found:
+        return []
+    # Backward elimination: each must gain its penalty, given the others.
+    groups = [boxes[(boxes & (runs == run)).any(axis=1)] for run in range(1, found + 1)]
+    cost, sources, _ = fit(*groups)
+    for group in list(groups):
+        others = [other for other in groups if other is not group]
+        without, remaining, _ = fit(*others)
+        if without - cost < PENALTY:
+            groups, cost, sources = others, without, remaining
+    parts = np.split(sources, np.cumsum([len(group) for group in groups]))
+    return [NoisyStretch(g.any(axis=0), own @ g) for g, own in zip(groups, parts, strict=False)]
+
+
+def wrong_ends(kelvin: Array, volts: Array, step: float, known: Array) -> Array:
+    """For each end point that the others contradict, by how much [K]. Zero for all other points."""
+    miss, ends = np.zeros(len(kelvin)), np.array([0, -1])
+    if not (judged := _judged(kelvin, volts)[ends]).any():
+        return miss
+    ignored = known.copy()
+    ignored[ends[judged]] = kelvin[ends[judged]] ** 2
+    fit = smooth(kelvin, volts, step, known=ignored)
+    residual = kelvin[ends] - fit.spline.temperature(volts[ends])
+    noise = np.maximum(fit.variance[[1, len(kelvin) - 2]], known[ends]) ** 0.5
+    limit = _WRONG_END * np.hypot(fit.uncertainty(volts[ends]), noise)
+    miss[ends] = residual * (judged & (np.abs(residual) > np.maximum(limit, _SMALLEST_WRONG_END)))
+    return miss
+
+
+def _judged(kelvin: Array, volts: Array) -> Mask:
+    """The points at which the curve is known to be smooth on the scale of their spacing."""
+    gaps = np.diff(np.log(kelvin))
+    dense = np.maximum(np.append(gaps, 0), np.append(0, gaps)) < _WIDEST_STEP
+    off_knee = (kelvin < _KNEE[0]) | (kelvin > _KNEE[1])
+    return dense & off_knee & (volts > _LEVELS_OFF) & (len(kelvin) >= FEW_POINTS)
+
+
+def kink(temperature: Array, voltage: Array) -> tuple[float, float] | None:
+    """The temperatures between which the points are far rougher than to either side, if any."""
+    if len(voltage) < FEW_POINTS - 1:
+        return None
+    runs, low, high = scatter(temperature, voltage), temperature[:-4], temperature[4:]
+    widths, floor = high - low, max(resolution(voltage) / 2, 1e-7)
+    large = runs * widths > _SMALLEST_KINK * np.abs(voltage[:-4] - voltage[4:])
+    ratios = np.zeros(len(runs))
+    off_knee = (high < _KNEE[0]) | (low > _KNEE[1])
+    for at in np.flatnonzero(large & off_knee & (voltage[4:] > _LEVELS_OFF)):
+        around = slice(max(at - 12, 0), max(at - 4, 0)), slice(at + 5, at + 13)
+        if sides := [side for side in around if len(runs[side]) >= 3]:
+            usual = max(np.median(runs[side]) for side in sides)
+            wider = max(widths[at] / max(widths[side].max() for side in sides), 1)
+            # Scatter grows with the spacing: noise not at all, and a curve's as the fourth power.
+            ratios[at] = runs[at] / max(usual * wider**2, floor)
+    worst = ratios.argmax()
+    return (float(low[worst]), float(high[worst])) if ratios[worst] > _KINK_RATIO else None
