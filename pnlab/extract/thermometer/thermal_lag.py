@@ -81,8 +81,10 @@ def find_lag(time: Array | None, temperature: Array, voltage: Array) -> ThermalL
         per_unit = (model(constant + step)[0] - shift) / step
         residual, response = groups.detrended(temperature - shift), groups.detrended(per_unit)
         variance = np.mean(residual**2, axis=1) + least
-        # A group that is quiet by chance, or in a dwell, must not outweigh the others.
-        weight = 1 / (variance + np.median(variance) / 4)
+        # The weights leave out what any lag would explain. A group that is quiet by chance, or in
+        # a dwell, must not outweigh the others.
+        scatter = np.mean(_unexplained(residual, contrast) ** 2, axis=1) + least
+        weight = 1 / (scatter + np.median(scatter) / 2)
         score, slope = (weight * np.vecdot(contrast, each) for each in (residual, response))
         steady = np.linalg.norm(response) <= _LEAST_CONTRAST * np.linalg.norm(per_unit)
         if steady or slope.sum() <= 0 or not (attempt or _identified(contrast, response, weight)):
@@ -183,9 +185,13 @@ def _slope(time: Array, values: Array, reach: int) -> Array:
 
 def _identified(diode: Array, reference: Array, weight: Array) -> bool:
     """Whether the two sensors' rates vary together, by more than chance."""
-    factor = np.vecdot(diode, reference) / (np.vecdot(diode, diode) + 1e-300)
-    unexplained = weight[:, None] * diode * (reference - factor[:, None] * diode)
-    return bool(weight @ np.vecdot(diode, reference) > _IDENTIFIED * np.linalg.norm(unexplained))
+    chance = np.linalg.norm(weight[:, None] * diode * _unexplained(reference, diode))
+    return bool(weight @ np.vecdot(diode, reference) > _IDENTIFIED * chance)
+
+
+def _unexplained(rows: Array, by: Array) -> Array:
+    """Each row less its best multiple of that row of `by`."""
+    return np.asarray(rows - (np.vecdot(rows, by) / (np.vecdot(by, by) + 1e-300))[:, None] * by)
 
 
 def _variance(scores: Array, white: Array, slope: Array) -> float:
