@@ -13,7 +13,7 @@ import numpy as np
 
 from pnlab import __version__
 from pnlab.core.arrays import Array
-from pnlab.core.disk import PathLike, read_text, write_text
+from pnlab.core.disk import PathLike, parse_json, read_text, write_text
 from pnlab.core.errors import InputError
 from pnlab.core.result import jsonable
 from pnlab.extract.calibration.breakpoints import DIGITS, Breakpoints, place_breakpoints
@@ -199,7 +199,7 @@ def _as_json(calibration: Calibration) -> str:
 
 def _from_json(text: str, origin: str) -> Calibration:
     try:
-        entries = json.loads(text)
+        entries = parse_json(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{origin}, line {error.lineno}: not valid JSON ({error.msg}). Is the file cut short?"

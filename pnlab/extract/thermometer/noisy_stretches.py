@@ -4,6 +4,7 @@ The spline could follow them by bending, which a diode's curve does only in know
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import label
@@ -54,15 +55,21 @@ def noisy_stretches(kelvin: Array, volts: Array, step: float, known: Array) -> l
     if not found:
         return []
     # Backward elimination: each must gain its penalty, given the others.
-    groups = [boxes[(boxes & (runs == run)).any(axis=1)] for run in range(1, found + 1)]
+    groups = [runs == run for run in range(1, found + 1)]
     cost, sources, _ = fit(*groups)
     for group in list(groups):
         others = [other for other in groups if other is not group]
         without, remaining, _ = fit(*others)
         if without - cost < PENALTY:
             groups, cost, sources = others, without, remaining
-    parts = np.split(sources, np.cumsum([len(group) for group in groups]))
-    return [NoisyStretch(g.any(axis=0), own @ g) for g, own in zip(groups, parts, strict=False)]
+    # The spline can pass through a few noisy points, so a stretch grows unless that fits worse.
+    for at, side in product(range(len(groups)), (-1, 1)):
+        while (box := judged & (number == number[groups[at]][::-side][0] + side)).any():
+            wider = [*groups[:at], groups[at] | box, *groups[at + 1 :]]
+            if np.any(groups, axis=0)[box].any() or (trial := fit(*wider))[0] > cost + PENALTY:
+                break
+            groups, (cost, sources, _) = wider, trial
+    return [NoisyStretch(group, own * group) for group, own in zip(groups, sources, strict=True)]
 
 
 def wrong_ends(kelvin: Array, volts: Array, step: float, known: Array) -> Array:

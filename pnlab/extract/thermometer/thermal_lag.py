@@ -90,7 +90,7 @@ def find_lag(time: Array | None, temperature: Array, voltage: Array) -> ThermalL
         if steady or slope.sum() <= 0 or not (attempt or _identified(contrast, response, weight)):
             return None
         change = float(score.sum() / slope.sum())
-        # Noise is correlated within a group, so the groups' scatter counts if it is larger.
+        # Noise is correlated within a group, so the groups' own scatter is added.
         white = weight**2 * variance * np.vecdot(contrast, contrast) * groups.correction
         spread = _variance(score - change * slope, white, slope)
         constant, shift = constant + change, shift + change * per_unit
@@ -195,7 +195,7 @@ def _unexplained(rows: Array, by: Array) -> Array:
 
 
 def _variance(scores: Array, white: Array, slope: Array) -> float:
-    return float(max(scores @ scores, white.sum()) / slope.sum() ** 2)
+    return float((scores @ scores + white.sum()) / slope.sum() ** 2)
 
 
 def _by_stretch(
