@@ -148,8 +148,10 @@ def only_the_reference(table: DataTable, voltages: Sequence[Column]) -> InputErr
 
 
 def _longest(lines: Sequence[str], origin: str) -> DataTable | None:
+    plain, middle = as_plain_table(lines, origin)[0], lines[len(lines) // 2] if lines else ""
+    in_cells = "\t" in middle and "\t\t" not in middle
     with np.errstate(all="ignore"):
-        tables = find_tables(as_plain_table(lines, origin)[0], origin)
+        tables = find_tables(plain, origin, in_cells=in_cells, first=1 + len(lines) - len(plain))
     return max(tables, key=lambda table: len(table.lines), default=None)
 
 
