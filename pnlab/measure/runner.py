@@ -54,11 +54,12 @@ def execute(
     ):
         session = RunSession(plan, bench, writer, interrupts, operator, on_reading)
         diode = bench.simulation.device.model_dump(mode="json") if bench.simulation else None
+        measured = None if plan.thermometers else diode  # those are other diodes
         description = {
             **_labels(folder, writer.record, labels),
             "procedure": plan.resolved_procedure(),
             "bench": bench.file.model_dump(mode="json", exclude_none=True),
-            "device": device or writer.record.get("device") or diode,
+            "device": device or writer.record.get("device") or measured,
             "simulated_device": diode,
         }
         if writer.record:
