@@ -107,6 +107,7 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     """
 
     checks_output = False
+    _resets = False  # whether `apply` begins with a reset, which switches the output off
 
     @abstractmethod
     def apply(self, settings: SourceSettings) -> float:
@@ -137,7 +138,8 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     def configure(self, settings: SourceSettings) -> None:
         self.model.check(settings)
         self._settings = None
-        self.switch_off()
+        if not self._resets:
+            self.switch_off()
         kept, unit = self.apply(settings), UNITS[OTHER[settings.source]]
         self.require_kept("a compliance", settings.compliance, kept, unit, _LIMIT_TOLERANCE)
         self._settings = settings

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from pnlab.core.errors import InstrumentError
 from pnlab.drivers import replies, scpi
@@ -15,9 +16,14 @@ from pnlab.drivers.scpi import FUNCTIONS
 _COMPLIANCE = 1 << 3 | 1 << 16  # at the limit, or at the top of a fixed range
 # RS-232 has no handshake by default, so a whole message must fit the input buffer.
 _SERIAL_LIST_POINTS = 6
+# In one message. Breakdown is then held at the compliance for two steps more at worst: about
+# as long as on the models that cannot end a list there.
+_RAMP_STEPS = 3
 
 
 class Keithley2400(KeithleySCPI):
+    _resets = True
+
     def __init__(self, link: Link, model: SMUModel) -> None:
         if is_serial(link.resource):
             model = model.model_copy(update={"list_points": _SERIAL_LIST_POINTS})
@@ -36,7 +42,6 @@ class Keithley2400(KeithleySCPI):
             *scpi.ranging(f":SOUR:{source}", settings.source_range),
             *scpi.ranging(f":SENS:{sense}", settings.measure_range),
             f":SOUR:SWE:RANG {'AUTO' if settings.source_range is None else 'FIX'}",
-            *([f":SOUR:DEL {digits(settings.delay)}"] if settings.delay else []),
         ]
         return scpi.set_up(self.link, commands, [f":SENS:{sense}:PROT?"], replies.number)
 
@@ -45,18 +50,20 @@ class Keithley2400(KeithleySCPI):
 
     def read(self) -> IVReading:
         settings = self.settings
-        commands = [f":SOUR:{FUNCTIONS[settings.source]}:MODE FIX", *_trigger(settings, 1)]
+        commands = [f":SOUR:{FUNCTIONS[settings.source]}:MODE FIX", *_timing(settings, 1), ":READ?"]
         return self._measure(commands, settings, 1, may_stop=False)[0]
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
         source = FUNCTIONS[settings.source]
+        stop_at_compliance = stop_at_compliance and len(levels) > 1
         commands = [
             f":SOUR:LIST:{source} {','.join(map(digits, levels))}",
             f":SOUR:{source}:MODE LIST",
             f":SOUR:SWE:CAB {'LATE' if stop_at_compliance else 'NEV'}",
-            *_trigger(settings, len(levels)),
+            *_timing(settings, len(levels)),
+            ":READ?",
             *([] if stop_at_compliance else _hold(settings.source, levels[-1])),
         ]
         readings = self._measure(commands, settings, len(levels), may_stop=stop_at_compliance)
@@ -65,6 +72,27 @@ class Keithley2400(KeithleySCPI):
             with suppress(InstrumentError):
                 self.write_level(settings.source, levels[len(readings) - 1])
         return readings
+
+    def ramp(self, levels: Sequence[float], dwell: float) -> list[IVReading]:
+        """Take the first few of `levels` [V], each for `dwell` [s] and read at its end.
+
+        Each is set as the fixed level. A list that is cut short would jump back to its start.
+        """
+
+        def parse(*answers: str) -> list[IVReading]:
+            readings = replies.iv_readings(",".join(answers[:-1]), len(levels), _COMPLIANCE)
+            self.require_on(replies.flag(answers[-1]))
+            return readings
+
+        settings, levels = self.settings, levels[:_RAMP_STEPS]
+        self.model.check(settings, levels)
+        # A cycle of 60 Hz mains is the least that its reading adds.
+        step = replace(settings, nplc=1.0, delay=round(max(dwell - 1 / 60, 0.0), 4))
+        commands = [":SOUR:VOLT:MODE FIX", *_timing(step, 1)]
+        for level in levels:
+            commands += [f":SOUR:VOLT {digits(level)}", ":READ?"]
+        commands.append(":OUTP?")
+        return scpi.ask(self.link, commands, parse, seconds=self.longest(step, len(levels)))
 
     def _measure(
         self, commands: list[str], settings: SourceSettings, count: int, *, may_stop: bool
@@ -80,9 +108,10 @@ class Keithley2400(KeithleySCPI):
         return scpi.ask(self.link, [*commands, ":OUTP?"], parse, seconds=seconds)
 
 
-def _trigger(settings: SourceSettings, count: int) -> list[str]:
+def _timing(settings: SourceSettings, count: int) -> list[str]:
+    delay = f":SOUR:DEL {digits(settings.delay)}" if settings.delay else ":SOUR:DEL:AUTO ON"
     # One integration time serves both functions.
-    return [f":SENS:CURR:NPLC {digits(settings.nplc)}", f":TRIG:COUN {count}", ":READ?"]
+    return [delay, f":SENS:CURR:NPLC {digits(settings.nplc)}", f":TRIG:COUN {count}"]
 
 
 def _hold(source: Quantity, level: float) -> list[str]:

@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+from pnlab.drivers.roles import TransientError
 from pnlab.drivers.smu_biased_lcr import SMUBiasedMeter
 from pnlab.measure.limits import steps_between
 from pnlab.measure.next_point import at_limit
 from pnlab.measure.session import RunSession
 from pnlab.measure.sweep_tables import SweepTable
+
+# [s]; neither breakdown nor Ctrl-C can end the steps that an SMU times itself.
+_LONGEST_TIMED_STEP = 0.1
 
 
 class BiasOutput:
@@ -23,7 +27,8 @@ class BiasOutput:
             self.driver = SMUBiasedMeter(self.driver, bench.measuring("smu"), sweep.compliance)
         self.level = 0.0
         self._session, self._key, self._limits = session, sweep.biased_by, bench.file.limits
-        self._settings = None
+        self._settings: Any = None
+        self._ramps = hasattr(self.driver, "ramp") and self._limits.step_time <= _LONGEST_TIMED_STEP
 
     def call(self, method: str, *args: Any, **keys: Any) -> Any:
         """Call a method of the driver, with retries."""
@@ -40,8 +45,13 @@ class BiasOutput:
             self._settings = settings
 
     def switch_off(self) -> None:
-        if self._settings:
-            session = self._session
+        session, volts = self._session, getattr(self._settings, "source", None) == "voltage"
+        if volts and abs(self.level) <= self._limits.step:
+            if self.level:
+                self.set_level(0.0)
+            self.call("switch_off")
+            session.bench.live.discard(self._key)
+        elif self._settings:
             session.attempt(self.driver, session.bench.switch_off, self._key, settled=True)
         self._settings, self.level = None, 0.0
 
@@ -56,6 +66,29 @@ class BiasOutput:
     def step(self, level: float) -> None:
         self.set_level(level)
         self._session.wait(self._limits.step_time)
+
+    def ramp(self, levels: Sequence[float]) -> Any:
+        """Step through the first of `levels`, or the first few if the SMU times them itself.
+
+        Returns the reading at `level`, where it stays. That is the first one at a limit, if any is.
+        """
+        session = self._session
+        session.interrupts.check()
+        if not self._ramps:
+            return self.step_and_read(levels[0])
+        try:
+            readings = self.driver.ramp(levels, self._limits.step_time)
+        except TransientError as error:
+            # To repeat the steps would be a jump back.
+            session.note(f"{error} The ramp goes on step by step.")
+            self._ramps, found = False, self.call("state").level
+            return self.step_and_read(min([self.level, *levels], key=lambda v: abs(v - found)))
+        for level, reading in zip(levels, readings, strict=False):
+            self.level = level
+            if at_limit(reading.flags):
+                self.set_level(level)
+                break
+        return reading
 
     def step_and_read(self, level: float) -> Any:
         """`step` with a reading, in one exchange that counts towards the step's time."""

@@ -139,12 +139,16 @@ class _Sweeper:
 
     def _approach(self, point: SweepPoint) -> list[Reading]:
         """Step up to `point`. Breakdown on the way ends that, and is recorded in its place."""
-        for level in self.output.steps_to(point.level) if self._in_steps else ():
-            if level >= min(self.output.level, 0):
-                self.output.step(level)
-            elif at_limit((taken := self.output.step_and_read(level)).flags):
+        output = self.output
+        levels = output.steps_to(point.level) if self._in_steps else []
+        while levels:
+            if levels[0] >= min(output.level, 0):
+                output.step(levels[0])
+            elif at_limit((taken := output.ramp(levels)).flags):
                 temperature, now = self._stage.temperature(), self._session.elapsed()
-                return [self._reading(taken, point._replace(level=level), temperature, now)]
+                return [self._reading(taken, point._replace(level=output.level), temperature, now)]
+            if output.level in levels:
+                del levels[: levels.index(output.level) + 1]
         return []
 
     def _when_due(self, chunk: list[SweepPoint]) -> list[SweepPoint]:

@@ -70,7 +70,4 @@ RECOVER_2400 = ((":ABOR", None), ("*IDN?", IDN_2400))
 
 
 def configure_2400(kept="1.000000E-03"):
-    return (
-        (":OUTP OFF", f"0;{NO_ERROR}"),
-        (":SENS:CURR:PROT?", f"{kept};{NO_ERROR}"),
-    )
+    return ((":SENS:CURR:PROT?", f"{kept};{NO_ERROR}"),)

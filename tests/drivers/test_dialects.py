@@ -106,7 +106,7 @@ def test_2400_is_never_set_past_the_level_at_which_its_sweep_stopped():
 def test_2400_rear_terminals_survive_the_reset():
     bus = Scripted(HELLO_2400[0], (":ROUT:TERM?", f"REAR;{NO_ERROR}"), *configure_2400())
     configured(bus)
-    assert bus.sent[3].startswith("*RST;:ROUT:TERM REAR;")
+    assert bus.sent[2].startswith("*RST;:ROUT:TERM REAR;")
 
 
 def test_2400_messages_fit_its_input_buffer_on_rs232():

@@ -334,3 +334,24 @@ def test_a_run_works_off_the_main_thread(tmp_path):
     thread.start()
     thread.join()
     assert lab.record["status"] == "complete"
+
+
+def test_a_ramp_that_the_smu_times_dwells_on_each_step_and_leaves_breakdown_at_once(tmp_path):
+    lab = Lab(tmp_path, SMU, device=zener(BV=7.0))
+    data = lab.run({**DEEP, "start": -30, "stop": 0, "points": 11, "check": False})
+    assert list(data["V set (V)"]) == [-8, -6, -3, 0]
+    # Six steps: the fourth is in breakdown, and two more are in its message.
+    assert 0.6 < data["time (s)"][0] < 0.7
+    assert data["time (s)"][1] - data["time (s)"][0] < 0.1
+
+
+@pytest.mark.parametrize("fault", ["timeout", "garbled"])
+@pytest.mark.parametrize("at", range(12, 18))
+def test_a_fault_in_such_a_ramp_causes_no_jump_and_loses_no_delay(tmp_path, fault, at):
+    lab = Lab(tmp_path, SMU)
+    lab.simulation.inject(fault, at=at)
+    data = lab.run({"kind": "iv", "values": [-20, -19], "delay": 3, "check": False})
+    assert list(data["V (V)"].round(2)) == [-20, -19]
+    assert data["time (s)"].diff()[1] > 3
+    assert lab.simulation.stress.step <= 2.001
+    assert "step by step" in lab.notes
