@@ -1,9 +1,10 @@
 """Memory and processor time over a run of a million readings, without the analysis after it.
 
-    python benchmarks/run_million.py [READINGS]
+    python benchmarks/run_million.py [READINGS | log]
 
 Memory is the number of blocks that Python has allocated and, where the system tells it, the
-process's peak size. The time includes the simulated instrument's.
+process's peak size. The time includes the simulated instrument's. `log` watches three
+thermometers every 10 s for three days.
 """
 
 import sys
@@ -11,7 +12,10 @@ import tempfile
 import time
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
 import pnlab
+from tests.measure.lab import DIODES, FULL, Lab
 
 PARTS = 10
 
@@ -25,7 +29,8 @@ def peak_megabytes():
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def main(readings=1_000_000):
+def main(what=1_000_000):
+    readings = 3 * 3 * 8640 if what == "log" else int(what)
     part, marks = readings // PARTS, [(time.process_time(), 0, 0.0)]
 
     def mark(reading):
@@ -33,7 +38,10 @@ def main(readings=1_000_000):
             marks.append((time.process_time(), sys.getallocatedblocks(), peak_megabytes()))
 
     procedure = {"kind": "iv", "start": 0.2, "stop": 0.6, "points": readings}
-    with tempfile.TemporaryDirectory() as scratch, pnlab.open_bench() as bench:
+    if what == "log":
+        procedure = {"kind": "thermometer", "log": {"interval": 10, "duration": "72 h"}}
+    tables = DIODES if what == "log" else FULL
+    with tempfile.TemporaryDirectory() as scratch, Lab(scratch, tables).open() as bench:
         out = Path(scratch, "run")
         pnlab.run(procedure, bench, out, on_reading=mark, progress=False, analyse=False)
 
@@ -48,4 +56,4 @@ def main(readings=1_000_000):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

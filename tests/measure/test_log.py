@@ -9,6 +9,7 @@ import pytest
 
 import pnlab
 from pnlab import InputError, PnlabError
+from pnlab.drivers import known_models
 from pnlab.workflow.running import describe_plan
 from tests.measure.lab import DIODES, FULL, QUICKLY, SMU, Lab
 from tests.measure.test_resuming import crash
@@ -239,3 +240,19 @@ def test_the_dry_run_describes_a_log(tmp_path):
         ramp, watch = describe_plan(RAMP, bench), describe_plan(log(stop=10), bench)
     assert "every 10 s, from 300 K to 280 K at 2 K/min" in ramp
     assert ["DB, DC, DD" in ramp, "10 min" in ramp, "not known" in watch] == [True] * 3
+
+
+@pytest.mark.parametrize("model", known_models("temperature"))
+def test_each_lake_shore_ramps_a_log_or_says_that_it_can_only_watch(tmp_path, model):
+    resource = Lab(tmp_path).simulation.resources[model]
+    limits = "[limits]\ntemperature = [77, 350]"
+    lab = Lab(tmp_path, f'{SMU}[temperature]\nresource = "{resource}"\n{limits}')
+    if known_models("temperature")[model].loops:
+        assert lab.run(log(stop=303, ramp=10))["T (K)"].max() == pytest.approx(303, abs=0.1)
+    else:
+        with pytest.raises(InputError, match="has no heater"):
+            lab.run(log(stop=303, ramp=10))
+        assert len(lab.run(log(duration=20))) == 5
+    assert (lab.is_safe, lab.simulation.errors(model)) == (True, [])
+    with lab.open() as bench:
+        bench.all_off()
