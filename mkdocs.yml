@@ -51,6 +51,7 @@ nav:
       - first-bench.md
       - separate-meters.md
       - running.md
+      - ui.md
       - safety.md
       - adding-an-instrument.md
       - simulated-bench.md

@@ -1,19 +1,19 @@
 """Remakes docs/pictures from the tutorials' own commands. Screenshots need Chromium.
 
-python docs/tools/pictures.py [NAME...]
+python -m docs.tools.pictures [NAME...]
 """
 
-import shutil
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-from examples import python, run_examples
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
 
 import pnlab
+from docs.tools.examples import run_examples
+from tests.ui import harness
 
 DOCS = Path(__file__).resolve().parents[1]
 
@@ -36,20 +36,23 @@ def calibration(folder):
     return first.result
 
 
-def report(folder, picture):
-    python(folder, "-m", "pnlab", "demo", "--out", "demo")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 768})
-        page.goto((folder / "demo/report.html").as_uri())
-        page.screenshot(path=picture)
+def browser(folder, picture):
+    with harness.serving(folder) as app, sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=harness.CHROMIUM)
+        page = chromium.new_page(viewport=harness.SCREEN)
+        page.goto(app.url)
+        harness.field(page, "sample").fill("D1")
+        harness.press(page, "Start")
+        page.wait_for_selector(".plot .point", timeout=120_000)
+        page.mouse.move(0, 700)
+        page.screenshot(path=picture, animations="disabled")
 
 
 PICTURES = {
     "first-diode": partial(tutorial, partial(iv_fit, "runs/d1"), ["semilog", "ideality"]),
     "lab-file": partial(tutorial, partial(iv_fit, "d1.csv"), ["semilog", "residuals"]),
     "thermometer": partial(tutorial, calibration, ["voltage", "uncertainty"]),
-    "report": report,
+    "ui": browser,
 }
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from pnlab import __version__
-from pnlab.core.errors import PnlabError, SpecError, printable
+from pnlab.core.errors import PnlabError, SpecError, explanation
 from pnlab.core.kinds import load
 
 _COMMANDS = (
@@ -29,6 +29,7 @@ _COMMANDS = (
     "batch",
     "doctor",
     "sim",
+    "ui",
 )
 _SHARED_MODULES = {"init": "demo"}
 _INTERRUPTED = 130
@@ -76,9 +77,8 @@ class _Commands(click.Group):
 
 
 def _explain(message: str, error: BaseException) -> None:
-    lines = "\n".join([message, *getattr(error, "__notes__", [])]).split("\n")
     try:
-        click.echo("\n".join(map(printable, lines)), err=True)
+        click.echo(explanation(message, error), err=True)
     except OSError:
         # The terminal is closed. What is still buffered would change the exit status.
         for stream in (sys.stdout, sys.stderr):

@@ -1,0 +1,1 @@
+"""`pnlab ui`: pages over `workflow`, with no logic of their own."""

@@ -1,0 +1,79 @@
+"""The report's Matplotlib plots, as Plotly figures that the browser can zoom."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+MOST_POINTS = 2000  # more make a redraw slow, and look the same
+# In place of black: readable on the light and on the dark page.
+_INK = "#767f88"
+# In place of NiceGUI's own resizing, which raises an error when a plot is removed or hidden.
+RESIZE_SCRIPT = """<script>addEventListener("resize", () => {
+  for (const plot of document.querySelectorAll(".js-plotly-plot"))
+    if (plot.offsetParent) getElement(plot).Plotly.Plots.resize(plot);
+})</script>"""
+_DASHES = {"-": "solid", "--": "dash", ":": "dot"}
+_SYMBOLS = {"x": "x", "s": "square", "^": "triangle-up", "v": "triangle-down", "D": "diamond"}
+
+
+def from_matplotlib(draw: Callable[[Axes], object]) -> dict[str, Any]:
+    """The lines and points that `draw` makes. Shaded bands are left out."""
+    ax = Figure().add_subplot()
+    draw(ax)
+    traces = [_trace(line) for line in ax.lines if line.get_transform() is ax.transData]
+    return figure(traces, _axis(ax.xaxis), _axis(ax.yaxis))
+
+
+def figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> dict[str, Any]:
+    look = {"gridcolor": "#8883", "zeroline": False, "exponentformat": "power"}
+    layout = {
+        "xaxis": look | x,
+        "yaxis": look | y,
+        "margin": {"l": 85, "r": 10, "t": 20, "b": 45},
+        "paper_bgcolor": "#0000",
+        "plot_bgcolor": "#0000",
+        "font": {"color": _INK, "size": 13},
+        "legend": {"y": 0.5},
+        "modebar": {"bgcolor": "#0000", "color": _INK, "activecolor": _INK},
+        "selectdirection": "h",
+    }
+    buttons = [["toImage", "resetScale2d"]]
+    config = {"displaylogo": False, "modeBarButtons": buttons, "responsive": False}
+    return {"data": traces, "layout": layout, "config": config}
+
+
+def _trace(line: Line2D) -> dict[str, Any]:
+    points, label = np.asarray(line.get_xydata()), str(line.get_label())
+    x, y = points[:: 1 + len(points) // MOST_POINTS].T
+    colour = to_hex(line.get_color()).replace("#000000", _INK)
+    return {
+        "x": x.tolist(),
+        "y": y.tolist(),
+        "name": html.escape(label, quote=False),  # Plotly would read tags in a file's name
+        "zorder": round(line.get_zorder()),
+        "showlegend": not label.startswith("_"),
+        "mode": "markers" if line.get_linestyle() == "None" else "lines",
+        "opacity": line.get_alpha() or 1,
+        "marker": {"color": colour, "size": 1.7 * line.get_markersize(),
+                   "symbol": _SYMBOLS.get(str(line.get_marker()), "circle")},
+        "line": {"color": colour, "width": 1.5 * line.get_linewidth(),
+                 "dash": _DASHES.get(str(line.get_linestyle()), "dashdot")},
+    }  # fmt: skip
+
+
+def _axis(axis: Axis) -> dict[str, Any]:
+    limits = np.asarray(axis.get_view_interval())
+    return {
+        "title": {"text": html.escape(axis.get_label_text(), quote=False)},
+        "type": axis.get_scale(),
+        "range": (np.log10(limits) if axis.get_scale() == "log" else limits).tolist(),
+    }

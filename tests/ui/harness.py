@@ -1,0 +1,78 @@
+"""`pnlab ui` as a process of its own, and Chromium to use it with."""
+
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+from pnlab.sim import Server, SimulatedBench
+
+CHROMIUM = shutil.which("chromium")
+SCREEN = {"width": 1366, "height": 768}
+
+
+@contextmanager
+def serving(folder, *options):
+    command = [sys.executable, "-m", "pnlab", "ui", "--no-browser", *options]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            url = process.stdout.readline().split()[-1]
+            origin, token = url.split("/?token=")
+            yield SimpleNamespace(
+                url=url, origin=origin, token=token, folder=folder, process=process
+            )
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def instruments_on_sockets(folder):
+    """A simulated bench in this process, whose outputs can be seen, and its bench.toml."""
+    bench = SimulatedBench()
+    with Server(bench) as server:
+        server.write_bench(folder / "bench.toml")
+        yield bench
+
+
+def field(page, label):
+    return page.get_by_label(label, exact=True)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def start_long_sweep(page, points):
+    field(page, "stop").fill("0.6 V")
+    field(page, "points").fill(str(points))
+    page.get_by_text(f"up to {points}").wait_for()
+    press(page, "Start")
+
+
+def drop(page, zone, texts):
+    """Drags files, given by name and text, onto a drop zone."""
+    page.wait_for_function("window.did_handshake")
+    files = page.evaluate_handle(
+        """texts => {
+            const transfer = new DataTransfer();
+            for (const [name, text] of texts) transfer.items.add(new File([text], name));
+            return transfer;
+        }""",
+        [list(pair) for pair in texts.items()],
+    )
+    target = page.locator(".q-uploader", has_text=f"{zone}:")
+    target.dispatch_event("dragover", {"dataTransfer": files})
+    target.locator(".q-uploader__dnd").dispatch_event("drop", {"dataTransfer": files})
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        press(page, name)
+    return started.value.path().read_text(encoding="utf-8")
+
+
+def value_of(page, name):
+    heading = page.get_by_role("rowheader", name=re.compile(f"^{name} "))
+    return page.locator(".answer tr", has=heading).locator(".measured")

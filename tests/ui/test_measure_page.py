@@ -1,0 +1,122 @@
+import json
+import re
+import signal
+import time
+
+import pytest
+
+from tests.ui.harness import (
+    field,
+    instruments_on_sockets,
+    press,
+    serving,
+    start_long_sweep,
+    value_of,
+)
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+ENDLESS = 10_000_000
+
+
+@pytest.fixture
+def lab(tmp_path):
+    with (
+        instruments_on_sockets(tmp_path) as bench,
+        serving(tmp_path, "--bench", "bench.toml") as app,
+    ):
+        app.bench = bench
+        yield app
+
+
+def record(app):
+    (file,) = app.folder.glob("runs/*/run.json")
+    return json.loads(file.read_text(encoding="utf-8"))
+
+
+def readings_shown(page, more_than=0):
+    number = "+document.getElementById('latest-reading')?.innerText.match(/\\d+/)"
+    return page.wait_for_function(f"{number} > {more_than} && {number}").json_value()
+
+
+def test_the_keyboard_alone_gives_a_measured_and_fitted_diode(page, app):
+    page.goto(app.url)
+    expect(page.get_by_text("Simulated bench", exact=True)).to_be_visible()
+    expect(page.locator(".plan")).to_contain_text("20 mW")  # 2 V at 10 mA
+    start = page.get_by_role("button", name="Start")
+    expect(start).to_be_enabled()
+    for _ in range(7):
+        page.keyboard.press("Tab")
+    expect(start).to_be_focused()
+    page.keyboard.press("Enter")
+    assert float(value_of(page, "n").inner_text().split()[0]) == pytest.approx(1, abs=0.02)
+    assert list(app.folder.glob("runs/iv-*/report.html"))
+
+
+def test_a_plan_past_the_limits_cannot_be_started(page, app):
+    page.goto(app.url)
+    field(page, "compliance").fill("1 A")
+    expect(page.get_by_role("alert")).to_contain_text("limit")
+    expect(page.get_by_role("button", name="Start")).to_be_disabled()
+    field(page, "compliance").fill("10 mA")
+    expect(page.get_by_role("button", name="Start")).to_be_enabled()
+
+
+def test_a_sweep_is_watched_outlives_its_tab_and_stops_with_the_outputs_off(page, lab):
+    page.goto(lab.url)
+    start_long_sweep(page, ENDLESS)
+    seen = readings_shown(page, readings_shown(page))
+    assert lab.bench.outputs_on == ["keithley-2400"]
+
+    page.goto("about:blank")
+    page.goto(lab.url)
+    readings_shown(page, readings_shown(page, seen))
+    expect(page.locator(".live .point").first).to_be_attached()
+    expect(page.get_by_role("button", name="Start")).to_be_disabled()
+
+    page.get_by_role("link", name="Analyse").click()
+    page.wait_for_function("location.href.endsWith('analyse') && window.did_handshake")
+    press(page, "Stop")
+    expect(page.locator("#run-status")).to_contain_text("interrupted")
+    assert lab.bench.outputs_on == []
+    assert record(lab)["status"] == "interrupted"
+    page.get_by_role("link", name="Measure").click()
+    expect(page.get_by_role("alert")).to_contain_text("All outputs are off")
+
+
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+def test_the_outputs_go_off_however_the_server_ends(page, lab, ending):
+    page.goto(lab.url)
+    start_long_sweep(page, ENDLESS)
+    readings_shown(page)
+    page.goto("about:blank")
+    lab.process.send_signal(getattr(signal, ending))
+    lab.process.wait(120)
+    deadline = time.monotonic() + (120 if ending == "SIGKILL" else 0)
+    while record(lab)["status"] == "running" and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert (record(lab)["status"], lab.bench.outputs_on) == ("interrupted", [])
+
+
+def test_a_prompt_is_a_dialog_that_survives_a_reload(page, tmp_path):
+    with serving(tmp_path) as app:
+        page.goto(app.url)
+        field(page, "procedure").click()
+        page.get_by_role("option", name="cv").click()
+        expect(page.locator(".plan")).to_contain_text("C-V")
+        page.get_by_text("More settings").click()
+        field(page, "correction").click()
+        page.get_by_role("option", name="open", exact=True).click()
+        expect(page.locator(".plan")).to_contain_text("open correction")
+        press(page, "Start")
+        expect(page.get_by_role("dialog")).to_contain_text("open")
+        first = page.locator("#question").inner_text()
+        page.reload()
+        expect(page.locator("#question")).to_have_text(first)
+        page.wait_for_function("window.did_handshake")
+        page.wait_for_timeout(700)  # sooner is taken for a double click
+        press(page, "Continue")
+        expect(page.locator("#question")).not_to_have_text(first)
+        page.wait_for_timeout(700)  # sooner is taken for a double click
+        press(page, "Continue")
+        expect(value_of(page, "ND")).to_contain_text(re.compile(r"\(9\.9.*e15|\(1\.00.*e16"))
