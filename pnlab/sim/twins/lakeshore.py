@@ -25,6 +25,7 @@ _SENSOR_NOISE = 2e-6
 _SAVE_TIME = 3.0
 # The digits of a longer number are lost, and its exponent with them.
 _LONGEST_NUMBER = 15
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?"
 _INVALID, _TOO_COLD, _TOO_HOT, _SENSOR_OVER = 1, 16, 32, 128
 _CLOSED_LOOP = (1, 2)
 _KELVIN, _CELSIUS = 1, 2
@@ -72,6 +73,8 @@ class LakeShoreTwin(Twin):
         self._defaults: dict[str, str] = {}
         # Each command's action, and its parameters: input, output, number or text.
         self._commands: dict[str, tuple[Callable[..., Any], str]] = {}
+        # The lowest and the highest reading of each input that a program has asked for [K].
+        self._seen: dict[str, tuple[float, float]] = {}
         self._declare_common()
         self._declare_stored()
         for name in definition.facts.get("resistor_inputs", ()):
@@ -126,7 +129,7 @@ class LakeShoreTwin(Twin):
                 raise RefusalError(-222)
             return found[0]
         text = text[:_LONGEST_NUMBER]
-        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
+        if not re.fullmatch(_NUMBER, text):
             raise RefusalError(-104)
         return float(text)
 
@@ -152,6 +155,11 @@ class LakeShoreTwin(Twin):
             "CRDG?": (partial(self._show, partial(temperature, ZERO_CELSIUS)), "T"),
             "SRDG?": (partial(self._show, self._sensor_units), "T"),
             "RDGST?": (lambda name: f"{self._sense(name)[1]:03}", "I"),
+            "MDAT?": (self._extremes, "I"),
+            "MNMXRST": (self._seen.clear, ""),
+            "ALARMST?": (lambda name: ",".join(f"{each:d}" for each in self._alarms(name)), "I"),
+            "RELAYST?": (self._relay, "N"),
+            "SCAL": (curves.soft_calibrate, "NNTNNnnnn"),
             "INCRV": (self._assign, "IN"),
             "INCRV?": (lambda name: f"{self._curve_number(name):02}", "I"),
             "CRVDEL": (curves.delete, "N"),
@@ -209,7 +217,7 @@ class LakeShoreTwin(Twin):
         """A field that is left empty keeps its value."""
         stored, fields = self._fields(name, *parameters[:owners]), parameters[owners:]
         for text, default in zip(fields, self._defaults[name].split(","), strict=False):
-            if text and not default.isalpha():
+            if text and re.fullmatch(_NUMBER, default):
                 self._parse("n", text)
         stored[: len(fields)] = [new or old for new, old in zip(fields, stored, strict=False)]
         self._control()
@@ -276,7 +284,26 @@ class LakeShoreTwin(Twin):
         kelvin = self._curves.get(number).temperature(self._volts(name))
         if math.isinf(kelvin):
             return 0.0, _TOO_HOT if kelvin > 0 else _TOO_COLD
+        low, high = self._seen.get(name, (kelvin, kelvin))
+        self._seen[name] = min(low, kelvin), max(high, kelvin)
         return kelvin, 0
+
+    def _extremes(self, name: str) -> str:
+        self._sense(name)
+        return ",".join(f"{kelvin:+08.3f}" for kelvin in self._seen.get(name, (0, 0)))
+
+    def _alarms(self, name: str) -> tuple[bool, bool]:
+        """High and low. They do not latch."""
+        on, high, low = map(float, self._fields("ALARM", name)[:3])
+        kelvin = self._sense(name)[0]
+        return bool(on) and kelvin > high, bool(on) and kelvin < low
+
+    def _relay(self, number: float) -> int:
+        mode, name, kind = self._fields("RELAY", number)
+        if float(mode) != 2:
+            return int(float(mode))
+        high, low = self._alarms(self._parse("i", name))
+        return int({0: low, 1: high}.get(int(float(kind)), high or low))
 
     def _show(self, read: Callable[[str], str], name: str) -> str:
         every = name == "0" and len(self._inputs) > 2

@@ -71,6 +71,17 @@ class CurveMemory:
         curve.name, curve.serial, curve.format = name[:15], serial[:10], int(form)
         curve.limit, curve.coefficient = limit, int(coefficient)
 
+    def soft_calibrate(self, standard: float, number: float, serial: str, *pairs: float) -> None:
+        """A curve through the given (K, sensor units) pairs alone, without the standard's shape."""
+        points = sorted(zip(pairs[1::2], pairs[::2], strict=False))
+        self.delete(number)
+        is_diode = standard == 1
+        self.write_header(
+            number, "SoftCal", serial, 2 if is_diode else 3, 475.0, 1 if is_diode else 2
+        )
+        for index, point in enumerate(points, 1):
+            self.write_point(number, index, *point)
+
     def header(self, number: float) -> str:
         curve = self.get(number)
         coefficient, table = curve.coefficient, curve.table()

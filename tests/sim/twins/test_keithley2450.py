@@ -63,3 +63,70 @@ def test_a_program_may_choose_the_screen(bench, connect):
     screens = ("SWIPE_USER", "HOME_LARG", "home_large_reading", "GRAPh", "WEATHER")
     connect("keithley-2450", *(f":DISP:SCR {screen}" for screen in screens))
     assert codes(bench, "keithley-2450") == [-141]
+
+
+def test_the_first_message_chooses_the_command_set_until_lang_sets_it(bench, connect):
+    smu = connect(K2450, "*RST", "smu.source.level = 0.5")
+    assert smu.query("*LANG?") == "TSP"
+    smu.write(":OUTP ON")
+    smu.write("*LANG SCPI")
+    assert (smu.query(":SOUR:VOLT?"), codes(bench, K2450)) == ("5.000000E-01", [-285])
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"),
+    [
+        ("print(smu.source.func, smu.source.output)", "smu.FUNC_DC_VOLTAGE\tsmu.OFF"),
+        ("smu.measure.func=smu.FUNC_DC_VOLTAGE smu.measure.nplc=2 smu.measure.func="
+         "smu.FUNC_DC_CURRENT print(smu.measure.nplc, "
+         "smu.measure.getattribute(smu.FUNC_DC_VOLTAGE, smu.ATTR_MEAS_NPLC))", "1\t2"),
+        ("smu.source.level=300 print(smu.source.level, (eventlog.next()))", "0\t-222"),
+        ("b=buffer.make(10) smu.measure.count=12 smu.measure.read(b) print(b.n)", "10"),
+        ("smu.measure.limit[1].enable=1 smu.measure.limit[1].low.value=0.5 smu.measure.read() "
+         "print(smu.measure.limit[1].fail)", "smu.FAIL_LOW"),
+        ("for i=1,20 do b=buffer.make(1e6) b=nil collectgarbage() end print(eventlog.getcount())",
+         "0"),
+    ],
+)  # fmt: skip
+def test_tsp_names_act_as_their_scpi_commands(connect, script, printed):
+    assert connect(K2450).query(script) == printed
+
+
+def test_a_tsp_sweep_follows_a_configuration_list(bench, connect):
+    smu = connect(
+        K2450,
+        "smu.source.ilimit.level=0.01 smu.source.configlist.create('mine')",
+        "for _, v in ipairs({0.5, 0.4}) do smu.source.level=v "
+        "smu.source.configlist.store('mine') end",
+        "smu.source.sweeplist('mine', 1, 0.01, 2) trigger.model.initiate() waitcomplete()",
+    )
+    found = smu.query_ascii_values("printbuffer(1, defbuffer1.n, defbuffer1.readings)")
+    assert (found, bench.outputs_on) == (current_at(bench, [0.5, 0.4] * 2), [])
+
+
+@pytest.mark.parametrize(
+    ("model", "readings"),
+    [
+        ('LOAD "SimpleLoop",7', 7),
+        ('LOAD "DurationLoop",1,0.2', 5),
+        ('CONT OFF;:TRAC:POIN 10;:TRIG:LOAD "LoopUntilEvent",COMM,60', 1 + 4),
+        ("BLOC:MEAS 1;:TRIG:BLOC:BRAN:COUN 2,5,1;:TRIG:BLOC:BRAN:COUN 3,3,1", 15),
+        ("BLOC:MEAS 1;:TRIG:BLOC:BRAN:LIM:CONS 2,BEL,1,2,4;:TRIG:BLOC:MEAS 3;:TRIG:BLOC:NOP 4", 1),
+        ("BLOC:MEAS 1;:TRIG:BLOC:BRAN:ONCE 2,1", 2),
+        ("TIM1:DEL 0.1;COUN 3;STAR:STIM NOT1;:TRIG:TIM1:STAT ON;:TRIG:BLOC:NOT 1,1;WAIT 2,TIM1;"
+         "MEAS 3;BRAN:COUN 4,3,2", 3),
+    ],
+)  # fmt: skip
+def test_a_trigger_model_takes_its_readings(bench, connect, model, readings):
+    smu = connect(K2450, f":TRIG:{model};:OUTP ON;:INIT", "*TRG")
+    bench.clock.sleep(0.5)
+    assert (int(smu.query("*WAI;:TRAC:ACT?")), codes(bench, K2450)) == (readings, [])
+
+
+def test_a_mapped_event_requests_service(connect):
+    smu = connect(
+        K2450, ":STAT:OPER:MAP 0,2732,2731;ENAB 1;*SRE 128", ':TRIG:LOAD "SimpleLoop",9;:INIT'
+    )
+    assert smu.read_stb() == 0
+    smu.wait_for_srq(5000)
+    assert smu.query(":TRAC:ACT?") == "9"

@@ -148,3 +148,58 @@ def test_a_script_has_no_files_no_python_and_no_bytecode(connect):
     names = "python,io,os.execute,debug,require,loadfile,load,getfenv,newproxy,('').dump"
     assert set(connect(K2612).query(f"print({names})").split("\t")) == {"nil"}
     assert connect(K2612).query(r"print(loadstring('\27Lua'))").startswith("nil")
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"),
+    [
+        ("print(1|4, 6&3, 5^^1, 1<<3, 0b101, 1 != 2, 'a|b')", "5|2|4|8|5|true|a|b"),
+        ("for key, value in arguments do print(key) end", "only"),
+        ("print(bit.getfield(13, 2, 3), bit.setfield(15, 2, 3, 5), bit.get(10, 4))", "6|11|8"),
+        ("digio.writeport(5) digio.writebit(2, 1) print(digio.readport())", "7"),
+        ("print(trigger.wait(0.1)) exit() print(2)", "false"),
+        ("print(node[1].smua == smua, makegetter(smua.measure, 'nplc')())", "true|1"),
+    ],
+)
+def test_tsps_own_syntax_and_library(bench, connect, script, printed):
+    smu = connect(K2612, "arguments = {only = 1} format.asciiprecision = 2")
+    fields = smu.query(script).split("\t")
+    assert "|".join(f"{float(f):g}" if "e+" in f else f for f in fields) == printed
+    assert codes(bench, K2612) == []
+
+
+@pytest.mark.parametrize(
+    ("call", "levels"),
+    [
+        ("SweepVLinMeasureI(smua, 0.4, 0.5, 1e-3, 3)", [0.4, 0.45, 0.5]),
+        ("SweepVLogMeasureI(smua, 0.32, 0.5, 0, 3)", [0.32, 0.4, 0.5]),
+        ("SweepVListMeasureI(smua, {0.5, 0.4, 0.45}, 0, 3)", [0.5, 0.4, 0.45]),
+        ("PulseVMeasureI(smua, 0, 0.5, 0.03, 0.1, 3)", [0.5] * 3),
+        ("b=smua.nvbuffer1 b.appendmode=1 smua.source.output=1 "
+         "ConfigPulseVMeasureISweepLin(smua, 0, 0.4, 0.5, 0.1, 0.03, 0.1, 3, b, 7) "
+         "InitiatePulseTest(7) smua.source.output=0", [0.4, 0.45, 0.5]),
+    ],
+)  # fmt: skip
+def test_a_factory_script_fills_the_buffer(bench, connect, call, levels):
+    smu = connect(K2612, call)
+    assert smu.query_ascii_values("printbuffer(1,3,smua.nvbuffer1)") == current_at(bench, levels)
+    assert (bench.outputs_on, codes(bench, K2612)) == ([], [])
+
+
+def test_the_end_of_a_sweep_requests_service(connect):
+    smu = connect(
+        K2612,
+        sweep("smua"),
+        "s = status.operation s.sweeping.enable = s.sweeping.SMUA s.sweeping.ptr = 0",
+        "s.sweeping.ntr = s.sweeping.SMUA s.enable = s.SWEEPING status.request_enable = status.OSB",
+        "smua.trigger.initiate()",
+    )
+    assert smu.read_stb() == 0
+    smu.wait_for_srq(5000)
+    limit = "status.measurement.current_limit"
+    assert smu.query_ascii_values(f"printnumber({limit}.event, {limit}.event)") == [2, 0]
+
+
+def test_a_power_limit_holds(bench, connect):
+    connect(K2612, "smua.source.limitp=0.01 smua.source.levelv=1 smua.source.output=1")
+    assert bench.stress.current == pytest.approx(0.01)
