@@ -50,8 +50,6 @@ class SweepConditions:
                 return getattr(self, name)
             case "area":
                 return 1.0 if self.sweep.per_area else self.area  # a density is that of 1 cm²
-            case "junction":
-                return self.device and self.device.junction
             case "bias":
                 return self.sweep.voltage
             case "frequency" | "current":

@@ -8,10 +8,17 @@ from pnlab.core.constants import thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
-from pnlab.theory.materials import find_material
+from pnlab.theory.materials import Material, find_material
 
 if TYPE_CHECKING:
     from pnlab.theory import Device
+
+
+def emitter(material: str | None, device: "Device | None") -> tuple[Material, bool, float]:
+    """The semiconductor under the contact, whether it is p-type, and its A* [A/cm²K²]."""
+    found = device.semiconductor if device and not material else find_material(material or "Si")
+    p_type = device is not None and device.ND is None and device.NA is not None
+    return found, p_type, (device and device.richardson) or found.richardson[p_type]
 
 
 def with_barrier(
@@ -27,9 +34,7 @@ def with_barrier(
     if (junction or (device and device.junction)) != "schottky":
         details = {**result.details, "material": find_material(material).label} if material else {}
         return replace(result, details=details) if details else result
-    found = device.semiconductor if device and not material else find_material(material or "Si")
-    p_type = device is not None and device.ND is None and device.NA is not None
-    richardson = (device and device.richardson) or found.richardson[p_type]
+    found, p_type, richardson = emitter(material, device)
     area, current = area or (device.area if device else None), result.parameters.get("Is")
     warnings, assumptions = result.warnings, result.assumptions
     if area is None:

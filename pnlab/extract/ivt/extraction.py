@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import replace
 from statistics import mode
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from pnlab.core.notice import Notice
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_positive, parse_quantity
+from pnlab.extract.iv.barrier import emitter
 from pnlab.extract.ivt import quantities
 from pnlab.extract.ivt.checks import check_not_celsius, doubts
 from pnlab.extract.ivt.joint_fit import JointFit, fit_richardson_law, fit_spice_law
@@ -37,7 +38,9 @@ from pnlab.extract.ivt.sweeps import (
     joined,
     split,
 )
-from pnlab.theory.materials import find_material
+
+if TYPE_CHECKING:
+    from pnlab.theory import Device
 
 _JUNCTIONS = ("pn", "abrupt", "graded", "hyperabrupt", "schottky")
 _USUAL_CURRENT = 1e-5
@@ -54,6 +57,7 @@ def extract_ivt(
     area: float | str | None = None,
     junction: str | None = None,
     material: str | None = None,
+    device: Device | None = None,
     flagged: ArrayLike | None = None,
 ) -> Result:
     """Fit I-V sweeps at several temperatures together, with Is ∝ T^(XTI/n)·exp(-Eg/nkT).
@@ -66,6 +70,7 @@ def extract_ivt(
     area : [cm²], for the Richardson constant
     junction : "schottky" asks for the barrier, its mean and spread, and the Richardson constant
     material : as in a device file. Its A* gives the spread where the series is too short to
+    device : gives the kind of junction, the material and A* where they are left out
     flagged : True for each reading to leave out
 
     Returns
@@ -86,7 +91,9 @@ def extract_ivt(
     if junction is not None and junction not in _JUNCTIONS:
         raise InputError(f'"{junction}" is not a junction. {suggest(str(junction), _JUNCTIONS)}')
     wanted, size = parse_positive(at_current, "A", "current"), parse_positive(area, "cm^2", "area")
-    known = find_material(material).richardson[0] if material else None
+    junction = junction or (device.junction if device else None)
+    semiconductor, _, richardson = emitter(material, device)
+    known = richardson if material or device else None
     sweeps, curves = _sweeps(temperature, voltage, current, flagged)
     diodes = [sweep for sweep in sweeps if sweep.is_diode]
     if len(diodes) < 2:
@@ -103,9 +110,11 @@ def extract_ivt(
         result = as_result(
             FittedSeries(diodes, joint, thermionic, wanted, size, schottky, known), curves
         )
-    named = {"material": find_material(material).label} if material else {}
-    warnings = (*doubts(sweeps, wanted), *result.warnings)
-    result = replace(result, warnings=warnings, details={**result.details, **named})
+    result = replace(
+        result,
+        warnings=(*doubts(sweeps, wanted), *result.warnings),
+        details={**result.details, **({"material": semiconductor.label} if material else {})},
+    )
     two_diodes = "recombination" in joint.fit.model
     return _completed(result, sweeps, as_two_diodes(diodes) if two_diodes else diodes)
 
