@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -98,6 +99,7 @@ def bench_of(role, model):
 
 def with_output_drop(folder, bench, procedure, clean, at):
     """The output drops at one transaction: no row that is marked ok may differ from `clean`."""
+    assert_like = partial(_assert_like, noise=3e-10)  # [A]; a 2420 has no range below 10 µA
     lab = Lab(folder, bench)
     lab.simulation.inject("interlock", at=at)
     try:
@@ -105,14 +107,14 @@ def with_output_drop(folder, bench, procedure, clean, at):
     except PnlabError as error:
         assert "open contact" not in str(error)
     else:
-        _assert_like(lab.data, clean)
+        assert_like(lab.data, clean)
         return "finished"
     assert lab.is_safe
     if (lab.out / "data.csv").exists() and len(data := lab.data):
         good = data[~data["flags"].str.contains("output-off")]
-        _assert_like(good, clean[: len(good)])
+        assert_like(good, clean[: len(good)])
     lab.simulation.mend()
-    _assert_like(lab.run(procedure, resume=True), clean)
+    assert_like(lab.run(procedure, resume=True), clean)
     return "stopped"
 
 
@@ -167,7 +169,7 @@ def _assert_on_disk(lab, received, cut_short=False):
         assert not received
 
 
-def _assert_like(data, clean):
+def _assert_like(data, clean, noise=3e-11):
     """A reply that was taken for another's would put a value in the wrong row."""
     same = [name for name in clean if name in ("sweep", "point", "flags") or " set " in name]
     pd.testing.assert_frame_equal(data[same], clean[same])
@@ -176,7 +178,7 @@ def _assert_like(data, clean):
     if "C (F)" in clean:
         np.testing.assert_allclose(data["C (F)"], clean["C (F)"], rtol=0.01)
     else:
-        np.testing.assert_allclose(data["I (A)"], clean["I (A)"], rtol=0.3, atol=3e-11)
+        np.testing.assert_allclose(data["I (A)"], clean["I (A)"], rtol=0.3, atol=noise)
 
 
 def start(folder, *words):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pnlab.core.errors import printable
+
 FORMAT = 1
 RECORD = "run.json"
 DATA = "data.csv"
@@ -82,7 +84,7 @@ def parse_row(cells: Sequence[str], fields: Sequence[str | None]) -> Reading:
             if name == "flags":
                 values[name] = () if cell in (_UNFLAGGED, "") else tuple(cell.split("+"))
             elif name == "thermometer":
-                values[name] = cell
+                values[name] = printable(cell)
             elif name in ("sweep", "point"):
                 values[name] = int(cell)
             elif name and (cell or name in ("voltage", "time")):
