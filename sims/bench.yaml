@@ -14,6 +14,8 @@
 #   shunts          resistance of each current range
 #   outputs         of a supply: highest voltage, highest current, and the voltage's step
 #   reading_times   of an LCR meter: short, medium and long
+#   settling        the automatic delay on each of the lowest current ranges (A, s)
+#   quiet_time      after a command on RS-232, during which a message is lost
 #   serial          baud rate, data bits, parity (0 none, 1 odd); 9600, 8, 0 if left out
 spec: "1.1"
 
@@ -38,6 +40,24 @@ devices:
       default_nplc: 1
       overhead: 5e-4
       range_compliance: yes
+
+  # This and the adapter have no address on the default bench.
+  keithley-2400-old:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2400,SIM2400,C12   Jun  5 1998 10:14:02/A02  /F/D"}
+      - *no-options
+    twin:
+      like: keithley-2400
+      old_firmware: yes
+
+  prologix:
+    eom: {GPIB INSTR: {q: "\n", r: "\n"}}
+    dialogues:
+      - {q: "++ver", r: "Prologix GPIB-ETHERNET Controller version 01.06.06.00 (SIM)"}
+    twin:
+      class: "prologix:PrologixTwin"
+      serial: [115200, 8, 0]
 
   keithley-2401:
     eom: *lf
@@ -126,6 +146,7 @@ devices:
       like: keithley-2612b
       current_ranges: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
       lowest_limits: [0.02, 1e-10]
+      settling: [[1e-9, 1], [1e-8, 0.3], [1e-7, 0.05]]
 
   keysight-b2902:
     eom: *lf
@@ -237,6 +258,7 @@ devices:
       longest_message: 64
       serial: [9600, 7, 1]
       one_query: yes
+      quiet_time: 0.05
 
   lakeshore-340:
     eom: *crlf
@@ -263,6 +285,7 @@ devices:
       serial: [9600, 7, 1]
       role: temperature
       one_query: yes
+      quiet_time: 0.05
       one_heater: yes
 
   keysight-34401a:
@@ -443,6 +466,7 @@ devices:
       envelope: [[1515, 0.1212], [3030, 0.0202]]
       lowest_limits: [20, 1e-10]
       default_limits: [20, 1e-3]
+      settling: [[1e-9, 1], [1e-8, 0.3], [1e-7, 0.05]]
 
   keysight-b2901bl:
     eom: *lf

@@ -173,6 +173,8 @@ def _set_port(link: Link, port: Serial | None, termination: str) -> None:
         handle.write_termination, handle.read_termination = termination, termination[-1]
         if port:
             handle.baud_rate, handle.data_bits = port.baud_rate, port.data_bits
+            bits = 1 + port.data_bits + (port.parity != "none") + port.stop_bits
+            link.character_time = bits / port.baud_rate
             handle.parity = Parity[port.parity]
             handle.stop_bits = StopBits.one if port.stop_bits == 1 else StopBits.two
     except BUS_ERRORS as error:

@@ -1,5 +1,6 @@
 """Keithley 2400, 2401 and 2410."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +11,7 @@ from pnlab.drivers.keithley_scpi import KeithleySCPI
 from pnlab.drivers.link import Link, is_serial
 from pnlab.drivers.model_specs import OTHER, SMUModel
 from pnlab.drivers.replies import digits
-from pnlab.drivers.roles import IVReading, Quantity, SourceSettings
+from pnlab.drivers.roles import IVReading, Quantity, RefusedError, SourceSettings, TransientError
 from pnlab.drivers.scpi import FUNCTIONS
 
 _COMPLIANCE = 1 << 3 | 1 << 16  # at the limit, or at the top of a fixed range
@@ -19,6 +20,8 @@ _SERIAL_LIST_POINTS = 6
 # In one message. Breakdown is then held at the compliance for two steps more at worst: about
 # as long as on the models that cannot end a list there.
 _RAMP_STEPS = 3
+_KNOWN_FIRMWARE_YEAR = 2006  # from this year on, it is known to have :SOUR:SWE:CAB
+_PROTOCOL_SECONDS = 0.2  # it takes no command just after a change of protocol
 
 
 class Keithley2400(KeithleySCPI):
@@ -27,7 +30,24 @@ class Keithley2400(KeithleySCPI):
     def __init__(self, link: Link, model: SMUModel) -> None:
         if is_serial(link.resource):
             model = model.model_copy(update={"list_points": _SERIAL_LIST_POINTS})
-        super().__init__(link, model)
+        self._was_488_1 = False
+        try:
+            super().__init__(link, model)
+        except (TransientError, RefusedError):
+            if not _leave_488_1(link):
+                raise
+            self._was_488_1 = True
+            super().__init__(link, model)
+        year = re.search(r" ((?:19|20)\d\d) ", link.identity)
+        if year and int(year[1]) < _KNOWN_FIRMWARE_YEAR and not _can_stop_a_sweep(link):
+            self.model = model.model_copy(update={"stops_at_compliance": False})
+
+    def close(self) -> None:
+        if self._was_488_1:
+            # The lab's other programs may depend on it.
+            with suppress(InstrumentError):
+                self.link.write(":SYST:MEP:STAT 0")
+        super().close()
 
     def apply(self, settings: SourceSettings) -> float:
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
@@ -56,12 +76,12 @@ class Keithley2400(KeithleySCPI):
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
-        source = FUNCTIONS[settings.source]
-        stop_at_compliance = stop_at_compliance and len(levels) > 1
+        source, can_stop = FUNCTIONS[settings.source], self.model.stops_at_compliance
+        stop_at_compliance = stop_at_compliance and can_stop and len(levels) > 1
         commands = [
             f":SOUR:LIST:{source} {','.join(map(digits, levels))}",
             f":SOUR:{source}:MODE LIST",
-            f":SOUR:SWE:CAB {'LATE' if stop_at_compliance else 'NEV'}",
+            *([f":SOUR:SWE:CAB {'LATE' if stop_at_compliance else 'NEV'}"] if can_stop else []),
             *_timing(settings, len(levels)),
             ":READ?",
             *([] if stop_at_compliance else _hold(settings.source, levels[-1])),
@@ -110,6 +130,26 @@ class Keithley2400(KeithleySCPI):
 
 def _timing(settings: SourceSettings, count: int) -> list[str]:
     delay = f":SOUR:DEL {digits(settings.delay)}" if settings.delay else ":SOUR:DEL:AUTO ON"
+def _leave_488_1(link: Link) -> bool:
+    """Whether it was in 488.1 mode, where a query must stand alone, and is now in SCPI mode."""
+    with suppress(TransientError):
+        if not is_serial(link.resource) and not link.query(":SYST:MEP:STAT?", replies.flag):
+            link.write(":SYST:MEP:STAT 1")
+            link.clock.sleep(_PROTOCOL_SECONDS)
+            return True
+    return False
+
+
+def _can_stop_a_sweep(link: Link) -> bool:
+    link.write(":SOUR:SWE:CAB NEV")
+    try:
+        scpi.tell(link, [])
+    except RefusedError:
+        return False
+    return True
+
+
+def _trigger(settings: SourceSettings, count: int) -> list[str]:
     # One integration time serves both functions.
     return [delay, f":SENS:CURR:NPLC {digits(settings.nplc)}", f":TRIG:COUN {count}"]
 

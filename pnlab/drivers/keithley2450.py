@@ -26,6 +26,8 @@ class Keithley2450(KeithleySCPI):
         limit = f":SOUR:{source}:{_LIMITS[settings.source]}"
         commands = [
             *self._reset(settings),
+            # No reset reaches it. Off, breakdown can pass the limit; on, it adds 500 ohm in series.
+            *([":SYST:BRE:PROT AUTO"] if self.model.breakdown_protection else []),
             f':SENS:FUNC "{sense}"',
             f":SOUR:FUNC {source}",
             f":SOUR:{source}:READ:BACK ON",

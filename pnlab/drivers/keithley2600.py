@@ -100,6 +100,10 @@ class Keithley2600(SMUDriver):
         parse = partial(replies.iv_readings, count=len(levels), bits=_COMPLIANCE, swapped=True)
         return self._query(statements, parse, self.longest(settings, len(levels)))
 
+    def longest(self, settings: SourceSettings, points: int = 1) -> float:
+        settling = 0.0 if settings.delay else self.model.automatic_delay
+        return super().longest(settings, points) + points * settling
+
     def _own(self, *names: str) -> list[str]:
         return [f"{self._smu}.{name}" for name in names]
 

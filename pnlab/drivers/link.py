@@ -44,7 +44,7 @@ class Link:
     ) -> None:
         self.handle, self.resource, self.clock = handle, resource, clock
         self.identity = self.abort = ""
-        self.pause = self._quiet_from = self._busy_for = 0.0
+        self.pause = self.character_time = self._quiet_from = self._busy_for = 0.0
         self._timeout = timeout or _DEFAULT_TIMEOUT
         self._out_of_step = False
 
@@ -119,7 +119,8 @@ class Link:
         _log.debug("%s <- %s", self.resource, message)
         with translated(self.resource, _brief(message)):
             self.handle.write(message)
-        self._quiet_from = self.clock.now()
+        # A serial port is still sending when the write returns. The line end has two characters.
+        self._quiet_from = self.clock.now() + (len(message) + 2) * self.character_time
 
     def _receive(self, asked: str) -> str:
         with translated(self.resource, _brief(asked)):
@@ -161,6 +162,11 @@ def is_refusal(code: int) -> bool:
     return code != 0 and not -500 < code <= -400
 
 
+def is_timeout(error: Exception) -> bool:
+    code = getattr(error, "error_code", None)
+    return code == StatusCode.error_timeout or isinstance(error, TimeoutError)
+
+
 def is_serial(resource: str) -> bool:
     return resource.upper().startswith(("ASRL", "COM"))
 
@@ -175,7 +181,7 @@ def translated(resource: str, what: str, *but: type[Exception]) -> Iterator[None
             raise
         _log.debug("%s failed: %s", resource, error)
         code = getattr(error, "error_code", None)
-        if code == StatusCode.error_timeout or isinstance(error, TimeoutError):
+        if is_timeout(error):
             raise TransientError(f"{resource} did not answer {what} in time.") from error
         if code in _LINE_NOISE or isinstance(error, UnicodeError):
             raise TransientError(f"{resource}: the reply to {what} is garbled.") from error

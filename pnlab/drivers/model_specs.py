@@ -117,6 +117,8 @@ class SMUModel(Model):
     list_points, stops_at_compliance : the length of a list sweep, and whether it can end early
     point_overhead : the time of a reading, beside delay and integration [s]
     channels, rear_terminals : how many outputs it has, and whether each has two sets of terminals
+    automatic_delay : the most that it waits for its lowest ranges to settle, for a reading [s]
+    breakdown_protection : whether it has the 2470's switched series resistor
     interlock_above : the voltage past which the interlock must be closed [V]
     sources, unipolar, sense_leads : what it can source, whether only above zero, and with 4 wires
     compliances, voltage_steps : its only current limits [A]; the resolution of each range [V]
@@ -139,6 +141,8 @@ class SMUModel(Model):
     channels: int = 1
     rear_terminals: bool = False
     interlock_above: float | None = None
+    automatic_delay: float = 0.0
+    breakdown_protection: bool = False
     sources: tuple[Quantity, ...] = ("voltage", "current")
     unipolar: bool = False
     sense_leads: bool = True

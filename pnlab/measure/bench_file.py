@@ -139,6 +139,7 @@ class BenchFile(Table):
     """Instruments are shut down in the order of their fields: biases before the heater."""
 
     visa_library: str = ""
+    prologix: str | None = Field(default=None, min_length=1)
     bias_tee: StrictBool = False
     smu: SMUTable | None = None
     supply: SupplyTable | None = None

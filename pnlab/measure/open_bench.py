@@ -16,6 +16,7 @@ from pnlab.drivers import connecting
 from pnlab.drivers.composite_smu import combined_model, compose
 from pnlab.drivers.lakeshore_monitors import LakeShoreMonitor
 from pnlab.drivers.model_specs import Model, SupplyModel, known_models
+from pnlab.drivers.prologix import PrologixManager
 from pnlab.drivers.recording import ReplayError
 from pnlab.drivers.roles import SMU, LCRMeter, SourceState, TemperatureController, TransientError
 from pnlab.drivers.thermometers import thermometer_on
@@ -118,7 +119,8 @@ class Bench:
     @cached_property
     def manager(self) -> Any:
         """The PyVISA resource manager. It is left open: PyVISA shares it within a process."""
-        return self._open_manager()
+        manager, adapter = self._open_manager(), self.file.prologix
+        return PrologixManager(manager, adapter) if adapter else manager
 
     @property
     def smu(self) -> SMU:

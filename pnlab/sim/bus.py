@@ -1,5 +1,6 @@
 """The links between a program and the twins. Each transaction takes time, and can fail."""
 
+import math
 import random
 import re
 from collections import deque
@@ -7,12 +8,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from pnlab.sim.faults import Faults
-from pnlab.sim.instrument_models import build_twin
+from pnlab.sim.instrument_models import build_twin, canonical
 from pnlab.sim.transcript import BusMessage, Transcript
 from pnlab.sim.twins.base import RefusalError, Rig, Twin, TwinModel
 
 _LINE_END = re.compile(rb"[\r\n]")
 _LONGEST_MESSAGE = 1_000_000
+_BITS_A_CHARACTER = 10
 _MOST_REPLIES = 100_000
 
 
@@ -27,12 +29,17 @@ class Bus:
         for resource, definition in addresses.items():
             self.resources.setdefault(definition.name, resource)
         self.rig, self.faults, self.transaction_time = rig, faults, transaction_time
+        rig.twin_at = self._twin_at
         self.transactions = 0
         self.transcript = Transcript()
         self.noise = random.Random(rig.seed)
         self._twins: dict[str, Twin] = {}
         # An instrument's unread replies outlast a session.
         self.unread = {model: deque[bytes](maxlen=_MOST_REPLIES) for model in self.resources}
+
+    def _twin_at(self, resource: str) -> Twin | None:
+        found = (one for at, one in self.addresses.items() if canonical(at) == resource)
+        return self.twin(model.name) if (model := next(found, None)) else None
 
     def errors(self, model: str) -> Iterable[RefusalError]:
         """Asking does not build a twin, which may load the circuit."""
@@ -59,6 +66,8 @@ class BusLink:
         self._clock = bus.rig.clock
         self._unfinished = self._partly_read = b""
         self._dropped = False
+        self._is_paced = interface == "ASRL INSTR" and "quiet_time" in self.twin.definition.facts
+        self._deaf_until = -math.inf
 
     def write(self, data: bytes, ends: bool, timeout: float) -> None:
         """`ends`: the bus marks the last byte as the end of a message, as GPIB does."""
@@ -69,7 +78,19 @@ class BusLink:
                 self.twin.refuse(RefusalError(-363, "Input buffer overrun"))
             for message in filter(None, messages):
                 self._record(True, message)
-                self.twin.receive(message.decode("latin-1"), self._respond)
+                if self._is_paced and not self._keeps_pace(message):
+                    self.twin.refuse(RefusalError(-363, "Input buffer overrun"))
+                else:
+                    self.twin.receive(message.decode("latin-1"), self._respond)
+
+    def _keeps_pace(self, message: bytes) -> bool:
+        """A port sends while the program goes on, and the quiet counts from its last character."""
+        definition, now = self.twin.definition, self._clock.now()
+        is_heard = now >= self._deaf_until - 1e-9
+        if b"?" not in message:
+            sending = (len(message) + 1) * _BITS_A_CHARACTER / definition.numbers("serial")[0]
+            self._deaf_until = now + sending + definition.number("quiet_time")
+        return is_heard
 
     def read(self, count: int, stop: bytes, ends: bool, timeout: float) -> tuple[bytes, bool]:
         """Up to `count` bytes or the byte `stop`, and whether they finish the read."""

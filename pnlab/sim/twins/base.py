@@ -81,6 +81,8 @@ class Rig:
     faults: set[str]
     seed: int
     measuring_time: float = 0.0
+    # The instrument at a resource, for an adapter to pass messages on to.
+    twin_at: Callable[[str], "Twin | None"] = lambda _: None
     # The diode that a DMM reads in place of the sample, by the DMM's name.
     thermometers: dict[str, ThermometerDiode] = field(default_factory=dict)
     on_fault: list[Callable[[], object]] = field(default_factory=list)

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Collection, Iterable
 from functools import partial
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, TwinModel
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Rig, TwinModel
 from pnlab.sim.twins.scpi import ScpiTwin
 from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, ChannelReading, SmuChannel
@@ -48,6 +48,8 @@ class Keithley2400Twin(ScpiTwin):
         self._run = ClockTask(rig.clock)
         self._awaits_bus = False
         self._epoch = 0.0
+        # False in 488.1 mode. It outlasts a reset.
+        self._is_scpi = True
         self._latest: deque[_Row] = deque(maxlen=LONGEST_LIST)
         # The trace buffer outlasts a reset.
         self._trace: list[_Row] = []
@@ -77,6 +79,12 @@ class Keithley2400Twin(ScpiTwin):
 
     def operations(self) -> Iterable[ClockTask]:
         return (self._run,)
+
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
+        if not self._is_scpi and "?" in message and ";" in message:
+            self.refuse(RefusalError(-440, "Query must be the only command in 488.1 mode"))
+            return
+        yield from super().execute(message, respond)
 
     def before(self, header: str) -> Steps[None]:
         if self._run.running and not _TAKEN_WHILE_RUNNING.match(header):
@@ -142,6 +150,8 @@ class Keithley2400Twin(ScpiTwin):
         self.on(":STATus:QUEue[:NEXT]?", self.next_error)
         self.on(":STATus:QUEue:CLEar", self.errors.clear)
         self.on(":SYSTem:PRESet", self.reset)
+        if "old_firmware" not in self.definition.facts:
+            self.attribute(":SYSTem:MEP[:STATe]", SWITCH, self, "_is_scpi")
         self.on(":SYSTem:TIME?", lambda: self.rig.clock.now() - self._epoch)
         self.on(":SYSTem:TIME:RESet", lambda: setattr(self, "_epoch", self.rig.clock.now()))
 
@@ -246,6 +256,7 @@ class Keithley2400Twin(ScpiTwin):
     def _cycle(self, level: float | None, source_range: float | None) -> Steps[bool]:
         """Source, delay and measure. False if the sweep is to stop at compliance."""
         channel, settings = self._channel, self.settings
+        on_limit = "NEV" if "old_firmware" in self.definition.facts else settings[":SOUR:SWE:CAB"]
         if settings[":TRIG:SOUR"] != "IMM":
             yield math.inf
         if settings[":TRIG:DEL"]:
@@ -253,14 +264,14 @@ class Keithley2400Twin(ScpiTwin):
         channel.on = channel.on or settings[":SOUR:CLE:AUTO"]
         if level is None:
             channel.rest()
-        elif channel.step(level, source_range).limited and settings[":SOUR:SWE:CAB"] == "EARL":
+        elif channel.step(level, source_range).limited and on_limit == "EARL":
             return False
         delay = channel.auto_delay() if settings[":SOUR:DEL:AUTO"] else settings[":SOUR:DEL"]
         reading = yield from channel.measure(delay)
         self._keep(self._row(reading))
         if settings[":SOUR:CLE:AUTO"] and settings[":SOUR:CLE:AUTO:MODE"] == "ALW":
             channel.switch(False)
-        return level is None or not reading.limited or settings[":SOUR:SWE:CAB"] == "NEV"
+        return level is None or not reading.limited or on_limit == "NEV"
 
     def _row(self, reading: ChannelReading) -> _Row:
         channel, measured = self._channel, self._shared.functions

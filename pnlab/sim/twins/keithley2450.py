@@ -51,6 +51,9 @@ class Keithley2450Twin(ScpiTwin):
         self._declare_sense()
         self._declare_triggers()
         self._declare_system()
+        if "breakdown_protection" in definition.facts:
+            setting = ":SYSTem:BREakdown:PROTection", OneOf("AUTO", "ON", "OFF")
+            self.attribute(*setting, self.channel, "breakdown_protection")
         self.reset()
 
     def reset(self) -> None:

@@ -20,6 +20,9 @@ _NOISE = {VOLT: (2.5e-6, 1e-6), CURR: (3e-6, 3e-14)}
 _COARSE_NOISE = 5e-5
 # The automatic delay [s] on current ranges up to each top: small currents settle slowly.
 _AUTO_DELAYS = ((1e-8, 0.02), (1e-7, 0.01), (1e-6, 0.003), (1e-5, 0.002), (math.inf, 0.001))
+# A 2470's protection is a resistor [ohm]. Without it, breakdown above the 20 V range passes the
+# limit for a moment, here by a nominal factor.
+_PROTECTION, _LOW_VOLTAGE, _OVERSHOOT = 500.0, 21.0, 10.0
 _ROUNDING = 1 + 1e-9
 
 
@@ -79,6 +82,9 @@ class SmuChannel:
         # A B2962A has no measure ranges of its own, and a meter of 4.5 digits.
         self.limit_picks_range = "limit_picks_range" in definition.facts
         self._range_limits = "range_compliance" in definition.facts
+        # It outlasts a reset.
+        self.breakdown_protection = "AUTO"
+        self._settling = {float(top): float(s) for top, s in definition.facts.get("settling", ())}
         self.reset()
         rig.on_fault.append(lambda: "interlock" in rig.faults and self.apply())
 
@@ -184,14 +190,23 @@ class SmuChannel:
             drive = Drive(True, max(-rail, min(rail, level)), limit, self.four_wire, rail=rail)
         else:
             drive = Drive(False, level, min(limit, rail), self.four_wire, rail=rail)
+        if self.breakdown_protection == "ON":
+            drive = drive._replace(resistance=_PROTECTION)
+        elif (
+            self.breakdown_protection == "OFF" and drive.sets_voltage and abs(level) > _LOW_VOLTAGE
+        ):
+            self._rig.circuit.drive(self.name, drive._replace(limit=_OVERSHOOT * limit))
         return self._rig.circuit.drive(self.name, drive)
 
     def tripped(self, quantity: str) -> bool:
         return quantity != self.function and self.apply().limited
 
     def auto_delay(self) -> float:
+        """Some models wait much longer on their lowest ranges, and on each that ranging passes."""
+        before = self.sides[CURR].sense_range
         top = self._sense_range(CURR, self.apply().current)
-        return next(delay for largest, delay in _AUTO_DELAYS if top <= largest)
+        passed = (s for one, s in self._settling.items() if one == top or top < one < before)
+        return sum(passed) or next(delay for largest, delay in _AUTO_DELAYS if top <= largest)
 
     def measure(self, delay: float = 0.0) -> Steps[ChannelReading]:
         """Settle for `delay` [s], and integrate."""
