@@ -66,7 +66,7 @@ class BusLink:
         self._clock = bus.rig.clock
         self._unfinished = self._partly_read = b""
         self._dropped = False
-        self._is_paced = interface == "ASRL INSTR" and "quiet_time" in self.twin.definition.facts
+        self.baud_rate = 0  # of a serial port
         self._deaf_until = -math.inf
 
     def write(self, data: bytes, ends: bool, timeout: float) -> None:
@@ -78,7 +78,7 @@ class BusLink:
                 self.twin.refuse(RefusalError(-363, "Input buffer overrun"))
             for message in filter(None, messages):
                 self._record(True, message)
-                if self._is_paced and not self._keeps_pace(message):
+                if self.baud_rate and not self._keeps_pace(message):
                     self.twin.refuse(RefusalError(-363, "Input buffer overrun"))
                 else:
                     self.twin.receive(message.decode("latin-1"), self._respond)
@@ -87,8 +87,8 @@ class BusLink:
         """A port sends while the program goes on, and the quiet counts from its last character."""
         definition, now = self.twin.definition, self._clock.now()
         is_heard = now >= self._deaf_until - 1e-9
-        if b"?" not in message:
-            sending = (len(message) + 1) * _BITS_A_CHARACTER / definition.numbers("serial")[0]
+        if b"?" not in message and "quiet_time" in definition.facts:
+            sending = (len(message) + 1) * _BITS_A_CHARACTER / self.baud_rate
             self._deaf_until = now + sending + definition.number("quiet_time")
         return is_heard
 

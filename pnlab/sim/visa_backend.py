@@ -112,6 +112,8 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
 
     def write(self, session: int, data: bytes) -> tuple[int, StatusCode]:
         ends = self._marks_ends(session) and bool(self._get(session, Attribute.send_end_enabled))
+        if self._is_serial(session):
+            self._link(session).baud_rate = self._get(session, Attribute.asrl_baud_rate)
         heard = bytes(data) if self._port_settings_match(session) else b""
         self._use(session, lambda link, timeout: link.write(heard, ends, timeout))
         return len(data), StatusCode.success

@@ -153,7 +153,8 @@ def test_a_pulse_is_short_and_ends_at_its_base(smu, sim):
     start = sim.clock.now()
     assert smu.pulse(0.6, rest=2.0, nplc=0.1).voltage == pytest.approx(0.6, abs=2e-3)
     assert sim.voltage == pytest.approx(0, abs=1e-3)
-    assert 2.0 < sim.clock.now() - start < 2.5
+    # Back at its base, a model with picoampere ranges waits for them to settle.
+    assert 2.0 < sim.clock.now() - start < 2.5 + 1.4 * bool(smu.model.automatic_delay)
 
 
 def test_an_output_left_on_is_found_undisturbed_and_can_be_ramped_down(smu, reconnect, sim):

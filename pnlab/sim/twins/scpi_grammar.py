@@ -55,7 +55,7 @@ def matches(pattern: str, header: str) -> bool:
 @cache
 def _stem(pattern: str) -> str:
     """Letters that every spelling has. Testing them first saves compiling most patterns."""
-    return re.split("[a-z]|\\[", re.sub(r"\[:[^]]*\]+", "", pattern).rpartition(":")[2])[0]
+    return re.split(r"[a-z[?]", re.sub(r"\[:[^]]*\]+", "", pattern).rpartition(":")[2])[0]
 
 
 @cache
