@@ -128,8 +128,6 @@ class Keithley2400(KeithleySCPI):
         return scpi.ask(self.link, [*commands, ":OUTP?"], parse, seconds=seconds)
 
 
-def _timing(settings: SourceSettings, count: int) -> list[str]:
-    delay = f":SOUR:DEL {digits(settings.delay)}" if settings.delay else ":SOUR:DEL:AUTO ON"
 def _leave_488_1(link: Link) -> bool:
     """Whether it was in 488.1 mode, where a query must stand alone, and is now in SCPI mode."""
     with suppress(TransientError):
@@ -149,7 +147,8 @@ def _can_stop_a_sweep(link: Link) -> bool:
     return True
 
 
-def _trigger(settings: SourceSettings, count: int) -> list[str]:
+def _timing(settings: SourceSettings, count: int) -> list[str]:
+    delay = f":SOUR:DEL {digits(settings.delay)}" if settings.delay else ":SOUR:DEL:AUTO ON"
     # One integration time serves both functions.
     return [delay, f":SENS:CURR:NPLC {digits(settings.nplc)}", f":TRIG:COUN {count}"]
 
