@@ -9,6 +9,7 @@ from pnlab.core.constants import thermal_voltage
 from pnlab.core.formatting import quantity_text
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter
+from pnlab.extract.iv.classification import HIGHEST_USUAL_N
 from pnlab.extract.iv.terms import COEFFICIENTS
 from pnlab.extract.ivt.joint_fit import JointFit, Quantity
 from pnlab.extract.ivt.laws import INDEX, NAMES, SIZES, SeriesCurve
@@ -96,6 +97,8 @@ def junction_share(curve: SeriesCurve, current: float) -> float:
     kelvin = np.array([curve.reference])
     vj = curve.solve(curve.voltage(current, kelvin), kelvin).junction_voltage
     leaks = curve.model & {"shunt", "leakage"}
+    if curve["n1"] < 1 / HIGHEST_USUAL_N:  # too flat for recombination
+        leaks |= {"recombination", "free n1"}
     return 1 - (replace(curve, model=leaks)(vj, kelvin).item() / current if leaks else 0.0)
 
 

@@ -18,8 +18,8 @@ from pnlab.extract.ivt.laws import NAMES
 from pnlab.extract.ivt.sweeps import SeriesSweep
 from pnlab.fitting.problem import Index
 
-LEAST_JUNCTION_SHARE = 0.95
-"""Of the current at which dV/dT is taken. The leakage's own law then moves it by under 3%."""
+LEAST_JUNCTION_SHARE = 0.9
+"""Of the current for dV/dT. A leakage that grows by 1% a kelvin then moves it by 2%."""
 _WORST_MISFIT = 0.15  # rms, of the junction's current
 
 Curves = dict[str, NDArray[Any]]

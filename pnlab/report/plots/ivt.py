@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from pnlab.core.arrays import Array
 from pnlab.core.constants import BOLTZMANN
 from pnlab.core.formatting import parameter_text
-from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Result
 from pnlab.report.plots import Plot, style
 
@@ -60,18 +59,18 @@ def richardson(ax: Axes, result: Result) -> None:
     _with_errors(ax, x, level, error / value, label="measured", linestyle="none")
     name, level = "barrier_mean" if sigma else "barrier", level - (sigma / thermal) ** 2 / 2
     if sigma:
-        label = f"corrected for a spread of {parameter_text(result['barrier_sigma'])}"
+        label = f"corrected for σ = {sigma:.3g} eV"
         look = {"color": style.VERMILION, "marker": "s", "linestyle": "none"}
         _with_errors(ax, x, level, error / value, label=label, **look)
     if barrier := result.value(name):
         line = np.median(level + barrier / thermal) - barrier / thermal
-        label = f"{PARAMETERS[name].meaning}: {parameter_text(result[name])}"
+        label = f"slope: {barrier:.3f} eV"
         ax.plot(x, line, color="0.3", linewidth=0.8, label=label)
     style.finish(ax, "1000 / T (1/K)", f"ln(Is / T²), Is in {style.unit(result, 'A')}")
 
 
 def breakdown(ax: Axes, result: Result) -> None:
-    _with_errors(ax, *_series(result, "BV"), label=f"dBV/dT: {parameter_text(result['dBVdT'])}")
+    _with_errors(ax, *_series(result, "BV"))
     style.finish(ax, "Temperature (K)", "Breakdown voltage (V)")
 
 

@@ -81,13 +81,20 @@ def test_dvdt_is_taken_where_the_junction_carries_the_current():
     kelvin, inner = grid(low=0.0, high=0.85)
     current = diode(kelvin, inner, recombination=0)[1] + inner / 2e4
     found = extract_ivt(kelvin, inner, noisy(current))
-    # The shunt takes 33 µA at 0.66 V, so 1 mA is the first round current that is 95% junction's.
-    assert found.details["at_current"] == 1e-3
-    voltage = 1.05 * K * 300 * np.log(0.966e-3 / 1e-14)
+    # The shunt takes 33 µA at 0.66 V, so 500 µA is the first round current that is 90% junction's.
+    assert found.details["at_current"] == 5e-4
+    voltage = 1.05 * K * 300 * np.log(0.467e-3 / 1e-14)
     assert found.value("dVdT") == approx((voltage - 1.17) / 300 - 3.5 * K, rel=0.005)
     assert "current-is-leakage" not in found.warning_codes
     low = extract_ivt(kelvin, inner, noisy(current), at_current="20 uA")
     assert "current-is-leakage" in low.warning_codes
+
+
+def test_an_exponential_too_flat_for_recombination_counts_as_leakage():
+    kelvin, inner = grid(low=0.0, high=0.85)
+    current = diode(kelvin, inner, recombination=0)[1] + 1e-6 * np.expm1(inner / (8 * K * kelvin))
+    # It carries 22 µA at 0.65 V, which is 11% of 200 µA.
+    assert extract_ivt(kelvin, inner, noisy(current)).details["at_current"] == 5e-4
 
 
 def test_a_leakage_that_is_not_ohmic_has_its_own_law_and_leaves_the_gap_alone():
