@@ -92,8 +92,7 @@ def _gain_layer(bias: Array, height: Array) -> Knee | None:
     sparse = stop - start < 2 or height[stop - 1] > _SHOULDER
     rise = slice(start - 1, start + 1) if sparse else slice(start, stop)
     steep = np.polyfit(bias[rise], height[rise], 1)
-    count = int(np.sum(np.polyval(steep, bias[:start]) < height[:start]))
-    count = start - 1 if sparse else count
+    count = start - 1 if sparse else int(np.sum(np.polyval(steep, bias[:start]) < 0))
     if count < _FEWEST or bias[count - 1] < 1:
         return None
     layer = slice(count // 2, count) if count > 2 * _FEWEST else slice(0, count)

@@ -18,7 +18,7 @@ _SMALLEST_MISFIT = 3e-4
 """Relative rms. A law that misses by less holds, even if its residuals are not random."""
 _LARGEST_HIDDEN_MISFIT = 6e-3
 _USUAL_STRAY = 0.08, 0.12  # of the smallest capacitance: the centre and width of its prior
-_SPILL_OVER_ODDS = 4.0  # against a line that is quite straight
+_SPILL_OVER_ODDS = 2.0  # against a line that is quite straight
 _MOST_NEGATIVE_STRAY = -0.2  # of the same: the error of an open correction
 _NOT_IDEAL = 9.0  # -2 ln(prior odds) of a power law, against an abrupt or a graded junction
 _NOT_AS_TOLD = 14.0  # the same, of no spill-over where the given NA calls for it

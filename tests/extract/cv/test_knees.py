@@ -42,6 +42,14 @@ def test_sparse_readings_bracket_the_knees(first):
         assert low < true < high <= low + 6.5
 
 
+def test_gain_layer_on_a_bulk_that_takes_far_longer_to_deplete():
+    voltage = -np.arange(0, 1000.0)
+    capacitance = layered(voltage, lambda x: np.where(x < DEPTH, GAIN, 1e13), 0.8, 0.01, 0.03)
+    result = extract_cv(voltage, noisy(capacitance), 0.01)
+    assert result.value("Vgl") == approx(VGL, abs=0.2)
+    assert result.value("Vdep") == approx(VGL + 695.4, rel=0.002)  # q·N·W²/2ε
+
+
 def test_sweep_that_ends_in_the_bulk_has_only_the_first_knee():
     voltage = -np.arange(0, 25.1, 0.25)
     result = extract_cv(voltage, detector(voltage), 0.01)
