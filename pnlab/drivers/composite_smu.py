@@ -26,6 +26,8 @@ _SIGNED_CURRENT, _SIGNED_VOLTAGE = 1e-5, 0.05
 _LEAST_DROP = 0.05  # [V] across the resistor at the compliance: over twice any supply's error
 _CLOSE_ENOUGH = 5e-4  # [V] from the level; the reading holds the voltage that was reached
 _THERMAL_VOLTAGE = 0.025  # [V]; a diode's current rises e-fold in no less, near 300 K
+_NONLINEARITY = 0.001  # [V] of a supply, once its offset is known
+_RESOLVED = 10  # a drop across the resistor counts from this many times the supply's error
 _RESISTOR_TOLERANCE = 1.25  # how far an ammeter may raise a sourced current above V/R
 
 
@@ -177,7 +179,7 @@ class SupplySMU(_CompositeSMU):
 
     def apply(self, settings: SourceSettings) -> float:
         output = self._source.model.outputs[0]
-        self._level = self._setting = 0.0
+        self._level = self._setting = self._offset = 0.0
         # The last reading: the supply's voltage, the diode's, and the current from the supply.
         self._last, self._slope = (0.0, 0.0, 0.0), 1.0
         limit = settings.compliance
@@ -187,6 +189,15 @@ class SupplySMU(_CompositeSMU):
             limit = min(drawn + output.least_limit, output.current)
         self._source.configure(limit)
         return super().apply(settings)
+
+    def switch_on(self) -> None:
+        """With no ammeter, the supply's offset would pass for a current, so it is measured."""
+        super().switch_on()
+        if "current" not in self._meters and not self._setting:
+            self.clock.sleep(self._source.model.settling[0])
+            volts = self._meters["voltage"].read(self._nplc).value
+            # More than the supply's limit of error is the diode's own: it is in the light.
+            self._offset = volts if abs(volts) <= self._source.model.outputs[0].offset else 0.0
 
     def write_level(self, source: Quantity, level: float) -> None:
         if self._settings is None:
@@ -202,6 +213,14 @@ class SupplySMU(_CompositeSMU):
         self._move(self._next_setting()[0])
 
     def read(self) -> IVReading:
+        reading = self._regulate()
+        error = self._source.model.outputs[0].gain * self._setting + _NONLINEARITY
+        if "current" in self._meters or abs(reading.current) * self._resistor > _RESOLVED * error:
+            return reading
+        # A gain above 1 would look like a negative shunt, which no fit allows.
+        return replace(reading, flags=reading.flags or ("unresolved",))
+
+    def _regulate(self) -> IVReading:
         tried, source = set(), self.settings.source
         while True:
             volts, amperes, hardware_limit = self._measure()
@@ -223,7 +242,7 @@ class SupplySMU(_CompositeSMU):
         self.require_on(self._source.state().on)
         setting, volts = self._setting, voltmeter.value
         self._require_polarity("voltage", volts, setting)
-        drawn = ammeter.value if ammeter else (setting - volts) / self._resistor
+        drawn = ammeter.value if ammeter else (setting + self._offset - volts) / self._resistor
         if ammeter:
             self._require_polarity("current", drawn, math.copysign(1.0, setting - volts))
         if not math.isnan(volts + drawn):

@@ -90,7 +90,7 @@ class IVReading:
     Parameters
     ----------
     voltage, current : [V], [A]; NaN past the range
-    flags : any of "compliance" and "overflow"
+    flags : any of "compliance", "overflow" and, from a resistor's drop, "unresolved"
     """
 
     voltage: float

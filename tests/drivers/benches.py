@@ -3,6 +3,7 @@
 from pnlab.sim import SimulatedBench
 
 RESOURCES = SimulatedBench().resources
+PART = {"Is": 2.5e-9, "n": 1.75, "Rs": 0.6}
 
 
 def tables(resistor=None, **models):

@@ -9,8 +9,9 @@ from pnlab.core.disk import data_folder
 from pnlab.drivers import SourceSettings
 from pnlab.measure.contact_check import ContactError
 from pnlab.measure.doctor import examine
+from pnlab.sim.sample_circuit import Drive
 from pnlab.workflow.running import describe_plan
-from tests.drivers.benches import BENCHES, RESOURCES, forward, tables
+from tests.drivers.benches import BENCHES, PART, RESOURCES, forward, tables
 from tests.measure.lab import Lab
 
 SUPPLY = {"supply": "keysight-e3631a", "voltmeter": "keysight-34461a"}
@@ -56,6 +57,15 @@ def test_each_bench_finds_an_open_contact(tmp_path, name):
     assert lab.is_safe
 
 
+@pytest.mark.parametrize("name", BENCHES)
+def test_each_bench_finds_a_parts_n_within_three_standard_errors(tmp_path, name):
+    text, compliance = BENCHES[name]
+    lab = Lab(tmp_path, text, device=PART)
+    lab.run(forward(compliance, points=46))
+    n = pnlab.analyse("iv", lab.out)[0]["n"]
+    assert abs(n.value - PART["n"]) < 3 * n.stderr < 0.05
+
+
 def test_a_picoammeter_resolves_a_leakage_that_its_smu_cannot(tmp_path):
     lab = Lab(tmp_path, PICOAMMETER)
     data = lab.run({"kind": "iv", "values": [-1] * 20})
@@ -78,6 +88,33 @@ def test_a_supplys_levels_are_the_diodes_voltages_going_up_and_down(tmp_path):
     np.testing.assert_allclose(data["V (V)"], data["V set (V)"], atol=1e-3)
     assert lab.simulation.stress.forward_voltage < 0.681
     assert lab.simulation.transactions / len(data) < 30
+
+
+@pytest.mark.parametrize("offset", [0.004, -0.004])
+def test_a_supplys_offset_is_not_taken_for_a_current(tmp_path, monkeypatch, offset):
+    monkeypatch.setattr(
+        "pnlab.sim.twins.power_supply.Drive", lambda *v: Drive(v[0], v[1] + offset, v[2])
+    )
+    data = Lab(tmp_path, RESISTOR).run(forward(0.005, stop=0.2, points=3))
+    assert data["I (A)"].abs().max() < 2e-8  # the offset alone gives 4 µA
+
+
+@pytest.mark.parametrize("gain", [1.001, 0.999])
+def test_a_supplys_gain_error_does_not_spoil_the_fit(tmp_path, monkeypatch, gain):
+    monkeypatch.setattr(
+        "pnlab.sim.twins.power_supply.Drive", lambda *v: Drive(v[0], v[1] * gain + 0.004, v[2])
+    )
+    lab = Lab(tmp_path, RESISTOR, device=PART)
+    data = lab.run(forward(0.005))
+    assert 1e-5 < data["I (A)"][data["flags"] == "ok"].min() < 2e-5
+    assert pnlab.analyse("iv", lab.out)[0]["n"].value == pytest.approx(PART["n"], rel=0.01)
+
+
+def test_a_photocurrent_is_not_taken_for_the_supplys_offset(tmp_path):
+    lab = Lab(tmp_path, RESISTOR, device=PART | {"Iph": 1e-4})
+    data = lab.run({"kind": "iv", "values": [0.2, 0.3]})
+    np.testing.assert_allclose(data["I (A)"], -1e-4, rtol=0.03)
+    np.testing.assert_allclose(data["V (V)"], [0.2, 0.3], atol=1e-3)
 
 
 def test_a_supply_at_its_highest_voltage_counts_as_compliance(tmp_path):

@@ -130,7 +130,11 @@ def _received():
 
     def listening(sweep):
         def listen(driver, levels, **options):
-            readings = sweep(driver, levels, **options)
+            before = len(voltages)
+            try:
+                readings = sweep(driver, levels, **options)
+            finally:
+                del voltages[before:]  # those of an SMU that is one part of this driver
             voltages.extend(reading.voltage for reading in readings)
             return readings
 
