@@ -20,7 +20,7 @@ from pnlab.core.sweep import Sweep
 from pnlab.files.reading.instrument_exports import as_plain_table
 from pnlab.files.reading.json_tables import json_sheets
 from pnlab.files.reading.lakeshore_curves import curve_as_sweep
-from pnlab.files.reading.read_options import Names, read_options
+from pnlab.files.reading.read_options import COLUMNS, Names, read_options
 from pnlab.files.reading.sweep_builder import build_sweeps
 from pnlab.files.reading.table import DataTable
 from pnlab.files.reading.table_finder import find_tables
@@ -90,6 +90,11 @@ def read_all(
     with np.errstate(all="ignore"):  # cells may hold anything, infinities included
         if curve := curve_as_sweep(content, origin, kind):
             return [curve]
+        if kind and "time" in COLUMNS[kind]:
+            from pnlab.files.stamped_log import with_elapsed_time
+
+            if table := with_elapsed_time(origin):
+                return build_sweeps([table], options, origin)
         tables = _tables(content, origin)
         try:
             return build_sweeps(tables, options, origin)

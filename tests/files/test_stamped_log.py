@@ -1,0 +1,32 @@
+from datetime import datetime, timedelta
+
+import pytest
+
+import pnlab
+
+TIMES = [datetime(2025, 3, 14, 23, 59) + timedelta(seconds=20 * step) for step in range(8)]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "columns"),
+    [
+        ("Timestamp,Voltage (V),Current (nA)", "{:%Y-%m-%d %H:%M:%S},-50,{}", None),
+        ("Time,Current (nA)", "{:%Y-%m-%dT%H:%M:%S}Z,{}", None),
+        ("Zeit;I/nA", "{:%H:%M:%S};{}", None),
+        ("Date\tTime\tI (nA)", "{:%d.%m.%Y\t%H:%M:%S}\t{}", None),
+        ("When,V (V),Leak (nA)", "{:%m/%d/%Y %I:%M:%S %p},-50,{}", "When,Leak"),
+    ],
+)
+def test_dates_and_times_of_day_are_seconds_from_the_first(tmp_path, header, row, columns):
+    rows = [row.format(time, 1 + step) for step, time in enumerate(TIMES)]
+    (tmp_path / "log.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
+    sweep = pnlab.read(tmp_path / "log.csv", kind="it", columns=columns)
+    assert sweep.time.tolist() == [0, 20, 40, 60, 80, 100, 120, 140]
+    assert sweep.current[[0, -1]] == pytest.approx([1e-9, 8e-9])
+
+
+def test_an_elapsed_time_is_preferred_to_rounded_stamps(tmp_path):
+    rows = [f"{time:%Y-%m-%d %H:%M},{20.5 * step},{step}" for step, time in enumerate(TIMES)]
+    text = "\n".join(["Date,Time (s),I (nA)", *rows])
+    (tmp_path / "log.csv").write_text(text, encoding="utf-8")
+    assert pnlab.read(tmp_path / "log.csv", kind="it").time[1] == 20.5
