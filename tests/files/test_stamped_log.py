@@ -30,3 +30,14 @@ def test_an_elapsed_time_is_preferred_to_rounded_stamps(tmp_path):
     text = "\n".join(["Date,Time (s),I (nA)", *rows])
     (tmp_path / "log.csv").write_text(text, encoding="utf-8")
     assert pnlab.read(tmp_path / "log.csv", kind="it").time[1] == 20.5
+
+
+@pytest.mark.parametrize(
+    ("heading", "start", "second"),
+    [("Timestamp", 45730.5, 1 / 86400), ("Timestamp", 1.7e12, 1000), ("Time", 45730.5, 1)],
+)
+def test_a_date_as_a_number_has_its_clocks_unit(tmp_path, heading, start, second):
+    rows = [f"{start + step * second!r},{step}" for step in range(8)]
+    (tmp_path / "log.csv").write_text("\n".join([f"{heading},I (nA)", *rows]), encoding="utf-8")
+    time = pnlab.read(tmp_path / "log.csv", kind="it").time
+    assert time[-1] - time[0] == pytest.approx(7, rel=1e-5)
