@@ -373,6 +373,10 @@ class TriggerModel:
         if clear == "ENT":
             self._events.detected.difference_update(events)
         self.state = "WAITING"
+        if "DISP" in events:
+            # An operator presses the TRIGGER key.
+            yield 1.0
+            self._events.fire("DISP")
         yield from self._events.wait(events, math.inf, every=logic == "AND")
         self.state = "RUNNING"
 

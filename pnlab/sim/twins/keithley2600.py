@@ -27,8 +27,9 @@ _NAMES = {
 }
 # Pulses may ask for this much [A]. The twin gives no more than its DC limit.
 _PULSED_CURRENT = 10.0
+_MOST_KEY_PRESSES = 1000
 _TRIGGER = "trigger.EVENT_ID"
-# Trigger lines and keys, which nothing outside drives.
+# Trigger lines, which nothing outside drives.
 _INPUTS = {"digio.trigger": 14, "tsplink.trigger": 3, "lan.trigger": 8}
 _OVERLAPPED = "Cannot perform requested action while an overlapped operation is in progress"
 _DETECTORS = ("arm", "source", "measure", "endpulse")
@@ -93,6 +94,20 @@ class Keithley2600Twin(ScpiTwin):
             self.tsp.names.define(path, self._event_numbers[path])
         return self._event_numbers[path]
 
+    def press_trigger_key(self, run: ClockTask) -> None:
+        """Where a stimulus is the TRIG key, an operator presses it each second during `run`."""
+
+        def press() -> Steps[None]:
+            for _ in range(_MOST_KEY_PRESSES):
+                yield 1.0
+                if not run.running:
+                    return
+                self.triggers.fire(key)
+
+        key = self.event("display.trigger.EVENT_ID")
+        if any("stimulus" in path and event == key for path, event in self.tsp.settings.items()):
+            self.rig.clock.start(press())
+
     def _condition(self, path: str) -> int:
         """A sweep that *TRG started shows to the first poll, even if it has ended by then.
 
@@ -138,6 +153,7 @@ class Keithley2600Twin(ScpiTwin):
         shell, triggers, setting = self.tsp, self.triggers, self.tsp.settings.__getitem__
         for path in ("trigger", "display.trigger"):
             shell.declare_detector(path, self.event(f"{path}.EVENT_ID"))
+        shell.names.define("display.trigger.wait", lambda _seconds: True)
         for path, count in _INPUTS.items():
             for number in range(count):
                 declare(f"{path}.{number + 1}")
@@ -382,6 +398,7 @@ class _Smu2600:
                 buffer.prepare()
         self._detected.clear()
         self.run = self._twin.rig.clock.start(self._trigger_model())
+        self._twin.press_trigger_key(self.run)
 
     def _detect(self, layer: str) -> None:
         self._detected.add(layer)

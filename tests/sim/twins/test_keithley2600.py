@@ -203,3 +203,8 @@ def test_the_end_of_a_sweep_requests_service(connect):
 def test_a_power_limit_holds(bench, connect):
     connect(K2612, "smua.source.limitp=0.01 smua.source.levelv=1 smua.source.output=1")
     assert bench.stress.current == pytest.approx(0.01)
+
+
+def test_an_operator_presses_the_trigger_key(connect):
+    smu = connect(K2612, sweep("smua"), "smu.trigger.arm.stimulus=display.trigger.EVENT_ID")
+    assert float(smu.query("smu.trigger.initiate() waitcomplete() print(smu.nvbuffer1.n)")) == 3
