@@ -72,7 +72,7 @@ def calibrate(
     the certificate report.html; with several diodes, in a subfolder for each. Uncertainties that
     you give are one standard deviation.
     """
-    from pnlab.workflow.calibrating import OUTPUTS, result_of, write_calibrations
+    from pnlab.workflow.calibrating import OUTPUTS, result_of, upload_targets, write_calibrations
 
     def say(line: str) -> None:
         click.echo(printable(line), err=as_json)
@@ -95,9 +95,15 @@ def calibrate(
 
     with pnlab.open_bench(bench) as opened:
         controller = "simulated controller" if opened.simulated else "controller"
-        for number, (name, calibration) in enumerate(calibrations.items(), slot):
+        targets = upload_targets(list(calibrations), opened, slot)
+        for name, (thermometer, number) in zip(calibrations, targets, strict=True):
             backup = pnlab.upload_calibration(
-                calibration, opened, number, overwrite=overwrite, backup_folder=written[name][0]
+                calibrations[name],
+                opened,
+                number,
+                overwrite=overwrite,
+                backup_folder=written[name][0],
+                thermometer=thermometer,
             )
             if backup:
                 say(f"The curve that was replaced is in {backup}")

@@ -37,7 +37,6 @@ from pnlab.files.thermometer_log import read_log
 from pnlab.workflow.sweep_conditions import conditions_of
 
 if TYPE_CHECKING:
-    from pnlab.drivers.lakeshore import LakeShore
     from pnlab.measure.open_bench import Bench
 
 OUTPUTS = ("calibration.json", "calibration.340", "calibration.crv", "report.html")
@@ -177,6 +176,7 @@ def upload_calibration(
     *,
     overwrite: bool = False,
     backup_folder: PathLike = ".",
+    thermometer: str | None = None,
 ) -> Path | None:
     """Write the calibration into a Lake Shore user curve, and check it by reading it back.
 
@@ -185,6 +185,7 @@ def upload_calibration(
     bench : from `open_bench`. No input of its controller is switched to the new curve
     slot : the number of the user curve. One that holds another curve is refused
     overwrite : replace that curve, once it is saved as a .340 file in `backup_folder`
+    thermometer : one of the bench's, whose instrument takes the curve. Default: [temperature]
 
     Returns
     -------
@@ -192,7 +193,7 @@ def upload_calibration(
     """
     from pnlab.drivers.roles import UserCurve
 
-    controller = cast("LakeShore", bench.temperature)
+    controller = bench.curve_store(thermometer)
     if not (slots := controller.model.user_curves):
         raise InputError(f"the {controller.model.title} has no user curves to upload to.")
     if not slots[0] <= slot <= slots[1]:
@@ -220,6 +221,20 @@ def upload_calibration(
         error.add_note(f"Slot {slot} may hold part of a curve: do not use it as it is.{kept}")
         raise
     return backup
+
+
+def upload_targets(names: Sequence[str], bench: Bench, first: int) -> list[tuple[str | None, int]]:
+    """For each diode, the `thermometer` and the `slot` of its upload.
+
+    Slots count up from `first`, except on a monitor that has one for each input. A diode that no
+    Lake Shore of the bench reads goes to the temperature controller.
+    """
+    inputs = {table.name: table.input for table in bench.file.thermometers if table.input}
+    targets = []
+    for slot, name in enumerate(names, first):
+        own = bench.curve_store(name).model.slot_for(inputs[name]) if name in inputs else None
+        targets.append((name if name in inputs else None, own or slot))
+    return targets
 
 
 def _keep_earlier(folder: Path) -> Path | None:
