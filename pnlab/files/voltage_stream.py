@@ -89,6 +89,7 @@ class VoltageStream:
             c for c in log.columns_of("current") if c.label.unit and "heat" not in c.label.name
         ]
         self._current = currents[0] if len(currents) == 1 else None
+        self._time = next(iter(log.columns_of("time")), None)
         self._names, self._sensor = name_column(log), sensor
         if self._names and sensor not in (known := headings.names_in(self._names).tolist()):
             raise InputError(
@@ -98,14 +99,19 @@ class VoltageStream:
         shown = log.all_columns[: -1 if self._suffix else None]
         self.headings = [column.heading or f"column {column.number}" for column in shown]
 
-    def blocks(self) -> Iterator[tuple[list[list[str]], Array, Array]]:
-        """Each row's cells, with a decimal point, and its voltage [V] and current [A] or NaN."""
+    def blocks(self) -> Iterator[tuple[list[list[str]], Array, Array, Array]]:
+        """Each row's cells, with a decimal point, its voltage [V], current [A] and time, or NaN."""
         while lines := list(islice(self._lines, _BLOCK_LINES)):
             if rows := [row for line in lines if (row := self._row(line))]:
-                cells, volts, amperes = zip(*rows, strict=True)
+                cells, volts, amperes, times = zip(*rows, strict=True)
                 unit = self._current and self._current.label.unit
                 current = unit.to_si(np.array(amperes)) if unit else np.array(amperes)
-                yield list(cells), self._sign * without_overflow(np.array(volts)), current
+                yield (
+                    list(cells),
+                    self._sign * without_overflow(np.array(volts)),
+                    current,
+                    np.array(times),
+                )
 
     def _median(self) -> float:
         return float(np.median(np.abs(self._voltage.readings)))
@@ -122,7 +128,7 @@ class VoltageStream:
             ]
         return plain, [match[0]] if match else []
 
-    def _row(self, line: str) -> tuple[list[str], float, float] | None:
+    def _row(self, line: str) -> tuple[list[str], float, float, float] | None:
         """None for a line that is no row: a comment, headings, or another diode's row."""
         plain, stamp = self._plain(line)
         width, cells = len(self.headings), self._dialect.parse(plain + self._suffix)
@@ -142,7 +148,12 @@ class VoltageStream:
         value, word = cells[self._voltage.number - 1]
         unit: Unit | None = (parse_unit(word, "voltage") if word else None) or self._unit
         current = cells[self._current.number - 1].value if self._current else math.nan
-        return texts, value * (unit.factor if unit else 1.0), current
+        return (
+            texts,
+            value * (unit.factor if unit else 1.0),
+            current,
+            cells[self._time.number - 1].value if self._time else math.nan,
+        )
 
 
 def _is_one_column(lines: list[str]) -> bool:

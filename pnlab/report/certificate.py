@@ -1,6 +1,7 @@
 """A calibration as a certificate that prints on two pages."""
 
 import math
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from pnlab import __version__
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.formatting import parameter_text, quantity_text
+from pnlab.core.notice import code_of
 from pnlab.core.result import Result
 from pnlab.report.detail_tables import TextTable, tables
 from pnlab.report.figure_files import as_svg
@@ -29,6 +31,7 @@ def write_certificate(path: PathLike, result: Result) -> None:
         facts={name: _shortened(line) for name, line in _facts(result).items() if line},
         table=_table(details["table"]),
         standard=details["standard"],
+        warnings=[each for each in result.warnings if code_of(each) != "diode-skipped"],
         budget=tables(result).get("budget"),
         figures={plot.caption: as_svg(plot.of(result)) for plot in shown},
         version=__version__,
@@ -39,6 +42,7 @@ def write_certificate(path: PathLike, result: Result) -> None:
 def _facts(result: Result) -> dict[str, str]:
     details, source = result.details, result.source
     current, (low, high) = details["current"], details["voltage_range"]
+    meters = source.get("instruments", {})
     cold, hot = result.value("Tmin"), result.value("Tmax")
     figures = {
         "Lag": "lag",
@@ -51,9 +55,13 @@ def _facts(result: Result) -> dict[str, str]:
         "Serial number": details["serial"] or _NOT_GIVEN,
         "Date of measurement": details.get("date") or _NOT_GIVEN,
         "Date of issue": date.today().isoformat(),
-        "Reference": details.get("reference") or _NOT_GIVEN,
+        "Reference": _spaced(details.get("reference") or _NOT_GIVEN),
+        "Voltmeter": _spaced(
+            meters.get(f"thermometers.{source.get('sweep')}") or meters.get("smu") or ""
+        ),
         "Current": quantity_text(current, "A") if current else _NOT_GIVEN,
-        "Range": f"{cold:.5g} to {hot:.5g} K, {high:.5f} to {low:.5f} V",
+        "Range": f"{cold:.5g} to {hot:.5g} K",
+        "Voltage": f"{high:.5f} to {low:.5f} V",
         "Curve": result.model,
         "Data": source.get("file", ""),
         "Readings used": "{used} of {points}".format(**result.fit) if "used" in result.fit else "",
@@ -85,6 +93,10 @@ def _table(rows: list[Mapping[str, Any]]) -> TextTable:
 
     cells = [[cell(row, *column) for column in columns.values()] for row in rows]
     return TextTable("Interpolation table", list(columns), cells)
+
+
+def _spaced(identity: str) -> str:
+    return re.sub(r",(?=\S)", ", ", identity)
 
 
 def _shortened(line: str) -> str:

@@ -7,14 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pnlab.core.arrays import Array
 from pnlab.core.disk import PathLike, read_text, refuse_to_overwrite, unused_path, write_text
 from pnlab.core.errors import InputError
-from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice, code_of
 from pnlab.core.result import Result
 from pnlab.core.sweep import Sweep
@@ -22,8 +20,6 @@ from pnlab.core.units import parse_quantity
 from pnlab.extract.calibration import Calibration, adjust_calibration, calibrate
 from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.interpolation_table import interpolation_table
-from pnlab.extract.calibration.ratio_check import with_ratio_check
-from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
 from pnlab.extract.thermometer.input_checks import constant_current
 from pnlab.files.calibration import (
     as_340,
@@ -49,7 +45,6 @@ _DATA_SHEETS = {
 }
 _LABELS = {"sensor", "serial", "current"}
 _CURRENT_IN_NAME = re.compile(r"[ _@(]*(?:at )?[\d.]+ ?[mµμun]?A\b\)?")
-_SAME_CURRENT = 0.1
 
 
 def calibrate_log(
@@ -300,24 +295,8 @@ def _fitted(sweep: Sweep, options: Mapping[str, Any]) -> Calibration:
     }
     with conditions.named_in_errors():
         kelvin, volts = conditions.readings("temperature", "voltage")
-        levels, level = current_levels(
-            np.zeros(len(volts)) if sweep.current is None else sweep.current
-        )
-        rows = level == _main_level(levels, options) if len(levels) > 1 else slice(None)
-        for name in ("current", "flagged", "time"):
-            known[name] = None if (values := getattr(sweep, name)) is None else values[rows]
-        calibration = calibrate(kelvin[rows], volts[rows], **{**known, **options})
-    if len(levels) > 1:
-        good = (
-            np.abs(volts)
-            if sweep.flagged is None
-            else np.where(sweep.flagged, np.nan, np.abs(volts))
-        )
-        # Rows that cycle through the currents are neighbours in time; separate passes only in T.
-        cycled = np.count_nonzero(np.diff(level)) > len(level) / 4
-        timed = cycled and sweep.time is not None
-        ratio = ratio_temperature(cast(Array, sweep.time) if timed else kelvin, good, levels, level)
-        calibration = with_ratio_check(calibration, good[rows], ratio[rows], levels)
+        known |= {"current": sweep.current, "currents": sweep.current, "time": sweep.time}
+        calibration = calibrate(kelvin, volts, flagged=sweep.flagged, **{**known, **options})
     result = conditions.describe(result_of(calibration))
     if known["reference_uncertainty"] and "reference_uncertainty" not in options:
         alone = (
@@ -326,15 +305,6 @@ def _fitted(sweep: Sweep, options: Mapping[str, Any]) -> Calibration:
         )
         result = replace(result, assumptions=(*result.assumptions, alone))
     return replace(calibration, result=result)
-
-
-def _main_level(levels: Array, options: Mapping[str, Any]) -> int:
-    """The current to calibrate at: the one that was asked for, or else the first."""
-    apart = np.abs(levels / (constant_current(options.get("current")) or levels[0]) - 1)
-    if apart.min() > _SAME_CURRENT:
-        listed = ", ".join(quantity_text(level, "A") for level in levels)
-        raise InputError(f"the readings are at {listed}. Give --current one of those.")
-    return int(apart.argmin())
 
 
 def _reference_of(sweep: Sweep) -> str | None:

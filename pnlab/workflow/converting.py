@@ -18,13 +18,14 @@ from pnlab.core.disk import PathLike, refuse_to_overwrite, replacing, spreadshee
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.extract.calibration import Calibration
-from pnlab.extract.calibration.ratio_check import LOWEST_KELVIN
 from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
+from pnlab.extract.thermometer.current_steps import LOWEST_KELVIN
 from pnlab.files.calibration import load_calibration
 from pnlab.files.voltage_stream import VoltageStream, open_lines
 
 _ADDED = ("T (K)", "u(T) (K)")
 _FROM_CURRENTS = "T from currents (K)"
+_STEADY = 0.05  # K from one round to the next. The ratio magnifies a change about tenfold
 _OTHER_CURRENT = 0.05  # a current this far from the calibration's moves the voltage by a kelvin
 
 
@@ -95,7 +96,7 @@ def convert(
         )
         stream: TextIO = stack.enter_context(replacing(out)) if out else sys.stdout
         writer, levels = csv.writer(stream, lineterminator="\n"), None
-        for cells, volts, amperes in log.blocks():
+        for cells, volts, amperes, time in log.blocks():
             if levels is None:
                 levels = current_levels(amperes)[0]
                 added = [*_ADDED, *[_FROM_CURRENTS] * (len(levels) > 1)]
@@ -108,7 +109,9 @@ def convert(
             ]
             if len(levels) > 1:
                 factor = ideality or calibration.ideality or 1.0
-                new.append(_cells(_from_currents(volts, amperes, levels, kelvin) / factor, ".6g"))
+                new.append(
+                    _cells(_from_currents(volts, amperes, time, levels, kelvin) / factor, ".6g")
+                )
             writer.writerows([*row, *extra] for row, *extra in zip(cells, *new, strict=True))
     if "total" not in calibration.budget:
         sentence = "The calibration has no uncertainty budget, so u(T) is empty."
@@ -151,12 +154,18 @@ def _temperatures(
     return np.asarray(kelvin)
 
 
-def _from_currents(volts: Array, amperes: Array, levels: Array, kelvin: Array) -> Array:
+def _from_currents(
+    volts: Array, amperes: Array, time: Array, levels: Array, kelvin: Array
+) -> Array:
     """n·T [K] at the converted rows that are warm enough for the junction's law to hold."""
     near = np.abs(np.abs(amperes)[:, None] / levels - 1) < _OTHER_CURRENT
     level = np.where(near.any(axis=1), near.argmax(axis=1), -1)
-    ratio = ratio_temperature(np.arange(len(volts), dtype=float), volts, levels, level)
-    return np.where(kelvin > LOWEST_KELVIN, ratio, np.nan)
+    valid = kelvin > LOWEST_KELVIN
+    if not np.all(np.diff(time) > 0):
+        # With no time, a change of temperature between the currents cannot be allowed for.
+        time, rows = np.arange(len(volts), dtype=float), np.flatnonzero(valid)
+        valid[rows] = np.abs(np.diff(kelvin[rows], prepend=np.nan)) < _STEADY
+    return np.where(valid, ratio_temperature(time, volts, levels, level), np.nan)
 
 
 def _cells(values: Array, style: str) -> list[str]:

@@ -87,6 +87,18 @@ def test_a_second_current_gives_a_temperature_that_needs_no_calibration(convert)
     assert "5 at another current" in done.stderr
 
 
+def test_that_temperature_allows_for_a_ramp_only_if_the_time_is_known(convert):
+    seconds = np.array([[0, 1]]) + 10 * np.arange(6)[:, None]
+    kelvin = 300 - 0.1 * seconds
+    volts = 1.2 - 2e-3 * kelvin + np.array([0, 198.42e-6]) * kelvin
+    rows = [
+        f"{i},{v:.7f},{t}" for i, v, t in zip([10, 100] * 6, volts.flat, seconds.flat, strict=True)
+    ]
+    timed, untimed = (convert("\n".join([f"I (uA),V (V),{x}", *rows]))[1] for x in ("t (s)", "x"))
+    assert float(timed[4]["T from currents (K)"]) == pytest.approx(298, abs=0.02)
+    assert untimed[4]["T from currents (K)"] == ""
+
+
 def test_memory_does_not_grow_with_the_log(line, tmp_path, monkeypatch):
     monkeypatch.setattr("pnlab.files.voltage_stream._BLOCK_LINES", 500)
     peaks = []

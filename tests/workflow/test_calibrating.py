@@ -6,7 +6,7 @@ import pytest
 import pnlab
 from pnlab.drivers.roles import UserCurve
 from pnlab.sim import SimulatedBench
-from pnlab.workflow.calibrating import upload_calibration
+from pnlab.workflow.calibrating import upload_calibration, upload_targets
 from tests.extract.thermometer.sensors import silicon
 
 KELVIN = np.linspace(290, 310, 6)
@@ -91,3 +91,50 @@ def test_a_run_brings_its_current_and_its_instruments_accuracy(tmp_path):
     assert calibration.current == pytest.approx(1e-5, rel=1e-3)
     assert {"reference", "voltmeter", "current_source"} <= calibration.budget.keys()
     assert calibration.result.source["simulated"]
+
+
+def thermometer_bench(simulation, path, model, inputs):
+    resource, stage = (simulation.resources[name] for name in (model, "lakeshore-336"))
+    tables = (
+        f'[[thermometers]]\nname = "D{each}"\nresource = "{resource}"\ninput = "{each}"\n'
+        for each in inputs
+    )
+    limits = f'[limits]\ntemperature = [3, 320]\n[temperature]\nresource = "{stage}"\n'
+    path.write_text(limits + "".join(tables), encoding="utf-8")
+    return pnlab.open_bench(path, simulation=simulation)
+
+
+def test_three_diodes_go_from_one_run_to_three_uploaded_curves(simulation, tmp_path):
+    log = {"start": 90, "stop": 15, "ramp": 2, "interval": 30, "up_and_down": True}
+    with thermometer_bench(simulation, tmp_path / "b.toml", "lakeshore-336", "BCD") as bench:
+        options = {"progress": False, "analyse": False}
+        run = pnlab.run({"kind": "thermometer", "log": log}, bench, tmp_path / "run", **options)
+        found = pnlab.calibrate_log(run.path)
+        for name, (thermometer, slot) in zip(
+            found, upload_targets(list(found), bench, 21), strict=True
+        ):
+            upload_calibration(found[name], bench, slot, thermometer=thermometer)
+        curves = [
+            np.transpose(bench.curve_store().read_curve(slot).points) for slot in (21, 22, 23)
+        ]
+        # Fresh readings, at rest.
+        check = pnlab.run(
+            {"kind": "thermometer", "temperatures": [31, 55, 85]},
+            bench,
+            tmp_path / "check",
+            **options,
+        )
+    for sweep, curve in zip(pnlab.read_all(check.path), curves, strict=True):
+        assert np.interp(sweep.voltage, *curve) == pytest.approx(sweep.temperature, abs=0.05)
+
+
+def test_a_218_takes_each_curve_in_the_slot_of_its_input(calibration, simulation, tmp_path):
+    with thermometer_bench(simulation, tmp_path / "b.toml", "lakeshore-218", "25") as bench:
+        assert upload_targets(["D5", "D2", "other"], bench, 21) == [
+            ("D5", 25),
+            ("D2", 22),
+            (None, 23),
+        ]
+        upload_calibration(calibration, bench, 25, thermometer="D5")
+        assert bench.curve_store("D5").read_curve(25).serial == "42"
+        assert bench.curve_store().read_curve(25) is None

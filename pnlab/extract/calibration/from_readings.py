@@ -15,9 +15,10 @@ from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.conversion import Calibration
 from pnlab.extract.calibration.cross_validation import FEWEST_POINTS, cross_validate, forms
 from pnlab.extract.calibration.uncertainty_budget import Accuracy, BudgetInputs
+from pnlab.extract.thermometer.current_steps import SteppedReadings
 from pnlab.extract.thermometer.curve import FREEZE_OUT, ThermometerCurve, model_curves
-from pnlab.extract.thermometer.input_checks import constant_current, not_monotonic
-from pnlab.extract.thermometer.screening import MOST_IN_A_TABLE, OUTLIER, ScreenedReadings, screen
+from pnlab.extract.thermometer.input_checks import not_monotonic
+from pnlab.extract.thermometer.screening import MOST_IN_A_TABLE, OUTLIER, ScreenedReadings
 from pnlab.extract.thermometer.smoothing_spline import SplineFit
 
 _KNEE = (20.0, FREEZE_OUT)
@@ -39,6 +40,7 @@ def calibrate(
     thermal_resistance: float | str | None = None,
     sensor: str = "",
     serial: str = "",
+    currents: ArrayLike | None = None,
     flagged: ArrayLike | None = None,
     time: ArrayLike | None = None,
 ) -> Calibration:
@@ -53,6 +55,8 @@ def calibrate(
         [K, V, a fraction]. One that is not given is left out of the budget, with a warning
     thermal_resistance : from the diode to its mount [K/W], for the self-heating
     sensor, serial : labels for the files
+    currents : that of each reading [A]. Of two or three levels, `current` or the first is fitted,
+        and their ratio gives `n` and checks the reference
     flagged : True for each reading to leave out
     time : of each reading [s], with which the lag is fitted as a time constant and corrected for
 
@@ -63,8 +67,10 @@ def calibrate(
     """
     open_forms = forms(kind, order)
     given = reference_uncertainty, voltage_uncertainty, current_uncertainty, thermal_resistance
-    inputs = BudgetInputs(constant_current(current), *given)
-    readings = screen(temperature, voltage, flagged, time)
+    steps = SteppedReadings(
+        temperature, voltage, current=current, currents=currents, flagged=flagged, time=time
+    )
+    inputs, readings = BudgetInputs(steps.current, *given), steps.readings
     _refuse_reversal_in_a_table(readings)
     candidates = cross_validate(readings, open_forms)
     curve = candidates[0].curve
@@ -97,7 +103,8 @@ def calibrate(
         details={**result.details, "candidates": scores},
         curves={**result.curves, **curves},
     )
-    return replace(calibration, result=result)
+    result = steps.checked(result)
+    return replace(calibration, ideality=result.value("n"), result=result)
 
 
 def _refuse_reversal_in_a_table(readings: ScreenedReadings) -> None:

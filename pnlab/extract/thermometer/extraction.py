@@ -14,8 +14,8 @@ from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.binning import means
+from pnlab.extract.thermometer.current_steps import SteppedReadings
 from pnlab.extract.thermometer.curve import FREEZE_OUT, Spline, voltage_at
-from pnlab.extract.thermometer.input_checks import constant_current
 from pnlab.extract.thermometer.screening import screen
 from pnlab.extract.thermometer.sensitivity import SlopeWindow, choose_window, tangent
 
@@ -27,6 +27,7 @@ def extract_thermometer(
     voltage: ArrayLike,
     *,
     current: ArrayLike | None = None,
+    currents: ArrayLike | None = None,
     flagged: ArrayLike | None = None,
     time: ArrayLike | None = None,
 ) -> Result:
@@ -36,6 +37,8 @@ def extract_thermometer(
     ----------
     temperature, voltage : the readings [K, V]. In the order taken, they also show the thermal lag
     current : one value, or one for each reading [A]. It is only recorded
+    currents : that of each reading [A]. Of two or three levels, `current` or the first is fitted,
+        and their ratio gives `n` and checks the reference
     flagged : True for each reading to leave out
     time : of each reading [s], with which the lag is fitted as a time constant
 
@@ -49,8 +52,16 @@ def extract_thermometer(
     >>> round(extract_thermometer([250, 300, 350], [0.7, 0.6, 0.5])["dVdT"].value, 6)
     -0.002
     """
-    amperes = constant_current(current)
-    readings = screen(temperature, voltage, flagged, time)
+    steps = SteppedReadings(
+        temperature,
+        voltage,
+        current=current,
+        currents=currents,
+        flagged=flagged,
+        time=time,
+        skip_start=True,
+    )
+    readings = steps.readings
     used, point = readings.used, readings.point
     settled = readings.temperature - readings.lag_shift
     levels = means(settled[used], point[used])
@@ -78,11 +89,11 @@ def extract_thermometer(
         fit={**readings.summary(curves), "slope_window": vars(window)},
         warnings=tuple(warnings),
         assumptions=("The current is the same at every temperature.",),
-        details={"current": amperes, "reference_temperature": reference},
+        details={"current": steps.current, "reference_temperature": reference},
         curves=curves,
         function=partial(_fitted_voltage, spline, readings.span(spline)),
     )
-    return _with_parameters(result)
+    return steps.checked(_with_parameters(result))
 
 
 def refit_thermometer(result: Result, **arrays: ArrayLike) -> Result:

@@ -21,7 +21,7 @@ _KNEE, _LEVELS_OFF = (12.0, 35.0), 0.15
 _WIDEST_STEP = 0.25  # in ln T. Between sparser points any bend may be real
 # Standard deviations from the curve through the other points. Real curves bend at the cold end:
 # those of makers' sensors by up to 7.
-_WRONG_END = np.array([20.0, 4.5])
+_WRONG_END = np.array([20.0, 3.0])
 _SMALLEST_WRONG_END = _SMALLEST_KINK = 0.02  # K
 _KINK_RATIO = 50  # times the roughness nearby
 

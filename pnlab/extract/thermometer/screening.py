@@ -25,8 +25,9 @@ from pnlab.fitting.problem import Index
 
 OUTLIER = "outlier"
 MOST_IN_A_TABLE = 200
-_FEWEST_IN_A_LOG = 60  # with a time for each
+FEWEST_IN_A_LOG = 60  # with a time for each
 _MOST_EXTENSION = 0.02  # of the range of voltage; noise explains no more
+_BUILD_UP = 180.0  # s
 _MOST_REVERSED = 0.2  # of a log's points. More are no accident, and the log is refused
 _MOST_NEGATIVE = 0.02  # of the temperatures. More are in Celsius
 _END_DISTRUST = 3.0  # a wrong end's standard deviation, in its distance from the curve
@@ -107,8 +108,13 @@ def screen(
     voltage: ArrayLike,
     flagged: ArrayLike | None = None,
     time: ArrayLike | None = None,
+    skip_start: bool = False,
 ) -> ScreenedReadings:
-    """Check, pool and smooth the readings. Raises InputError if they are not a diode's V(T)."""
+    """Check, pool and smooth the readings. Raises InputError if they are not a diode's V(T).
+
+    `skip_start` leaves out a log's first minutes if its lag is unknown: the lag builds up in them,
+    which bends the slope.
+    """
     work = _Screening(temperature, voltage, time)
     work.drop_unusable(flagged)
     if work.is_log:
@@ -116,6 +122,9 @@ def screen(
     work.drop_pinned()
     if work.is_log:
         work.measure_lag()
+        if skip_start and not work.lag and work.time is not None:
+            elapsed = work.time[work.kept] - work.time[work.kept[0]]
+            work.drop("while the lag builds up", elapsed < min(_BUILD_UP, elapsed[-1] / 10))
     suspects = work.kept
     point, *points = work.median_points()
     bad = np.isin(np.arange(len(points[0])), binning.spikes(*points))
@@ -182,7 +191,7 @@ class _Screening:
         # A controller reports a faulty sensor as 0 K, and a logger as -1 or -999.
         faulty = self.t <= 0
         if np.sum(self.t < 0) <= _MOST_NEGATIVE * len(faulty) or (
-            len(faulty) > _FEWEST_IN_A_LOG and len(np.unique(self.t[faulty])) <= 2
+            len(faulty) > FEWEST_IN_A_LOG and len(np.unique(self.t[faulty])) <= 2
         ):
             self.drop("temperature of 0 K", faulty)
         input_checks.refuse_no_range(self.t, self.v)
@@ -195,7 +204,7 @@ class _Screening:
         self.in_order = bool(
             np.minimum(steps, high - low).sum() < (high - low) * len(self.kept) / 4
         )
-        fewest = MOST_IN_A_TABLE if self.time is None else _FEWEST_IN_A_LOG
+        fewest = MOST_IN_A_TABLE if self.time is None else FEWEST_IN_A_LOG
         sorted_table = self.time is None and len(set(np.sign(np.diff(self.t)))) == 1
         self.is_log = self.in_order and len(self.kept) > fewest * (5 if sorted_table else 1)
 

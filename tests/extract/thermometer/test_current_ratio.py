@@ -50,3 +50,17 @@ def test_a_log_at_three_currents_checks_its_reference(tmp_path, layout, offset):
     pnlab.save_calibration(tmp_path / "c.json", calibration)
     expected = 1.05 * 200 / (200 + offset)
     assert pnlab.load_calibration(tmp_path / "c.json").ideality == pytest.approx(expected, abs=3e-3)
+
+
+def test_a_run_at_several_currents_is_analysed_at_the_first(tmp_path):
+    procedure = {
+        "kind": "thermometer",
+        "currents": ["10 uA", "100 uA", "1 mA"],
+        "temperatures": [280, 290, 300, 310, 320],
+    }
+    with pnlab.open_bench() as bench:
+        run = pnlab.run(procedure, bench, tmp_path / "run", progress=False, analyse=False)
+    (result,) = pnlab.analyse("thermometer", run.path)
+    assert result.details["current"] == pytest.approx(1e-5, rel=0.01)
+    assert result.fit["rms_kelvin"] < 0.05
+    assert 0.9 < result.value("n") < 1.3

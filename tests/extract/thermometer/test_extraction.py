@@ -5,6 +5,7 @@ import pytest
 
 from pnlab import InputError, extract_thermometer
 from pnlab.extract.thermometer import refit_thermometer
+from tests.extract.thermometer.cryostat import diode, follow
 from tests.extract.thermometer.sensors import (
     CRYOGENIC,
     measured,
@@ -172,3 +173,10 @@ def test_the_slope_of_a_dt670_is_the_makers(real_data):
     result = extract_thermometer(*readings.T)
     assert result.value("dVdT") == pytest.approx(-2.313023e-3, rel=2e-4)
     assert not result.warnings
+
+
+def test_a_lag_that_builds_up_at_the_start_of_one_ramp_does_not_bend_the_slope():
+    log = follow([(0, 300), (6000, 100)], 600, 20)
+    result = extract_thermometer(log.kelvin, log.volts, time=log.time)
+    expected = slope(diode, result.details["reference_temperature"])
+    assert result.value("dVdT") == pytest.approx(expected, rel=2e-3)
