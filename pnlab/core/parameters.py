@@ -34,7 +34,7 @@ _REVERSE = Shown.FIRST_IN_REVERSE
 
 PARAMETERS = {
     "Is": _D("iv predict", "A", "saturation current", "log"),
-    "n": _D("iv calibration predict", "", "ideality factor"),
+    "n": _D("iv thermometer calibration predict", "", "ideality factor"),
     "Is1": _D("iv predict", "A", "recombination current", "log"),
     "n1": _D("iv predict", "", "ideality factor of Is1"),
     "Rs": _D("iv predict", "ohm", "series resistance", "log"),
@@ -110,7 +110,7 @@ PARAMETERS = {
     "table_error": _D("calibration", "K", "interpolation error"),
     "cross_validation": _D("calibration", "K", "prediction error"),
     "lag": _D("calibration", "s", "time constant of the lag"),
-    "ratio_error": _D("calibration", "K", "largest difference of the current-ratio check"),
+    "ratio_error": _D("thermometer calibration", "K", "error of the current ratio's temperature"),
     "ni": _D("predict", "cm^-3", "intrinsic carrier density", "log"),
     "Vt": _D("predict", "V", "thermal voltage"),
     "W": _D("predict", "cm", "depletion width"),

@@ -52,6 +52,8 @@ class SweepConditions:
                 return 1.0 if self.sweep.per_area else self.area  # a density is that of 1 cm²
             case "bias":
                 return self.sweep.voltage
+            case "currents":
+                return self.sweep.current
             case "frequency" | "current":
                 return typical(getattr(self.sweep, name))
         return getattr(self.sweep, name)
@@ -224,6 +226,8 @@ def with_labels(result: Result, sample: str | None, note: str | None) -> Result:
 def _device_of_run(sweep: Sweep) -> theory.Device | None:
     if not sweep.run or not sweep.run.get("device"):
         return None
+    if f"thermometers.{sweep.name}" in sweep.run.get("instruments", {}):
+        return None  # the device is the diode on the SMU
     from pnlab.core.tomlfile import validate
 
     return validate(sweep.run["device"], theory.Device, f"{sweep.path}, the device in run.json")
