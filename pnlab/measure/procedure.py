@@ -50,7 +50,7 @@ class Procedure(Table):
     """`check` asks for the contact check."""
 
     kind: str
-    check: StrictBool = True
+    check: StrictBool = Field(default=True, description="Test the contacts first")
 
     @property
     def unused_keys(self) -> set[str]:
@@ -82,8 +82,10 @@ class CurrentLogProcedure(Procedure):
     voltage: Volts
     duration: Annotated[Seconds, Field(gt=0)] = 60.0
     interval: Annotated[Seconds, Field(gt=0)] = 1.0
-    compliance: Annotated[Amperes, Field(gt=0)] | None = None
-    nplc: Cycles = 1.0
+    compliance: Annotated[Amperes, Field(gt=0)] | None = Field(
+        default=None, description="The limit of what is not sourced"
+    )
+    nplc: Cycles = Field(default=1.0, description="Integration time, in mains cycles")
 
     def sweeps(self) -> list[SweepTable]:
         keys = self.model_dump(include={"interval", "compliance", "nplc"}, exclude_none=True)
@@ -104,10 +106,14 @@ class CurrentLogProcedure(Procedure):
 class Settle(Table):
     """A temperature is reached once it keeps within `tolerance` and `drift` for `hold`."""
 
-    tolerance: Annotated[Difference, Field(gt=0)] = 0.1
-    drift: Rate = 0.02
-    hold: Wait = 60.0
-    timeout: Annotated[Seconds, Field(gt=0)] = 7200.0
+    tolerance: Annotated[Difference, Field(gt=0)] = Field(
+        default=0.1, description="From the setpoint"
+    )
+    drift: Rate = Field(default=0.02, description="The most allowed [K/min]")
+    hold: Wait = Field(default=60.0, description="Within tolerance and drift for this long")
+    timeout: Annotated[Seconds, Field(gt=0)] = Field(
+        default=7200.0, description="For each temperature [s]"
+    )
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -141,7 +147,7 @@ class SeriesProcedure(Procedure):
     """A procedure that brings the stage to each of `temperatures`, at `ramp` [K/min]."""
 
     temperatures: Setpoints = (300.0, 310.0, 320.0, 330.0, 340.0)
-    ramp: Rate | None = None
+    ramp: Rate | None = Field(default=None, description="[K/min]")
     settle: Settle = Settle()
 
 
@@ -166,8 +172,8 @@ class TemperatureLog(Table):
 
     start: Setpoint | None = None
     stop: Setpoint | None = None
-    ramp: Rate | None = None
-    up_and_down: StrictBool = False
+    ramp: Rate | None = Field(default=None, description="[K/min]")
+    up_and_down: StrictBool = Field(default=False, description="Sweep there and back")
     interval: Annotated[Seconds, Field(gt=0)] = 5.0
     duration: Annotated[Seconds, Field(gt=0)] | None = None
 
@@ -211,10 +217,14 @@ class ThermometerProcedure(SeriesProcedure):
 
     current: Excitation = 1e-5
     currents: Annotated[tuple[Excitation, ...], BeforeValidator(as_list)] | None = None
-    compliance: Annotated[Volts, Field(gt=0)] = 2.0
-    nplc: Cycles = 5.0
-    delay: Wait = 0.1
-    readings: Annotated[Count, Field(le=10_000)] = 1
+    compliance: Annotated[Volts, Field(gt=0)] = Field(
+        default=2.0, description="The limit of what is not sourced"
+    )
+    nplc: Cycles = Field(default=5.0, description="Integration time, in mains cycles")
+    delay: Wait = Field(default=0.1, description="From each step to its reading [s]")
+    readings: Annotated[Count, Field(le=10_000)] = Field(
+        default=1, description="At each temperature"
+    )
     log: TemperatureLog | None = None
 
     @property

@@ -91,11 +91,13 @@ class SweepTable(Table):
     stop: Level = 1.0
     points: Count = 101
     spacing: Literal["linear", "log"] = "linear"
-    values: Annotated[tuple[Level, ...], BeforeValidator(as_list)] | None = None
-    up_and_down: StrictBool = False
-    repeats: Count = 1
-    delay: Wait = 0.0
-    compliance: Compliance = 0.01
+    values: Annotated[tuple[Level, ...], BeforeValidator(as_list)] | None = Field(
+        default=None, description="A list, in place of start, stop and points"
+    )
+    up_and_down: StrictBool = Field(default=False, description="Sweep there and back")
+    repeats: Count = Field(default=1, description="The number of whole sweeps")
+    delay: Wait = Field(default=0.0, description="From each step to its reading [s]")
+    compliance: Compliance = Field(default=0.01, description="The limit of what is not sourced")
 
     @property
     def count(self) -> int:
@@ -236,12 +238,16 @@ def _for_each_parameter(typed: Any) -> Any:
 class IVSweep(SweepTable):
     title, meter, measured = "I-V sweep", "smu", ("current",)
 
-    reverse_compliance: Compliance | None = None
-    stop_at_compliance: StrictBool = False
-    nplc: Cycles = 1.0
-    pulsed: StrictBool = False
-    rest: Wait = 0.1
-    adaptive: StrictBool = False
+    reverse_compliance: Compliance | None = Field(default=None, description="In reverse bias")
+    stop_at_compliance: StrictBool = Field(
+        default=False, description="End the forward branch there"
+    )
+    nplc: Cycles = Field(default=1.0, description="Integration time, in mains cycles")
+    pulsed: StrictBool = Field(default=False, description="Return to zero between readings")
+    rest: Wait = Field(default=0.1, description="At zero, between pulses [s]")
+    adaptive: StrictBool = Field(
+        default=False, description="Choose the levels, and end at precision"
+    )
     precision: Annotated[Precision, BeforeValidator(_for_each_parameter)] = Precision()
 
     def compliance_at(self, level: float) -> float:
@@ -336,15 +342,19 @@ class CVSweep(SweepTable):
     start: Level = 0.0
     stop: Level = -5.0
     points: Count = 51
-    delay: Wait = 0.05
-    compliance: Compliance = 1e-4
+    delay: Wait = Field(default=0.05, description="From each step to its reading [s]")
+    compliance: Compliance = Field(default=1e-4, description="The limit of what is not sourced")
     frequency: Frequencies = (1e5,)
-    amplitude: Annotated[Volts, Field(gt=0), AfterValidator(_small_signal)] = 0.02
+    amplitude: Annotated[Volts, Field(gt=0), AfterValidator(_small_signal)] = Field(
+        default=0.02, description="The test signal [V rms]"
+    )
     integration: Integration = "medium"
     averages: Count = 1
-    bias: Literal["lcr", "smu"] = "lcr"
+    bias: Literal["lcr", "smu"] = Field(default="lcr", description="The instrument that sets it")
     correction: Literal["none", "open", "open-short"] = "none"
-    stored_correction: StrictBool = False
+    stored_correction: StrictBool = Field(
+        default=False, description="Use the one that the meter holds"
+    )
 
     @property
     def biased_by(self) -> str:

@@ -34,10 +34,11 @@ class AnalysePage:
             self._kind.on_value_change(lambda event: typed.update(kind=event.value))
             self._kind.on_value_change(self._analyse)
             self._form = OptionForm(workspace, "extract", self._analyse, omit={"figure_format"})
-            with ui.expansion("Compare with theory or a spec").props("dense"):
+            with ui.expansion("Device, spec and fixture files").props("dense"):
                 self._beside = {
                     "device": widgets.DropZone(workspace, "Device file", self._analyse),
                     "spec": widgets.DropZone(workspace, "Spec file", self._analyse),
+                    "stray": widgets.DropZone(workspace, "C-V of the empty fixture", self._analyse),
                 }
             self._command = widgets.CommandBox(workspace)
         with widgets.main_column():

@@ -76,6 +76,7 @@ class MeasurePage:
         if field.choices:
             choices = {"": f"default ({field.default})"} | {each: each for each in field.choices}
             element = widgets.choice_field(field.key, choices, text)
+            element.props["title"] = field.description
         else:
             element = widgets.text_field(field.key, field.description)
             element.value, element.props["placeholder"] = text, field.default

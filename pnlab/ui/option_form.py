@@ -65,7 +65,7 @@ class OptionForm:
                 parts = re.split(r",?\s+(?=[-+−.\d])", value) if option.nargs > 1 else [value]
                 if len(parts) != option.nargs:
                     raise InputError(f"{option.opts[0]} takes {option.nargs} values: {value}")
-                if "FILE" in (option.metavar or "") and os.path.lexists(value):
+                if "FILE" in (option.metavar or "") and _may_be_a_path(value):
                     raise InputError(f"{option.opts[0]}: a page cannot name a file. Give a value.")
                 words += [option.opts[0], *parts]
         return words
@@ -79,3 +79,7 @@ class OptionForm:
     def _given(self) -> dict[str, str]:
         texts = {key: (field.value or "").strip() for key, field in self.fields.items()}
         return {key: text for key, text in texts.items() if text}
+
+
+def _may_be_a_path(text: str) -> bool:
+    return not re.fullmatch(r"[-+]?\.?\d[^\\/:]*", text) or os.path.lexists(text)

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -26,11 +28,23 @@ _SYMBOLS = {"x": "x", "s": "square", "^": "triangle-up", "v": "triangle-down", "
 
 
 def from_matplotlib(draw: Callable[[Axes], object]) -> dict[str, Any]:
-    """The lines and points that `draw` makes. Shaded bands are left out."""
+    """The lines, points and error bars that `draw` makes. Shaded bands are left out."""
     ax = Figure().add_subplot()
     draw(ax)
+    bars = [each for each in ax.containers if isinstance(each, ErrorbarContainer)]
+    for bar in bars:
+        bar.lines[0].set_label(bar.get_label())
+        for cap in bar.lines[1]:
+            cap.remove()
     traces = [_trace(line) for line in ax.lines if line.get_transform() is ax.transData]
-    return figure(traces, _axis(ax.xaxis), _axis(ax.yaxis))
+    traces += [_error_bars(lines) for bar in bars for lines in bar.lines[2]]
+    drawn = figure(traces, _axis(ax.xaxis), _axis(ax.yaxis))
+    drawn["layout"]["shapes"] = [
+        _rule(line, vertical=line.get_transform() is ax.get_xaxis_transform())
+        for line in ax.lines
+        if line.get_transform() is not ax.transData
+    ]
+    return drawn
 
 
 def figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> dict[str, Any]:
@@ -54,6 +68,8 @@ def figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -
 def _trace(line: Line2D) -> dict[str, Any]:
     points, label = np.asarray(line.get_xydata()), str(line.get_label())
     x, y = points[:: 1 + len(points) // MOST_POINTS].T
+    looks = {"markers": line.get_marker(), "lines": line.get_linestyle()}
+    modes = [mode for mode, look in looks.items() if look not in ("None", "")]
     colour = to_hex(line.get_color()).replace("#000000", _INK)
     return {
         "x": x.tolist(),
@@ -61,13 +77,29 @@ def _trace(line: Line2D) -> dict[str, Any]:
         "name": html.escape(label, quote=False),  # Plotly would read tags in a file's name
         "zorder": round(line.get_zorder()),
         "showlegend": not label.startswith("_"),
-        "mode": "markers" if line.get_linestyle() == "None" else "lines",
+        "mode": "+".join(modes) or "none",
         "opacity": line.get_alpha() or 1,
         "marker": {"color": colour, "size": 1.7 * line.get_markersize(),
                    "symbol": _SYMBOLS.get(str(line.get_marker()), "circle")},
         "line": {"color": colour, "width": 1.5 * line.get_linewidth(),
                  "dash": _DASHES.get(str(line.get_linestyle()), "dashdot")},
     }  # fmt: skip
+
+
+def _error_bars(lines: LineCollection) -> dict[str, Any]:
+    gap = np.full((1, 2), np.nan)
+    bars = [np.vstack([bar, gap]) for bar in lines.get_segments() if len(bar)]
+    x, y = np.vstack([gap, *bars]).T
+    colour = tuple(np.ravel(lines.get_color())[:3])
+    return _trace(Line2D(x, y, color=colour, linewidth=0.7, label="_"))
+
+
+def _rule(line: Line2D, *, vertical: bool) -> dict[str, Any]:
+    """A line across the whole plot, from `axvline` or `axhline`."""
+    (x0, y0), (x1, y1) = np.asarray(line.get_xydata()).tolist()
+    look = {key: _trace(line)[key] for key in ("line", "name", "showlegend")}
+    ends = {"x0": x0, "x1": x1, "y0": y0, "y1": y1, "yref" if vertical else "xref": "paper"}
+    return {"type": "line", "layer": "below", **ends, **look}
 
 
 def _axis(axis: Axis) -> dict[str, Any]:

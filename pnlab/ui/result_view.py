@@ -108,8 +108,10 @@ class ResultView:
         layout["dragmode"] = "select" if self._drag.visible and self._drag.value else "zoom"
         plot = ui.plotly(figure)
         if on_window:
+            # A C-V window is in the voltages as logged, which the plot may have inverted.
+            sign = -1 if result.kind == "cv" and result.fit.get("reversed") else 1
             plot.on(
                 "plotly_selected",
-                lambda event: on_window(*sorted(event.args)),
+                lambda event: on_window(*sorted(sign * end for end in event.args)),
                 js_handler="event => event.range && emit(event.range.x)",
             )

@@ -32,6 +32,16 @@ def fitted(page, name):
     expect(page.locator(".answer h3")).to_contain_text(name)
 
 
+def drag_window(page, start, end):
+    page.get_by_role("switch").click()
+    page.wait_for_function("document.querySelector('.plot > *')?.layout?.dragmode == 'select'")
+    plot = page.locator(".plot .nsewdrag").bounding_box()
+    page.mouse.move(plot["x"] + start * plot["width"], plot["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(plot["x"] + end * plot["width"], plot["y"] + 52, steps=4)
+    page.mouse.up()
+
+
 def test_a_dropped_file_shows_its_n_and_gives_its_files(page):
     fitted(page, "d1.csv")
     assert float(value_of(page, "n").inner_text().split()[0]) == pytest.approx(1.5, abs=0.003)
@@ -45,13 +55,7 @@ def test_the_command_shown_repeats_a_fit_with_a_dragged_window_and_a_fixed_value
     page, tmp_path, monkeypatch
 ):
     fitted(page, "my diode.csv")
-    page.get_by_role("switch").click()
-    page.wait_for_function("document.querySelector('.plot > *')?.layout?.dragmode == 'select'")
-    plot = page.locator(".plot .nsewdrag").bounding_box()
-    page.mouse.move(plot["x"] + 0.3 * plot["width"], plot["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(plot["x"] + 0.8 * plot["width"], plot["y"] + 52, steps=4)
-    page.mouse.up()
+    drag_window(page, 0.3, 0.8)
     expect(page.locator(".answer")).to_contain_text("window")
     field(page, "fix").fill("n=1.49")
     field(page, "fix").press("Enter")
@@ -64,6 +68,14 @@ def test_the_command_shown_repeats_a_fit_with_a_dragged_window_and_a_fixed_value
     assert result["parameters"]["n"]["value"] == pytest.approx(1.49)
     assert 24 <= result["fit"]["used"] <= 30
     expect(page.locator(".answer")).to_contain_text(f"{result['fit']['used']} of 51 readings")
+
+
+def test_a_window_is_dragged_on_a_cv_sweep_that_logs_reverse_bias_as_positive(page):
+    rows = [f"{v},{30 / np.sqrt(1 + v / 0.8):.4f}" for v in range(21)]
+    drop(page, "Measurement files", {"positive.csv": "\n".join(["V (V),C (pF)", *rows])})
+    expect(page.locator(".answer h3")).to_contain_text("positive.csv")
+    drag_window(page, 0.51, 0.99)
+    expect(page.locator(".answer")).to_contain_text("10 of 21 readings")
 
 
 def test_the_columns_and_units_of_an_ambiguous_file_can_be_picked(page):

@@ -1,0 +1,18 @@
+import pytest
+
+from pnlab.ui.plotly_figure import from_matplotlib
+
+
+def test_points_error_bars_rules_and_a_logarithmic_axis_carry_over():
+    def draw(ax):
+        ax.errorbar([1, 2], [10, 100], [1, 20], fmt="o", capsize=3, label="Is")
+        ax.axvline(1.5, label="Vdep")
+        ax.set(yscale="log", ylim=(1, 1000))
+
+    figure = from_matplotlib(draw)
+    points, bars = figure["data"]
+    assert (points["name"], points["mode"], points["y"]) == ("Is", "markers", [10, 100])
+    assert (bars["mode"], [y for y in bars["y"] if y == y]) == ("lines", [9, 11, 80, 120])
+    (rule,) = figure["layout"]["shapes"]
+    assert (rule["name"], rule["x0"], rule["yref"]) == ("Vdep", 1.5, "paper")
+    assert figure["layout"]["yaxis"]["range"] == pytest.approx([0, 3], abs=1e-9)
