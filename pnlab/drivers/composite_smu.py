@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from pnlab.core.errors import InputError
+from pnlab.core.formatting import quantity_text
 from pnlab.drivers import replies
 from pnlab.drivers.base import SETTLING_SECONDS, SMUDriver
 from pnlab.drivers.dc_meter import DCMeter, DCReading
@@ -48,8 +48,10 @@ def combined_model(
     volts = meters["voltage"].maximum("voltage") if "voltage" in meters else math.inf
     amperes = meters["current"].maximum("current") if "current" in meters else math.inf
     spans = [model.nplc, *(meter.nplc for meter in meters.values())]
+    parts = [quantity_text(resistor, "ohm")] if resistor else []
+    parts += [meter.label for meter in meters.values()]
     changes = {
-        "title": " with ".join([model.label, " and ".join(one.label for one in meters.values())]),
+        "title": f"{model.label} (with {' and '.join(parts)})",
         "accuracy": accuracy,
         "envelope": tuple((min(v, volts), min(i, amperes)) for v, i in model.envelope),
         "nplc": (max(low for low, _ in spans), min(high for _, high in spans)),
@@ -66,7 +68,7 @@ def _supply_as_smu(supply: SupplyModel, resistor: float | None) -> SMUModel:
     output = supply.outputs[0]
     model = SMUModel(
         name=supply.name,
-        title=supply.label + (f" and {resistor:g} ohm" if resistor else ""),
+        title=supply.label,
         envelope=((output.voltage, output.current),),
         least_compliance={"current": _LEAST_DROP / resistor if resistor else output.least_limit},
         nplc=(1e-4, 1e3),
@@ -79,7 +81,9 @@ def _supply_as_smu(supply: SupplyModel, resistor: float | None) -> SMUModel:
         return model
     # Without an ammeter, the current has the supply's error and the resistor's, taken as 1%.
     error = Accuracy(range=output.current, gain=output.gain + 0.01, offset=output.offset / resistor)
-    return model.model_copy(update={"accuracy": {"current": (error,)}})
+    return model.model_copy(
+        update={"accuracy": {"current": (error,)}, "least_current": _LEAST_DROP / resistor}
+    )
 
 
 class _CompositeSMU(SMUDriver):
@@ -203,12 +207,6 @@ class SupplySMU(_CompositeSMU):
         if self._settings is None:
             self._source.set_level(level)
             return
-        least = self.model.least_compliance["current"]
-        if source == "current" and 0 < level < least:
-            raise InputError(
-                f"the {self.model.label} sets no current under {least:g} A, and {level:g} A is "
-                "asked for. Use a larger series_resistor."
-            )
         self._level = level
         self._move(self._next_setting()[0])
 

@@ -121,6 +121,7 @@ class SMUModel(Model):
     breakdown_protection : whether it has the 2470's switched series resistor
     interlock_above : the voltage past which the interlock must be closed [V]
     sources, unipolar, sense_leads : what it can source, whether only above zero, and with 4 wires
+    least_current : the smallest that a supply sets through its resistor [A]
     compliances, voltage_steps : its only current limits [A]; the resolution of each range [V]
     auto_range, pulses : False if the compliance decides the measure range; if it is too slow
 
@@ -146,6 +147,7 @@ class SMUModel(Model):
     sources: tuple[Quantity, ...] = ("voltage", "current")
     unipolar: bool = False
     sense_leads: bool = True
+    least_current: float = 0.0
     compliances: tuple[Positive, ...] = ()
     voltage_steps: tuple[Positive, ...] = ()
     auto_range: bool = True
@@ -207,6 +209,9 @@ class SMUModel(Model):
             lack = f"cannot source {settings.source}."
         elif self.unipolar and min(levels, default=0) < 0:
             lack = "gives no reverse bias. Start the sweep at 0, or above."
+        elif settings.source == "current" and any(0 < i < self.least_current for i in levels):
+            least = quantity_text(self.least_current, "A")
+            lack = f"sets no current under {least}. Use a larger series_resistor."
         elif settings.terminals and not self.rear_terminals:
             lack = "has one set of terminals only."
         elif settings.four_wire and not self.sense_leads:

@@ -217,7 +217,8 @@ class BenchFile(Table):
         for key, table in self.instruments.items():
             if table.model and not table.driver and table.model not in known_models(table.role):
                 hint = suggest(table.model, known_models(table.role))
-                raise ValueError(f'{key}.model: "{table.model}" is not a known model. {hint}')
+                name = "supply" if table is self.supply else key
+                raise ValueError(f'{name}.model: "{table.model}" is not a known model. {hint}')
         if self.bias_tee and self.switch:
             raise ValueError("give either bias_tee = true or a [switch].")
         safe, span = self.temperature and self.temperature.safe, self.limits.temperature

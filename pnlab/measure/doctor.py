@@ -105,7 +105,7 @@ def _sweep_at_zero(key: str, bench: Bench) -> Remarks:
             dangers = bench.make_safe()
     for danger in dangers.values():
         yield "problem", danger
-    if flags := sorted({flag for reading in readings for flag in reading.flags}):
+    if flags := sorted({flag for reading in readings for flag in reading.flags} - {"unresolved"}):
         yield "note", f"A sweep at 0 V ran, flagged {', '.join(flags)}: a short, or light?"
     else:
         yield "ok", f"A sweep at 0 V gave {len(readings)} readings."

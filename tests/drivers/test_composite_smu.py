@@ -42,7 +42,8 @@ def test_each_bench_passes_the_doctor_and_a_dry_run(tmp_path, name):
     text, compliance = BENCHES[name]
     lab = Lab(tmp_path, text)
     with lab.open() as bench:
-        assert [one for one in examine(bench, sweep=True) if one.verdict == "problem"] == []
+        findings = list(examine(bench, sweep=True))
+        assert [one for one in findings if one.verdict == "problem" or "flagged" in one.text] == []
         assert "within the bench's limits" in describe_plan(forward(compliance), bench)
     assert lab.simulation.stress.forward_voltage < 1e-6
 
@@ -201,8 +202,10 @@ def test_a_6487_changes_its_source_range_with_the_level_and_keeps_its_limit(tmp_
         (BENCHES["6517b"][0], forward(1e-4), "only limits are 1 mA and 10 mA"),
         (BENCHES["6517b"][0] + "four_wire = true\n", forward(0.01), "no sense leads"),
         (BENCHES["6487"][0], {"kind": "iv", "source": "current", "values": 1e-5}, "cannot source"),
-        (PICOAMMETER, forward(0.1), r"2400 with Keithley 6485 takes 1e-09 to 0\.02 A"),
+        (PICOAMMETER, forward(0.1), r"2400 \(with Keithley 6485\) takes 1e-09 to 0\.02 A"),
         (RESISTOR, forward(0.005, start=-1), "no reverse bias"),
+        (RESISTOR, {"kind": "iv", "source": "current", "values": 1e-5}, "no current under 50 µA"),
+        (RESISTOR.replace("series", 'model = "e3631"\nseries'), forward(0.01), "supply.model"),
         (RESISTOR, forward(1e-5), r"takes 5e-05 to"),
         (BENCHES["e3631a+34461a+34401a"][0], forward(0.001), r"takes 0\.01 to"),
         (RESISTOR, forward(0.005, pulsed=True), "too slow to pulse"),
