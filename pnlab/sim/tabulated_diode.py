@@ -7,6 +7,7 @@ from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
+from pnlab import theory
 from pnlab.core.arrays import Array
 from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.theory import Device, capacitance, required_keys
@@ -14,7 +15,7 @@ from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.equivalent_circuit import series_resistance
 from pnlab.theory.junction_curves import highest_voltage
 from pnlab.theory.neutral_regions import bulk_resistance
-from pnlab.theory.terminal_curves import DEFAULT_RZ, at_junction
+from pnlab.theory.terminal_curves import DEFAULT_RZ, LARGEST, at_junction
 
 # A band of temperatures spans this ratio, and is tabulated at these places within it.
 _BAND = 1.06
@@ -48,16 +49,26 @@ class TabulatedDiode:
         # The table holds the logarithm of the capacitance, which a circuit may leave out.
         least = {"Cj0": device.Cj0 or 1e-18} if device.is_circuit else {}
         bare = device.model_copy(update={"Rs": 0.0, "Iph": 0.0, **least})
+        # A card's breakdown has a corner, and can jump with temperature, which no table follows.
+        self._tabulated_from = -0.8 * device.BV if device.spice and device.BV else -math.inf
         self._band = cache(partial(_TemperatureBand, bare))
 
     def current(self, voltage: float, temperature: float, series: float) -> float:
         """[A] with `voltage` across the diode and a resistance `series`."""
+        if voltage < self._tabulated_from:
+            return float(
+                theory.current(
+                    self._behind(series, temperature), max(voltage, -LARGEST), temperature
+                )
+            )
         cell, junction = self._at_voltage(voltage, temperature, series)
         return cell.dark(junction) - self._light
 
     def voltage(self, current: float, temperature: float) -> float:
         dark = current + self._light
         cell, junction = self._curve(temperature).solve(lambda _, value, __: value, dark)
+        if junction < self._tabulated_from:
+            return float(theory.voltage(self._device, current, temperature))
         return junction + cell.bulk(junction) * dark + current * self._contacts(temperature)
 
     def admittance(
@@ -73,6 +84,13 @@ class TabulatedDiode:
 
     def _contacts(self, temperature: float) -> float:
         return float(series_resistance(self._device, temperature))
+
+    def _behind(self, series: float, temperature: float) -> Device:
+        """The card with a further resistance `series`, as it is at `temperature`."""
+        assert self._device.spice
+        steady = self._device.spice.model_copy(update={"TRS": 0.0, "TRS2": 0.0})
+        resistance = self._contacts(temperature) + series
+        return self._device.model_copy(update={"Rs": resistance, "spice": steady})
 
     def _at_voltage(
         self, voltage: float, temperature: float, series: float

@@ -17,6 +17,7 @@ CARDS = {
     "knee": "IS=3n N=1.8 RS=.55 IKF=45m ISR=1.5n NR=2 CJO=4p M=.33 VJ=.5 BV=100 IBV=100u TT=10n",
     "schottky": "IS=30u RS=50m N=1.35 EG=.69 XTI=2 BV=40 IBV=1m CJO=110p TRS=4m TNOM=25",
     "zener": "IS=1f RS=1.2 BV=5.1 IBV=20m NBV=6 TCV=-1m",
+    "leaky": "IS=100n N=1.7 RS=.1 BV=5 IBV=18u",
     "led": "IS=1e-22 N=1.6 RS=8 EG=2.1 BV=5 IBV=10u AREA=2",
 }
 VOLTS = [-5.2, -5, -4.6, -2, -0.5, 0.1, 0.2, 0.3, 0.45, 0.6, 0.7, 0.8, 1.6, 1.9, 2.2]

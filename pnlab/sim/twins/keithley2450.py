@@ -135,7 +135,14 @@ class Keithley2450Twin(ScpiTwin):
                 self.on(f"{node}:CLEar[:IMMediate]", partial(self._forget, function))
             read(f":MEASure:{word}?", partial(self._measure, function), NAME)
         # With no function named, these set every function.
-        for node in ("NPLCycles", "RSENse", "AZERo[:STATe]", "AVERage[:STATe]", "AVERage:COUNt"):
+        for node in (
+            "NPLCycles",
+            "RSENse",
+            "AZERo[:STATe]",
+            "AVERage[:STATe]",
+            "AVERage:COUNt",
+            "AVERage:TCONtrol",
+        ):
             short = re.sub(r"\[.*|[a-z]", "", node)
             self.alias(f"{_SENSE}:{node}", *(f":{each}:{short}" for each in (CURR, VOLT, RES)))
         read(":READ?", self._read, NAME)
