@@ -99,7 +99,9 @@ def bench_of(role, model):
 
 def with_output_drop(folder, bench, procedure, clean, at):
     """The output drops at one transaction: no row that is marked ok may differ from `clean`."""
-    assert_like = partial(_assert_like, noise=3e-10)  # [A]; a 2420 has no range below 10 µA
+    # The reverse current is picoamperes, so its scatter is the noise of this model's range.
+    reverse = clean["I (A)"][clean["V set (V)"] < 0] if "I (A)" in clean else []
+    assert_like = partial(_assert_like, noise=3e-11 + (10 * np.std(reverse) if len(reverse) else 0))
     lab = Lab(folder, bench)
     lab.simulation.inject("interlock", at=at)
     try:
