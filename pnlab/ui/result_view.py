@@ -57,6 +57,7 @@ class ResultView:
 
     def hide(self) -> None:
         self._results, self._column.visible = (), False
+        self._frame.clear()
 
     async def show(self, results: Sequence[Result], *, overlaid: bool = False) -> None:
         labels = zip(results, result_text.labels(results), strict=True)
