@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.keithley2450_buffers import NAME
-from pnlab.sim.twins.scpi_grammar import whole
+from pnlab.sim.twins.scpi_grammar import Verbatim, whole
 from pnlab.sim.twins.smu_scpi_commands import NODES, SENSE_NODES
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class ConfigLists:
             twin.on(f"{node}:RECall", self.recall, NAME, INDEX, NAME, INDEX, optional=3)
             twin.on(f"{node}:DELete", self._delete, NAME, INDEX, optional=1)
             twin.on(f"{node}:SIZE?", self.size, NAME)
-            twin.on(f"{node}:QUERy?", self._query, NAME, INDEX, whole(1, 3), optional=1)
+            twin.on(f"{node}:QUERy?", self._query, NAME, INDEX, Verbatim(), optional=1)
             twin.on(f"{node}:CATalog?", partial(self._next_name, source))
 
     def reset(self) -> None:
@@ -118,7 +118,7 @@ class ConfigLists:
         else:
             del entries[index - 1 : index]
 
-    def _query(self, name: str, index: int, _separator: int = 1) -> str:
+    def _query(self, name: str, index: int, _separator: str = "") -> str:
         state = self._entry(name, index)
         return ",".join(
             f"{key} = {self._twin.show(v)}" for key, v in state.items() if v is not None

@@ -103,6 +103,10 @@ class Tsp2450(TspShell):
         for group in ("measure", "source"):
             define(f"smu.{group}.getattribute", partial(by_function, self._get))
             define(f"smu.{group}.setattribute", partial(by_function, self._put))
+        define("smu.measure.configlist.storefunc", partial(self._store_function, twin, ""))
+        define(
+            "smu.source.configlist.storefunc", partial(self._store_function, twin.channel, ":SOUR")
+        )
         for name, shape in _SWEEPS.items():
             define(f"smu.source.{name}", partial(self._sweep, shape))
         entries = {
@@ -117,6 +121,7 @@ class Tsp2450(TspShell):
             "eventlog.next": self._next_event,
             "timer.cleartime": self.names.objects["timer"].objects["reset"],
             "timer.gettime": self.names.objects["timer"].objects["measure"].objects["t"],
+            "gettime": lambda: int(twin.rig.clock.now()),
             "localnode.gettime": lambda: int(twin.rig.clock.now()),
             "display.input.number": lambda _, _format=None, default=0, *_rest: default,
         }
@@ -155,6 +160,14 @@ class Tsp2450(TspShell):
             self.names.define(f"{path}.reset", partial(self._smu.reset_timer, timer))
             get = partial(lambda timer: dict(enumerate(self._smu.delays(timer), 1)), timer)
             self.attribute(f"{path}.delaylist", get, partial(set_delays, timer))
+
+    def _store_function(self, owner: Any, root: str, name: str, function: str, *index: int) -> None:
+        """Store the settings of a function other than the one that `owner` has active."""
+        active, owner.function = owner.function, self._words[function]
+        try:
+            self._call(f"{root}:CONF:LIST:STOR", name, *index)
+        finally:
+            owner.function = active
 
     def _sweep(self, shape: str, name: str, *values: Any) -> None:
         self._smu.sweep_name = name

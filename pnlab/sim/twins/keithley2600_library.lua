@@ -121,7 +121,45 @@ function QueryPulseConfig(tag)
                     ton = train.on, toff = train.off, points = #train.levels, buf = train.buffer}
 end
 
+-- The slope dI/dV at each point of a sweep, by central differences.
+for _, source in ipairs({"v", "i"}) do
+  _G["gm_" .. source .. "sweep"] = function(smu, start, stop, points)
+    local amperes, volts, slopes = smu.makebuffer(points), smu.makebuffer(points), {}
+    amperes.appendmode, volts.appendmode = 1, 1
+    recorded(smu, source, start, function()
+      for _, level in ipairs(linear(start, stop, points)) do
+        smu.source["level" .. source] = level
+        smu.measure.iv(amperes, volts)
+      end
+    end)
+    for index = 1, points do
+      local before, after = math.max(index - 1, 1), math.min(index + 1, points)
+      slopes[index] = (amperes[after] - amperes[before]) / (volts[after] - volts[before])
+    end
+    if source == "v" then return slopes, amperes, volts end
+    return slopes, volts, amperes
+  end
+end
+
+function i_leakage_measure(smu, level, limit, source_delay, low_limit, measure_delay)
+  smu.source.limiti, smu.source.levelv = limit, level
+  delay(source_delay)
+  smu.source.limiti, smu.measure.rangei = low_limit, low_limit
+  delay(measure_delay)
+  return smu.measure.i()
+end
+
+function i_leakage_threshold(smu, level, limit, source_delay, low_limit, measure_delay, most, timeout)
+  local current = i_leakage_measure(smu, level, limit, source_delay, low_limit, measure_delay)
+  local deadline = os.clock() + timeout
+  while math.abs(current) >= most and os.clock() < deadline do current = smu.measure.i() end
+  return math.abs(current) < most
+end
+
+function script.restore() end
+
 local panel = getmetatable(display).Objects
 function panel.menu(_, items) return string.match(items, "%S+") end
 function panel.inputvalue(_, default, least) return default or least or 0 end
 function panel.prompt(_, _, _, default, least) return default or least or 0 end
+getmetatable(panel.loadmenu).Objects.catalog = function() return next, {} end

@@ -86,7 +86,9 @@ class TspShell:
             bounds = map(float, span.split(".."))
             self.settings[path] = new if span == "any" else within(new, *bounds)
 
-        path, span, value = row.header, row.parameters, _literal(row.default or "nil")
+        path, span = row.header, row.parameters
+        is_bit = row.default == "2^<n>"
+        value = 2 ** int(re.findall(r"\d+", path)[-1]) if is_bit else _literal(row.default or "nil")
         if path.endswith("()"):
             self.names.define(path[:-2], lambda *_: () if value is None else value)
         elif not span:

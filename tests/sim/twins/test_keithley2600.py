@@ -208,3 +208,9 @@ def test_a_power_limit_holds(bench, connect):
 def test_an_operator_presses_the_trigger_key(connect):
     smu = connect(K2612, sweep("smua"), "smu.trigger.arm.stimulus=display.trigger.EVENT_ID")
     assert float(smu.query("smu.trigger.initiate() waitcomplete() print(smu.nvbuffer1.n)")) == 3
+
+
+def test_the_factory_conductance_sweep_gives_the_diodes_slope(connect):
+    smu = connect(K2612, "slopes, amperes = gm_vsweep(smua, 0.55, 0.56, 3)")
+    slope, current = smu.query_ascii_values("printnumber(slopes[2], amperes[2])")
+    assert slope == pytest.approx(current / 0.02585, rel=0.05)
