@@ -40,6 +40,8 @@ def load_calibration(path: PathLike) -> Calibration:
         Cryo-con .crv
     """
     if (calibration := stored_calibration(path)) is None:
+        if inside := sorted(str(file.parent) for file in Path(path).glob("*/calibration.json")):
+            raise InputError(f"{path}: name one of the calibrations in it: {', '.join(inside)}.")
         raise InputError(
             f"{path}: not a calibration (calibration.json, .340, .34A, .91C, .cof or .crv). "
             "To make one from readings, use `pnlab calibrate`."

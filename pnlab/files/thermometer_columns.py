@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from pnlab.core.arrays import without_overflow
 from pnlab.core.errors import InputError
+from pnlab.core.notice import Notice
 from pnlab.files.reading import heading_words
 from pnlab.files.reading.column_choice import candidates
+from pnlab.files.reading.column_guessing import is_thermometer
 from pnlab.files.reading.instrument_exports import as_plain_table
 from pnlab.files.reading.table import Column, DataTable
 from pnlab.files.reading.table_finder import find_tables
@@ -23,6 +25,8 @@ from pnlab.files.time_stamps import (
 )
 
 _SAMPLED_LINES = 50
+_NOTABLE_TABLE = 0.05  # of the longest
+_FEWEST_ROWS = 60  # of a log whose columns are guessed
 _REFERENCE = re.compile(r"\b[tvu]?(?:ref\w*|standard|cernox|cx|pt|rtd|rox|ruox|calibrated)\b")
 _NO_SENSOR = re.compile(
     r"\b[tvu]?(?:set\w*|sp|target|soll\w*|heat\w*|htr|supply|room|amb\w*|out\w*)\b"
@@ -60,7 +64,7 @@ def log_table(lines: Sequence[str], origin: str) -> LogTable | None:
     sample = lines[:: max(len(lines) // _SAMPLED_LINES, 1)]
     if 2 * sum(bool(without_stamp(line, "")[1]) for line in sample) < sum(map(bool, sample)):
         table = _longest(lines, origin)
-        return table and LogTable(table, table.columns, 0, [], _numeric_clock(table))
+        return LogTable(table, table.columns, 0, [], _numeric_clock(table)) if table else None
     for cells in (1, 2):
         plain, dates, seconds, zoned = [], [""] * len(lines), np.full(len(lines), np.nan), False
         for at, line in enumerate(lines):
@@ -82,6 +86,36 @@ def log_table(lines: Sequence[str], origin: str) -> LogTable | None:
     numbers = _numeric_clock(rest)
     clock = numbers if numbers and (not clock or numbers.origin == "utc") else clock
     return LogTable(rest, table.columns, cells, [column.number - 1 for column in stamps], clock)
+
+
+def with_guessed_headings(log: LogTable) -> LogTable:
+    """A log with no headings, as a time, a temperature, and voltages that fall as that rises."""
+    table, columns = log.table, log.table.columns
+    if any(column.heading for column in columns) or len(table.lines) < _FEWEST_ROWS:
+        return log
+    is_timed = len(columns) > 2 and bool(np.all(np.diff(columns[0].readings) > 0))
+    sensors = columns[1:] if is_timed else columns if log.clock else []
+    for reference in sensors:
+        if diodes := [column for column in sensors if _falls_with(reference, column)]:
+            break
+    else:
+        return log
+    names = {reference: "temperature", **{one: f"voltage {one.number}" for one in diodes}}
+    sentence = (
+        f"The file has no headings: {reference} was taken as the temperature, and "
+        f"{' and '.join(map(str, diodes))} as voltage. If not, add --columns."
+    )
+    table = replace(
+        table,
+        columns=[replace(column, heading=names.get(column, "")) for column in columns],
+        warnings=[*table.warnings, Notice("columns-guessed", sentence)],
+    )
+    return replace(log, table=table, clock=log.clock or clock_of_numbers(columns[0].values, None))
+
+
+def _falls_with(temperature: Column, voltage: Column) -> bool:
+    both = np.isfinite(temperature.values) & np.isfinite(voltage.values)
+    return is_thermometer(temperature.values[both], voltage.values[both])
 
 
 def reference_among(temperatures: Sequence[Column], voltages: Sequence[Column]) -> Column:
@@ -152,7 +186,15 @@ def _longest(lines: Sequence[str], origin: str) -> DataTable | None:
     in_cells = "\t" in middle and "\t\t" not in middle
     with np.errstate(all="ignore"):
         tables = find_tables(plain, origin, in_cells=in_cells, first=1 + len(lines) - len(plain))
-    return max(tables, key=lambda table: len(table.lines), default=None)
+    if not tables:
+        return None
+    *others, longest = sorted(tables, key=lambda table: len(table.lines))
+    skipped = [
+        Notice("table-skipped", f"Only the longest table was read, not that of {other.place}.")
+        for other in others
+        if _NOTABLE_TABLE * len(longest.lines) < len(other.lines) > _SAMPLED_LINES
+    ]
+    return replace(longest, warnings=[*longest.warnings, *skipped])
 
 
 def _numeric_clock(table: DataTable) -> LogClock | None:

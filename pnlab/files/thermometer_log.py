@@ -35,12 +35,19 @@ _ZONES = np.arange(-28, 29) * 1800.0  # s
 _RARE = 0.02
 
 
-def lines_in(path: PathLike) -> Sequence[str]:
-    """The lines of a text file, or of a workbook's longest sheet."""
+def sheets_in(path: PathLike) -> list[Sequence[str]]:
+    """The lines of a text file, or of each sheet of a workbook, the longest first."""
     content, origin = read_bytes(path), os.fspath(path)
     if sheets := read_sheets(content, origin):
-        return max(sheets.values(), key=len)
-    return lines_of(text_of(content, origin), content)
+        return sorted(sheets.values(), key=len, reverse=True)
+    return [lines_of(text_of(content, origin), content)]
+
+
+def _log_in(path: PathLike) -> LogTable | None:
+    lines, *others = sheets_in(path)
+    if (log := log_table(lines, os.fspath(path))) and others and 20 * len(others[0]) > len(lines):
+        log.table.warnings.append(Notice("table-skipped", "Only the longest sheet was read."))
+    return log
 
 
 def read_log(
@@ -59,9 +66,11 @@ def read_log(
         if reference:
             raise InputError(f"{origin}: a run holds its own reference. Leave out --reference.")
         return sweeps, str((sweeps[0].run or {}).get("started", ""))[:10] or None
-    log = log_table(lines_in(path), origin)
+    log = _log_in(path)
     if not log and reference:
         raise InputError(f"{origin}: no table was found. Each row needs a time and a voltage.")
+    if log and not (reference or reference_column or options.columns):
+        log = headings.with_guessed_headings(log)
     named = log and [log_column(log, name) for name in options.columns]
     if log and reference:
         sweeps = list(_joined(log, named or [], options, reference, reference_column, clock_offset))
@@ -206,7 +215,7 @@ def _joined(
     offset: float | None,
 ) -> Iterator[Sweep]:
     """The diodes' sweeps, with the temperature that another log had at each row's time."""
-    other = log_table(lines_in(path), os.fspath(path))
+    other = _log_in(path)
     for one, origin in ((log, log.table.origin), (other, path)):
         if not (one and one.clock):
             raise InputError(

@@ -15,13 +15,13 @@ from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.files import thermometer_columns as headings
 from pnlab.files.reading import run_folder
-from pnlab.files.reading.cells import parse_cell
+from pnlab.files.reading.cells import is_summary, parse_cell
 from pnlab.files.reading.dialect import sniff
 from pnlab.files.reading.read_options import read_options
 from pnlab.files.reading.table import Column
 from pnlab.files.reading.unit_spellings import Unit, parse_unit
 from pnlab.files.thermometer_columns import LogTable, log_table
-from pnlab.files.thermometer_log import lines_in, log_column, name_column, voltage_columns
+from pnlab.files.thermometer_log import log_column, name_column, sheets_in, voltage_columns
 from pnlab.files.time_stamps import without_stamp
 
 _HEAD_LINES, _BLOCK_LINES = 2000, 10_000
@@ -41,7 +41,7 @@ def open_lines(path: PathLike) -> Iterator[Iterator[str]]:
     with raw:
         start = raw.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES]
         if start.startswith(_WORKBOOK_MARKS):
-            yield iter(lines_in(file))
+            yield iter(sheets_in(file)[0])
             return
         # Bytes that are not UTF-8 pass through, and are then read as a whole file's would be.
         wide = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}.get(start[:2])
@@ -74,10 +74,6 @@ class VoltageStream:
         if not log:
             raise InputError(f"{origin}: no column of voltages was found.")
         self._log, table = log, log.table
-        self._lines = chain(
-            (x.rpartition("\t")[0] if self._suffix else x for x in head[table.lines[0] - 1 :]),
-            lines,
-        )
         self._dialect = sniff([self._plain(head[line - 1])[0] for line in table.lines])
         self._voltage = _voltage_column(log, options.columns, sensor)
         self.column = str(self._voltage)
@@ -98,6 +94,16 @@ class VoltageStream:
             )
         shown = log.all_columns[: -1 if self._suffix else None]
         self.headings = [column.heading or f"column {column.number}" for column in shown]
+        head, first = (
+            [x.rpartition("\t")[0] if self._suffix else x for x in head],
+            table.lines[0] - 1,
+        )
+        # Rows with no reading yet are above the table as it was found.
+        while first and (above := self._dialect.parse(self._plain(head[first - 1])[0])):
+            if not above[0].is_number or len(above) != len(self.headings):
+                break
+            first -= 1
+        self._lines = chain(head[first:], lines)
 
     def blocks(self) -> Iterator[tuple[list[list[str]], Array, Array, Array]]:
         """Each row's cells, with a decimal point, its voltage [V], current [A] and time, or NaN."""
@@ -132,7 +138,7 @@ class VoltageStream:
         """None for a line that is no row: a comment, headings, or another diode's row."""
         plain, stamp = self._plain(line)
         width, cells = len(self.headings), self._dialect.parse(plain + self._suffix)
-        if sum(cell.is_number for cell in cells) < 1 + bool(self._suffix):
+        if sum(cell.is_number for cell in cells) < 1 + bool(self._suffix) or is_summary(cells):
             return None
         texts = [text.strip() for text in self._dialect.split(plain + self._suffix)]
         texts, cells = (texts + [""] * width)[:width], cells + [parse_cell("")] * width

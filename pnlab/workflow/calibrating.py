@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,7 @@ _DATA_SHEETS = {
     "voltage_uncertainty": ("smu", "voltage"),
     "current_uncertainty": ("smu", "current"),
 }
+_LONGEST_LAG = 100.0  # s. Between two files, more is a delay of one clock and no time constant
 _LABELS = {"sensor", "serial", "current"}
 _CURRENT_IN_NAME = re.compile(r"[ _@(]*(?:at )?[\d.]+ ?[mµμun]?A\b\)?")
 
@@ -79,41 +81,24 @@ def calibrate_log(
     The calibrations by name. A diode that fails is left out, with a warning in the others.
     """
     options = {name: value for name, value in options.items() if value is not None}
-    stored, failures = stored_calibration(path), []
-    if stored:
-        stored = _relabelled(
-            stored, path, options | ({"reference": reference} if reference else {})
-        )
-        found = {
-            stored.sensor: replace(
-                stored, result=replace(summarise(stored), source={"file": str(path)})
-            )
-        }
+    if stored := stored_calibration(path):
+        stored = _relabelled(stored, path, options | ({"reference": 1} if reference else {}))
+        result = replace(summarise(stored), source={"file": str(path)})
+        found, notes = {stored.sensor: replace(stored, result=result)}, list[Notice]()
     else:
-        sweeps, day = read_log(
-            path,
-            columns=columns,
-            units=units,
-            reference=reference,
-            reference_column=reference_column,
-            clock_offset=None if clock_offset is None else parse_quantity(clock_offset, "s"),
-        )
-        diodes, found = _diodes(sweeps, path), {}
-        for (name, sweep), labels in zip(
-            diodes.items(), _labels(list(diodes), options), strict=True
-        ):
-            try:
-                one = _fitted(sweep, {"sensor": without_unit(name), **options, **labels})
-                found[name] = _with_details(one, date=day, reference=_reference_of(sweep))
-            except InputError as error:
-                failures.append(error)
-        if not found:
-            raise (
-                failures[0] if failures else InputError(f"{path}: no column is a diode's voltage.")
+        where: dict[str, Any] = {"reference": reference, "reference_column": reference_column}
+        read = partial(read_log, path, columns=columns, units=units, **where)
+        offset = None if clock_offset is None else parse_quantity(clock_offset, "s")
+        found, notes = _each_fitted(path, *read(clock_offset=offset), options)
+        lag = float(np.median([result_of(one).value("lag") or 0.0 for one in found.values()]))
+        if reference and offset is None and abs(lag) > _LONGEST_LAG:
+            found, notes = _each_fitted(path, *read(clock_offset=lag), options)
+            sentence = (
+                f"The two logs' clocks seem to differ. The reference's was moved by {lag:.0f} s."
             )
+            notes.append(Notice("clock-assumed", sentence))
     if points and len(found) > 1:
         raise InputError(f"{path}: --point adjusts one curve. Choose it with --columns.")
-    skipped = tuple(Notice("diode-skipped", f"A diode got no calibration. {e}") for e in failures)
     compared = load_calibration(standard) if standard else None
     for name, one in found.items():
         one = _adjusted(one, points) if points else one
@@ -124,7 +109,7 @@ def calibrate_log(
         if reference_sensor:
             one = _with_details(one, reference=reference_sensor)
         result = result_of(one)
-        found[name] = replace(one, result=replace(result, warnings=(*result.warnings, *skipped)))
+        found[name] = replace(one, result=replace(result, warnings=(*result.warnings, *notes)))
     return found
 
 
@@ -239,6 +224,22 @@ def _keep_earlier(folder: Path) -> Path | None:
     for name in earlier:
         write_text(kept / name, read_text(folder / name))
     return kept
+
+
+def _each_fitted(
+    path: PathLike, sweeps: Sequence[Sweep], day: str | None, options: Mapping[str, Any]
+) -> tuple[dict[str, Calibration], list[Notice]]:
+    """The calibrations that can be made, and a warning for each that cannot."""
+    diodes, found, failures = _diodes(sweeps, path), {}, []
+    for (name, sweep), labels in zip(diodes.items(), _labels(list(diodes), options), strict=True):
+        try:
+            one = _fitted(sweep, {"sensor": without_unit(name), **options, **labels})
+            found[name] = _with_details(one, date=day, reference=_reference_of(sweep))
+        except InputError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0] if failures else InputError(f"{path}: no column is a diode's voltage.")
+    return found, [Notice("diode-skipped", f"A diode got no calibration. {e}") for e in failures]
 
 
 def _diodes(sweeps: Sequence[Sweep], path: PathLike) -> dict[str, Sweep]:

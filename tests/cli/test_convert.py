@@ -63,6 +63,11 @@ def test_logs_as_people_save_them(convert, text, encoding):
     assert [row["T (K)"] for row in rows] == ["300", "200", "100"]
 
 
+def test_first_rows_with_no_reading_are_kept_and_a_total_is_not(convert):
+    _, rows = convert("t (s),V (V)\n0,\n1,n/a\n2,0.6\n3,0.8\n4,1.0\nTotal,2.4\n")
+    assert [row["T (K)"] for row in rows] == ["", "", "300", "200", "100"]
+
+
 def test_time_stamps_are_kept_and_text_is_no_formula(convert):
     rows = [f"14.03.2025;09:00:0{at};=x;0,{6 + at}" for at in range(3)]
     _, (first, *_) = convert("\n".join(["Date;Time;Note;V (V)", *rows]))

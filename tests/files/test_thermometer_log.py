@@ -3,9 +3,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from pnlab import InputError
+from pnlab import InputError, calibrate_log
 from pnlab.files.thermometer_log import read_log
-from tests.extract.thermometer.cryostat import diode
+from tests.extract.thermometer.cryostat import diode, follow
 
 START = datetime(2025, 3, 4, 23, 30)  # 4 March or 3 April, and midnight falls in the log
 SECONDS = np.arange(0.0, 3600, 20)
@@ -167,3 +167,21 @@ def test_a_column_of_names_parts_the_rows_and_the_stamps_give_the_date(tmp_path)
     sweeps, day = read_log(write(tmp_path / "log.csv", "time,sensor,T (K),V (mV)", rows))
     assert ([sweep.name for sweep in sweeps], day) == (["D0", "D1"], "2025-03-14")
     assert sweeps[1].voltage[:2] == pytest.approx([0.501, 0.503])
+
+
+def test_a_log_with_no_headings_is_a_time_a_temperature_and_voltages(tmp_path):
+    columns = SECONDS, KELVIN, diode(KELVIN), diode(KELVIN) + 1e-3
+    (first, second), _ = read_log(table(tmp_path / "log.csv", "", *columns))
+    assert first.time == pytest.approx(SECONDS) and first.temperature == pytest.approx(KELVIN)
+    assert second.voltage == pytest.approx(columns[3], abs=1e-6)
+    assert second.warnings[0].code == "columns-guessed"
+
+
+def test_a_reference_whose_clock_is_minutes_fast_is_moved(tmp_path):
+    log = follow([(0, 300), (9000, 100), (10_000, 100), (30_000, 290)], 1500, 0)
+    own = stamped(tmp_path / "d.csv", "Time,V (V)", ISO + ".%f", log.time, log.volts)
+    other = stamped(tmp_path / "r.csv", "Time,T (K)", ISO + ".%f", log.time + 300, log.kelvin)
+    calibration = calibrate_log(own, reference=other)["d"]
+    assert "moved by -300 s" in calibration.result.warnings[-1]
+    kelvin = np.array([101, 200, 289, 298])
+    assert calibration.temperature(diode(kelvin)) == pytest.approx(kelvin, abs=0.02)

@@ -64,10 +64,10 @@ def current_levels(current: Array) -> tuple[Array, Index]:
     group = np.where(size > 0, np.searchsorted(edges, size, side="right"), -1)
     numbers, first, counts = np.unique(group, return_index=True, return_counts=True)
     common = (numbers >= 0) & (counts >= _RAREST * len(size))
-    levels = []
+    levels: list[float] = []
     for number in numbers[common][np.argsort(first[common])]:
         level[group == number] = len(levels)
-        levels.append(np.median(size[group == number]))
+        levels.append(float(np.median(size[group == number])))
     steady = np.abs(size / np.append(levels, np.nan)[level] - 1) < _STEP - 1
     if len(levels) > _MOST_LEVELS or steady.mean() < 1 - _RAREST:
         return np.empty(0), np.full(len(current), -1)

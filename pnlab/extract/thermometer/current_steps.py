@@ -34,7 +34,8 @@ class SteppedReadings:
         time: ArrayLike | None,
         skip_start: bool = False,
     ) -> None:
-        each = current if currents is None and np.ndim(current) else currents
+        is_list = current is not None and np.ndim(current) > 0
+        each = current if currents is None and is_list else currents
         self._levels, self._ratio = np.empty(0), np.empty(0)
         if each is not None:
             each = np.abs(without_overflow(as_columns(current=each)[0]))
@@ -47,7 +48,7 @@ class SteppedReadings:
                 temperature, voltage, flagged, time, skip_start
             )
             return
-        main = self._main_level(None if np.ndim(current) else constant_current(current))
+        main = self._main_level(None if is_list else constant_current(current))
         self.current, rows = float(self._levels[main]), level == main
         flags = np.zeros(len(level)) if flagged is None else flagged
         kelvin, volts, flags, _ = as_columns(

@@ -53,7 +53,7 @@ def jumps(values: Array) -> Mask:
     steps = np.abs(np.diff(values, prepend=values[1]))
     usual = np.maximum(median_filter(steps, 3 * _BURST, mode="mirror"), np.median(steps))
     variance = (2 * usual) ** 2 + (1e-3 * np.median(np.abs(values))) ** 2
-    return _outliers(departure, variance) | (departure**2 > _GROSS_SIGMAS**2 * variance)
+    return np.asarray(_outliers(departure, variance) | (departure**2 > _GROSS_SIGMAS**2 * variance))
 
 
 def pool_log(temperature: Array, voltage: Array) -> Index:
@@ -123,4 +123,4 @@ def local_variance(residual: Array, slope: Array, floor: Array) -> Array:
 
 def _outliers(residual: Array, variance: Array) -> Mask:
     count, freedom = np.array([len(residual)]), np.array([float(_BLOCK)])
-    return noise.outliers(residual[None], variance[None], np.zeros(1), count, freedom)[0]  # type: ignore[no-any-return]
+    return noise.outliers(residual[None], variance[None], np.zeros(1), count, freedom).ravel()

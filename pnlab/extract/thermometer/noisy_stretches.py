@@ -92,7 +92,7 @@ def _judged(kelvin: Array, volts: Array) -> Mask:
     gaps = np.diff(np.log(kelvin))
     dense = np.maximum(np.append(gaps, 0), np.append(0, gaps)) < _WIDEST_STEP
     off_knee = (kelvin < _KNEE[0]) | (kelvin > _KNEE[1])
-    return dense & off_knee & (volts > _LEVELS_OFF) & (len(kelvin) >= FEW_POINTS)
+    return np.asarray(dense & off_knee & (volts > _LEVELS_OFF) & (len(kelvin) >= FEW_POINTS))
 
 
 def kink(temperature: Array, voltage: Array) -> tuple[float, float] | None:

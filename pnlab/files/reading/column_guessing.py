@@ -23,7 +23,7 @@ def guess_kind(table: DataTable, found: Candidates) -> str:
     x, y = _paired(*sorted(columns, key=lambda column: column.number)[:2])
     if len(x) < 3:
         return "iv"
-    if _is_thermometer(x, y) or _is_thermometer(y, x):
+    if is_thermometer(x, y) or is_thermometer(y, x):
         return "thermometer"
     # A capacitance falls with reverse bias, where a current grows.
     is_small = 0 < y.min() and y.max() < min(1e-5, 1e3 * y.min())  # noqa: SIM300
@@ -63,9 +63,9 @@ def _by_position(kind: str, columns: list[Column], options: ReadOptions) -> Pair
     if given == [read, swept]:
         return [(second, first)]
     if kind == "thermometer":
-        if _is_thermometer(y, x):
+        if is_thermometer(y, x):
             return [(second, first)]
-        return [(first, second)] if _is_thermometer(x, y) or len(given) == 2 else []
+        return [(first, second)] if is_thermometer(x, y) or len(given) == 2 else []
     is_unclear = len(columns) > 2 and len(given) < 2 and not _starts_with_sweep(kind, columns)
     if is_unclear or not (first.varies() and second.varies()):
         return []
@@ -109,14 +109,16 @@ def _curvature(x: Array, y: Array) -> float:
     return float(np.mean((y - y.min()) / np.ptp(y) - (x - x.min()) / np.ptp(x)))
 
 
-def _is_thermometer(temperature: Array, voltage: Array) -> bool:
+def is_thermometer(temperature: Array, voltage: Array) -> bool:
     """Whether a sensor's voltage (0.02 to 7 V) falls with a larger number."""
     if len(voltage) < 3:
         return False
     # By ranks and percentiles: the curve has a knee, and a log has bad rows.
     low, high = np.percentile(voltage, [3, 97])
     ranks = [values.argsort().argsort() for values in (temperature, voltage)]
-    return bool(low > 0.02 and high < 7 < temperature.max() and np.corrcoef(ranks)[0, 1] < -0.9)
+    return bool(
+        low > 0.02 and high < 7 < temperature.max() and np.corrcoef(ranks[0], ranks[1])[0, 1] < -0.9
+    )
 
 
 def _paired(first: Column, second: Column) -> tuple[Array, Array]:
