@@ -11,7 +11,7 @@ from pnlab.core.errors import InputError
 from pnlab.files.reading.column_labels import parse_label
 from pnlab.files.reading.table import DataTable
 from pnlab.files.thermometer_columns import log_table
-from pnlab.files.thermometer_log import lines_in
+from pnlab.files.thermometer_log import sheets_in
 
 _DATE = re.compile("date|datum|stamp|epoch|unix", re.IGNORECASE)
 
@@ -19,7 +19,7 @@ _DATE = re.compile("date|datum|stamp|epoch|unix", re.IGNORECASE)
 def with_elapsed_time(path: PathLike) -> DataTable | None:
     """The file's longest table with its stamps as seconds from the first, if it needs them."""
     # A pipe has been read already, and cannot be read again.
-    log = log_table(lines_in(path), str(path)) if Path(path).is_file() else None
+    log = log_table(sheets_in(path)[0], str(path)) if Path(path).is_file() else None
     if not log or not log.clock or log.table.mismatch:
         return None
     places = [] if log.columns_of("time") else log.stamp_columns
