@@ -236,3 +236,24 @@ def test_a_b2962a_records_the_accuracy_of_its_compliances_range(tmp_path):
 def test_the_example_benches_load(name):
     with pnlab.open_bench(data_folder("instruments") / "benches" / f"{name}.toml") as bench:
         assert bench.file.meters
+
+
+@pytest.mark.parametrize(("ohms", "amperes"), [(1150, 1e-3), (2000, 0.625e-3)])
+def test_an_ammeter_corrects_a_sourced_current_for_a_resistors_tolerance_and_no_more(
+    tmp_path, ohms, amperes
+):
+    lab = Lab(tmp_path, tables(1000, **SUPPLY, ammeter="keysight-34401a"))
+    with lab.open() as bench:
+        lab.simulation.connect_resistor(ohms)
+        (smu := bench.smu).configure(SourceSettings(source="current", compliance=2))
+        smu.switch_on()
+        assert smu.sweep([1e-3])[0].current == pytest.approx(amperes, rel=0.01)
+
+
+@pytest.mark.parametrize("text", [PICOAMMETER, BENCHES["6487"][0]])
+def test_with_no_delay_given_a_picoammeter_still_settles_before_it_is_read(tmp_path, text):
+    lab = Lab(tmp_path, text)
+    lab.run({"kind": "iv", "values": [0.3], "compliance": 0.0025, "check": False})
+    sent = [message for message in lab.simulation.transcript if message.sent]
+    step, read = (next(m.time for m in sent if word in m.text) for word in ("VOLT 0.3", ":READ?"))
+    assert read - step > 0.05

@@ -55,7 +55,8 @@ def extracted(procedure, sweeps, area):
     curve, flagged = (joined("voltage"), joined("current")), joined("flagged")
     if procedure == "iv":
         return pnlab.extract_iv(*curve, 300, flagged=flagged)
-    return pnlab.extract_ivt(joined("temperature"), *curve, flagged=flagged)
+    # Left to itself, the current of dV/dT follows the meter's noise.
+    return pnlab.extract_ivt(joined("temperature"), *curve, flagged=flagged, at_current=1e-4)
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +70,10 @@ def test_a_model_agrees_with_the_usual_one(usual, tmp_path, procedure, role, mod
     result = measured(tmp_path, procedure, seed, **{role: model})
     for name in PROCEDURES[procedure][1]:
         one, other = usual[procedure][name], result[name]
+        if (name, model) == ("Is1", "keysight-b2962a"):
+            # On its 10 mA range it resolves no recombination current, and must not claim to.
+            assert other.value is None
+            continue
         errors = abs(one.value - other.value) / math.hypot(one.stderr, other.stderr)
         print(f"{procedure} {model} {name}: {errors:.2f} standard errors")
         # Of some hundred comparisons, none should pass four by chance.
