@@ -378,6 +378,7 @@ devices:
     twin:
       like: keithley-6485
       class: "picoammeter:Keithley6487Twin"
+      role: smu
       keithley6487: yes
       source_ranges: [10, 50, 500]
       source_steps: [2e-4, 1e-3, 1e-2]
@@ -389,6 +390,7 @@ devices:
     twin:
       like: keithley-6485
       class: "picoammeter:Keithley6517Twin"
+      role: smu
       electrometer: yes
       current_ranges: [2e-11, 2e-10, 2e-9, 2e-8, 2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2]
       nplc: [0.01, 10]

@@ -54,6 +54,7 @@ def _instruments(_context: click.Context, _option: click.Parameter, typed: list[
     metavar="RESOURCE=MODEL",
     help=_INSTRUMENT,
 )
+@click.option("--resistor", metavar="R", help='In series with the diode, like "1 kohm".')
 @click.option("--port", type=int, help="The first port; 0 for any free ones.  [default: 5025]")
 @click.option("--seed", default=0, show_default=True, help="Seed of the noise.")
 @click.option("--speed", default=DEFAULT_SPEED, show_default=True, help=_SPEED)
@@ -62,6 +63,7 @@ def _instruments(_context: click.Context, _option: click.Parameter, typed: list[
 def serve(
     device: str | dict[str, str] | None,
     instruments: dict[str, str] | None,
+    resistor: str | None,
     port: int | None,
     seed: int,
     speed: float,
@@ -70,6 +72,8 @@ def serve(
 ) -> None:
     """Put simulated instruments on loopback sockets, until Ctrl-C."""
     bench = pnlab.sim.SimulatedBench(device, seed, instruments=instruments, speed=speed)
+    if resistor:
+        bench.connect_resistor(resistor)
     for fault, at in faults:
         bench.inject(fault, at=at)
     server = pnlab.sim.Server(bench, port=port)

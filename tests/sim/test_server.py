@@ -118,6 +118,7 @@ def test_a_port_in_use_is_named(bench, server):
         (["--fault", "time-out"], 'Did you mean "timeout"'),
         (["--fault", "timeout@soon"], "timeout@40"),
         (["--port", "70000"], "the port is 70000"),
+        (["--resistor", "-1 kohm"], "cannot have -1000 ohm"),
         (["--speed", "-1"], "speed is -1"),
         (["--device", "absent.toml"], "absent.toml: no such file"),
         (["--port", "0", "--write-bench", "mine.toml"], "mine.toml: this file exists"),
