@@ -176,12 +176,14 @@ def test_a_copied_run_keeps_its_flags(saved, heading, good, bad):
     ],
 )
 def test_stamps_and_settings_do_not_hide_the_columns(saved, lines):
-    assert_is_the_sweep(read(saved(text(*lines))))
+    assert_is_the_sweep(sweep := read(saved(text(*lines))))
+    assert not sweep.warnings or lines[0].startswith("[")  # that log has no headings
 
 
 def test_a_capacitance_per_area_or_width_is_not_taken_beside_the_plain_one(saved):
     lines = [f"{-k},{9 - k}e-12,{9 - k}e-13,{9 - k}e-14" for k in range(4)]
-    assert read(saved(text("V,Cp,CpPerArea,CpPerW", *lines))).capacitance[0] == 9e-12
+    (sweep,) = read_all(saved(text("V,Cp,CpPerArea,CpPerW", *lines)))
+    assert sweep.capacitance[0] == 9e-12
 
 
 def test_a_refusal_suggests_the_columns_that_it_knows(saved):
