@@ -10,7 +10,7 @@ from typing import Any
 from nicegui import ui
 
 from pnlab.ui.plotly_figure import RESIZE_SCRIPT
-from pnlab.ui.widgets import button, text_field
+from pnlab.ui.widgets import DROP_SCRIPT, button, text_field
 from pnlab.ui.workspace import Workspace
 
 REFRESH_SECONDS = 0.1  # a fifth of the time within which a reading must be on the screen
@@ -22,7 +22,7 @@ def framed(
     workspace: Workspace, links: Mapping[str, str], title: str, page: Callable[[Workspace], object]
 ) -> None:
     ui.add_css(_STYLE)
-    ui.add_head_html(RESIZE_SCRIPT)
+    ui.add_head_html(RESIZE_SCRIPT + DROP_SCRIPT)
     ui.colors(primary="#0072b2", negative="#b3261e")
     with ui.header():
         ui.label("pnlab").classes("brand")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from pnlab.report.live_plot import Tail, headings_of
 from pnlab.report.plots import style
 from pnlab.ui.plotly_figure import figure
 
+_COLOURS = [colour for colour in style.COLOURS if colour != style.BLACK]
 _MOST_POINTS = 800  # so that a redraw never keeps the browser from Stop
 
 
@@ -51,13 +53,15 @@ class LiveChart:
         rows = [row for row in rows if row[across] and row[up]]
         logarithmic = panel == "iv"
         y = [float(row[up]) for row in rows]
-        colours = [style.COLOURS[int(row["sweep"]) % 6 if up != "V (V)" else 0] for row in rows]
+        # A colour for each diode of a log, or else for each sweep.
+        groups = [row.get("thermometer" if panel == "thermometer" else "sweep") for row in rows]
+        palette = dict(zip(dict.fromkeys(groups), cycle(_COLOURS), strict=False))
         trace: dict[str, Any] = {
             "x": [float(row[across]) for row in rows],
             "y": [abs(value) or math.nan for value in y] if logarithmic else y,
             "mode": "markers",
             "marker": {
-                "color": colours,
+                "color": [palette[group] for group in groups],
                 "symbol": ["circle" if row["flags"] == "ok" else "x" for row in rows],
             },
         }

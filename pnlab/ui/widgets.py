@@ -21,6 +21,16 @@ from pnlab.ui.workspace import Workspace
 
 _log = logging.getLogger(__name__)
 
+# A file that misses the zones goes to the first. The browser would otherwise leave the page for it.
+DROP_SCRIPT = """<script>
+addEventListener("dragover", event => event.preventDefault());
+addEventListener("drop", event => {
+  const zone = document.querySelector(".q-uploader"), files = event.dataTransfer.files;
+  if (files.length) event.preventDefault();
+  if (files.length && zone && !event.target.closest(".q-uploader"))
+    getElement(zone).$refs.qRef.addFiles(files);
+})</script>"""
+
 
 def button(text: str, action: Callable[..., Any], *, main: bool = False) -> ui.button:
     return ui.button(text, on_click=action).props(f"no-caps {'unelevated' if main else 'outline'}")

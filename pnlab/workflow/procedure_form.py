@@ -27,7 +27,8 @@ class FormField(NamedTuple):
 def form_fields(kind: str) -> list[FormField]:
     file = data_folder("procedures") / f"{kind}.toml"
     shipped = parse_toml(read_text(file), str(file)) if file.exists() else {}
-    return [field for field in _fields(KINDS[kind], shipped, "") if field.key != "kind"]
+    fields = _fields(KINDS[kind], shipped, "")
+    return [field for field in fields if field.key != "kind" and len(field.choices) != 1]
 
 
 def procedure_text(kind: str, typed: Mapping[str, str]) -> str:

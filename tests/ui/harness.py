@@ -52,7 +52,7 @@ def start_long_sweep(page, points):
 
 
 def drop(page, zone, texts):
-    """Drags files, given by name and text, onto a drop zone."""
+    """Drags files, given by name and text, onto a drop zone, or with None onto the page."""
     page.wait_for_function("window.did_handshake")
     files = page.evaluate_handle(
         """texts => {
@@ -62,6 +62,9 @@ def drop(page, zone, texts):
         }""",
         [list(pair) for pair in texts.items()],
     )
+    if zone is None:
+        page.dispatch_event("main", "drop", {"dataTransfer": files})
+        return
     target = page.locator(".q-uploader", has_text=f"{zone}:")
     target.dispatch_event("dragover", {"dataTransfer": files})
     target.locator(".q-uploader__dnd").dispatch_event("drop", {"dataTransfer": files})

@@ -88,8 +88,9 @@ def test_the_columns_and_units_of_an_ambiguous_file_can_be_picked(page):
     expect(page.locator(".command")).to_contain_text("--columns 1,2 --units V,uA")
 
 
-def test_a_wrong_option_is_explained(page):
-    fitted(page, "d2.csv")
+def test_a_file_may_be_dropped_anywhere_and_a_wrong_option_is_explained(page):
+    drop(page, None, {"d2.csv": diode()})
+    expect(page.locator(".answer h3")).to_contain_text("d2.csv")
     field(page, "temperature").fill("5 V")
     field(page, "temperature").press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("--temperature")
