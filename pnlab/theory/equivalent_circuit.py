@@ -100,7 +100,7 @@ def junction_current(device: Device, voltage: Array, temperature: Array) -> Arra
 def junction_capacitance(device: Device, voltage: Array, temperature: Array) -> Array:
     """[F]: Cj0/(1 − V/Vj)^m, along its tangent from FC·Vj on, and the diffusion capacitance."""
     m, potential = value_of(device, "m"), _potential(device, temperature)
-    scale = given(device, "Cj0")
+    scale: Values = given(device, "Cj0")
     if device.spice:
         warming = (
             4e-4 * (temperature - value_of(device, "Tnom")) + 1 - potential / value_of(device, "Vj")

@@ -48,7 +48,11 @@ def port_of(server, model):
 
 def test_every_model_answers_on_its_own_loopback_port(server, dial):
     assert {resource.split("::")[1] for resource in server.resources.values()} == {"127.0.0.1"}
-    assert len({dial(model).query("*IDN?") for model in server.resources}) == 30
+    assert (
+        len({dial(model).query("*IDN?") for model in server.resources})
+        == len(server.resources)
+        > 30
+    )
 
 
 def test_a_long_sweep_takes_no_real_time_and_comes_whole(bench, dial):
