@@ -29,7 +29,7 @@ def summarise(calibration: Calibration, readings: tuple[Array, Array] | None = N
         "residual_kelvin": temperature - calibration.temperature(voltage, outside="nan"),
         **model_curves(curve, span),
     }
-    for name in budget.keys() - {"temperature"}:
+    for name in filter(budget.__contains__, (*TERMS, "total")):
         values = np.interp(curves["model_temperature"], budget["temperature"], budget[name])
         curves["uncertainty_kelvin" if name == "total" else f"budget_{name}"] = values
 
