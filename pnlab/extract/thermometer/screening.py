@@ -28,6 +28,7 @@ MOST_IN_A_TABLE = 200
 FEWEST_IN_A_LOG = 60  # with a time for each
 _MOST_EXTENSION = 0.02  # of the range of voltage; noise explains no more
 _BUILD_UP = 180.0  # s
+_LEAST_PRECISE = 100.0  # times the usual variance. Such a point's roughness is no kink
 _MOST_REVERSED = 0.2  # of a log's points. More are no accident, and the log is refused
 _MOST_NEGATIVE = 0.02  # of the temperatures. More are in Celsius
 _END_DISTRUST = 3.0  # a wrong end's standard deviation, in its distance from the curve
@@ -292,7 +293,7 @@ class _Screening:
             self.warnings += notices.noisy_stretch(
                 kelvin[each.members], each.variance[each.members]
             )
-        sound = (miss == 0) & (scatter == 0)
+        sound = known <= np.median(known) * _LEAST_PRECISE
         if not stretches and (between := kink(kelvin[sound], volts[sound])):
             self.warnings.append(notices.kink(*between))
         if OUTLIER in self.left_out:

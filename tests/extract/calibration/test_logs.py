@@ -126,3 +126,7 @@ def test_rounded_readings_average_out_on_a_ramp():
     log = loop()
     log.kelvin, log.volts = log.kelvin.round(2), log.volts.round(4)
     checked(log, 0.003)
+
+
+def test_a_corner_between_two_sparse_readings_is_no_kink():
+    assert "thermometer-kink" not in checked(loop(rows=300), 0.006).warning_codes
