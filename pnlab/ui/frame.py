@@ -13,7 +13,7 @@ from pnlab.ui.plotly_figure import RESIZE_SCRIPT
 from pnlab.ui.widgets import DROP_SCRIPT, button, text_field
 from pnlab.ui.workspace import Workspace
 
-REFRESH_SECONDS = 0.1  # a fifth of the time within which a reading must be on the screen
+REFRESH_SECONDS = 0.05  # a tenth of the time within which a reading must be on the screen
 _DOUBLE_CLICK_SECONDS = 0.5  # a reply this soon was meant for the question before
 _STYLE = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
 

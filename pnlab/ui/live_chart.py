@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import math
 from contextlib import suppress
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from pnlab.report.plots import style
 from pnlab.ui.plotly_figure import figure
 
 _COLOURS = [colour for colour in style.COLOURS if colour != style.BLACK]
-_MOST_POINTS = 800  # so that a redraw never keeps the browser from Stop
+_MOST_POINTS = 600  # so that a redraw never keeps the browser from Stop
 
 
 class LiveChart:
@@ -50,27 +49,31 @@ class LiveChart:
 
     def _draw(self, panel: str, rows: list[dict[str, str]]) -> None:
         across, up = headings_of(panel)
-        rows = [row for row in rows if row[across] and row[up]]
         logarithmic = panel == "iv"
-        y = [float(row[up]) for row in rows]
-        # A colour for each diode of a log, or else for each sweep.
-        groups = [row.get("thermometer" if panel == "thermometer" else "sweep") for row in rows]
-        palette = dict(zip(dict.fromkeys(groups), cycle(_COLOURS), strict=False))
-        trace: dict[str, Any] = {
-            "x": [float(row[across]) for row in rows],
-            "y": [abs(value) or math.nan for value in y] if logarithmic else y,
-            "mode": "markers",
-            "marker": {
-                "color": [palette[group] for group in groups],
-                "symbol": ["circle" if row["flags"] == "ok" else "x" for row in rows],
-            },
-        }
-        vertical = (
-            {"title": {"text": "|Current| (A)"}, "type": "log"}
-            if logarithmic
-            else {"title": {"text": up}}
+        # A colour for each diode of a log, or else for each sweep, and a cross where flagged.
+        grouping = "thermometer" if panel == "thermometer" else "sweep"
+        groups: dict[str | None, int] = {}
+        traces: dict[tuple[str, str], dict[str, Any]] = {}
+        for row in rows:
+            if row[across] and row[up]:
+                colour = _COLOURS[groups.setdefault(row.get(grouping), len(groups)) % len(_COLOURS)]
+                symbol = "circle" if row["flags"] == "ok" else "x"
+                empty = {
+                    "x": [],
+                    "y": [],
+                    "mode": "markers",
+                    "marker": {"color": colour, "symbol": symbol},
+                }
+                trace, y = traces.setdefault((colour, symbol), empty), float(row[up])
+                trace["x"].append(float(row[across]))
+                trace["y"].append((abs(y) or math.nan) if logarithmic else y)
+        vertical = {"title": {"text": "|Current| (A)" if logarithmic else up}}
+        drawn = figure(
+            list(traces.values()),
+            {"title": {"text": across}},
+            vertical | {"type": "log" if logarithmic else "linear"},
         )
-        drawn = figure([trace], {"title": {"text": across}}, vertical)
+        drawn["layout"]["showlegend"] = False
         drawn["layout"]["uirevision"] = panel  # keeps the user's zoom
         if panel in self._plots:
             self._plots[panel].update_figure(drawn)
