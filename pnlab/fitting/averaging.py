@@ -52,13 +52,19 @@ class Estimate(NamedTuple):
         return Estimate(float(value), float(value * self.stderr), float(low), float(high))
 
 
-def occam(fit: Fit, place: int, density: float) -> float:
+def occam(fit: Fit, place: int, density: float, given: int | None = None) -> float:
     """The prior to give a coefficient whose prior `density` at its fitted value is known.
 
     It replaces the flat penalty by Occam's factor, so that the criterion is -2 ln(evidence) in
-    Laplace's approximation.
+    Laplace's approximation. Where a second coefficient has a factor too, one of the two must be
+    taken `given` the other, or their correlation counts in the model's favour.
     """
-    return -2 * math.log(min(math.sqrt(2 * math.pi) * error(fit, place) * density, 1.0)) - PENALTY
+    width = error(fit, place)
+    if given is not None:
+        one, other = map(fit.free.tolist().index, (place, given))
+        shared = fit.inverse.item(one, other) / error(fit, given)
+        width = math.sqrt(max(width**2 - shared**2, (1e-6 * width) ** 2))
+    return -2 * math.log(min(math.sqrt(2 * math.pi) * width * density, 1.0)) - PENALTY
 
 
 def error(fit: Fit, place: int) -> float:

@@ -1,6 +1,7 @@
 """The shared layer, on curves that are no diode's."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ from scipy.optimize import curve_fit, lsq_linear
 from scipy.stats import t
 
 from pnlab.fitting import noise
+from pnlab.fitting.averaging import occam
 from pnlab.fitting.intervals import student_95
 from pnlab.fitting.problem import Evaluation, Limits
 from pnlab.fitting.regression import fit_weighted
+from pnlab.fitting.selection import PENALTY
 
 X = np.linspace(0, 3, 64)
 
@@ -110,3 +113,9 @@ def test_readings_that_crowd_together_share_their_misfit():
 @pytest.mark.parametrize("freedom", [1, 2, 3, 5, 10, 30, 1000])
 def test_students_quantile_matches_scipy(freedom):
     assert student_95(freedom) == pytest.approx(t.ppf(0.975, freedom), rel=0.01)
+
+
+def test_occams_factors_of_two_coefficients_multiply_to_their_joint_volume():
+    fit = SimpleNamespace(free=np.array([2, 4]), inverse=np.array([[4.0, 5.4], [5.4, 9.0]]) * 1e-4)
+    total = occam(fit, 2, 1.0, given=4) + occam(fit, 4, 1.0) + 2 * PENALTY
+    assert total == pytest.approx(-2 * np.log(2 * np.pi * 1e-4 * (36 - 5.4**2) ** 0.5))

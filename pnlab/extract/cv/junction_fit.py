@@ -20,7 +20,7 @@ from pnlab.fitting.regression import fit_all, fit_weighted
 from pnlab.fitting.selection import Selection, ranked
 
 FEWEST_FOR_STRAY = 6
-"""CvReadings. With fewer, a third coefficient leaves nothing to test the law with."""
+"""Readings. With fewer, a third coefficient leaves nothing to test the law with."""
 _NEAR = 0.045  # an exponent this close to 1/2 or 1/3 takes that name
 _USUAL, _CONFIRMED = (-0.05, 0.25), 0.025
 """A stray outside these parts of the smallest capacitance is accepted only if m, fitted beside

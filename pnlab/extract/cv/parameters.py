@@ -56,7 +56,7 @@ def nothing_found(note: str, sample: CvSample) -> CvFindings:
 
 
 def stray_of(junction: JunctionFit, sample: CvSample) -> CvFindings:
-    """CvFindings that hold the stray alone. The profile needs it before the rest can be found."""
+    """Findings that hold the stray alone. The profile needs it before the rest can be found."""
     found, smallest = (
         nothing_found("the readings do not show it", sample),
         junction.problem.smallest,

@@ -62,7 +62,8 @@ class CvProblem:
         model, total = fit.model, 0.0
         if "stray" in model:
             centre, width = (share * self.smallest for share in _USUAL_STRAY)
-            total += occam(fit, STRAY, _cauchy(fit.coefficients[STRAY] - centre, width))
+            given = LOG_RATIO if "spill-over" in model else None
+            total += occam(fit, STRAY, _cauchy(fit.coefficients[STRAY] - centre, width), given)
         if "power" in model:
             total += _NOT_IDEAL + occam(fit, M, _cauchy(fit.coefficients[M] - 0.5, 0.3))
         if "spill-over" in model:

@@ -154,6 +154,13 @@ class Classifier:
 
     def _forward(self, whole: Readings) -> Interpretation:
         readings, breakdown = self._with_breakdown(whole)
+        if np.count_nonzero(np.diff(readings.voltage)) < 2:
+            levels = " and ".join(f"{level:g}" for level in np.unique(readings.voltage))
+            raise InputError(
+                f"the usable readings are all at {levels} V, and a diode's fit needs three "
+                "voltages or more. Check which column is the voltage, and that it was saved "
+                "with all its digits."
+            )
         required, allowed = {"diode", "resistance"}, set(_BY_CHOICE)
         if self._is_lit(readings):
             required |= {"photocurrent", "shunt"}

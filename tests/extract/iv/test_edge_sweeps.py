@@ -3,9 +3,9 @@
 import logging
 
 import numpy as np
-from pytest import approx
+from pytest import approx, raises
 
-from pnlab import extract_iv
+from pnlab import InputError, extract_iv
 from pnlab.extract.iv import refit_iv
 from tests.extract.iv.sweeps import LEAKY, PLAIN, VOLTS, covers, hiss, sweep
 
@@ -90,3 +90,9 @@ def test_the_choice_of_terms_is_logged(caplog):
     with caplog.at_level(logging.INFO, "pnlab"):
         extract_iv(VOLTS, sweep(LEAKY), 300)
     assert "criterion +0.0, random: diode, resistance, shunt" in caplog.text
+
+
+def test_a_voltage_that_was_saved_with_one_digit_is_named_as_the_cause():
+    voltage = np.linspace(0.56, 0.74, 14)
+    with raises(InputError, match="three voltages or more"):
+        extract_iv(voltage.round(1), sweep(PLAIN, voltage), 300)
