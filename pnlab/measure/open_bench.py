@@ -18,7 +18,14 @@ from pnlab.drivers.lakeshore_monitors import LakeShoreMonitor
 from pnlab.drivers.model_specs import Model, SupplyModel, known_models
 from pnlab.drivers.prologix import PrologixManager
 from pnlab.drivers.recording import ReplayError
-from pnlab.drivers.roles import SMU, LCRMeter, SourceState, TemperatureController, TransientError
+from pnlab.drivers.roles import (
+    SMU,
+    LCRMeter,
+    LinkError,
+    SourceState,
+    TemperatureController,
+    TransientError,
+)
 from pnlab.drivers.thermometers import thermometer_on
 from pnlab.measure.bench_file import BenchFile, InstrumentTable, ThermometerTable
 from pnlab.measure.instrument_locks import InUseError, holding
@@ -36,6 +43,9 @@ class Simulation(Protocol):
     """The part of a simulated bench with which a run stands in for the operator."""
 
     device: Any
+
+    @property
+    def resources(self) -> dict[str, str]: ...
 
     def inject(self, fault: str) -> None: ...
 
@@ -186,17 +196,30 @@ class Bench:
         return store
 
     def _open(self, role: str, table: InstrumentTable) -> Any:
-        return connecting.connect(
-            role,
-            self.manager,
-            table.resource,
-            table.model,
-            clock=self.clock,
-            driver=self.folder / table.driver if table.driver else None,
-            serial=table.serial,
-            timeout=table.timeout,
-            **table.model_dump(include=table.connection_keys, exclude_none=True),
-        )
+        try:
+            return connecting.connect(
+                role,
+                self.manager,
+                table.resource,
+                table.model,
+                clock=self.clock,
+                driver=self.folder / table.driver if table.driver else None,
+                serial=table.serial,
+                timeout=table.timeout,
+                **table.model_dump(include=table.connection_keys, exclude_none=True),
+            )
+        except LinkError as error:
+            # A lab's own address, in a file that still names the simulated bench.
+            if self.simulation and self.file.simulated:
+                at, models = self.simulation.resources, known_models(role)
+                if table.resource not in at.values():
+                    here = [f"{name} at {at[name]}" for name in at if name in models]
+                    example = f", which has a {here[0]}" if here else ""
+                    error.add_note(
+                        f'visa_library = "@pnlab" names the simulated bench{example}. '
+                        "For real instruments, change that line of the bench file."
+                    )
+            raise
 
     def _thermometer(self, table: ThermometerTable) -> Any:
         """An instrument has one connection, however many tables name it."""

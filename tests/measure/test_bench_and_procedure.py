@@ -2,7 +2,7 @@
 
 import pytest
 
-from pnlab import InputError
+from pnlab import InputError, InstrumentError, open_bench
 from pnlab.measure.bench_file import load_bench
 from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import load_procedure, to_procedure
@@ -118,3 +118,12 @@ def test_a_bad_bench_is_named_with_its_cause(file, text, message):
 def test_a_bench_without_the_instrument_says_which_table_to_add(file):
     with pytest.raises(InputError, match=r"cv.toml: the bench file needs a \[lcr\] table"):
         RunPlan(to_procedure({"kind": "cv"}, ""), load_bench(file(SMU)), "cv.toml")
+
+
+def test_a_labs_address_on_the_simulated_bench_is_traced_to_visa_library(file):
+    text = BENCH.replace("@py", "@pnlab").replace("GPIB0::24", "GPIB7::5")
+    with open_bench(file(text)) as bench, pytest.raises(InstrumentError) as caught:
+        bench.connect("smu")
+    (note,) = caught.value.__notes__
+    assert "visa_library" in note
+    assert "keithley-2400 at GPIB0::24::INSTR" in note
