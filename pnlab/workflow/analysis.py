@@ -115,7 +115,8 @@ def given_options(options: Mapping[str, Any], kinds: Collection[str]) -> dict[st
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
         if not any(name in KINDS[kind].options for kind in kinds):
-            raise InputError(f'"{name}" is not an option for {" or ".join(kinds)} data.')
+            hint = suggest(name, (option for kind in kinds for option in KINDS[kind].options))
+            raise InputError(f'"{name}" is not an option for {" or ".join(kinds)} data. {hint}')
     return given
 
 

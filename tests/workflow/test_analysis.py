@@ -83,6 +83,11 @@ def test_an_option_of_another_kind_is_refused_not_ignored(iv):
         pnlab.analyse("iv", iv, permittivity=16)
 
 
+def test_a_misspelt_option_gets_a_suggestion(iv):
+    with pytest.raises(pnlab.InputError, match='Did you mean "cells"'):
+        pnlab.analyse("iv", iv, celss=2)
+
+
 def test_an_extractions_complaint_names_the_file(tmp_path):
     file = table(tmp_path / "one.csv", "T (K),V (V)", [300, 300, 300], [0.6, 0.6, 0.6])
     with pytest.raises(pnlab.InputError, match=r"one\.csv: "):
