@@ -99,6 +99,11 @@ def main_rows(results: Sequence[Result]) -> list[TableRow]:
     return [*table, *operating_point_rows(result)][:_MOST_MAIN_ROWS]
 
 
+def shown_name(name: str) -> str:
+    """A parameter's name as it is printed."""
+    return "dV/dT" if name == "dVdT" else name
+
+
 def sources_of(results: Sequence[Result], key: str) -> list[str]:
     """Each different value that the results' sources have for `key`."""
     return list(dict.fromkeys(str(one.source[key]) for one in results if one.source.get(key)))
@@ -140,6 +145,8 @@ def _headline(by_kind: Mapping[str, Result]) -> list[TableRow]:
     # Each method gives a Schottky barrier of its own, and their differences are informative.
     barriers = [
         replace(_row(result, name), name=f"{name} ({KINDS[result.kind].title})")
+        if len(by_kind) > 1
+        else _row(result, name)
         for result in by_kind.values()
         for name in ("barrier", "barrier_mean")
         if result.value(name) is not None and result.details.get("junction") == "schottky"
@@ -305,7 +312,7 @@ def _row(result: Result, name: str) -> TableRow:
         bounds = f"{theory.range[0]:.3g} to {theory.range[1]:.3g} {parameter.unit}".strip()
         verdict = {"agrees": "within", "differs": "outside"}.get(verdict, verdict)
     return TableRow(
-        name="dV/dT" if name == "dVdT" else name,
+        name=shown_name(name),
         meaning=", ".join(filter(None, (definition(name).meaning, qualifier))),
         qualifier=qualifier,
         **_value_cells(_as_shown(result, name)),

@@ -54,7 +54,7 @@ def show_runs(runs: Sequence[Mapping[str, Any]]) -> None:
 
 def run_cells(run: Mapping[str, Any]) -> dict[str, str]:
     figures = [
-        f"{name} = {quantity_text(entry['value'], entry['unit'])}"
+        f"{result_text.shown_name(name)} = {quantity_text(entry['value'], entry['unit'])}"
         for name, entry in list(run["parameters"].items())[:_FIGURES_OF_A_RUN]
     ]
     cells = {

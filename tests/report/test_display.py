@@ -10,8 +10,8 @@ from pnlab import InputError, Result
 from pnlab.core.result import Comparison, Parameter
 from pnlab.report.figure_files import save_figures
 from pnlab.report.plots import plots_of
-from pnlab.report.result_text import headline
-from pnlab.report.terminal import show
+from pnlab.report.result_text import headline, main_rows
+from pnlab.report.terminal import run_cells, show
 
 PLOTS = {
     "iv": ["semilog", "linear", "residuals", "ideality"],
@@ -111,3 +111,19 @@ def test_text_from_a_file_brings_no_markup_or_escape_code_to_the_terminal():
     text = repr(replace(COMPARED, source={"sweep": "[red]x[/red] \x1b[2J"}))
     assert "[red]x[/red]" in text
     assert "\x1b" not in text
+
+
+def test_a_list_of_runs_prints_dvdt_as_the_results_do():
+    run = dict.fromkeys(
+        ("path", "started", "sample", "kind", "status", "simulated", "passed", "note")
+    )
+    run["parameters"] = {"dVdT": {"value": -2e-3, "unit": "V/K"}}
+    assert run_cells(run)["figures"] == "dV/dT = -2 mV/K"
+
+
+def test_a_barrier_from_one_method_is_not_labelled_with_the_method():
+    barrier = {"barrier": Parameter(1.2, 0.01, "eV")}
+    result = Result(
+        kind="ivt", model="schottky", parameters=barrier, fit={}, details={"junction": "schottky"}
+    )
+    assert [row.name for row in main_rows([result])] == ["barrier"]
