@@ -2,7 +2,8 @@
 
     python benchmarks/ui_latency.py [READINGS]
 
-Headless Chromium watches a sweep on the simulated 2400, which takes readings as fast as it can.
+Headless Chromium watches the simulated 2400: first at ten readings a second, as on a bench, then
+in a sweep that takes readings as fast as the processor allows.
 A reading's delay runs from its row's appearing in data.csv to the end of the first redraw that
 includes it. Stop is pressed after READINGS, and timed until the SMU's output is off.
 Targets: 0.5 s and 1 s.
@@ -40,7 +41,16 @@ def watch_disk(folder, written, done):
                 written.append((rows, time.time()))
 
 
-def measure(folder, readings):
+def start_paced(page, readings):
+    harness.field(page, "procedure").click()
+    page.get_by_role("option", name="it", exact=True).click()
+    harness.field(page, "interval").fill("0.1 s")
+    harness.field(page, "duration").fill(f"{readings / 10} s")
+    page.get_by_text(f"up to {readings + 1}").wait_for()
+    harness.press(page, "Start")
+
+
+def measure(folder, start, readings):
     written, done = [], threading.Event()
     with (
         harness.instruments_on_sockets(folder) as bench,
@@ -53,7 +63,7 @@ def measure(folder, readings):
         page.set_default_timeout(0)
         page.goto(app.url)
         threading.Thread(target=watch_disk, args=(folder, written, done), daemon=True).start()
-        harness.start_long_sweep(page, 2 * readings)
+        start(page, 2 * readings)
         page.wait_for_selector(".live .point")
         page.evaluate(WATCH)
         stop = page.get_by_role("button", name="Stop", exact=True).bounding_box()
@@ -72,9 +82,11 @@ def measure(folder, readings):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        delays, off, rate = measure(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 100_000)
-    median, most, worst = np.percentile(delays, [50, 99, 100])
-    print(f"{len(delays)} chunks of readings, at {rate:.0f} readings a second")
-    print(f"disk to screen: median {median:.2f} s, 99% {most:.2f} s, worst {worst:.2f} s")
-    print(f"Stop to output off: {off:.2f} s")
+    many = int(sys.argv[1]) if sys.argv[1:] else 100_000
+    for start, readings in ((start_paced, 300), (harness.start_long_sweep, many)):
+        with tempfile.TemporaryDirectory() as scratch:
+            delays, off, rate = measure(Path(scratch), start, readings)
+        median, most, worst = np.percentile(delays, [50, 99, 100])
+        print(f"{readings} readings, at {rate:.0f} a second")
+        print(f"  disk to screen: median {median:.2f} s, 99% {most:.2f} s, worst {worst:.2f} s")
+        print(f"  Stop to output off: {off:.2f} s", flush=True)
