@@ -11,6 +11,7 @@ from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.breakdown import Breakdown
 from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.readings import LeftOut
 from pnlab.extract.iv.terms import INDEX
 
 Parameters = dict[str, Parameter]
@@ -52,7 +53,12 @@ class MeasuredCurve:
         self._width = max(2.0, len(used) / 25) if sweep.random else max(0.7, len(used) / 200)
         whole = readings.voltage[sweep.inlier]
         step = (whole[-1] - whole[0]) / len(whole) / 2
-        self.span = float(whole[0] - step), float(whole[-1] + step)
+        # A source that met its compliance after the last fitted reading did so within one step.
+        limited = np.isin(readings.reason, (LeftOut.FLAGGED, LeftOut.COMPLIANCE))
+        beyond, gaps = readings.all_voltage[limited], np.diff(whole)
+        below = max(step, gaps[0]) if (beyond < whole[0]).any() else step
+        above = max(step, gaps[-1]) if (beyond > whole[-1]).any() else step
+        self.span = float(whole[0] - below), float(whole[-1] + above)
         """The voltages [V] within which it may be read."""
 
     def _level(self, current: Array) -> Array:

@@ -165,3 +165,15 @@ def test_a_plain_diode_is_given_no_other_name():
 def test_a_few_reverse_readings_that_no_term_follows_still_get_a_result(count):
     voltage = np.linspace(-6, 0, count)
     assert extract_iv(voltage, 1e-7 * np.sinh(3 * voltage), 300).model == "reverse-only"
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.003, 0.006, 0.009])
+def test_a_sweep_that_ends_at_its_compliance_gives_the_voltage_there(shift):
+    voltage = np.arange(0.3, 1, 0.01) + shift
+    current = sweep(PLAIN, voltage)
+    end = np.argmax(current > 1e-3) + 1
+    voltage, current = voltage[:end], np.minimum(current[:end], 1e-3)
+    result = extract_iv(voltage, current, 300, flagged=current >= 1e-3, at=["1 mA", "2 mA"])
+    reached, beyond = result.to_dict()["at"]
+    truth = brentq(lambda volts: exact(PLAIN, volts) - 1e-3, 0.3, 1)
+    assert (reached["voltage"], beyond["voltage"]) == (pytest.approx(truth, abs=3e-4), None)
