@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable
 from functools import partial
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Rig, TwinModel
+from pnlab.sim.twins.keithley2400_calculate import Calculations, Row
+from pnlab.sim.twins.keithley2400_memory import SourceMemory
 from pnlab.sim.twins.scpi import ScpiTwin
 from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, ChannelReading, SmuChannel
@@ -26,9 +28,6 @@ _TAKEN_WHILE_RUNNING = re.compile(r"\*|:ABOR|:STAT|:SYST(EM)?:PRES|:TRACE?:POIN(
 _IDLE, _READING_READY, _BUFFER_FULL = 1024, 64, 512
 _BYTES_A_ROW = 28
 _ELEMENTS = (VOLT, CURR, RES, "TIME", "STAT")
-
-# A value for each of the elements.
-_Row = tuple[float, ...]
 
 
 class _Protection:
@@ -50,10 +49,10 @@ class Keithley2400Twin(ScpiTwin):
         self._epoch = 0.0
         # False in 488.1 mode. It outlasts a reset.
         self._is_scpi = True
-        self._latest: deque[_Row] = deque(maxlen=LONGEST_LIST)
+        self._latest: deque[Row] = deque(maxlen=LONGEST_LIST)
         # The trace buffer outlasts a reset.
-        self._trace: list[_Row] = []
-        self._trace_points = 100
+        self._trace: list[Row] = []
+        self._trace_points, self._trace_feed = 100, "SENS"
         self._storing = False
         self._measurement = self.register("MEASurement", 1)
         self._operation = self.register("OPERation", 128)
@@ -64,6 +63,8 @@ class Keithley2400Twin(ScpiTwin):
         self._declare_trigger()
         self._declare_readings()
         self._declare_system()
+        self._calculations = Calculations(self, self._measurement)
+        self._memory = SourceMemory(self, self._channel, self._shared)
         self.reset()
 
     def reset(self) -> None:
@@ -72,6 +73,8 @@ class Keithley2400Twin(ScpiTwin):
         self._shared.reset(CURR)
         self._latest.clear()
         self._choose(*_ELEMENTS)
+        self._calculations.reset()
+        self._memory.reset()
 
     def clear(self) -> None:
         super().clear()
@@ -139,7 +142,7 @@ class Keithley2400Twin(ScpiTwin):
         )
         self.on(":CONFigure?", partial(self.call, ":FUNC?"))
         self.on(":TRACe:CLEar", self._clear_trace)
-        self.on(":TRACe:DATA?", lambda: self._formatted(self._trace))
+        self.on(":TRACe:DATA?", self._trace_data)
         self.watch(":TRAC:FEED", lambda _: self._require_not_storing())
         control, state = OneOf("NEXT", "NEVer"), lambda: "NEXT" if self._storing else "NEV"
         self.bind(":TRACe:FEED:CONTrol", control, state, self._store)
@@ -218,8 +221,8 @@ class Keithley2400Twin(ScpiTwin):
     def _initiate(self) -> None:
         if not (self._channel.on or self.settings[":SOUR:CLE:AUTO"]):
             raise RefusalError(803, "Not permitted with OUTPUT off")
-        self._channel.averages = self.settings[":AVER:COUN"] if self.settings[":AVER"] else 1
-        self._run = self.rig.clock.start(self._trigger_model(*self._shared.sweep()))
+        levels, source_range = ([], None) if self._memory.selected else self._shared.sweep()
+        self._run = self.rig.clock.start(self._trigger_model(levels, source_range))
 
     def _trigger(self) -> None:
         if not self._awaits_bus:
@@ -230,12 +233,15 @@ class Keithley2400Twin(ScpiTwin):
     def _trigger_model(self, levels: list[float], source_range: float | None) -> Steps[None]:
         self._latest.clear()
         self._operation.condition = 0
-        upcoming = itertools.cycle(levels)
+        self._calculations.start()
+        upcoming, locations = itertools.cycle(levels), self._memory.locations(self._calculations)
         arms = self.settings[":ARM:COUN"]
         try:
             for arm in itertools.count() if arms == math.inf else range(arms):
                 yield from self._armed(first=arm == 0)
                 for _ in range(self.settings[":TRIG:COUN"]):
+                    if self._memory.selected:
+                        self._memory.recall(next(locations))
                     if not (yield from self._cycle(next(upcoming, None), source_range)):
                         return
         finally:
@@ -267,13 +273,14 @@ class Keithley2400Twin(ScpiTwin):
         elif channel.step(level, source_range).limited and on_limit == "EARL":
             return False
         delay = channel.auto_delay() if settings[":SOUR:DEL:AUTO"] else settings[":SOUR:DEL"]
+        channel.averages = settings[":AVER:COUN"] if settings[":AVER"] else 1
         reading = yield from channel.measure(delay)
-        self._keep(self._row(reading))
+        self._keep(self._row(reading), reading.limited)
         if settings[":SOUR:CLE:AUTO"] and settings[":SOUR:CLE:AUTO:MODE"] == "ALW":
             channel.switch(False)
         return level is None or not reading.limited or on_limit == "NEV"
 
-    def _row(self, reading: ChannelReading) -> _Row:
+    def _row(self, reading: ChannelReading) -> Row:
         channel, measured = self._channel, self._shared.functions
         values = [
             reading.of(name)
@@ -286,6 +293,9 @@ class Keithley2400Twin(ScpiTwin):
             2: self.settings[":ROUT:TERM"] == "FRON",
             16 if channel.range_limited else 3: reading.limited,
             1: self.settings[":AVER"],
+            5: self.settings[":CALC:STAT"],
+            6: self.settings[":CALC2:NULL:STAT"],
+            7: self._calculations.tests(),
             11: VOLT in measured,
             12: CURR in measured,
             13: RES in measured,
@@ -295,11 +305,12 @@ class Keithley2400Twin(ScpiTwin):
         status = sum(1 << bit for bit, raised in bits.items() if raised)
         return (*values, reading.time - self._epoch, float(status))
 
-    def _keep(self, row: _Row) -> None:
+    def _keep(self, row: Row, limited: bool) -> None:
         self._latest.append(row)
         self._measurement.event |= _READING_READY
-        if self._storing:
-            self._trace.append(row)
+        feeds = {"SENS": row, **self._calculations.take(row, limited)}
+        if self._storing and self._trace_feed in feeds:
+            self._trace.append(feeds[self._trace_feed])
             if len(self._trace) >= self._trace_points:
                 self._storing = False
                 self._measurement.condition |= _BUFFER_FULL
@@ -308,11 +319,20 @@ class Keithley2400Twin(ScpiTwin):
     def _choose(self, *elements: str) -> None:
         self._elements = [name for name in _ELEMENTS if name in elements]
 
-    def _formatted(self, rows: Collection[_Row]) -> str:
+    def _formatted(self, rows: Collection[Row]) -> str:
         if not rows:
             raise RefusalError(-230)
         columns = list(map(_ELEMENTS.index, self._elements))
         return self.data(row[column] for row in rows for column in columns)
+
+    def _trace_data(self) -> str:
+        rows = self._trace
+        if self.settings[":TRAC:TST:FORM"] == "DELT":
+            pairs = itertools.pairwise(rows[:1] + rows)
+            rows = [(*row[:-2], row[-2] - before[-2], row[-1]) for before, row in pairs]
+        return (self._formatted if self._trace_feed == "SENS" else self._calculations.formatted)(
+            rows
+        )
 
     def _require_not_storing(self) -> None:
         if self._storing:
@@ -330,9 +350,11 @@ class Keithley2400Twin(ScpiTwin):
         self._storing = control == "NEXT"
         if self._storing:
             self._clear_trace()
+            feed = self.settings[":TRAC:FEED"]
+            self._trace_feed = "CALC1" if feed == "CALC" else feed
 
     def _statistics(self) -> str:
         if not self._trace:
             raise RefusalError(-230)
-        columns = list(zip(*self._trace, strict=True))[: len(SENSE_NODES)]
+        columns = list(zip(*self._trace, strict=True))[:-2]
         return self.data(statistic(self.settings[":CALC3:FORM"], column) for column in columns)

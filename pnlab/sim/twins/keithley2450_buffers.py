@@ -1,16 +1,17 @@
 """The named reading buffers of the Keithley 2450 and 2470."""
 
+import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from pnlab.sim.twins.base import RefusalError
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import Number, OneOf, Quoted, whole
+from pnlab.sim.twins.scpi_grammar import Number, OneOf, Quoted, Verbatim, whole
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT
 from pnlab.sim.twins.smu_scpi_commands import statistic
 
@@ -18,7 +19,7 @@ DEFAULT = "defbuffer1"
 NAME = Quoted()
 ELEMENT = OneOf(
     *("READing", "SOURce", "RELative", "SOURSTATus", "STATus", "UNIT", "SOURUNIT", "FORMatted"),
-    *("SOURFORMatted", "SEConds", "FRACtional", "DATE", "TIME", "TSTamp"),
+    *("SOURFORMatted", "SEConds", "FRACtional", "DATE", "TIME", "TSTamp", "EXTRa"),
 )
 BUILT_IN = (DEFAULT, "defbuffer2")
 _MEMORY = 6_875_000
@@ -35,6 +36,26 @@ _CALENDAR = {"DATE": "%m/%d/%Y", "TIME": "%H:%M:%S", "TST": "%m/%d/%Y %H:%M:%S.%
 _STATISTICS = {
     "AVERage": "MEAN", "MAXimum": "MAX", "MINimum": "MIN", "PK2Pk": "PKPK", "STDDev": "SDEV",
 }  # fmt: skip
+# Of a reading, the one before it, the time between them, and the constants.
+_MATH: dict[str, Callable[[float, float, float, tuple[float, ...]], float]] = {
+    "ADD": lambda r, a, _t, _c: r + a,
+    "AVER": lambda r, a, _t, _c: (r + a) / 2,
+    "DIV": lambda r, a, _t, _c: r / a,
+    "MULT": lambda r, a, _t, _c: r * a,
+    "SUBT": lambda r, a, _t, _c: r - a,
+    "RATE": lambda r, a, t, _c: (r - a) / t,
+    "EXP": lambda r, *_: 10**r,
+    "LOG10": lambda r, *_: math.log10(r),
+    "POLY": lambda r, _a, _t, c: sum(each * r**n for n, each in enumerate(c)),
+    "POW": lambda r, _a, _t, c: math.pow(r, c[0]),
+    "REC": lambda r, *_: 1 / r,
+    "SQR": lambda r, *_: math.sqrt(r),
+}
+_OF_TWO_READINGS = ("ADD", "AVER", "DIV", "MULT", "SUBT", "RATE")
+_EXPRESSION = OneOf(
+    *("ADD", "AVERage", "DIVide", "MULTiply", "SUBTract", "RATE", "EXPonent", "LOG10", "POLY"),
+    *("POWer", "RECiprocal", "SQRoot", "NONE"),
+)
 
 
 class BufferEntry(NamedTuple):
@@ -45,6 +66,7 @@ class BufferEntry(NamedTuple):
     source_status: int
     status: int
     time: float
+    extra: float = 0.0
 
 
 @dataclass
@@ -53,6 +75,21 @@ class ReadingBuffer:
     # Whether a full buffer drops its oldest reading, or else the new one.
     continuous: bool
     entries: deque[BufferEntry] = field(default_factory=deque)
+    # Only the style FULL has the extra column, which `expression` fills.
+    full: bool = False
+    expression: str = "NONE"
+    constants: tuple[float, ...] = ()
+
+    def extra(self, entry: BufferEntry) -> float:
+        """Where a formula needs an earlier reading, the first stands as it is."""
+        if not self.entries and self.expression in _OF_TWO_READINGS:
+            return entry.reading
+        last = self.entries[-1] if self.entries else entry
+        try:
+            formula = _MATH[self.expression]
+            return formula(entry.reading, last.reading, entry.time - last.time, self.constants)
+        except (ArithmeticError, ValueError):
+            return NOT_A_NUMBER
 
 
 class ReadingBuffers:
@@ -80,6 +117,7 @@ class ReadingBuffers:
         twin.on(
             ":TRACe:WRITe:READing", self._write, NAME, number := Number(-1e38, 1e38), rest=number
         )
+        twin.on(":TRACe:MATH", self._set_math, NAME, Verbatim(), _EXPRESSION, rest=number)
         for word, name in _STATISTICS.items():
             on_buffer(f":TRACe:STATistics:{word}?", partial(self._statistic, name), NAME)
 
@@ -93,6 +131,8 @@ class ReadingBuffers:
 
     def add(self, name: str, entry: BufferEntry) -> None:
         buffer = self.get(name)
+        if buffer.expression != "NONE":
+            entry = entry._replace(extra=buffer.extra(entry))
         if len(buffer.entries) < buffer.capacity:
             buffer.entries.append(entry)
             if len(buffer.entries) == buffer.capacity:
@@ -145,15 +185,26 @@ class ReadingBuffers:
         self.get(name).continuous = mode in ("CONT", "1.0")
 
     def _write(self, name: str, value: float, extra: float = 0.0, *_: float) -> None:
-        self.add(name, BufferEntry(value, VOLT, extra, VOLT, 0, 0, self._twin.rig.clock.now()))
+        now = self._twin.rig.clock.now()
+        self.add(name, BufferEntry(value, VOLT, extra, VOLT, 0, 0, now, extra))
 
-    def _make(self, name: str, size: int, _style: str = "") -> None:
+    def _set_math(self, name: str, _unit: str, expression: str, *constants: float) -> None:
+        if not (buffer := self.get(name)).full:
+            raise RefusalError(-221)
+        if expression in ("POLY", "POW") and not constants:
+            raise RefusalError(-109)
+        buffer.expression, buffer.constants = expression, constants
+
+    def _make(self, name: str, size: int, style: str = "") -> None:
         if name in self._buffers:
             raise RefusalError(1115, "Parameter error: the reading buffer name is in use")
         self._allot(name, size, continuous=False)
+        self.get(name).full = style.startswith("FULL")
 
     def _resize(self, size: int, name: str = DEFAULT) -> None:
-        self._allot(name, size, self.get(name).continuous)
+        before = self.get(name)
+        self._allot(name, size, before.continuous)
+        self._buffers[name] = replace(before, capacity=self.get(name).capacity, entries=deque())
 
     def _allot(self, name: str, size: int, continuous: bool) -> None:
         """A size of 0 takes all the memory that is free."""
@@ -172,6 +223,7 @@ def _field(entry: BufferEntry, element: str, start: float) -> float | int | str:
     fields: dict[str, float | int | str] = {
         "READ": entry.reading,
         "SOUR": entry.source,
+        "EXTR": entry.extra,
         "REL": entry.time - start,
         "SEC": int(entry.time),
         "FRAC": entry.time % 1,

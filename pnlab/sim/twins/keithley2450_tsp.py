@@ -22,7 +22,7 @@ _COLUMNS = {
     "readings": "READ", "sourcevalues": "SOUR", "relativetimestamps": "REL", "statuses": "STAT",
     "sourcestatuses": "SOURSTAT", "units": "UNIT", "sourceunits": "SOURUNIT", "seconds": "SEC",
     "formattedreadings": "FORM", "sourceformattedvalues": "SOURFORM", "fractionalseconds": "FRAC",
-    "dates": "DATE", "times": "TIME", "timestamps": "TST", "extravalues": "SOUR",
+    "dates": "DATE", "times": "TIME", "timestamps": "TST", "extravalues": "EXTR",
 }  # fmt: skip
 _SWEEPS = {"sweeplinear": "LIN", "sweeplog": "LOG", "sweeplinearstep": "LIN:STEP"}
 _DETECTORS = {"timer": ("TIM", 4), "blender": ("BLEN", 2), "digin": ("DIG", 6)}
@@ -187,13 +187,13 @@ class Tsp2450(TspShell):
         error = self._smu.errors.popleft()
         return error.code, error.text, 1, 0, int(self._smu.rig.clock.now()), 0
 
-    def _make(self, size: int, _style: str = "") -> _NamedBuffer:
+    def _make(self, size: int, style: str = "") -> _NamedBuffer:
         def free() -> None:
             with suppress(RefusalError):
                 buffers.delete(name)
 
         buffers, name = self._smu.buffers, f"buffer{next(self._made)}"
-        self._call(":TRAC:MAKE", name, size)
+        self._call(":TRAC:MAKE", name, size, style if str(style).endswith("FULL") else None)
         # Lua frees a buffer that no variable refers to.
         weakref.finalize(made := self._buffer(name), free)
         return made

@@ -81,6 +81,7 @@ class B2900Twin(ScpiTwin):
             for root in (":ARM", ":TRIGger"):
                 declare(f"{root}{layer}[:IMMediate]", partial(each, _B2900Channel.trigger))
             declare(f":IDLE{layer}?", lambda units: self.confirm_finish())
+        declare(":SYSTem:DATA:QUANtity?", lambda units: [len(unit.rows) for unit in units])
         self.on("*TRG", partial(each, _B2900Channel.trigger, self._units))
         for element, word in {"": "", **_ELEMENT_NODES}.items():
             node = f":{word}?" if word else "?"

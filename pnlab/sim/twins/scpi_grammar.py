@@ -105,6 +105,8 @@ class Number:
         return round(value) if self.whole and value <= self.high else value
 
     def _value(self, text: str) -> float:
+        if self.whole and re.fullmatch(r"#(B[01]{1,32}|Q[0-7]{1,11}|H[\dA-F]{1,8})", text):
+            text = str(int(text[2:], {"B": 2, "Q": 8, "H": 16}[text[1]]))
         if not (match := _NUMBER.fullmatch(text)):
             return self._named(text)
         value = float(match[1]) * (_multiplier(match[2]) if match[2] else 1.0)

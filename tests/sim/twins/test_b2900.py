@@ -36,3 +36,8 @@ def test_a_measurement_that_outlasts_its_pulse_reads_the_base(connect):
 def test_overflow_sets_bit_13(connect):
     smu = connect(B2902, ":FORM:ELEM:SENS CURR,STAT;:SENS:CURR:RANG 1e-7;:VOLT 0.5")
     assert smu.query_ascii_values(":MEAS?") == [9.9e37, 1 << 13]
+
+
+def test_the_number_of_readings_is_given_for_each_channel(connect):
+    smu = connect(B2902, ":TRIG:COUN 5;:INIT;*WAI")
+    assert smu.query(":SYST:DATA:QUAN?;QUAN? (@1,2)") == "5;5,0"

@@ -108,3 +108,51 @@ def test_auto_off_gives_pulses(bench, connect):
     smu = connect(K2400, ":SOUR:CLE:AUTO ON;:FORM:ELEM CURR;:SOUR:VOLT 0.5")
     assert float(smu.query(":READ?")) == current_at(bench, 0.5)
     assert bench.outputs_on == []
+
+
+def test_math_gives_power_and_a_users_formula_of_two_readings(bench, smu):
+    smu.write(":SOUR:LIST:VOLT 0.4,0.5;:SOUR:VOLT:MODE LIST;:TRIG:COUN 2;:CALC:STAT ON")
+    low, high = smu.query_ascii_values(":READ?")
+    assert smu.query_ascii_values(":CALC:DATA?") == pytest.approx([0.4 * low, 0.5 * high])
+    smu.write(':CALC:MATH:NAME "RATIO";:CALC:MATH ((CURR[1] / curr[0])^2 - ln(1))')
+    low, high = smu.query_ascii_values(":TRAC:FEED CALC1;FEED:CONT NEXT;:READ?")
+    assert smu.query_ascii_values(":TRAC:DATA?") == pytest.approx([(high / low) ** 2], rel=1e-5)
+    assert float(smu.query(":CALC:MATH (RES*0);:INIT;:CALC:DATA:LAT?")) == 9.91e37
+    assert codes(bench, K2400) == []
+
+
+def test_a_bad_formula_and_a_change_to_a_built_in_one_are_refused(bench, smu):
+    smu.write(':CALC:MATH (VOLT);:CALC:MATH:DEL "POWER";NAME "MINE"')
+    for formula in ("(VOLT +)", "(VOLT.real)", "(root(VOLT))"):
+        smu.write(f":CALC:MATH {formula}")
+    assert codes(bench, K2400) == [807, 808, 816, 816, 816]
+
+
+@pytest.mark.parametrize(
+    ("mode", "volts", "reply"),
+    [
+        ("GRAD", 0.3, "0;1;2"),
+        ("GRAD", 0.5, "0;0;4"),
+        ("GRAD", 0.9, "1;1;1"),
+        ("SORT", 0.5, "0;0;5"),
+    ],
+)
+def test_limit_tests_put_their_bin_on_the_digital_lines(smu, mode, volts, reply):
+    smu.write(f":CALC2:CLIM:MODE {mode};PASS:SOUR2 #b100;:CALC2:LIM:STAT ON;COMP:SOUR2 1")
+    smu.write(":CALC2:LIM2:STAT ON;LOW 0.4;UPP 0.6;LOW:SOUR2 2;:CALC2:LIM2:PASS:SOUR2 5")
+    smu.write(f":SOUR:VOLT {volts};:INIT")
+    assert smu.query(":CALC2:LIM:FAIL?;:CALC2:LIM2:FAIL?;:SOUR2:TTL:ACT?") == reply
+
+
+def test_an_acquired_offset_is_taken_from_later_readings(smu):
+    smu.write(":SOUR:VOLT 0.2;:INIT;:CALC2:NULL:ACQ;STAT ON;:SOUR:VOLT 0.5;:INIT")
+    assert float(smu.query(":CALC2:DATA?")) == pytest.approx(0.3)
+
+
+def test_a_memory_sweep_recalls_whole_setups_and_branches_on_a_test(bench, smu):
+    smu.write(":SOUR:VOLT 0.4;:CALC2:LIM2:STAT ON;:CALC2:CLIM:PASS:SML 7;:SOUR:MEM:SAVE 1")
+    smu.write(":SOUR:FUNC CURR;:SOUR:CURR 1e-4;:CALC2:LIM2:STAT OFF;:SOUR:MEM:SAVE 7")
+    smu.write("*RST;:FORM:ELEM CURR;:SOUR:FUNC MEM;:SOUR:MEM:POIN 2;:TRIG:COUN 2;:OUTP ON")
+    first, second = smu.query_ascii_values(":READ?")
+    assert (first, second) == (current_at(bench, 0.4), pytest.approx(1e-4, rel=1e-3))
+    assert (smu.query(":SOUR:FUNC?"), codes(bench, K2400)) == ("MEM", [])

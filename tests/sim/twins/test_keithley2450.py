@@ -130,3 +130,21 @@ def test_a_mapped_event_requests_service(connect):
     assert smu.read_stb() == 0
     smu.wait_for_srq(5000)
     assert smu.query(":TRAC:ACT?") == "9"
+
+
+def test_buffer_math_fills_the_extra_column_of_a_full_buffer_only(bench, connect):
+    smu = connect(K2450, ':TRAC:MAKE "b",10,FULL;:TRAC:MATH "b",VOLT,POLY,1,0,2e12')
+    smu.query(':SOUR:VOLT 0.4;:OUTP ON;:READ? "b"')
+    reading, extra = smu.query_ascii_values(':TRAC:DATA? 1,1,"b",READ,EXTR')
+    assert extra == pytest.approx(1 + 2e12 * reading**2, rel=1e-5)
+    smu.write(':TRAC:MATH "defbuffer1",VOLT,ADD')
+    assert codes(bench, K2450) == [-221]
+
+
+def test_buffer_math_in_tsp_leaves_the_first_reading_as_it_is(connect):
+    smu = connect(K2450, "b = buffer.make(9, buffer.STYLE_FULL) smu.source.output = smu.ON")
+    smu.write("buffer.math(b, buffer.UNIT_NONE, buffer.EXPR_DIVIDE)")
+    smu.write("for v = 4, 5 do smu.source.level = v / 10 smu.measure.read(b) end")
+    reply = smu.query("print(b[1], b[2], b.extravalues[1], b.extravalues[2])")
+    first, second, *extras = map(float, reply.split())
+    assert extras == pytest.approx([first, second / first])
