@@ -9,6 +9,7 @@ from pnlab.sim.twins.base import RefusalError, Rig, TwinModel
 from pnlab.sim.twins.scpi import ScpiTwin
 from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, Quoted
 from pnlab.sim.twins.smu_channel import LINE_FREQUENCY
+from pnlab.sim.twins.smu_scpi_commands import statistic
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
 DC_NODES = {"VOLT": "VOLTage[:DC]", "CURR": "CURRent[:DC]"}
@@ -58,9 +59,34 @@ class DcMeterTwin(ScpiTwin):
         circuit = self.rig.circuit
         return circuit.current if self.function == "CURR" else circuit.terminal_voltage
 
+    def arms(self) -> float:
+        """How often a run goes through the trigger layer."""
+        return 1
+
+    def await_arm(self, first: bool) -> Steps[None]:
+        yield from ()
+
+    def prepare_reading(self) -> Steps[None]:
+        yield from ()
+
+    def statistic(self, name: str) -> float:
+        """Of the last run's readings."""
+        return statistic(name, self.values)
+
+    def latest(self) -> Steps[str]:
+        """The last reading. Where there is none yet, one is taken."""
+        if self.rows and not self.free_running():
+            return self.rows[-1]
+        return self.row((yield from self._convert()))
+
+    def free_running(self) -> bool:
+        """Whether :INITiate:CONTinuous, where a model has it, supplies fresh readings."""
+        return bool(self.settings.patterns.get(":INITiate:CONTinuous")) and not self.run.running
+
     def reset(self) -> None:
         super().reset()
         self.run.cancel()
+        self.values: list[float] = []
         self.function = next(iter(self.ranges))
         self.range = {name: tops[-1] for name, tops in self.ranges.items()}
         self.rows: list[str] = []
@@ -127,10 +153,14 @@ class DcMeterTwin(ScpiTwin):
         self.on(":ABORt", lambda: self.run.cancel())
         self.on("*TRG", lambda: self.run.wake())
         self.on(":READ?", self._read)
-        self.on(":FETCh?", self._fetch)
+        self.on(":FETCh?", lambda: self.latest() if self.free_running() else self._fetch())
         self.on(":TRACe:DATA?", self._fetch)
         self.on(":TRACe:CLEar", lambda: self.rows.clear())
         self.on("[:SENSe[1]]:DATA:FRESh?", self._read)
+        if "keysight" not in self.definition.facts:
+            self.on("[:SENSe[1]]:DATA[:LATest]?", self.latest)
+            self.on(":SYSTem:PRESet", self.reset)
+            self.on(":STATus:QUEue[:NEXT]?", self.next_error)
         for header in (":DATA:POINts?", ":TRACe:POINts:ACTual?"):
             self.on(header, lambda: len(self.rows))
 
@@ -182,12 +212,17 @@ class DcMeterTwin(ScpiTwin):
         return ",".join(self.rows)
 
     def _sequence(self) -> Steps[None]:
-        self.rows = []
-        for _ in range(int(min(self.settings[":TRIG:COUN"], _MOST_READINGS))):
+        self.rows, self.values = [], []
+        triggers = int(min(self.settings[":TRIG:COUN"], _MOST_READINGS))
+        for index in range(int(min(self.arms() * triggers, _MOST_READINGS))):
+            if index % triggers == 0:
+                yield from self.await_arm(first=index == 0)
             if self.settings[":TRIG:SOUR"] in ("BUS", "EXT"):
                 yield math.inf
             for _ in range(min(self.settings[":SAMP:COUN"], _MOST_READINGS - len(self.rows))):
-                self.rows.append(self.row((yield from self._convert())))
+                yield from self.prepare_reading()
+                self.values.append((yield from self._convert()))
+                self.rows.append(self.row(self.values[-1]))
         if self.settings[":TRAC:FEED:CONT"] == "NEXT":
             self._measurement.event |= _BUFFER_FULL
 

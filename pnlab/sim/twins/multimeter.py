@@ -1,5 +1,7 @@
 """DMMs: Keysight 34401A and 34461A, Keithley 2000 and DMM6500."""
 
+from functools import partial
+
 from pnlab.sim.twins.base import Rig, TwinModel
 from pnlab.sim.twins.dc_meter import DcMeterTwin
 
@@ -20,8 +22,14 @@ class MultimeterTwin(DcMeterTwin):
         if "keysight" in definition.facts:
             self.error_format, self.no_error = '{code:+d},"{text}"', '+0,"No error"'
             self.alias(":INPut:IMPedance:AUTO", ":VOLT:IMP:AUTO")
+            for word, name in {"AVERage": "MEAN", "MINimum": "MIN", "MAXimum": "MAX"}.items():
+                self.on(f":CALCulate:AVERage:{word}?", partial(self.statistic, name))
+            self.on(":CALCulate:AVERage:COUNt?", lambda: len(self.values))
         else:
             self.declare_error_queue()
+        if "keithley2000" in definition.facts:
+            for header in (":CALCulate2:DATA?", ":CALCulate2:IMMediate?"):
+                self.on(header, lambda: self.statistic(self.settings[":CALC2:FORM"]))
         self.reset()
 
     def configure(self, function: str, top: float | None = None) -> None:

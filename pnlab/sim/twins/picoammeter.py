@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections import deque
 
 from pnlab.sim.sample_circuit import Drive, SourcePoint
 from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError, Rig, TwinModel
@@ -12,7 +13,9 @@ from pnlab.sim.virtual_clock import Steps
 _ELEMENTS = OneOf("READing", "UNITs", "TIME", "STATus", "VSOurce", "ALL", "DEFault")
 _ZERO_CHECK_BIT, _COMPLIANCE_BIT = 1 << 9, 1 << 14
 _LIMITS_6487 = (2.5e-5, 2.5e-4, 2.5e-3, 2.5e-2)
+_LONGEST_SWEEP = 3000
 _LIMITING_RESISTOR = 1e6
+_POLL = 0.01  # how often a wait for a reading looks again [s]
 
 
 class PicoammeterTwin(DcMeterTwin):
@@ -27,6 +30,12 @@ class PicoammeterTwin(DcMeterTwin):
         self.on(":FORMat:ELEMents", self._choose, self.elements, rest=self.elements)
         self.on(":FORMat:ELEMents?", lambda: sorted(self.chosen))
         self.on(":SYSTem:ZCORrect:ACQuire", self._acquire_zero)
+        electrometer = "electrometer" in definition.facts
+        node = ":CALCulate2" if electrometer else ":CALCulate3"
+        self.on(f"{node}:DATA?", lambda: self.statistic(self.settings[f"{node.upper()}:FORM"]))
+        restart = ":SYSTem:TSTamp:RELative:RESet" if electrometer else ":SYSTem:TIME:RESet"
+        self.on(restart, lambda: setattr(self, "epoch", rig.clock.now()))
+        self.epoch = 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -35,6 +44,19 @@ class PicoammeterTwin(DcMeterTwin):
 
     def node(self, name: str) -> str:
         return "[:CURRent[:DC]]"
+
+    def configure(self, function: str, top: float | None = None) -> None:
+        self.settings[":ARM:COUN"], self.settings[":ARM:SOUR"] = 1, "IMM"
+        super().configure(function, top)
+
+    def arms(self) -> float:
+        return float(self.settings[":ARM:COUN"])
+
+    def await_arm(self, first: bool) -> Steps[None]:
+        if (source := self.settings[":ARM:SOUR"]) == "BUS":
+            yield math.inf
+        elif source == "TIM" and not first:
+            yield self.settings[":ARM:TIM"]
 
     def before(self, header: str) -> Steps[None]:
         if not header.startswith(("*", ":ABOR")):
@@ -51,7 +73,7 @@ class PicoammeterTwin(DcMeterTwin):
         status = math.isinf(value) + _ZERO_CHECK_BIT * self.settings[":SYST:ZCH"]
         fields = {
             "READ": self.data([value]) + "A" * ("UNIT" in self.chosen),
-            "TIME": self.show(self.rig.clock.now()),
+            "TIME": self.show(self.rig.clock.now() - self.epoch),
             "STAT": self.show(float(status)),
             "VSO": self.show(self.source_element()),
         }
@@ -136,10 +158,33 @@ class Keithley6487Twin(_SourcingTwin):
         self.on(":SOURce[1]:VOLTage:INTerlock:FAIL?", lambda: "interlock" in rig.faults)
         limits = Number(0, _LIMITS_6487[-1])
         self.bind(":SOURce[1]:VOLTage:ILIMit", limits, lambda: self._limit, self._set_limit)
+        self.on(":SOURce[1]:VOLTage:SWEep:INITiate", self._arm_sweep)
+        self.on(":SOURce[1]:VOLTage:SWEep:ABORt", self._abort_sweep)
+        self.on(":SOURce[1]:VOLTage:SWEep:STATe?", lambda: bool(self._levels))
 
     def reset(self) -> None:
-        self._limit = _LIMITS_6487[-1]
+        self._limit, self._levels = _LIMITS_6487[-1], deque[float]()
         super().reset()
+
+    def prepare_reading(self) -> Steps[None]:
+        """An armed sweep takes a step for each reading, and its last level stays."""
+        if self._levels:
+            self._set_level(self._levels.popleft())
+            yield self.settings[":SOUR:VOLT:SWE:DEL"]
+
+    def _arm_sweep(self) -> None:
+        start, stop, step = (self.settings[f":SOUR:VOLT:SWE:{n}"] for n in ("STAR", "STOP", "STEP"))
+        if abs(stop - start) >= _LONGEST_SWEEP * abs(step):
+            raise RefusalError(-221)
+        steps = range(int(abs((stop - start) / step) + 1e-6) + 1)
+        self._levels = deque(start + n * math.copysign(step, stop - start) for n in steps)
+        self.set_range(max(abs(start), abs(stop), self.top))
+        self._set_level(start)
+        self.set_output(True)
+
+    def _abort_sweep(self) -> None:
+        self._levels.clear()
+        self.set_output(False)
 
     def drive(self, volts: float) -> Drive:
         return Drive(True, volts, self._limit)
@@ -162,7 +207,7 @@ class Keithley6517Twin(_SourcingTwin):
 
     switch = ":OUTPut[1][:STATe]"
     other_functions = ("VOLTage[:DC]", "RESistance", "CHARge")
-    elements = OneOf(*_ELEMENTS.words, "TSTamp", "RNUMber", "CHANnel")
+    elements = OneOf(*_ELEMENTS.words, "TSTamp", "RNUMber", "CHANnel", "ETEMperature", "HUMidity")
     usual_elements = frozenset({"READ", "UNIT", "STAT", "TST", "RNUM"})
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
@@ -170,6 +215,34 @@ class Keithley6517Twin(_SourcingTwin):
         self.on(":SOURce[1]:CURRent:LIMit[:STATe]?", lambda: self.apply().limited)
         self.on(":SYSTem:INTerlock?", lambda: "interlock" not in rig.faults)
         self.watch(":SYST:ZCOR", self._correct)
+        self.on(":FETCh?", self._fetch_latest)
+        self.on(":DISPlay[:WINDow[1]]:DATA?", self.latest)
+        self.on(":SYSTem:RNUMber:RESet", lambda: setattr(self, "_number", 0))
+        self.on("[:SENSe[1]]:CURRent[:DC]:REFerence:ACQuire", self._acquire_reference)
+        node = "[:SENSe[1]]:RESistance:MANual:VSOurce"
+        self.alias(f"{node}[:AMPLitude]", ":SOUR:VOLT")
+        self.alias(f"{node}:RANGe", ":SOUR:VOLT:RANG")
+        self.alias(f"{node}:OPERate", ":OUTP")
+        self._number = 0
+
+    def before(self, header: str) -> Steps[None]:
+        """It takes commands during a run, so that a program can step its source."""
+        yield from ()
+
+    def arms(self) -> float:
+        return super().arms() * float(self.settings[":ARM:LAY2:COUN"])
+
+    def _fetch_latest(self) -> Steps[str]:
+        while self.run.running and not self.rows:
+            yield _POLL
+        if not (self.rows or self.free_running()):
+            raise RefusalError(-230)
+        return (yield from self.latest())
+
+    def _acquire_reference(self) -> None:
+        if not self.values or math.isinf(self.values[-1]):
+            raise RefusalError(-230)
+        self.settings[":CURR:REF"] = self.values[-1]
 
     def node(self, name: str) -> str:
         return ":CURRent[:DC]"
@@ -180,13 +253,19 @@ class Keithley6517Twin(_SourcingTwin):
         return Drive(True, volts, 1 / self.top, resistance=resistor)
 
     def row(self, value: float) -> str:
-        checked = self.settings[":SYST:ZCH"]
-        letter = "Z" if checked else "O" if math.isinf(value) else "N"
+        checked, relative = self.settings[":SYST:ZCH"], self.settings[":CURR:REF:STAT"]
+        letter = "Z" if checked else "O" if math.isinf(value) else "R" if relative else "N"
+        value -= self.settings[":CURR:REF"] * relative
+        number, self._number = self._number, self._number + 1
         suffix = letter * ("STAT" in self.chosen) + "ADC" * ("UNIT" in self.chosen)
         fields = {
             "READ": _engineering(NOT_A_NUMBER if checked else min(value, OVERFLOW)) + suffix,
-            "TST": f"{self.rig.clock.now():+015.6f}" + "secs" * ("UNIT" in self.chosen),
-            "RNUM": f"{len(self.rows):+06d}" + "RDNG#" * ("UNIT" in self.chosen),
+            "TST": f"{self.rig.clock.now() - self.epoch:+015.6f}"
+            + "secs" * ("UNIT" in self.chosen),
+            "RNUM": f"{number:+06d}" + "RDNG#" * ("UNIT" in self.chosen),
+            # No probe is attached.
+            "ETEM": "+9999.99",
+            "HUM": "999.99",
             "VSO": f"{self.level * self.operating:+09.3f}" + "Vsrc" * ("UNIT" in self.chosen),
         }
         return ",".join(text for name, text in fields.items() if name in self.chosen)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,17 @@ _LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
 # The rms noise of the supply's own meters [V], [A].
 _READBACK_NOISE = {"voltage": 5e-4, "current": 3e-4}
 _CONSTANT_CURRENT, _CONSTANT_VOLTAGE = 1, 2
+# The highest protection level, as a multiple of an output's top: 33 V and 3.3 A on a DP832.
+_PROTECTION_REACH = 33 / 32
+
+
+@dataclass
+class _OutputProtection:
+    """Against too much voltage or current. A trip switches the output off."""
+
+    level: float
+    on: bool = False
+    tripped: bool = False
 
 
 @dataclass
@@ -28,6 +39,11 @@ class _SupplyOutput:
     voltage: float = 0.0
     current: float = 0.0
     on: bool = False
+    protections: dict[str, _OutputProtection] = field(default_factory=dict)
+
+    def highest_protection(self, name: str) -> float:
+        top = self.top_voltage if name == "voltage" else self.top_current
+        return round(top * _PROTECTION_REACH, 1)
 
 
 class _Verbatim:
@@ -68,6 +84,8 @@ class PowerSupplyTwin(ScpiTwin):
         self._selected, self._wired = 0, 0
         for output in self._outputs:
             output.voltage, output.current, output.on = 0.0, output.top_current, False
+            for name in _READBACK_NOISE:
+                output.protections[name] = _OutputProtection(output.highest_protection(name))
             self._apply(output)
 
     def _declare_outputs(self) -> None:
@@ -88,9 +106,19 @@ class PowerSupplyTwin(ScpiTwin):
             for source, number in sources.items():
                 declare(f"{source}:{word}{_LEVEL}", partial(self._set, name), number)
                 declare(f"{source}:{word}{_LEVEL}?", partial(self._get, name), number)
+                if "one_switch" not in self.definition.facts:
+                    nodes = ("[:LEVel]", ":STATe", ":TRIPped?")
+                    for tail, action in self._protection_commands(name, *nodes).items():
+                        declare(f"{source}:{word}:PROTection{tail}", action, number)
+            for query in (":QUES?", ":ALAR?") if self._rigol else ():
+                for tail, action in self._protection_commands(
+                    name, ":VALue", "[:STATe]", query
+                ).items():
+                    declare(f":OUTPut:O{word[0]}P{tail}", action)
             node = f"[:{word}]" if name == "voltage" else f":{word}"
             declare(f":MEASure[:SCALar]{node}[:DC]?", partial(self._measure, name))
         declare(":APPLy", self._set_both)
+        declare(":APPLy?", self._get_both)
         declare(":OUTPut[:STATe]", self._switch)
         declare(":OUTPut[:STATe]?", lambda index, *_: self._state(self._outputs[index].on))
         declare(":INSTrument[:SELect]", lambda index, *_: self._select(index + 1))
@@ -101,8 +129,36 @@ class PowerSupplyTwin(ScpiTwin):
             node = f":STATus:QUEStionable:INSTrument:ISUMmary{n + 1}:CONDition?"
             self.on(node, partial(self._regulation, n))
         if self._rigol:
+            declare(":MEASure:ALL[:DC]?", self._measure_all)
+            declare(":MEASure:POWEr[:DC]?", lambda index, *_: self._measure_all(index)[2])
             for word in ("MODE", "CVCC"):
                 declare(f":OUTPut:{word}?", lambda n, *_: ("CV", "CC")[self._regulation(n) & 1])
+
+    def _protection_commands(
+        self, name: str, level: str, state: str, tripped: str
+    ) -> dict[str, Callable[..., Any]]:
+        """The actions on the protection for `name`, by the ends of their headers."""
+
+        def of(index: int) -> _OutputProtection:
+            return self._outputs[index].protections[name]
+
+        def put(attribute: str, index: int, *texts: str) -> None:
+            if len(texts) != 1:
+                raise RefusalError(-108 if texts else -109)
+            span = Number(0, self._outputs[index].highest_protection(name))
+            setattr(of(index), attribute, (SWITCH if attribute == "on" else span).parse(texts[0]))
+            if self._outputs[index].on:
+                self._apply(self._outputs[index])
+
+        answers = ("NO", "YES") if self._rigol else ("0", "1")
+        return {
+            level: partial(put, "level"),
+            f"{level}?": lambda index, *_: of(index).level,
+            state: partial(put, "on"),
+            f"{state}?": lambda index, *_: self._state(of(index).on),
+            tripped: lambda index, *_: answers[of(index).tripped],
+            ":CLEar": lambda index, *_: setattr(of(index), "tripped", False),
+        }
 
     def _number(self, text: str) -> int | None:
         """The index of the output that a parameter names, if it names one."""
@@ -137,6 +193,15 @@ class PowerSupplyTwin(ScpiTwin):
         for name, text in zip(("voltage", "current"), texts, strict=False):
             self._set(name, index, text)
 
+    def _get_both(self, index: int, *_: str) -> str:
+        output = self._outputs[index]
+        if not self._rigol:
+            return f'"{output.voltage:.6f},{output.current:.6f}"'
+        rating = (
+            f"{self._names[index]}:{output.top_voltage // 5 * 5:.0f}V/{int(output.top_current)}A"
+        )
+        return f"{rating},{output.voltage:.3f},{output.current:.3f}"
+
     def _switch(self, index: int, *texts: str) -> None:
         if len(texts) != 1:
             raise RefusalError(-108 if texts else -109)
@@ -158,7 +223,17 @@ class PowerSupplyTwin(ScpiTwin):
             circuit.release(output.name)
             return SourcePoint(output.voltage * output.on)
         volts = round(output.voltage / output.step) * output.step
-        return circuit.drive(output.name, Drive(True, volts, max(output.current, 1e-6)))
+        point = circuit.drive(output.name, Drive(True, volts, max(output.current, 1e-6)))
+        for name, protection in output.protections.items():
+            # A Keysight supply's current protection trips at the limit itself.
+            at_limit = name == "current" and point.limited and not self._rigol
+            if protection.on and (at_limit or abs(getattr(point, name)) > protection.level):
+                protection.tripped, output.on = True, False
+        return point if output.on else self._apply(output)
+
+    def _measure_all(self, index: int, *_: str) -> tuple[float, float, float]:
+        voltage, current = self._measure("voltage", index), self._measure("current", index)
+        return voltage, current, voltage * current
 
     def _measure(self, name: str, index: int, *_: str) -> float:
         value = getattr(self._apply(self._outputs[index]), name)

@@ -6,6 +6,7 @@ from pymeasure.instruments.keithley import Keithley2000, Keithley6517B, Keithley
 from pymeasure.instruments.keysight import KeysightE3631A, KeysightE36312A
 
 from pnlab.sim import SimulatedBench
+from tests.sim.truth import current_at
 
 
 @pytest.fixture
@@ -110,3 +111,61 @@ def test_qcodes_drives_a_dp832_and_reads_a_34461a(bench):
     finally:
         supply.close()
         dmm.close()
+
+
+@pytest.mark.parametrize("layer", ["ARM", "TRIG"])
+def test_a_6487_sweeps_one_step_for_each_reading_of_either_layer(bench, layer):
+    meter = dial(bench, "keithley-6487")
+    meter.write(":SYST:ZCH OFF;:FORM:ELEM READ,VSO;:SOUR:VOLT:SWE:STAR 0.5;STOP 0.3;STEP 0.1;INIT")
+    assert meter.query(f":{layer}:COUN 3;:SOUR:VOLT:SWE:STAT?") == "1"
+    fields = meter.query_ascii_values(":SOUR:VOLT:SWE:DEL 0.1;:INIT;:TRAC:DATA?")
+    assert (fields[::2], fields[1::2]) == (current_at(bench, [0.5, 0.4, 0.3]), [0.5, 0.4, 0.3])
+    assert float(meter.query(":CALC3:FORM MAX;DATA?")) == fields[0]
+    assert meter.query(":SOUR:VOLT:SWE:STAT?;ABOR;:SOUR:VOLT:STAT?") == "0;0"
+
+
+def test_a_6517b_takes_a_new_level_during_a_run_and_fetches_the_latest_reading(bench):
+    meter = dial(bench, "keithley-6517b")
+    meter.write(":SYST:ZCH OFF;:FORM:ELEM VSO;:ARM:LAY2:COUN 20;:RES:MAN:VSO:OPER ON;:INIT")
+    assert float(meter.query(":FETC?")) == 0
+    assert float(meter.query(":RES:MAN:VSO 0.4;*WAI;:FETC?")) == 0.4
+    assert meter.query(":FORM:ELEM RNUM;:SYST:RNUM:RES;:INIT;*WAI;:FETC?") == "+00019"
+
+
+def test_a_6517b_subtracts_its_reference_and_marks_the_reading(bench):
+    meter = dial(bench, "keithley-6517b")
+    force(bench, 1e-6)
+    meter.query(":SYST:ZCH OFF;:FORM:ELEM READ,STAT;:READ?;:CURR:REF:ACQ;STAT ON")
+    force(bench, 1.5e-6)
+    assert float(meter.query(":READ?").removesuffix("R")) == pytest.approx(5e-7, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("model", "query"),
+    [("keysight-34401a", ":CALC:AVER:MAX?"), ("keithley-2000", ":CALC2:FORM MAX;IMM?")],
+)
+def test_a_dmm_gives_statistics_of_its_readings(bench, model, query):
+    dmm = dial(bench, model)
+    force(bench, 1e-3)
+    assert max(dmm.query_ascii_values(":SAMP:COUN 5;:READ?")) == float(dmm.query(query))
+
+
+def test_a_dp832_trips_only_the_output_whose_protection_is_passed(bench):
+    supply = dial(bench, "rigol-dp832")
+    bench.connect_resistor("100 ohm")
+    supply.write(":OUTP:OCP:VAL CH1,0.05;:OUTP:OCP CH1,ON;:APPL CH1,5,1;:OUTP CH1,ON")
+    volts, amperes, watts = supply.query_ascii_values(":MEAS:ALL? CH1")
+    assert (volts, amperes, watts) == pytest.approx((5, 0.042, 0.21), abs=0.01)
+    assert supply.query(":APPL? CH1;:SOUR2:CURR:PROT?") == "CH1:30V/3A,5.000,1.000;3.300"
+    assert supply.query(":VOLT 7;:OUTP:OCP:QUES? CH1;QUES? CH2") == "YES;NO"
+    assert bench.outputs_on == []
+    assert supply.query(":OUTP:OCP:CLEAR CH1;:CURR:PROT:TRIP?") == "NO"
+
+
+def test_a_2000_fetches_fresh_readings_only_while_it_runs_continuously(bench):
+    dmm = dial(bench, "keithley-2000")
+    force(bench, 1e-5)
+    first = dmm.query(":READ?")
+    force(bench, 1e-3)
+    assert dmm.query(":DATA?") == first
+    assert float(dmm.query(":INIT:CONT ON;:FETC?")) == pytest.approx(bench.voltage, abs=1e-4)
