@@ -10,8 +10,8 @@ from .extract.calibration import Calibration as Calibration
 from .extract.calibration import adjust_calibration as adjust_calibration
 from .extract.calibration import calibrate as calibrate
 from .extract.comparison import compare as compare
+from .extract.current_vs_time import extract_it as extract_it
 from .extract.cv import extract_cv as extract_cv
-from .extract.it import extract_it as extract_it
 from .extract.iv import extract_iv as extract_iv
 from .extract.iv import extract_iv_many as extract_iv_many
 from .extract.ivt import extract_ivt as extract_ivt

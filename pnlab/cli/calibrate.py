@@ -1,3 +1,5 @@
+"""The command `pnlab calibrate`."""
+
 from pathlib import Path
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""pnlab convert"""
+"""The command `pnlab convert`."""
 
 from pathlib import Path
 from typing import Any

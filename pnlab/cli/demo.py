@@ -1,3 +1,5 @@
+"""The command `pnlab demo`."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""The command `pnlab doctor`."""
+
 from pathlib import Path
 
 import click

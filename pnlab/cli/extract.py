@@ -1,3 +1,5 @@
+"""The command `pnlab extract`."""
+
 from pathlib import Path
 from typing import Any
 

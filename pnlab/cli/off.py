@@ -1,3 +1,5 @@
+"""The command `pnlab off`."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""The command `pnlab predict`."""
+
 from pathlib import Path
 
 import click

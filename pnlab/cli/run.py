@@ -1,3 +1,5 @@
+"""The command `pnlab run`."""
+
 from pathlib import Path
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""The command `pnlab runs`."""
+
 import json
 from pathlib import Path
 

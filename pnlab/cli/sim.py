@@ -1,3 +1,5 @@
+"""The command `pnlab sim`."""
+
 from collections.abc import Iterable
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""The command `pnlab ui`."""
+
 from importlib.util import find_spec
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Array types, and the checks on arrays that a caller hands in."""
+"""Array types, and the checks on arrays that a caller passes."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Time, behind an interface, so that a simulated bench can make an hour pass in a moment."""
+"""Time, behind an interface, so that a simulated bench can run faster than real time."""
 
 import time
 from typing import Protocol

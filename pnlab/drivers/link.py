@@ -1,4 +1,4 @@
-"""One VISA connection that keeps replies in step with queries, and its instrument's error queue."""
+"""One VISA connection that matches each reply to its query, and its instrument's error queue."""
 
 import logging
 import re

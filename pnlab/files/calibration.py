@@ -20,8 +20,8 @@ from pnlab.extract.calibration.breakpoints import DIGITS, Breakpoints, place_bre
 from pnlab.extract.calibration.chebyshev import Chebyshev, ChebyshevSeries
 from pnlab.extract.calibration.conversion import Calibration
 from pnlab.extract.thermometer.curve import Spline
-from pnlab.files.ascii import plain_ascii
 from pnlab.files.reading.lakeshore_curves import is_340, is_cof, parse_340, parse_cof
+from pnlab.files.transliteration import plain_ascii
 
 FORMAT = 1
 

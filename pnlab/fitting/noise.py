@@ -1,4 +1,4 @@
-"""The variance of the readings, learnt from the residuals of a fit, and the outliers.
+"""The variance of the readings, estimated from the residuals of a fit, and the outliers.
 
 A reading's variance is a known part plus a sum of sources, each a learnt variance times a shape.
 Residuals that are random are all noise. Of others, the rough part is noise and the smooth part

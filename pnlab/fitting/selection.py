@@ -14,7 +14,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.fitting import noise
 from pnlab.fitting.problem import Candidate, Family, Fit, Model, Problem
-from pnlab.fitting.regression import deviance, fit_all
+from pnlab.fitting.reweighting import deviance, fit_all
 from pnlab.fitting.score_tests import Reduction, Trial, score_tests, wald_tests
 from pnlab.fitting.solver import SMALL_STEP
 

@@ -21,7 +21,7 @@ from pnlab.drivers.roles import (
 from pnlab.measure.interrupts import Interrupts
 from pnlab.measure.limits import BenchLimits
 from pnlab.measure.open_bench import Bench
-from pnlab.measure.sweep_tables import IVSweep
+from pnlab.measure.sweep_settings import IVSweep
 
 Verdict = Literal["ok", "note", "problem"]
 Remarks = Iterator[tuple[Verdict, str]]

@@ -1,4 +1,4 @@
-"""A small process beside a run, which makes the bench safe if the run's process is killed.
+"""A watchdog process, which makes the bench safe if the run's process is killed.
 
 It reads its orders from a pipe, and waits. The system closes that pipe however the run ends. If
 the run has not said that the bench is safe by then, the guardian opens the instruments itself.
@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 from pnlab.measure.instrument_locks import guardian_lock_file, holding_as_guardian
 
 if TYPE_CHECKING:
-    from pnlab.measure.session import RunSession
+    from pnlab.measure.run_context import RunSession
 
 _READY = b"ready"
 _pipes: set[int] = set()

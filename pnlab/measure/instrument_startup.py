@@ -10,7 +10,7 @@ from pnlab.drivers.model_specs import UNITS
 from pnlab.drivers.roles import TransientError
 from pnlab.measure.instrument_locks import InUseError
 from pnlab.measure.plan import RunPlan
-from pnlab.measure.session import RunSession
+from pnlab.measure.run_context import RunSession
 
 _ANY_TEMPERATURE = 2000.0  # [K]; the range of an accuracy that holds everywhere
 

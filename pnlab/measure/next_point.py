@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from pnlab.files.runfolder.layout import COMPLIANCE, Reading
-from pnlab.measure.sweep_tables import IVSweep, SweepTable
+from pnlab.measure.sweep_settings import IVSweep, SweepTable
 
 Planner = Callable[[IVSweep, Sequence[Reading]], Sequence[float]]
 """The next levels of an adaptive sweep, from its readings; none once its precision is reached."""

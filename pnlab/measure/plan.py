@@ -1,4 +1,4 @@
-"""A procedure laid out on a bench as numbered sweeps, and checked before anything is on."""
+"""A procedure expanded for a bench as numbered sweeps, and checked before anything is on."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.procedure import Procedure, SeriesProcedure, TemperatureLog, ThermometerProcedure
-from pnlab.measure.sweep_tables import CVSweep, IVSweep, Models, SweepTable
+from pnlab.measure.sweep_settings import CVSweep, IVSweep, Models, SweepTable
 
 # Guesses at a stage, for the expected duration only: K/min, and s for the last kelvin.
 _STAGE_RATE, _STAGE_APPROACH = 5.0, 180.0

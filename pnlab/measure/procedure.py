@@ -21,7 +21,7 @@ from pnlab.core.tomlfile import (
 )
 from pnlab.measure.bench_file import Difference
 from pnlab.measure.limits import BenchLimits
-from pnlab.measure.sweep_tables import (
+from pnlab.measure.sweep_settings import (
     Count,
     CVSweep,
     Cycles,

@@ -17,7 +17,7 @@ from pnlab.measure.interrupts import Interrupts, windows_precautions
 from pnlab.measure.next_point import Planner
 from pnlab.measure.open_bench import Bench
 from pnlab.measure.plan import RunPlan
-from pnlab.measure.session import Operator, RunSession
+from pnlab.measure.run_context import Operator, RunSession
 from pnlab.measure.sweeping import SweepSequence
 from pnlab.measure.thermometer_log import ThermometerLog
 

@@ -12,12 +12,12 @@ from pnlab.drivers.model_specs import UNITS
 from pnlab.drivers.roles import OutputOffError
 from pnlab.files.runfolder.layout import DATA, MOST_ROWS_AT_ONCE, OUTPUT_OFF, Reading
 from pnlab.measure.bias_output import BiasOutput
+from pnlab.measure.instrument_switching import Wiring
 from pnlab.measure.next_point import AdaptiveCursor, Planner, SweepCursor, SweepPoint, at_limit
 from pnlab.measure.plan import PlanStep
-from pnlab.measure.session import RunSession
-from pnlab.measure.sweep_tables import CVSweep, IVSweep, TimedSweep
+from pnlab.measure.run_context import RunSession
+from pnlab.measure.sweep_settings import CVSweep, IVSweep, TimedSweep
 from pnlab.measure.temperature_control import StageControl
-from pnlab.measure.wiring import Wiring
 
 _CHUNK_SECONDS = 2.0  # what a kill can lose, and how long a first Ctrl-C waits
 _OVERRUN_POINTS = 10  # in breakdown, on an instrument that cannot end its list at compliance

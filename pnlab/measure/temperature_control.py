@@ -16,7 +16,7 @@ from pnlab.drivers.roles import (
 )
 from pnlab.measure.heater_range import HeaterWatch, LoopSample, RegulationError
 from pnlab.measure.procedure import Settle
-from pnlab.measure.session import TRIES, RunSession
+from pnlab.measure.run_context import TRIES, RunSession
 
 POLL = 3.0  # [s] between looks at a stage that is driven
 _FRESH_IN_SERIES, _FRESH = 1.0, 10.0  # [s]; how old the temperature of a chunk of readings may be

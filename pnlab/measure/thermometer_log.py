@@ -10,10 +10,10 @@ from pnlab.core.errors import InputError, PnlabError
 from pnlab.files.runfolder.layout import DATA, Reading
 from pnlab.measure.bias_output import BiasOutput
 from pnlab.measure.heater_range import RegulationError
+from pnlab.measure.instrument_switching import Wiring
 from pnlab.measure.procedure import TemperatureLog, ThermometerProcedure
-from pnlab.measure.session import RunSession
+from pnlab.measure.run_context import RunSession
 from pnlab.measure.temperature_control import POLL, StageControl
-from pnlab.measure.wiring import Wiring
 
 _CYCLES_AT_STOP = 2  # so that one wrong reading of the reference does not end the night
 _NO_REFERENCE = "no-reference"

@@ -19,11 +19,11 @@ from pnlab.core.units import parse_quantity
 from pnlab.sim.bus import Bus
 from pnlab.sim.faults import Fault, Faults
 from pnlab.sim.instrument_models import addresses
+from pnlab.sim.message_log import BusMessage
 from pnlab.sim.sample_circuit import SampleCircuit, Stress
 from pnlab.sim.tabulated_diode import diode_of
 from pnlab.sim.temperature_stage import SimulatedStage
 from pnlab.sim.thermometer_diodes import ThermometerDiode
-from pnlab.sim.transcript import BusMessage
 from pnlab.sim.twins.base import Rig
 from pnlab.sim.virtual_clock import VirtualClock
 from pnlab.sim.visa_backend import BenchLibrary

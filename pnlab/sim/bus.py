@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from pnlab.sim.faults import Faults
 from pnlab.sim.instrument_models import build_twin, canonical
-from pnlab.sim.transcript import BusMessage, Transcript
+from pnlab.sim.message_log import BusMessage, Transcript
 from pnlab.sim.twins.base import RefusalError, Rig, Twin, TwinModel
 
 _LINE_END = re.compile(rb"[\r\n]")

@@ -14,7 +14,7 @@ from pnlab.theory import Device, capacitance, required_keys
 from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.equivalent_circuit import series_resistance
 from pnlab.theory.junction_curves import highest_voltage
-from pnlab.theory.neutral_regions import bulk_resistance
+from pnlab.theory.neutral_region_parameters import bulk_resistance
 from pnlab.theory.terminal_curves import DEFAULT_RZ, LARGEST, at_junction
 
 # A band of temperatures spans this ratio, and is tabulated at these places within it.

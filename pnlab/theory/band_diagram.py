@@ -24,7 +24,7 @@ from pnlab.theory.depletion_layer import (
     regions,
 )
 from pnlab.theory.device import Device
-from pnlab.theory.neutral_regions import base_of
+from pnlab.theory.neutral_region_parameters import base_of
 from pnlab.theory.required_keys import MissingKeysError, given, lifetimes
 from pnlab.theory.terminal_curves import check_temperature
 from pnlab.theory.textbook import Textbook

@@ -16,7 +16,7 @@ from pnlab.theory import schottky
 from pnlab.theory.materials import Material, Mobility, find_material
 from pnlab.theory.required_keys import JUNCTION_KEYS, UNITS, given, light_side
 from pnlab.theory.spice_card import is_card, read_card
-from pnlab.theory.tolerances import as_fractions, split_tolerance
+from pnlab.theory.tolerance_parsing import as_fractions, split_tolerance
 
 
 def _between(low: float, high: float, unit: str) -> AfterValidator:

@@ -15,9 +15,9 @@ from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_positive, parse_quantity
 from pnlab.theory import (
+    additional_predictions,
     circuit,
     equivalent_circuit,
-    special_figures,
     terminal_curves,
     transport,
     validity,
@@ -91,8 +91,12 @@ def predict(
     notes = {} if device.is_circuit else {**_NOTES, "BV": _mechanism(device, kelvin)}
     if device.Wp is None and device.Wn is None and not device.is_circuit:
         notes["Rs"] = "without the bulk: no Wp or Wn"
-    special, missing = special_figures.SpecialFigures(), dict[str, None]()
-    tried = (special_figures.solar_cell,) if device.is_circuit else special_figures.ALWAYS_TRIED
+    special, missing = additional_predictions.SpecialFigures(), dict[str, None]()
+    tried = (
+        (additional_predictions.solar_cell,)
+        if device.is_circuit
+        else additional_predictions.ALWAYS_TRIED
+    )
     for add in (*tried, *_regulator(supply, resistor, load)):
         try:
             add(textbook, special)
@@ -145,7 +149,7 @@ def predict(
 
 def _regulator(
     supply: float | str | None, resistor: float | str | None, load: float | str | None
-) -> list[Callable[[Textbook, special_figures.SpecialFigures], None]]:
+) -> list[Callable[[Textbook, additional_predictions.SpecialFigures], None]]:
     volts = parse_positive(supply, "V", "supply")
     series, across = (
         parse_positive(resistor, "ohm", "resistor"),
@@ -153,7 +157,7 @@ def _regulator(
     )
     if volts and series:
         load = across or np.inf
-        return [partial(special_figures.regulator, supply=volts, resistor=series, load=load)]
+        return [partial(additional_predictions.regulator, supply=volts, resistor=series, load=load)]
     if volts or series or across:
         raise InputError("a regulator needs both its supply and its series resistor.")
     return []

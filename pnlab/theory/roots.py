@@ -1,4 +1,4 @@
-"""Many one-dimensional roots at once, for the hot path of every curve and simulated reading."""
+"""Many one-dimensional roots at once, for the inner loop of every curve and simulated reading."""
 
 from collections.abc import Callable
 

@@ -13,7 +13,12 @@ from pnlab.theory.carriers import diffusion_length, diffusivity
 from pnlab.theory.depletion_layer import Layer, Region, doping_at, layer_at, regions
 from pnlab.theory.device import Device
 from pnlab.theory.junction_curves import schottky_barrier, schottky_richardson
-from pnlab.theory.neutral_regions import base_of, bulk_resistance, side_lifetimes, side_mobilities
+from pnlab.theory.neutral_region_parameters import (
+    base_of,
+    bulk_resistance,
+    side_lifetimes,
+    side_mobilities,
+)
 from pnlab.theory.required_keys import current_keys, doping_keys, given, lifetimes, require
 
 

@@ -1,4 +1,4 @@
-"""What outlives a browser tab: the bench, the run, the uploaded files and what was typed."""
+"""The server's state: the bench, the run, the uploaded files and what was typed."""
 
 from __future__ import annotations
 

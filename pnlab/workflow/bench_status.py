@@ -1,4 +1,4 @@
-"""What a bench file names, what its instruments say, and turning them off."""
+"""What a bench file names, its instruments' status, and turning them off."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.extract.calibration import Calibration
 from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
-from pnlab.extract.thermometer.current_steps import LOWEST_KELVIN
+from pnlab.extract.thermometer.multi_current_readings import LOWEST_KELVIN
 from pnlab.files.calibration import load_calibration
 from pnlab.files.voltage_stream import VoltageStream, open_lines
 

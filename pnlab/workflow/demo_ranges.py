@@ -11,7 +11,7 @@ from pnlab import theory
 from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.measure.open_bench import Bench
 from pnlab.measure.procedure import TemperatureProcedure, ThermometerProcedure, load_procedure
-from pnlab.measure.sweep_tables import CVSweep, IVSweep
+from pnlab.measure.sweep_settings import CVSweep, IVSweep
 from pnlab.theory.breakdown import breakdown_voltage
 
 _HEADROOM = 1.1  # so that the sweep does reach its compliance

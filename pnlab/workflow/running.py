@@ -25,9 +25,9 @@ from pnlab.measure.next_point import level_of
 from pnlab.measure.open_bench import Bench
 from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import load_procedure, to_procedure
+from pnlab.measure.run_context import Operator
 from pnlab.measure.runner import execute
-from pnlab.measure.session import Operator
-from pnlab.measure.sweep_tables import IVSweep
+from pnlab.measure.sweep_settings import IVSweep
 from pnlab.report.live_plot import live_plot
 from pnlab.report.run_progress import RunProgress, duration_text
 from pnlab.theory import Device

@@ -1,4 +1,4 @@
-"""A spec file: limits on parameters and operating points, and whether a result keeps them."""
+"""A spec file: limits on parameters and operating points, and whether a result meets them."""
 
 from __future__ import annotations
 

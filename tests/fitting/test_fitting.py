@@ -12,7 +12,7 @@ from pnlab.fitting import noise
 from pnlab.fitting.averaging import occam
 from pnlab.fitting.intervals import student_95
 from pnlab.fitting.problem import Evaluation, Limits
-from pnlab.fitting.regression import fit_weighted
+from pnlab.fitting.reweighting import fit_weighted
 from pnlab.fitting.selection import PENALTY
 
 X = np.linspace(0, 3, 64)

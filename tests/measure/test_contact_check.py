@@ -5,7 +5,7 @@ import pytest
 from pnlab.drivers import CVReading, IVReading
 from pnlab.measure.contact_check import ContactError, check_with_meter, check_with_smu
 from pnlab.measure.limits import BenchLimits
-from pnlab.measure.sweep_tables import IVSweep
+from pnlab.measure.sweep_settings import IVSweep
 
 
 def finding(check, *arguments):

@@ -1,4 +1,4 @@
-"""Cross-validation: which kind and order of curve best predicts points that it has not seen."""
+"""Cross-validation: which kind and order of curve best predicts held-out points."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The closed form that stands beside each figure of a result."""
+"""The textbook's closed-form prediction of each parameter."""
 
 from collections.abc import Callable
 from contextlib import suppress

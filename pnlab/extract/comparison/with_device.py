@@ -1,4 +1,4 @@
-"""A result beside its device file, like with like."""
+"""Comparison of a result with the prediction from its device file."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast

@@ -1,4 +1,4 @@
-"""What physics fixes for any diode, whatever its doping, and which checks each kind gets."""
+"""Comparison of a result with the physical limits for any diode of its material."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

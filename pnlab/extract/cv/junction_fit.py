@@ -16,7 +16,7 @@ from pnlab.extract.cv.problem import CvCurve, CvProblem
 from pnlab.extract.cv.sample import CvSample
 from pnlab.fitting.averaging import error, mixture
 from pnlab.fitting.problem import Fit, Model
-from pnlab.fitting.regression import fit_all, fit_weighted
+from pnlab.fitting.reweighting import fit_all, fit_weighted
 from pnlab.fitting.selection import Selection, ranked
 
 FEWEST_FOR_STRAY = 6

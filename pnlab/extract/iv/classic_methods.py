@@ -11,7 +11,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.fitted_sweep import FittedSweep
-from pnlab.fitting.regression import straight_line
+from pnlab.fitting.reweighting import straight_line
 
 Check = dict[str, Parameter]
 

@@ -1,4 +1,4 @@
-"""The figures that data sheets quote: of a lit cell, a tunnel diode, breakdown and leakage."""
+"""The figures that data sheets quote: of a solar cell, a tunnel diode, breakdown and leakage."""
 
 import math
 from collections.abc import Sequence

@@ -13,7 +13,7 @@ from pnlab.extract.iv.equation import coefficient_mask, columns, supported
 from pnlab.extract.iv.forward_branch import ForwardBranch
 from pnlab.extract.iv.priors import implausibility, is_unphysical
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.iv.residuals import MISFIT, ModelRows, PaddedSweeps
+from pnlab.extract.iv.residual_function import MISFIT, ModelRows, PaddedSweeps
 from pnlab.extract.iv.starting_values import Start
 from pnlab.extract.iv.terms import (
     ABSENT,

@@ -9,7 +9,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.extract.iv.readings import Readings
 from pnlab.fitting.problem import Index
-from pnlab.fitting.regression import straight_line
+from pnlab.fitting.reweighting import straight_line
 
 _HEIGHTS = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
 _STEPS = 12

@@ -14,7 +14,7 @@ from pnlab.extract.iv.fitted_curve import FittedCurve, fitted_curve
 from pnlab.extract.iv.readings import Readings
 from pnlab.extract.iv.result_curves import LazyCurves, with_model
 from pnlab.extract.iv.terms import INDEX
-from pnlab.fitting.regression import fit_weighted
+from pnlab.fitting.reweighting import fit_weighted
 
 
 def refit_iv(

@@ -20,7 +20,7 @@ from pnlab.extract.iv.jumps_and_hysteresis import hysteresis
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.parameter_estimates import UNDETERMINED, correlations, estimates
 from pnlab.extract.iv.readings import LeftOut, Readings
-from pnlab.extract.iv.residuals import NOISE
+from pnlab.extract.iv.residual_function import NOISE
 from pnlab.extract.iv.result_curves import LazyCurves, all_curves, reading_curves
 from pnlab.extract.iv.single_diode import Check, single_diodes
 

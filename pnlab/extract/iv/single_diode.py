@@ -16,7 +16,7 @@ from pnlab.extract.iv.fit_problem import IVProblem, padded_length
 from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.fitting.intervals import parameter, student_95
-from pnlab.fitting.regression import fit_weighted
+from pnlab.fitting.reweighting import fit_weighted
 
 _TEXTBOOK = frozenset({"diode", "resistance", "shunt"})
 _KEPT = frozenset({"photocurrent", "offset"})

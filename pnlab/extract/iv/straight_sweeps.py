@@ -4,7 +4,7 @@ import numpy as np
 
 from pnlab.extract.iv.readings import Readings
 from pnlab.fitting.noise import median
-from pnlab.fitting.regression import straight_line
+from pnlab.fitting.reweighting import straight_line
 
 LARGEST_OFFSET = 2e-6
 """[A] A steady current beyond this is not an instrument's."""

@@ -19,9 +19,8 @@ from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_positive, parse_quantity
 from pnlab.extract.iv.barrier import emitter
 from pnlab.extract.ivt import quantities
-from pnlab.extract.ivt.checks import check_not_celsius, doubts
 from pnlab.extract.ivt.joint_fit import JointFit, fit_richardson_law, fit_spice_law
-from pnlab.extract.ivt.residuals import SeriesReadings
+from pnlab.extract.ivt.joint_residual_function import SeriesReadings
 from pnlab.extract.ivt.reverse_bias import breakdown_slope, leakage_energy
 from pnlab.extract.ivt.series_result import (
     LEAST_JUNCTION_SHARE,
@@ -38,6 +37,7 @@ from pnlab.extract.ivt.sweeps import (
     joined,
     split,
 )
+from pnlab.extract.ivt.temperature_checks import check_not_celsius, doubts
 
 if TYPE_CHECKING:
     from pnlab.theory import Device

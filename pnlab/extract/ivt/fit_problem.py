@@ -10,6 +10,7 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv.equation import supported
 from pnlab.extract.iv.terms import TERMS
+from pnlab.extract.ivt.joint_residual_function import SeriesReadings, SeriesRows
 from pnlab.extract.ivt.laws import (
     ABSENT,
     COEFFICIENTS,
@@ -23,7 +24,6 @@ from pnlab.extract.ivt.laws import (
     SeriesCurve,
     coefficient_mask,
 )
-from pnlab.extract.ivt.residuals import SeriesReadings, SeriesRows
 from pnlab.fitting.problem import Addition, Candidate, Fit, Model
 
 Start = tuple[Model, Array]

@@ -8,16 +8,16 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
-from pnlab.extract.iv.residuals import MISFIT, NOISE
+from pnlab.extract.iv.residual_function import MISFIT, NOISE
 from pnlab.extract.ivt.fit_problem import SeriesProblem
+from pnlab.extract.ivt.joint_residual_function import SeriesReadings, SeriesRows
 from pnlab.extract.ivt.laws import INDEX, IV_TERMS, NAMES, SeriesCurve
-from pnlab.extract.ivt.residuals import SeriesReadings, SeriesRows
 from pnlab.extract.ivt.starting_values import starts
 from pnlab.extract.ivt.sweeps import SeriesSweep, joined
 from pnlab.fitting import noise
 from pnlab.fitting.intervals import errors, model_weights, student_95
 from pnlab.fitting.problem import Candidate, Fit, Model
-from pnlab.fitting.regression import deviance, fit_weighted
+from pnlab.fitting.reweighting import deviance, fit_weighted
 from pnlab.fitting.score_tests import Trial
 from pnlab.fitting.selection import SUGGESTIVE, Selection, select
 from pnlab.fitting.solver import inverse

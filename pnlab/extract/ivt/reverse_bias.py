@@ -9,7 +9,7 @@ from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Parameter
 from pnlab.extract.ivt.sweeps import SeriesSweep
 from pnlab.fitting.intervals import student_95
-from pnlab.fitting.regression import straight_line
+from pnlab.fitting.reweighting import straight_line
 
 _SHALLOWEST = 0.1  # V: with less reverse bias the current has not saturated
 _CLEAR_OF_BREAKDOWN = 0.8  # of BV

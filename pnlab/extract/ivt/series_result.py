@@ -11,7 +11,7 @@ from pnlab.core.arrays import Mask
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
-from pnlab.extract.iv.residuals import MISFIT
+from pnlab.extract.iv.residual_function import MISFIT
 from pnlab.extract.ivt import quantities
 from pnlab.extract.ivt.joint_fit import XTI_DOUBT, JointFit
 from pnlab.extract.ivt.laws import NAMES

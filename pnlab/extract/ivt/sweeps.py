@@ -14,7 +14,7 @@ from pnlab.extract.iv import extract_iv_many
 from pnlab.extract.iv.fit_problem import FitTask
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.readings import Readings
-from pnlab.extract.ivt.residuals import SeriesReadings
+from pnlab.extract.ivt.joint_residual_function import SeriesReadings
 from pnlab.fitting.problem import Index
 from pnlab.fitting.rounding import rounding_variance
 

@@ -14,8 +14,8 @@ from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.binning import means
-from pnlab.extract.thermometer.current_steps import SteppedReadings
 from pnlab.extract.thermometer.curve import FREEZE_OUT, Spline, voltage_at
+from pnlab.extract.thermometer.multi_current_readings import SteppedReadings
 from pnlab.extract.thermometer.screening import screen
 from pnlab.extract.thermometer.sensitivity import SlopeWindow, choose_window, tangent
 

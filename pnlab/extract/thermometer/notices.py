@@ -7,7 +7,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
-from pnlab.extract.thermometer.logs import ReadingNoise
+from pnlab.extract.thermometer.long_log_weighting import ReadingNoise
 from pnlab.extract.thermometer.thermal_lag import ThermalLag, ramp_rate
 
 _NOTABLE_SCATTER = 0.02  # K

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pnlab.core.arrays import Array, Mask, as_columns, without_overflow
 from pnlab.core.instrument_accuracy import WITHIN_LIMITS
 from pnlab.core.notice import Notice
-from pnlab.extract.thermometer import binning, input_checks, logs, notices
+from pnlab.extract.thermometer import binning, input_checks, long_log_weighting, notices
 from pnlab.extract.thermometer.binning import means, medians
 from pnlab.extract.thermometer.curve import Spline, ThermometerCurve, model_curves, voltage_at
 from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
@@ -119,7 +119,7 @@ def screen(
     work = _Screening(temperature, voltage, time)
     work.drop_unusable(flagged)
     if work.is_log:
-        work.drop(OUTLIER, logs.jumps(work.t) | logs.jumps(work.v))
+        work.drop(OUTLIER, long_log_weighting.jumps(work.t) | long_log_weighting.jumps(work.v))
     work.drop_pinned()
     if work.is_log:
         work.measure_lag()
@@ -152,7 +152,7 @@ class _Screening:
         if time is not None:
             seconds = without_overflow(as_columns(voltage=voltage, time=time)[1])
             if len(np.unique(seconds[np.isfinite(seconds)])) > 2:
-                self.kept, self.time = logs.time_order(seconds)
+                self.kept, self.time = long_log_weighting.time_order(seconds)
         self.left_out: dict[str, Mask] = {}
         self.warnings: list[Notice] = []
         self.lag: ThermalLag | None = None
@@ -230,12 +230,12 @@ class _Screening:
 
     def median_points(self) -> tuple[Index, Array, Array]:
         t, v = self.t - self.shift[self.kept], self.v
-        point = logs.pool_log(t, v) if self.is_log else binning.pool(t)
+        point = long_log_weighting.pool_log(t, v) if self.is_log else binning.pool(t)
         return point, medians(t, point), medians(v, point)
 
-    def noise_about(self, pilot: Spline, step: float) -> logs.ReadingNoise:
+    def noise_about(self, pilot: Spline, step: float) -> long_log_weighting.ReadingNoise:
         shift, error = self.shift[self.kept], self.lag_errors[1, self.kept]
-        return logs.reading_noise(self.t, self.v, shift, error, pilot, step)
+        return long_log_weighting.reading_noise(self.t, self.v, shift, error, pilot, step)
 
     def weighted_points(
         self, step: float, suspects: Index
@@ -264,11 +264,18 @@ class _Screening:
             if self.is_log:
                 doubt = self.lag_errors[1, self.kept] ** 2
                 within = found.residual - medians(found.residual, point)[point]
-                total = logs.local_variance(within, found.slope, found.variance / 4 + doubt) - doubt
+                total = (
+                    long_log_weighting.local_variance(
+                        within, found.slope, found.variance / 4 + doubt
+                    )
+                    - doubt
+                )
                 weight = 1 / (np.maximum(found.variance, total) + doubt * np.bincount(point)[point])
             volts = means(self.v, point, weight)
             # The mean of the residuals, since a plain mean would cut the corner of a bend.
-            kelvin = logs.extended(pilot, volts)[0] + means(found.residual, point, weight)
+            kelvin = long_log_weighting.extended(pilot, volts)[0] + means(
+                found.residual, point, weight
+            )
             known = np.zeros(len(volts))
             if self.is_log:
                 # Rounding averages out only where the voltage moves.
@@ -327,7 +334,7 @@ class _Screening:
         sums = [near @ np.bincount(point, weight * each) for each in self.lag_errors[:, self.kept]]
         error, shift = np.hypot(*sums) / (near @ np.bincount(point, weight)), self.shift[self.kept]
         if self.is_log:
-            residual = self.t - shift - logs.extended(spline, self.v)[0]
+            residual = self.t - shift - long_log_weighting.extended(spline, self.v)[0]
             return np.hypot(error, remaining_gap(self.t, residual, weight, point))
         # With no time, the two rates are only assumed to be equal.
         return np.hypot(error, (self.time is None) * WITHIN_LIMITS * means(np.abs(shift), point))

@@ -1,4 +1,4 @@
-"""A monotonic smoothing spline for T(V) whose stiffness varies along the curve.
+"""A monotonic smoothing spline for T(V) whose smoothing penalty varies along the curve.
 
 A silicon diode is nearly straight over 270 K and turns through its knee in 3 K, so one
 smoothing parameter either rounds off the knee or follows the noise elsewhere. Here a derivative

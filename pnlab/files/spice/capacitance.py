@@ -1,4 +1,4 @@
-"""A C-V result in the simplest form that a simulator can follow."""
+"""A C-V result in the simplest form that a simulator can represent."""
 
 from dataclasses import dataclass
 

@@ -19,7 +19,6 @@ from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.core.result import Result, listed
 from pnlab.extract.ivt.series_result import SeriesResult
-from pnlab.files.ascii import plain_ascii
 from pnlab.files.spice import thermometry
 from pnlab.files.spice.capacitance import CapacitanceTable, PowerLaw, from_cv, power_law
 from pnlab.files.spice.conduction import (
@@ -35,7 +34,13 @@ from pnlab.files.spice.elements import SMALLEST_RESISTOR, Card
 from pnlab.files.spice.gmin import RESOLVED, negligible_gmin
 from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, renamed, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
-from pnlab.files.spice.series import departure_from, follows, with_breakdown_of, with_laws_of
+from pnlab.files.spice.temperature_series import (
+    departure_from,
+    follows,
+    with_breakdown_of,
+    with_laws_of,
+)
+from pnlab.files.transliteration import plain_ascii
 
 _TITLES = {"iv": "I-V", "cv": "C-V", "ivt": "I-V against temperature", "thermometer": "V(T)"}
 _STAND_IN = TemperatureLaw(1e-14, SILICON_GAP, USUAL_XTI)

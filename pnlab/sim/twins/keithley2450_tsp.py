@@ -9,9 +9,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pnlab.sim.twins.base import RefusalError
-from pnlab.sim.twins.command_table import CommandRow
 from pnlab.sim.twins.keithley2450_buffers import BUILT_IN, DEFAULT
 from pnlab.sim.twins.lua_sandbox import LuaObject
+from pnlab.sim.twins.settings_loader import CommandRow
 from pnlab.sim.twins.tsp import TspShell, buffer_statistics, sequence, within
 from pnlab.sim.virtual_clock import Steps
 

@@ -15,9 +15,9 @@ from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.temperature_stage import ROOM
 from pnlab.sim.thermometer_diodes import ThermometerDiode
 from pnlab.sim.twins.base import RefusalError, Respond, Rig, Twin, TwinModel
-from pnlab.sim.twins.command_table import rows
 from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, CurveMemory
 from pnlab.sim.twins.scpi_grammar import split
+from pnlab.sim.twins.settings_loader import rows
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
 _REPLY_TIME = 0.01

@@ -9,7 +9,6 @@ from itertools import zip_longest
 from typing import Any
 
 from pnlab.sim.twins.base import OVERFLOW, RefusalError, Respond, Rig, Twin, TwinModel, outcome
-from pnlab.sim.twins.command_table import rows
 from pnlab.sim.twins.scpi_grammar import (
     ByHeader,
     Number,
@@ -21,6 +20,7 @@ from pnlab.sim.twins.scpi_grammar import (
     split,
     whole,
 )
+from pnlab.sim.twins.settings_loader import rows
 from pnlab.sim.virtual_clock import Steps
 
 _BYTE = whole(0, 255)

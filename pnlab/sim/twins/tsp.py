@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Twin
-from pnlab.sim.twins.command_table import CommandRow, rows
 from pnlab.sim.twins.lua_sandbox import LuaObject, LuaSandbox, script_error
 from pnlab.sim.twins.scpi import packed
+from pnlab.sim.twins.settings_loader import CommandRow, rows
 from pnlab.sim.twins.trigger_events import TriggerEvents
 from pnlab.sim.virtual_clock import Steps
 

@@ -1,4 +1,4 @@
-"""The rows as CSV. They wait on disk, since no outlier is known until all are in."""
+"""The rows as CSV. They are buffered on disk, since no outlier is known until all are in."""
 
 import csv
 import pickle

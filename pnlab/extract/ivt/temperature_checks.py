@@ -1,4 +1,4 @@
-"""What the sweeps say about their temperatures, with no joint model to lean on."""
+"""Checks of the sweeps' stated temperatures, without the joint fit."""
 
 import numpy as np
 

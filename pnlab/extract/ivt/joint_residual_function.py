@@ -13,7 +13,7 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv import terms
 from pnlab.extract.iv.fit_problem import FitTask, curves_of
-from pnlab.extract.iv.residuals import ModelRows, PaddedSweeps
+from pnlab.extract.iv.residual_function import ModelRows, PaddedSweeps
 from pnlab.extract.ivt.laws import (
     INDEX,
     IV_TERMS,

@@ -17,10 +17,10 @@ from pnlab.core.notice import Notice
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter, Result
 from pnlab.core.units import parse_positive, parse_quantity
-from pnlab.extract.it.problem import DECAYS, DRIFT, LEVEL, Transient, curve
+from pnlab.extract.current_vs_time.problem import DECAYS, DRIFT, LEVEL, Transient, curve
 from pnlab.fitting.intervals import Errors, errors, parameter, student_95
 from pnlab.fitting.problem import Coefficient, Fit, Index
-from pnlab.fitting.regression import fit_weighted
+from pnlab.fitting.reweighting import fit_weighted
 from pnlab.fitting.selection import Selection, select
 
 _FEWEST_READINGS = 5  # a line, and three more for its noise

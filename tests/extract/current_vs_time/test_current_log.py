@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import pnlab
-from pnlab.extract.it import extract_it
+from pnlab.extract.current_vs_time import extract_it
 
 TIME = np.arange(200.0)
 

@@ -1,4 +1,4 @@
-"""Fits of given models: least squares and the learning of the weights, in turn."""
+"""Fits of given models: least squares and the estimation of the weights, in turn."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Joining the diode to the instrument that is to measure it: cables, switch and correction."""
+"""Connecting the diode to the instrument that is to measure it: cables, switch and correction."""
 
 from contextlib import closing
 
@@ -8,8 +8,8 @@ from pnlab.measure.bench_file import SwitchTable
 from pnlab.measure.bias_output import BiasOutput
 from pnlab.measure.contact_check import check_contact
 from pnlab.measure.instrument_startup import silence_meter
-from pnlab.measure.session import RunSession
-from pnlab.measure.sweep_tables import CVSweep, SweepTable
+from pnlab.measure.run_context import RunSession
+from pnlab.measure.sweep_settings import CVSweep, SweepTable
 
 # What the operator is asked to do, and the fault that does the same on a simulated bench.
 _FIXTURES = {
