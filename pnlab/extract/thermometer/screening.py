@@ -27,7 +27,8 @@ OUTLIER = "outlier"
 MOST_IN_A_TABLE = 200
 FEWEST_IN_A_LOG = 60  # with a time for each
 _MOST_EXTENSION = 0.02  # of the range of voltage; noise explains no more
-_BUILD_UP = 180.0  # s
+_BUILD_UP, _SETTLING = 180.0, 30.0  # s
+_FEWEST_IN_A_RAMP = 16
 _LEAST_PRECISE = 100.0  # times the usual variance. Such a point's roughness is no kink
 _MOST_REVERSED = 0.2  # of a log's points. More are no accident, and the log is refused
 _MOST_NEGATIVE = 0.02  # of the temperatures. More are in Celsius
@@ -123,9 +124,8 @@ def screen(
     work.drop_pinned()
     if work.is_log:
         work.measure_lag()
-        if skip_start and not work.lag and work.time is not None:
-            elapsed = work.time[work.kept] - work.time[work.kept[0]]
-            work.drop("while the lag builds up", elapsed < min(_BUILD_UP, elapsed[-1] / 10))
+        if skip_start:
+            work.drop_lag_build_up(share=0.1)
     suspects = work.kept
     point, *points = work.median_points()
     bad = np.isin(np.arange(len(points[0])), binning.spikes(*points))
@@ -138,6 +138,9 @@ def screen(
     work.warnings += filter(None, [input_checks.unit_warning(kelvin, volts)])
     if not work.is_log:
         work.measure_lag()
+        if skip_start and work.is_short_ramp():
+            work.drop_lag_build_up(share=0.25)
+            suspects = work.kept
     return work.finish(suspects)
 
 
@@ -216,6 +219,19 @@ class _Screening:
             for sign in (1, -1):
                 self.drop("at the reference's limit", _pinned(sign * self.t, self.v))
         input_checks.refuse_no_range(self.t, self.v)
+
+    def is_short_ramp(self) -> bool:
+        """Whether the readings, though too few for a log, leave the stage no time to settle."""
+        if self.time is None or len(self.kept) < _FEWEST_IN_A_RAMP:
+            return False
+        steps = np.diff(self.time[self.kept])
+        return bool(steps.min() > 0 and steps.max() < _SETTLING and np.ptp(self.t) > 1.0)
+
+    def drop_lag_build_up(self, share: float) -> None:
+        """Leave out the first minutes, or at most that share of the time, if the lag is unknown."""
+        if not self.lag and self.time is not None:
+            elapsed = self.time[self.kept] - self.time[self.kept[0]]
+            self.drop("while the lag builds up", elapsed < min(_BUILD_UP, share * elapsed[-1]))
 
     def measure_lag(self) -> None:
         time = None if self.time is None else self.time[self.kept]
