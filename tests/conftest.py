@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,9 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from pnlab.cli import main
+
+# For workers and subprocesses: on busy cores, OpenBLAS's threads make small fits 50 times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -37,6 +37,8 @@ def instruments_on_sockets(folder):
 
 
 def field(page, label):
+    # The server's first update replaces whatever was typed before the page had connected.
+    page.wait_for_function("window.did_handshake && window.nextMessageId > 0")
     return page.get_by_label(label, exact=True)
 
 

@@ -55,6 +55,7 @@ def test_the_keyboard_alone_gives_a_measured_and_fitted_diode(page, app):
 
 def test_a_plan_past_the_limits_cannot_be_started(page, app):
     page.goto(app.url)
+    expect(page.get_by_role("button", name="Start")).to_be_enabled()
     field(page, "compliance").fill("1 A")
     expect(page.get_by_role("alert")).to_contain_text("limit")
     expect(page.get_by_role("button", name="Start")).to_be_disabled()
