@@ -45,7 +45,7 @@ def test_a_terminal_gets_a_bar(monkeypatch, capsys):
         display.begin("d1", "iv on the bench")
         display.advance(0.5, 12, "measuring")
     said = capsys.readouterr().err
-    assert "━" in said
+    assert "━" * 10 in said or "-" * 10 in said  # an old Windows console gets hyphens
     assert "50%, 12 readings" in said
 
 
