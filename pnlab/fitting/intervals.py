@@ -96,9 +96,8 @@ def _weight(selection: Selection, excess: float, fit: Fit) -> float:
     best = selection.best
     added = len(fit.model - best.model)
     penalty = PENALTY * (len(fit.free) - len(best.free))
-    if selection.problem.is_unphysical(
-        fit
-    ):  # it cannot be true, but shows how the best may be wrong
+    # Such a fit cannot be true, but shows how the best may be wrong.
+    if selection.problem.is_unphysical(fit):
         penalty += min(selection.priors[fit.model], 5 * PENALTY)
     if added and penalty - excess > SUGGESTIVE * added:
         return 1.0

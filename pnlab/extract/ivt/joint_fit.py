@@ -105,7 +105,7 @@ def fit_spice_law(diodes: list[SeriesSweep], usual_xti: float) -> JointFit:
     free = frozenset({"XTI"} if len(diodes) >= _FEWEST_FOR_XTI else ())
     selection = _search(diodes, free, {"n drift"}, lambda row: usual_xti * row[INDEX["n"]])
     joint = _with_temperature_errors(selection)
-    if free and joint.estimate(lambda curve: curve["Is.x"] / curve["n"])[1] <= XTI_DOUBT:
+    if free and joint.estimate(SeriesCurve.xti)[1] <= XTI_DOUBT:
         return joint
     problem, row = _problem(selection), joint.fit.coefficients.copy()
     row[INDEX["Is.x"]] = usual_xti * row[INDEX["n"]]

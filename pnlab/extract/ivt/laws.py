@@ -86,6 +86,9 @@ class SeriesCurve:
         own = self.model & IV_TERMS
         return coefficient_names(own | {"free n1"} if "recombination" in own else own)
 
+    def xti(self) -> float:
+        return self["Is.x"] / self["n"]
+
     def law(self, name: str) -> tuple[float, float, float]:
         """ln(size at T0), E [eV] and p of size ∝ T^p·exp(-E/kT)."""
         power = self[f"{name}.x"]

@@ -51,15 +51,11 @@ def gap(curve: SeriesCurve) -> float:
     return curve.law("Is")[1] / (curve["n"] - curve["n.t"])
 
 
-def xti(curve: SeriesCurve) -> float:
-    return curve["Is.x"] / curve["n"]
-
-
 def linear_gap(joint: JointFit) -> Parameter:
     """Eg as it would be with XTI = 3, which the series fixes far better than Eg itself."""
     middle = float(thermal_voltage(joint.readings.nominal.mean()))
     note = "with XTI = 3: the gap extrapolated to 0 K along its tangent"
-    return estimated(joint, lambda curve: gap(curve) + (xti(curve) - 3) * middle, "eV", note)
+    return estimated(joint, lambda curve: gap(curve) + (curve.xti() - 3) * middle, "eV", note)
 
 
 def at_reference(joint: JointFit) -> dict[str, Parameter]:

@@ -14,7 +14,7 @@ from pnlab.core.result import Parameter, Result
 from pnlab.extract.iv.residual_function import MISFIT
 from pnlab.extract.ivt import quantities
 from pnlab.extract.ivt.joint_fit import XTI_DOUBT, JointFit
-from pnlab.extract.ivt.laws import NAMES
+from pnlab.extract.ivt.laws import NAMES, SeriesCurve
 from pnlab.extract.ivt.sweeps import SeriesSweep
 from pnlab.fitting.problem import Index
 
@@ -87,7 +87,7 @@ def _parameters(series: FittedSeries) -> dict[str, Parameter]:
     found = {"Eg": quantities.determined(quantities.estimated(joint, quantities.gap, "eV", note))}
     if joint.fit.misfit[MISFIT.index("junction")] > _WORST_MISFIT**2:
         found["Eg"] = Parameter(None, None, "eV", note="SPICE's law does not follow the readings")
-    found["XTI"] = quantities.estimated(joint, quantities.xti, "")
+    found["XTI"] = quantities.estimated(joint, SeriesCurve.xti, "")
     if "XTI" not in joint.fit.model:
         found["XTI"] = Parameter(None, None, "", note=f"held at {found['XTI'].value:.0f}")
     found["dVdT"] = Parameter(None, None, "V/K", note="no current is common to the sweeps")
@@ -109,7 +109,7 @@ def _details(series: FittedSeries, gap: float | None) -> dict[str, Any]:
         energies = {name: _with_mechanism(energy, gap) for name, energy in energies.items()}
     at_reference = quantities.at_reference(joint)
     at_reference["Eg"] = quantities.estimated(series.joint, quantities.gap, "eV")
-    exponent = quantities.estimated(series.joint, quantities.xti, "")
+    exponent = quantities.estimated(series.joint, SeriesCurve.xti, "")
     at_reference["XTI"] = replace(exponent, fixed="XTI" not in series.joint.fit.model)
     voltage = current and joint.curve.voltage(current, np.array([reference])).item()
     return {
@@ -165,7 +165,7 @@ def _assumptions(series: FittedSeries) -> Iterator[str]:
     if "XTI" not in curve.model:
         yield (
             f"The series cannot separate XTI from Eg, so XTI was held at "
-            f"{quantities.xti(curve):.0f}. The uncertainties allow it ±{XTI_DOUBT:g}."
+            f"{curve.xti():.0f}. The uncertainties allow it ±{XTI_DOUBT:g}."
         )
     if series.thermionic:
         yield (

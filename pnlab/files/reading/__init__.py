@@ -103,12 +103,6 @@ def read_all(
             raise
 
 
-def read_tables(path: PathLike) -> list[DataTable]:
-    """The tables of a file, before any column has a meaning."""
-    with np.errstate(all="ignore"):
-        return _tables(read_bytes(path), os.fspath(path))
-
-
 def run_folder(path: str) -> str | None:
     """The run folder that `path` is, or whose readings it holds."""
     parent, name = os.path.split(path)
