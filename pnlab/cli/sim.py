@@ -1,7 +1,11 @@
 """The command `pnlab sim`."""
 
-from collections.abc import Iterable
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,7 +15,7 @@ from pnlab.sim.virtual_clock import DEFAULT_SPEED
 
 _SPEED = "Simulated seconds in each real second that a program waits."
 _DEVICE = 'A device file, or its keys, like "Is=2.5 nA, n=1.75".'
-_INSTRUMENT = "Serve only these. One at TCPIP0::127.0.0.1::PORT::SOCKET keeps its port."
+_INSTRUMENT = "Simulate only these. A served one at TCPIP0::127.0.0.1::PORT::SOCKET keeps its port."
 _FAULT = "Start a fault, at once or at the Nth bus transaction."
 
 
@@ -46,39 +50,72 @@ def _instruments(_context: click.Context, _option: click.Parameter, typed: list[
     return _pairs(typed, "GPIB0::5::INSTR=keithley-2400") or None
 
 
-@sim.command()
-@click.option("--device", callback=_device, metavar="FILE|KEYS", help=_DEVICE)
-@click.option(
-    "--instrument",
-    "instruments",
-    multiple=True,
-    callback=_instruments,
-    metavar="RESOURCE=MODEL",
-    help=_INSTRUMENT,
-)
-@click.option("--resistor", metavar="R", help='In series with the diode, like "1 kohm".')
-@click.option("--port", type=int, help="The first port; 0 for any free ones.  [default: 5025]")
-@click.option("--seed", default=0, show_default=True, help="Seed of the noise.")
-@click.option("--speed", default=DEFAULT_SPEED, show_default=True, help=_SPEED)
-@click.option("--fault", "faults", multiple=True, callback=_faults, metavar="NAME[@N]", help=_FAULT)
-@click.option("--write-bench", type=options.PATH, help="Write a bench file for `pnlab run`.")
-def serve(
-    device: str | dict[str, str] | None,
-    instruments: dict[str, str] | None,
-    resistor: str | None,
-    port: int | None,
-    seed: int,
-    speed: float,
-    faults: list[tuple[str, int | None]],
-    write_bench: Path | None,
-) -> None:
-    """Put simulated instruments on loopback sockets, until Ctrl-C."""
-    bench = pnlab.sim.SimulatedBench(device, seed, instruments=instruments, speed=speed)
+_BENCH_OPTIONS = [
+    click.option("--device", callback=_device, metavar="FILE|KEYS", help=_DEVICE),
+    click.option(
+        "--instrument",
+        "instruments",
+        multiple=True,
+        callback=_instruments,
+        metavar="RESOURCE=MODEL",
+        help=_INSTRUMENT,
+    ),
+    click.option("--resistor", metavar="R", help='In series with the diode, like "1 kohm".'),
+    click.option("--seed", default=0, show_default=True, help="Seed of the noise."),
+    click.option("--speed", default=DEFAULT_SPEED, show_default=True, help=_SPEED),
+    click.option(
+        "--fault", "faults", multiple=True, callback=_faults, metavar="NAME[@N]", help=_FAULT
+    ),
+]
+
+
+def _bench_options(command: Callable[..., None]) -> Callable[..., None]:
+    return reduce(lambda inner, option: option(inner), reversed(_BENCH_OPTIONS), command)
+
+
+def _bench(
+    resistor: str | None, faults: list[tuple[str, int | None]], **settings: Any
+) -> "pnlab.sim.SimulatedBench":
+    bench = pnlab.sim.SimulatedBench(**settings)
     if resistor:
         bench.connect_resistor(resistor)
     for fault, at in faults:
         bench.inject(fault, at=at)
-    server = pnlab.sim.Server(bench, port=port)
+    return bench
+
+
+@sim.command(context_settings={"allow_interspersed_args": False})
+@_bench_options
+@click.argument("program", type=click.Path(exists=True, dir_okay=False))
+@click.argument("arguments", nargs=-1)
+def run(program: str, arguments: tuple[str, ...], **settings: Any) -> None:
+    """Run a Python program, unchanged, with PyVISA connected to simulated instruments.
+
+    The exit status is 1 if an instrument refused a command, and else the program's own.
+    """
+    bench = _bench(**settings)
+    status: str | int | None = 0
+    try:
+        bench.run_program(program, *arguments)
+    except SystemExit as stop:
+        status = stop.code
+    except Exception:  # The program's own failure is shown as Python would show it.
+        traceback.print_exc()
+        status = 1
+    for refusal in bench.refusals:
+        click.echo(f"Refused by {refusal}", err=True)
+    if bench.outputs_on:
+        click.echo(f"Left on: {', '.join(bench.outputs_on)}", err=True)
+    sys.exit(1 if bench.refusals else status)
+
+
+@sim.command()
+@_bench_options
+@click.option("--port", type=int, help="The first port; 0 for any free ones.  [default: 5025]")
+@click.option("--write-bench", type=options.PATH, help="Write a bench file for `pnlab run`.")
+def serve(port: int | None, write_bench: Path | None, **settings: Any) -> None:
+    """Put simulated instruments on loopback sockets, until Ctrl-C."""
+    server = pnlab.sim.Server(_bench(**settings), port=port)
     if write_bench:
         server.write_bench(write_bench)
     served = {**server.resources, "control": server.control_url}

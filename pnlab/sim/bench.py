@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
+import runpy
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pyvisa
@@ -100,6 +103,23 @@ class SimulatedBench:
         """A PyVISA resource manager that opens this bench's instruments."""
         return pyvisa.ResourceManager(BenchLibrary(self._name))
 
+    def run_program(self, path: PathLike, *arguments: str) -> None:
+        """Run the Python program at `path` in this process, with its command-line `arguments`.
+
+        Every PyVISA resource manager that it makes opens this bench, whichever back end it names.
+        What it opens without PyVISA, such as a socket or a serial port, is not simulated.
+        """
+        from unittest.mock import patch
+
+        library = BenchLibrary(self._name)
+        sys.modules.setdefault("visa", pyvisa)  # the name that older programs import
+        with (
+            patch("pyvisa.highlevel.open_visa_library", lambda *_: library),
+            patch("sys.argv", [str(path), *arguments]),
+            patch("sys.path", [str(Path(path).resolve().parent), *sys.path]),
+        ):
+            runpy.run_path(str(path), run_name="__main__")
+
     def inject(
         self, fault: Fault, *, at: int | None = None, model: str | None = None, count: int = 1
     ) -> None:
@@ -150,6 +170,11 @@ class SimulatedBench:
         """A model's or resource's queued errors, left there, each with the line that caused it."""
         queue = self._bus.errors(self._known(model))
         return [f"{error}, at {error.message!r}" for error in queue]
+
+    @property
+    def refusals(self) -> list[str]:
+        """The first 100 distinct errors of all instruments, even those since read or cleared."""
+        return list(self._rig.refusals)
 
     @property
     def transcript(self) -> list[BusMessage]:

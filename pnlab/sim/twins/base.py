@@ -39,6 +39,7 @@ _STANDARD_ERRORS = {
     -350: "Queue overflow",
 }
 _QUEUE_LENGTH = 30
+_MOST_REFUSALS = 100  # keeps memory flat under a program that fails in a loop
 # The bit of *ESR? for each hundred of the negative codes. Any other error is the device's own.
 _EVENT_BITS = {1: 32, 2: 16, 4: 4}
 _DEVICE_ERROR = 8
@@ -87,6 +88,8 @@ class Rig:
     thermometers: dict[str, ThermometerDiode] = field(default_factory=dict)
     on_fault: list[Callable[[], object]] = field(default_factory=list)
     """Each is called when `faults` changes."""
+    refusals: dict[str, None] = field(default_factory=dict)
+    """Each distinct error so far, in order, even if it was read or cleared since."""
 
     def on_interlock(self, switch_off: Callable[[], object]) -> None:
         """Call `switch_off` whenever the faults change while the interlock is open."""
@@ -128,6 +131,8 @@ class Twin(ABC):
 
     def refuse(self, error: RefusalError) -> None:
         self.events |= _EVENT_BITS.get(-error.code // 100, _DEVICE_ERROR)
+        if len(self.rig.refusals) < _MOST_REFUSALS:
+            self.rig.refusals[f"{self.definition.name}: {error}, at {self._message!r}"] = None
         if len(self.errors) == _QUEUE_LENGTH:
             self.errors.pop()
             error = RefusalError(-350)
