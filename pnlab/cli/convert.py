@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pnlab.cli.options import PATH, print_csv_as_utf8
+from pnlab.cli.options import PATH, print_csv_as_utf8, warn
 from pnlab.core.errors import printable
 
 
@@ -33,5 +33,5 @@ def convert(calibration: Path, file: Path, out: Path | None, **options: Any) -> 
         print_csv_as_utf8()
     done = voltage_to_temperature.convert(calibration, file, out, **options)
     for warning in done.warnings:
-        click.echo(printable(f"Warning: {warning}"), err=True)
+        warn(warning)
     click.echo(printable(f"{done} Wrote {out}" if out else str(done)), err=not out)

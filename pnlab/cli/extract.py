@@ -7,7 +7,6 @@ import click
 
 import pnlab
 from pnlab.cli import options
-from pnlab.core.disk import refuse_to_overwrite
 from pnlab.core.errors import SpecError
 from pnlab.core.kinds import MEASURED
 
@@ -33,9 +32,7 @@ from pnlab.core.kinds import MEASURED
     "--curves", type=options.PATH, metavar="FILE.csv",
     help="Write each reading with the fit, its terms and the residual.",
 )  # fmt: skip
-@click.option(
-    "--spice", type=options.OutputFile("a SPICE model", b"*"), help="Write a SPICE model."
-)
+@click.option("--spice", type=options.OUTPUT_FILE, help="Write a SPICE model.")
 @click.option("--figures", type=options.PATH, help="Save each plot in this folder.")
 @click.option(
     "--figure-format", type=click.Choice(["svg", "pdf", "png"]), default="pdf", show_default=True
@@ -56,14 +53,14 @@ def extract(
     temperature files give one report and one SPICE model.
     """
     inputs = [*files, choices["device"], choices["stray"], choices["spec"]]
-    refuse_to_overwrite(inputs, [report, spice, choices["curves"]])
+    options.check_outputs(inputs, report, spice, choices["curves"])
     results = pnlab.analyse(kind, *files, **choices)
     options.present(results, as_json, report)
     if choices["curves"]:
         click.echo(f"Curves: {choices['curves']}", err=as_json)
     if spice:
         for warning in pnlab.write_spice(spice, results):
-            click.echo(f"Warning: {warning}", err=True)
+            options.warn(warning)
         click.echo(f"SPICE model: {spice}", err=as_json)
     if figures:
         from pnlab.report.figure_files import save_figures

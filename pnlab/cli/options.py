@@ -1,20 +1,23 @@
 """The options that several commands share, and the output that --json and --report choose."""
 
 import io
-import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import click
 
 import pnlab
-from pnlab.core.errors import InputError
+from pnlab.core.disk import refuse_to_overwrite, require_replaceable
+from pnlab.core.errors import InputError, printable
+from pnlab.core.notice import Notice
 from pnlab.core.units import parse_quantity
 
 # Unchecked here: the code that opens a path gives the better message.
 PATH = click.Path(path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 class Quantity(click.ParamType):  # type: ignore[type-arg]  # not generic in click 8.2
@@ -50,27 +53,31 @@ class KindChoice(click.Choice[str]):
             ) from None
 
 
-class OutputFile(click.Path):
-    """A file to write, which may replace only one of its own kind: one that starts with `mark`.
+def warn(warning: str) -> None:
+    """Print a warning that belongs to no result."""
+    click.echo(printable(f"Warning: {warning}"), err=True)
 
-    In `--report *.csv` the shell hands over a measurement as the file to write.
-    """
 
-    def __init__(self, kind: str, mark: bytes) -> None:
-        super().__init__(dir_okay=False, path_type=Path)
-        self.kind, self.mark = kind, mark
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
-        path = Path(os.fsdecode(super().convert(value, param, ctx)))
-        if path.suffix.lower() == ".pdf":
-            self.fail(
-                f"{self.kind} is no PDF file. A browser can print a report as one.", param, ctx
-            )
-        if path.is_file():
-            with path.open("rb") as existing:
-                if existing.read(1) not in (b"", self.mark):
-                    self.fail(f"{path} is not {self.kind}, and would be overwritten.", param, ctx)
-        return path
+def check_outputs(
+    inputs: Iterable[object],
+    report: Path | None,
+    spice: Path | None = None,
+    curves: Path | None = None,
+) -> None:
+    """Refuse the names under which a file would be lost, and warn of those that mislead."""
+    outputs = [path for path in (curves, report, spice) if path]  # in the order of writing
+    refuse_to_overwrite(inputs, outputs)
+    if report:
+        require_replaceable(report, "a report", b"^<")
+    if spice:
+        require_replaceable(spice, "a SPICE model", rb"^\*")
+    if report and report.suffix.lower() == ".pdf":
+        sentence = f"{report} will hold HTML. Name it .html, and print it as PDF from a browser."
+        warn(Notice("report-not-pdf", sentence))
+    for first, second in combinations(outputs, 2):
+        if first.resolve() == second.resolve():
+            sentence = f"Two outputs are named {second}, and only the last is kept. Rename one."
+            warn(Notice("outputs-share-name", sentence))
 
 
 def present(results: Sequence["pnlab.Result"], as_json: bool, report: Path | None) -> None:
@@ -97,9 +104,7 @@ def print_csv_as_utf8() -> None:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
 bench = click.option("--bench", type=PATH, help="Bench file. Without one, the simulated bench.")
 device = click.option("--device", type=PATH, help="Device file that describes the diode.")
-report = click.option(
-    "--report", type=OutputFile("a report", b"<"), help="Write an HTML report to this file."
-)
+report = click.option("--report", type=OUTPUT_FILE, help="Write an HTML report to this file.")
 temperature = click.option(
     "--temperature", type=Quantity("K"), metavar="T", help='Temperature: kelvin, or like "25 C".'
 )

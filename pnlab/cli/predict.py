@@ -6,7 +6,6 @@ import click
 
 from pnlab import theory
 from pnlab.cli import options
-from pnlab.core.disk import refuse_to_overwrite
 
 _OHMS = options.Quantity("ohm")
 
@@ -32,6 +31,6 @@ _OHMS = options.Quantity("ohm")
 @options.report
 def predict(device: Path, as_json: bool, report: Path | None, **point: float | None) -> None:
     """Say what junction theory expects of the diode in the file DEVICE."""
-    refuse_to_overwrite([device], [report])
+    options.check_outputs([device], report)
     given = {name: value for name, value in point.items() if value is not None}
     options.present([theory.predict(theory.load_device(device), **given)], as_json, report)

@@ -143,21 +143,34 @@ def _replace(draft: Path, file: Path, keep_beside: bool) -> None:
 
 
 def refuse_to_overwrite(inputs: Iterable[object], outputs: Iterable[PathLike | None]) -> None:
-    """Raise InputError if an output is an input, or another output. Only paths are compared."""
+    """Raise InputError if an output is one of the inputs. Only paths are compared."""
     kept = {Path(path).resolve() for path in inputs if isinstance(path, str | os.PathLike)}
     kept |= {folder / name for folder in kept for name in ("data.csv", "run.json")}
-    written = set()
     for path in filter(None, outputs):
-        if (target := Path(path).resolve()) in kept:
+        if Path(path).resolve() in kept:
             raise InputError(f"{path}: this is an input, and would be overwritten. Name another.")
-        if target in written:
-            raise InputError(f"{path}: two outputs have this name. Give each its own.")
-        written.add(target)
+
+
+def require_replaceable(path: PathLike, kind: str, mark: bytes) -> None:
+    """Raise InputError unless `path` is new, empty, or an earlier output of this `kind`.
+
+    `mark` is a regular expression that the first line of such an output contains. In
+    `--report *.csv`, the shell hands over a measurement as the file to write.
+    """
+    if not Path(path).is_file():
+        return
+    try:
+        with Path(path).open("rb") as existing:
+            line = existing.readline(MAX_FILE_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    if line and not re.search(mark, line):
+        raise InputError(f"{path} is not {kind}, and would be overwritten. Name another.")
 
 
 def require_csv_name(path: PathLike) -> None:
     """Raise InputError unless a CSV file may be written under this name."""
-    if Path(path).is_dir() or Path(path).suffix.lower() in (".xls", ".xlsx", ".toml"):
+    if Path(path).is_dir() or Path(path).suffix.lower() in (".xls", ".xlsx"):
         raise InputError(f"{path}: the table is a CSV file. Give it a name that ends in .csv.")
 
 

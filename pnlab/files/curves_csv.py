@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from pnlab.core.disk import (
     refuse_to_overwrite,
     replacing,
     require_csv_name,
+    require_replaceable,
     spreadsheet_text,
 )
-from pnlab.core.errors import InputError
 from pnlab.core.kinds import KINDS, QUANTITIES
 from pnlab.core.result import Result
 from pnlab.extract.iv.equation import acting
@@ -25,8 +24,7 @@ from pnlab.extract.iv.fitted_curve import FittedCurve
 
 Columns = dict[str, NDArray[Any]]
 
-_MARK = b",used,left out,fit ("  # in the headings of every such file, and of no measurement
-_LONGEST_HEADINGS = 1000
+_MARK = rb",used,left out,fit \("  # in the headings of every such file, and of no measurement
 _OFFSET_KEPT = ("open", "noise")  # the offset is all that these hold, so `curves` still has it
 _DROPS = {"resistance": "Rs"}
 
@@ -35,15 +33,7 @@ def check_curves_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Raise InputError unless `path` is new, empty, or an earlier file of curves and no input."""
     refuse_to_overwrite(inputs, [path])
     require_csv_name(path)
-    if not (target := Path(path)).is_file():
-        return
-    try:
-        with target.open("rb") as existing:
-            headings = existing.readline(_LONGEST_HEADINGS)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if headings and _MARK not in headings:
-        raise InputError(f"{path} is not a file of curves, and would be overwritten. Name another.")
+    require_replaceable(path, "a file of curves", _MARK)
 
 
 def write_curves(path: PathLike, results: Sequence[Result], names: Sequence[str]) -> None:

@@ -14,6 +14,7 @@ from matplotlib.colors import to_hex
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 MOST_POINTS = 2000  # more make a redraw slow, and look the same
 # In place of black: readable on the light and on the dark page.
@@ -44,7 +45,7 @@ def from_matplotlib(draw: Callable[[Axes], object]) -> dict[str, Any]:
         _rule(line, vertical=line.get_transform() is ax.get_xaxis_transform())
         for line in ax.lines
         if line.get_transform() is not ax.transData
-    ]
+    ] + [_span(patch) for patch in ax.patches]
     return drawn
 
 
@@ -111,6 +112,14 @@ def _rule(line: Line2D, *, vertical: bool) -> dict[str, Any]:
     look = {key: _trace(line)[key] for key in ("line", "name", "showlegend")}
     ends = {"x0": x0, "x1": x1, "y0": y0, "y1": y1, "yref" if vertical else "xref": "paper"}
     return {"type": "line", "layer": "below", **ends, **look}
+
+
+def _span(patch: Patch) -> dict[str, Any]:
+    """A shaded band across the whole plot, from `axhspan`."""
+    heights = patch.get_patch_transform().transform(patch.get_path().vertices)[:, 1].tolist()
+    ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": min(heights), "y1": max(heights)}
+    look = {"fillcolor": to_hex(patch.get_facecolor()), "opacity": patch.get_alpha()}
+    return {"type": "rect", "layer": "below", "line": {"width": 0}, **ends, **look}
 
 
 def _axis(axis: Axis) -> dict[str, Any]:

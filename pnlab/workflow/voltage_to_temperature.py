@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import csv
 import os
+import re
 import sys
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from pnlab.core.disk import (
     refuse_to_overwrite,
     replacing,
     require_csv_name,
+    require_replaceable,
     spreadsheet_text,
 )
-from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.extract.calibration import Calibration
 from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
@@ -89,7 +89,9 @@ def convert(
         refuse_to_overwrite([calibration], [out])
         calibration = load_calibration(calibration)
     if out:
-        _check_output(path, out)
+        refuse_to_overwrite([path], [out])
+        require_csv_name(out)
+        require_replaceable(out, "a converted log", re.escape(",".join(_ADDED).encode()))
     counts = Counter(converted=0, out_of_range=0, no_reading=0, other_current=0)
     warnings: list[Notice] = []
     with ExitStack() as stack:
@@ -130,17 +132,6 @@ def convert(
         )
         warnings.append(Notice("mostly-out-of-range", sentence))
     return Conversion(counts.total(), **counts, column=log.column, warnings=tuple(warnings))
-
-
-def _check_output(path: PathLike, out: PathLike) -> None:
-    refuse_to_overwrite([path], [out])
-    require_csv_name(out)
-    if (target := Path(out)).is_file() and target.stat().st_size:
-        with open_lines(target) as lines:
-            if ",".join(_ADDED) not in next(lines, ""):
-                raise InputError(
-                    f"{out} is no converted log, and would be overwritten. Name another."
-                )
 
 
 def _temperatures(

@@ -132,9 +132,7 @@ def test_verbose_shows_the_log_on_standard_error(cli, monkeypatch, words, shown)
         ("extract d.csv", "the kind of data comes first"),
         ("extract iv .", "use `pnlab batch`"),
         ("extract IV d.csv --stray 1pF", "It is for cv data"),
-        ("extract iv d.csv --report r --spice r", "two outputs have this name"),
         ("extract iv d.csv --spec s --curves s", "this is an input"),
-        ("extract iv d.csv --report r.pdf", "no PDF file"),
     ],
 )
 def test_a_new_users_slip_gets_its_remedy_and_nothing_is_written(cli, curve, words, message):
@@ -150,3 +148,20 @@ def test_a_path_that_the_system_refuses_is_named_without_a_traceback(cli, monkey
     monkeypatch.setattr(pnlab, "list_runs", refuse)
     done = cli("runs", "lab")
     assert (done.exit_code, done.stderr) == (1, "Error: lab: Access is denied.\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "warning", "start"),
+    [
+        ("--report x.pdf", "x.pdf will hold HTML", "<!doctype"),
+        ("--spice x.pdf", "", "* Diode"),
+        ("--report x --spice x", "only the last is kept", "* Diode"),
+    ],
+)
+def test_an_odd_name_is_written_unless_a_file_would_be_lost(cli, curve, words, warning, start):
+    done, file = cli("extract", "iv", curve, *words.split()), Path(words.split()[-1])
+    assert (done.exit_code, warning in done.stderr) == (0, True)
+    assert file.read_text("utf-8").startswith(start)
+    file.write_text("%PDF-1.7 <<", "utf-8")
+    assert "would be overwritten" in cli("extract", "iv", curve, *words.split()).stderr
+    assert file.read_text("utf-8") == "%PDF-1.7 <<"

@@ -23,3 +23,8 @@ def test_points_error_bars_rules_and_a_logarithmic_axis_carry_over():
     (rule,) = figure["layout"]["shapes"]
     assert (rule["name"], rule["x0"], rule["yref"]) == ("Vdep", 1.5, "paper")
     assert figure["layout"]["yaxis"]["range"] == pytest.approx([0, 3], abs=1e-9)
+
+
+def test_the_band_of_the_residuals_spans_the_plot():
+    (band,) = from_matplotlib(lambda ax: ax.axhspan(-2, 2, alpha=0.15))["layout"]["shapes"]
+    assert [band[key] for key in ("type", "xref", "y0", "y1")] == ["rect", "paper", -2, 2]

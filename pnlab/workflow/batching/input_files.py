@@ -35,7 +35,7 @@ def input_files(paths: Iterable[PathLike | Iterable[PathLike]], out: PathLike | 
         owners = {target, target.parent} if target.name in ("data.csv", "run.json") else {target}
         same = {file for owner in owners for file in _same_files(owner, files)}
         # In `--out *.csv`, the shell hands over the first measurement as the file to write.
-        if not is_table(target) and (same or _holds_readings(target)):
+        if not is_table(target) and (same or _holds_data(target)):
             raise InputError(f"{out}: this is a data file, and would be overwritten. Name another.")
         files = [file for file in files if file not in same]
     if not any(Path(file).exists() for file in files):
@@ -43,7 +43,10 @@ def input_files(paths: Iterable[PathLike | Iterable[PathLike]], out: PathLike | 
     return files
 
 
-def _holds_readings(file: Path) -> bool:
+def _holds_data(file: Path) -> bool:
+    """Whether it holds readings, or may be a bench, a device or a procedure."""
+    if file.suffix.lower() == ".toml" and file.stat().st_size:
+        return True
     with suppress(InputError):
         return bool(read_all(file))
     return False

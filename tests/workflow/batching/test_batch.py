@@ -205,7 +205,6 @@ def test_the_command_summarises_and_can_be_run_again_into_its_folder(cli, wafer)
         (["wafer", "--out", "wafer/die1.csv"], 2, "would be overwritten"),
         (["wafer/die2.csv", "--out", "wafer/die1.csv"], 2, "would be overwritten"),
         (["wafer", "--out", "table.xlsx"], 2, "ends in .csv"),
-        (["wafer", "--out", "bench.toml"], 2, "ends in .csv"),
         (["wafer", "--out", "wafer/die1.csv/t.csv"], 1, "die1.csv is no folder"),
         (["wafer", "--material", "stone"], 2, "not a built-in material"),
         (["wafer", "--model", "triode"], 2, "no I-V model"),
@@ -220,6 +219,14 @@ def test_the_command_refuses_with_one_message(cli, wafer, words, status, message
     assert done.exit_code == status
     assert message in done.stderr
     assert (wafer / "die1.csv").read_text("utf-8").startswith("V (V)")
+
+
+def test_a_table_may_be_named_toml_but_replaces_no_bench_file(cli, wafer):
+    words, file = ("batch", "iv", "wafer/die1.csv", "--out", "t.toml"), wafer.parent / "t.toml"
+    assert [cli(*words).exit_code for _ in range(2)] == [0, 0]
+    file.write_text('visa_library = "@pnlab"', "utf-8")
+    assert "would be overwritten" in cli(*words).stderr
+    assert file.read_text("utf-8") == 'visa_library = "@pnlab"'
 
 
 def test_the_command_takes_the_options_of_extract(cli, wafer):
