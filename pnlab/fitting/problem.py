@@ -90,6 +90,7 @@ class Rows(Protocol):
     @property
     def signal(self) -> Mask:
         """The readings that stand clear of the noise, and so could show misfit."""
+        return self.usable
 
     def evaluate(self, coefficients: Array, near: Array) -> Evaluation:
         """`near` is the residual of a like fit, about which an implicit equation is solved."""
@@ -132,6 +133,14 @@ class Candidate(NamedTuple):
     """Of a like fit, or zero."""
     precision: Array
     """All zero to take it from `noise`."""
+
+    @classmethod
+    def first(
+        cls, curve: int, model: Model, row: Array, noise: Array, misfit: Array, inlier: Mask
+    ) -> "Candidate":
+        """One with no like fit to take its residuals and weights from."""
+        blank = np.zeros(len(inlier))
+        return cls(curve, model, row, noise, misfit, inlier, blank, blank)
 
 
 @dataclass(eq=False)
@@ -194,6 +203,7 @@ class Family(Protocol):
 
     def is_unphysical(self, fit: Fit) -> bool:
         """Whether a term has unphysical values, and only absorbs misfit."""
+        return False
 
 
 class Problem(Family, Protocol):
@@ -222,6 +232,7 @@ class Problem(Family, Protocol):
 
     def exchanges(self, fit: Fit) -> list[Candidate]:
         """The fit with a term in place of another of much the same shape."""
+        return []
 
     def additions(self, fits: Sequence[Fit]) -> Iterator[Addition]:
         """The terms that these fits, which are all of one model, might be given."""
@@ -237,3 +248,4 @@ class Problem(Family, Protocol):
 
     def unseen(self, fit: Fit) -> Mapping[str, float]:
         """The prior probability of each term that may be there, and too weak to be chosen."""
+        return {}
