@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +11,13 @@ import pnlab
 from pnlab import theory
 from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError, suggest
-from pnlab.core.kinds import FEWEST_SERIES_TEMPERATURES, KINDS, MEASURED, load
+from pnlab.core.kinds import FEWEST_SERIES_TEMPERATURES, KINDS, MEASURED, Kind, load
 from pnlab.core.result import Result, as_json
 from pnlab.core.sweep import Sweep
-from pnlab.core.units import parse_quantity
 from pnlab.extract.comparison import compare
-from pnlab.files.reading import read_all, run_folder
-from pnlab.files.reading.read_options import Names
-from pnlab.workflow.sweep_conditions import (
-    SpecSource,
-    SweepConditions,
-    Temperatures,
-    Typed,
-    as_device,
-    as_spec,
-    conditions_of,
-    joined,
-    typical,
-    with_labels,
-)
+from pnlab.files.reading import run_folder
+from pnlab.workflow.analysis_settings import AnalysisSettings, SpecSource, Temperatures, Typed
+from pnlab.workflow.sweep_conditions import SweepConditions, joined, typical
 from pnlab.workflow.systematic_uncertainty import with_systematic
 
 
@@ -83,7 +71,9 @@ def analyse(
         from pnlab.files.curves_csv import check_curves_path, write_curves
 
         check_curves_path(curves, _with_runs_inside(paths))
-    device, limits = as_device(device), as_spec(spec)
+    settings = AnalysisSettings(
+        temperature, area, device, columns, units, shunt, sample, note, spec, **options
+    )
 
     by_kind: dict[str, list[Sweep]] = {}
     for path in _with_runs_inside(paths) if kind == "auto" else paths:
@@ -92,22 +82,15 @@ def analyse(
                 f"{path}: this is a folder that holds no run.json. Name its files, or use "
                 "`pnlab batch` for all of them."
             )
-        named = None if kind == "auto" else kind
-        sweeps = read_all(path, kind=named, columns=columns, units=units, shunt=shunt)
+        sweeps = settings.read(path, None if kind == "auto" else kind)
         kinds = _sorted_by_kind(sweeps) if kind == "auto" else {kind: sweeps}
         for found, members in kinds.items():
             by_kind.setdefault(found, []).extend(members)
 
-    options = with_open_sweep(given_options(options, by_kind), columns, units)
-    if limits:
-        limits.require_any_for(by_kind)
-    results = []
-    for found, sweeps in by_kind.items():
-        own = {name: options[name] for name in MEASURED[found].options if name in options}
-        own = limits.with_points(found, own) if limits else own
-        results += analyse_sweeps(found, sweeps, temperature, area, device, **own)
-    results = [with_labels(result, sample, note) for result in results]
-    results = [limits.judged(result, by_kind) for result in results] if limits else results
+    settings.prepare_for(by_kind)
+    results = [one for found in by_kind for one in analyse_sweeps(found, by_kind[found], settings)]
+    if settings.spec:
+        results = [settings.spec.judged(result, by_kind) for result in results]
     if curves:
         from pnlab.report.result_text import labels
 
@@ -115,64 +98,18 @@ def analyse(
     return results
 
 
-def given_options(options: Mapping[str, Any], kinds: Collection[str]) -> dict[str, Any]:
-    """Those that are not None. Each must be an option of one of the kinds."""
-    given = {name: value for name, value in options.items() if value is not None}
-    for name in given:
-        if not any(name in KINDS[kind].options for kind in kinds):
-            hint = suggest(name, (option for kind in kinds for option in KINDS[kind].options))
-            if owners := [kind for kind, row in KINDS.items() if name in row.options]:
-                hint = f"It is for {' or '.join(owners)} data."
-            raise InputError(f'"{name}" is not an option for {" or ".join(kinds)} data. {hint}')
-    return given
-
-
-def with_open_sweep(options: dict[str, Any], columns: Names, units: Names) -> dict[str, Any]:
-    """The options, with a `stray` that names a file or a run replaced by its readings."""
-    stray = options.get("stray")
-    if not isinstance(stray, str | os.PathLike):
-        return options
-    if not os.path.exists(stray):  # noqa: PTH110  (Path.exists raises for too long a name)
-        try:
-            return options | {"stray": parse_quantity(stray, "F")}
-        except InputError:
-            raise InputError(
-                f'the stray, "{stray}", is neither a file nor a capacitance such as "0.3 pF".'
-            ) from None
-    try:  # the open sweep is likely to be laid out as the diode's is
-        sweeps = read_all(stray, kind="cv", columns=columns, units=units)
-    except InputError:
-        sweeps = read_all(stray, kind="cv")
-    return options | {"stray": sweeps[0]}
-
-
-def analyse_sweeps(
-    kind: str,
-    sweeps: Sequence[Sweep],
-    temperature: Temperatures = None,
-    area: Typed | None = None,
-    device: theory.Device | None = None,
-    **options: Any,
-) -> list[Result]:
+def analyse_sweeps(kind: str, sweeps: Sequence[Sweep], settings: AnalysisSettings) -> list[Result]:
     """A result for each sweep, or one for all if the kind joins them, compared with theory."""
-    all_conditions = conditions_of(sweeps, temperature, area, device)
-    row, results = KINDS[kind], []
-    all_conditions = [joined(all_conditions)] if row.joins_sweeps else all_conditions
-    options = {row.renamed.get(name, name): value for name, value in options.items()}
-    together = row.extraction_of_many if len(all_conditions) > 1 else None
-    curves = []
-    for conditions in all_conditions:
+    all_conditions = settings.conditions_of(sweeps)
+    if KINDS[kind].joins_sweeps:
+        all_conditions = [joined(all_conditions)]
+    fits, results = _extracted(KINDS[kind], all_conditions, settings.options_for(kind)), []
+    for conditions, fit in zip(all_conditions, fits, strict=True):
+        if conditions.sweep.run:
+            fit = with_systematic(fit, conditions.sweep.run)
         with conditions.named_in_errors():
-            curves.append(conditions.readings(*row.columns))
-            if not together:
-                inputs = {name: conditions.input(name) for name in row.inputs}
-                results.append(load(str(row.extraction))(*curves[-1], **inputs | options))
-    if together:
-        inputs = {
-            name: [conditions.input(name) for conditions in all_conditions] for name in row.inputs
-        }
-        results = load(together)(curves, **inputs | options)
-    return [_completed(*pair) for pair in zip(all_conditions, results, strict=True)]
+            results.append(conditions.describe(compare(fit, conditions.device), **settings.labels))
+    return results
 
 
 def analyse_run(folder: PathLike, spec: SpecSource = None) -> list[Result]:
@@ -183,11 +120,22 @@ def analyse_run(folder: PathLike, spec: SpecSource = None) -> list[Result]:
     return results
 
 
-def _completed(conditions: SweepConditions, result: Result) -> Result:
-    if conditions.sweep.run:
-        result = with_systematic(result, conditions.sweep.run)
-    with conditions.named_in_errors():
-        return conditions.describe(compare(result, conditions.device))
+def _extracted(
+    kind: Kind, all_conditions: Sequence[SweepConditions], options: dict[str, Any]
+) -> list[Result]:
+    """Several sweeps are fitted together, if the kind has a function for that."""
+    together = kind.extraction_of_many if len(all_conditions) != 1 else None
+    curves, results = [], []
+    for one in all_conditions:
+        with one.named_in_errors():
+            curves.append(one.readings(*kind.columns))
+            if not together:
+                inputs = {name: one.input(name) for name in kind.inputs}
+                results.append(load(str(kind.extraction))(*curves[-1], **inputs | options))
+    if together:
+        inputs = {name: [one.input(name) for one in all_conditions] for name in kind.inputs}
+        results = load(together)(curves, **inputs | options)
+    return results
 
 
 def _with_runs_inside(paths: Sequence[PathLike]) -> Iterator[PathLike]:

@@ -24,19 +24,23 @@ from pnlab.extract.calibration import Calibration, adjust_calibration
 from pnlab.extract.calibration import calibrate as calibrate_readings
 from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.interpolation_table import interpolation_table
-from pnlab.extract.calibration.uncertainty_budget import Accuracy
 from pnlab.extract.thermometer.input_checks import constant_current
 from pnlab.files.calibration import load_calibration, stored_calibration
 from pnlab.files.thermometer_columns import without_unit
 from pnlab.files.thermometer_log import read_log
 from pnlab.workflow.calibration_folder import result_of, write_calibrations
-from pnlab.workflow.sweep_conditions import conditions_of
+from pnlab.workflow.sweep_conditions import SweepConditions
 
 # The keyword of `calibrate` that each instrument's data sheet fills in.
 _DATA_SHEETS = {
     "reference_uncertainty": ("temperature", "temperature"),
     "voltage_uncertainty": ("smu", "voltage"),
     "current_uncertainty": ("smu", "current"),
+}
+_OF_READINGS = {
+    name: keyword
+    for name, keyword in signature(calibrate_readings).parameters.items()
+    if keyword.kind == keyword.KEYWORD_ONLY
 }
 _LONGEST_LAG = 100.0  # s. Between two files, more is a delay of one clock and no time constant
 _LABELS = {"sensor", "serial", "current"}
@@ -47,20 +51,8 @@ def calibrate(
     temperature: ArrayLike | PathLike,
     voltage: ArrayLike | None = None,
     *,
-    kind: str | None = None,
-    order: int | None = None,
-    current: ArrayLike | None = None,
-    reference_uncertainty: Accuracy = None,
-    voltage_uncertainty: Accuracy = None,
-    current_uncertainty: Accuracy = None,
-    thermal_resistance: float | str | None = None,
-    sensor: str | None = None,
-    serial: str | None = None,
-    currents: ArrayLike | None = None,
-    flagged: ArrayLike | None = None,
-    time: ArrayLike | None = None,
     reference: PathLike | None = None,
-    **log_options: Any,
+    **options: Any,
 ) -> Calibration:
     """The curve from one diode's voltage to its temperature, with its uncertainty budget.
 
@@ -78,7 +70,7 @@ def calibrate(
         and their ratio gives `n` and checks the reference
     flagged : True for each reading to leave out
     time : of each reading [s], with which the lag is fitted as a time constant and corrected for
-    reference, log_options : with a file, the reference's own log, and the other keywords of
+    reference, options : with a file, the reference's own log, and the other keywords of
         `calibrate_log`
 
     Examples
@@ -86,26 +78,32 @@ def calibrate(
     >>> round(calibrate([273.15, 373.15], [0.66, 0.46]).temperature(0.56), 2)
     323.15
     """
-    given, keywords = locals(), [*calibrate.__kwdefaults__]  # type: ignore[misc]
-    options = {name: given[name] for name in keywords if given[name] is not None}
+    options = {name: value for name, value in options.items() if value is not None}
     if not isinstance(temperature, str | os.PathLike):
-        if voltage is None or reference or log_options:
-            extra = ", ".join(["reference"] * bool(reference) + list(log_options))
+        extra = ", ".join(["reference"] * bool(reference) + sorted(options.keys() - _OF_READINGS))
+        if voltage is None or extra:
             problem = f"with readings, it takes no {extra}" if extra else "the voltage is missing"
             raise InputError(f"calibrate takes temperatures and voltages, or a file: {problem}.")
         return calibrate_readings(temperature, voltage, **options)
     if voltage is not None:
         raise InputError(f"{temperature}: a file holds the voltages. Give a second as `reference`.")
-    out = log_options.pop("out", None)
-    found = calibrate_log(temperature, **options, **log_options)
+    out = options.pop("out", None)
+    found = calibrate_log(temperature, reference=reference, **options)
     if len(found) > 1:
         raise InputError(
             f"{temperature}: the log holds {len(found)} diodes ({', '.join(found)}). "
             "Choose one with `columns`, or use calibrate_log."
         )
     if out:
-        write_calibrations(Path(out), found, [temperature, reference, log_options.get("standard")])
+        write_calibrations(Path(out), found, [temperature, reference, options.get("standard")])
     return next(iter(found.values()))
+
+
+# So that help() and a notebook's completion show the keywords that `options` passes on.
+*_positional, _reference, _options = signature(calibrate).parameters.values()
+calibrate.__signature__ = signature(calibrate).replace(  # type: ignore[attr-defined]
+    parameters=[*_positional, *_OF_READINGS.values(), _reference, _options]
+)
 
 
 def calibrate_log(
@@ -143,7 +141,7 @@ def calibrate_log(
     The calibrations by name. A diode that fails is left out, with a warning in the others.
     """
     options = {name: value for name, value in options.items() if value is not None}
-    if unknown := sorted(options.keys() - signature(calibrate_readings).parameters):
+    if unknown := sorted(options.keys() - _OF_READINGS):
         known = [*signature(calibrate).parameters, *signature(calibrate_log).parameters]
         raise InputError(f'"{unknown[0]}" is not an option. {suggest(unknown[0], known)}')
     if clock_offset is not None and not reference:
@@ -171,14 +169,10 @@ def calibrate_log(
     compared = load_calibration(standard) if standard else None
     for name, one in found.items():
         one = _adjusted(one, points) if points else one
+        details: dict[str, Any] = {"reference": reference_sensor} if reference_sensor else {}
         if compared:
-            one = _with_details(
-                one, standard=str(standard), table=interpolation_table(one, compared)
-            )
-        if reference_sensor:
-            one = _with_details(one, reference=reference_sensor)
-        result = result_of(one)
-        found[name] = replace(one, result=replace(result, warnings=(*result.warnings, *notes)))
+            details |= {"standard": str(standard), "table": interpolation_table(one, compared)}
+        found[name] = _annotated(one, notes, **details)
     if out:
         write_calibrations(Path(out), found, [path, reference, standard])
     return found
@@ -192,7 +186,7 @@ def _each_fitted(
     for (name, sweep), labels in zip(diodes.items(), _labels(list(diodes), options), strict=True):
         try:
             one = _fitted(sweep, {"sensor": without_unit(name), **options, **labels})
-            found[name] = _with_details(one, date=day, reference=_reference_of(sweep))
+            found[name] = _annotated(one, date=day, reference=_reference_of(sweep))
         except InputError as error:
             failures.append(error)
     if not found:
@@ -245,7 +239,7 @@ def _labels(names: list[str], options: Mapping[str, Any]) -> Iterator[dict[str, 
 
 
 def _fitted(sweep: Sweep, options: Mapping[str, Any]) -> Calibration:
-    (conditions,) = conditions_of([sweep], None, None, None)
+    conditions = SweepConditions(sweep)
     instruments = (sweep.run or {}).get("instruments", {})
     meter = instruments.get(f"thermometers.{sweep.name}")
     instruments = instruments | ({"smu": meter} if meter else {})
@@ -276,9 +270,10 @@ def _reference_of(sweep: Sweep) -> str | None:
     return controller.get("identity") or sweep.columns.get("temperature")
 
 
-def _with_details(calibration: Calibration, **details: Any) -> Calibration:
-    result = result_of(calibration)
-    return replace(calibration, result=replace(result, details={**result.details, **details}))
+def _annotated(one: Calibration, warnings: Sequence[str] = (), **details: Any) -> Calibration:
+    result = result_of(one)
+    details, warnings = {**result.details, **details}, (*result.warnings, *warnings)
+    return replace(one, result=replace(result, details=details, warnings=warnings))
 
 
 def _adjusted(standard: Calibration, points: Sequence[tuple[float, float]]) -> Calibration:

@@ -31,8 +31,9 @@ from pnlab.measure.sweep_settings import IVSweep
 from pnlab.report.live_plot import live_plot
 from pnlab.report.run_progress import RunProgress, duration_text
 from pnlab.theory import Device
+from pnlab.workflow.analysis_settings import SpecSource, as_device, as_spec
 from pnlab.workflow.run_list import stored_procedure
-from pnlab.workflow.sweep_conditions import SpecSource, as_device, as_spec, labels_of
+from pnlab.workflow.sweep_conditions import labels_of
 
 _RUNS = Path("runs")
 

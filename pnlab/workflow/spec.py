@@ -1,7 +1,5 @@
 """A spec file: limits on parameters and operating points, and whether a result meets them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -11,14 +9,13 @@ from pydantic import create_model, model_validator
 
 from pnlab.core.disk import PathLike, read_text
 from pnlab.core.errors import InputError
-from pnlab.core.formatting import quantity_text
 from pnlab.core.kinds import KINDS, MEASURED
+from pnlab.core.operating_point import OperatingPoint
 from pnlab.core.parameters import PARAMETERS, parameters_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.tomlfile import Amperes, Table, Volts, parse_toml, validate
 from pnlab.core.units import parse_quantity
 
-_UNITS = {"voltage": "V", "current": "A"}
 _SIGMAS_OF_95 = 2.0  # a limit within the 95% interval makes a verdict "marginal"
 
 
@@ -29,7 +26,7 @@ class _Range(Table):
     @model_validator(mode="before")
     @classmethod
     def _has_a_limit(cls, typed: Any) -> Any:
-        if not isinstance(typed, Mapping) or typed.keys() <= _UNITS.keys():
+        if not isinstance(typed, Mapping) or typed.keys() <= {"voltage", "current"}:
             raise ValueError("give a min, a max or both, as in n = { min = 1, max = 2 }.")
         return typed
 
@@ -60,18 +57,19 @@ class SpecLimit:
     unit: str
     least: float | None
     most: float | None
-    point: tuple[str, float] | None = None
-    """("voltage" or "current", its value)"""
+    point: OperatingPoint | None = None
 
     def applies_to(self, kind: str) -> bool:
         return "at" in KINDS[kind].options if self.point else self.name in parameters_of(kind)
 
     def judge(self, result: Result) -> dict[str, Any]:
         """What the data does not show to be within the limits fails."""
-        measured, note = self._measured(result), None
+        measured, note = result.parameters.get(self.name, Parameter(None, None, self.unit)), None
+        if self.point:
+            measured = self.point.figures(result)[0]
         least = -math.inf if self.least is None else self.least
         most = math.inf if self.most is None else self.most
-        if measured.unit != self.unit:
+        if measured.unit != self.unit or (self.point and result.source.get("per_area")):
             passed, note = False, "the file holds a density: give --area"
         elif (value := measured.value) is None:
             # A parameter that has only bounds cannot be negative.
@@ -92,19 +90,6 @@ class SpecLimit:
         verdict = "pass" if passed else "fail"
         return entry | {"measured": replace(measured, note=None), "verdict": verdict, "note": note}
 
-    def _measured(self, result: Result) -> Parameter:
-        if not self.point:
-            return result.parameters.get(self.name, Parameter(None, None, self.unit))
-        given, value = self.point
-        other = "current" if given == "voltage" else "voltage"
-        for entry in result.details.get("at", ()):
-            if entry["given"] == given and math.isclose(entry[given], value, rel_tol=1e-9):
-                unit = "A/cm^2" if "units" in entry else self.unit
-                return Parameter(
-                    entry[other], entry.get("stderr"), unit, systematic=entry.get("systematic")
-                )
-        return Parameter(None, None, self.unit)
-
 
 @dataclass(frozen=True)
 class Spec:
@@ -117,20 +102,6 @@ class Spec:
         """A spec that tests nothing would pass everything."""
         if not any(limit.applies_to(kind) for limit in self.limits for kind in kinds):
             raise InputError(f"{self.origin}: none of its limits is for {' or '.join(kinds)} data.")
-
-    def with_points(self, kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
-        """An extraction's options, with the operating points of the limits added to `at`."""
-        at = options.get("at", ())
-        points = dict.fromkeys(
-            one.point for one in self.limits if one.point and one.applies_to(kind)
-        )
-        if not points:
-            return dict(options)
-        asked = list(at) if isinstance(at, list | tuple) else [at]
-        for given, value in points:
-            if not any(_is_point(typed, value, _UNITS[given]) for typed in asked):
-                asked.append(f"{value!r} {_UNITS[given]}")
-        return {**options, "at": asked}
 
     def judged(self, result: Result, kinds: Collection[str]) -> Result:
         """`result` with the verdicts in its details. `kinds` are those of the whole job."""
@@ -163,12 +134,9 @@ def _limits(file: Any, names: list[str], origin: str) -> Iterator[SpecLimit]:
         if name != "at" and (ends := getattr(file, name)):
             yield _limit(name, PARAMETERS[name].unit, ends, origin)
     for ends in file.at:
-        given, symbol, unit = (
-            ("voltage", "I", "A") if ends.current is None else ("current", "V", "V")
-        )
-        value = getattr(ends, given)
-        name = f"{symbol} at {quantity_text(value, _UNITS[given], digits=9)}"
-        yield replace(_limit(name, unit, ends, origin), point=(given, value))
+        given = "voltage" if ends.current is None else "current"
+        point = OperatingPoint(given, getattr(ends, given))
+        yield replace(_limit(point.name, point.unit, ends, origin), point=point)
 
 
 def _limit(name: str, unit: str, ends: _Range, origin: str) -> SpecLimit:
@@ -181,7 +149,3 @@ def _limit(name: str, unit: str, ends: _Range, origin: str) -> SpecLimit:
     if least is not None and most is not None and least > most:
         raise InputError(f"{origin}: {name}: min is above max, so nothing could pass.")
     return SpecLimit(name, unit, least, most)
-
-
-def _is_point(typed: object, value: float, unit: str) -> bool:
-    return str(typed).rstrip().upper().endswith(unit) and parse_quantity(typed, unit) == value

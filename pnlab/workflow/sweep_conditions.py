@@ -1,46 +1,49 @@
 """A sweep with its temperature, area and device: from the user, the file or the device file."""
 
-from __future__ import annotations
-
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pnlab import theory
 from pnlab.core.arrays import Array, as_columns
-from pnlab.core.disk import PathLike
 from pnlab.core.errors import InputError, printable
 from pnlab.core.notice import Notice, code_of
 from pnlab.core.result import Parameter, Result
 from pnlab.core.sweep import Sweep
-from pnlab.core.units import parse_positive
 from pnlab.files.reading.header_conditions import temperature_in_name
-
-if TYPE_CHECKING:
-    from pnlab.workflow.spec import Spec
-
-SpecSource = PathLike | Mapping[str, Any] | None
-Typed = float | str
-Temperatures = Typed | Sequence[Typed] | None
 
 _SAME_TEMPERATURE_KELVIN = 1.0  # a typed value is rounded to about this
 _SAME_AREA_FRACTION = 0.01  # and an area to three digits
-_PER_AREA_UNITS = {unit: f"{unit}/cm^2" for unit in (*"AFSW", "A/s")} | {"ohm": "ohm*cm^2"}
+PER_AREA_UNITS = {unit: f"{unit}/cm^2" for unit in (*"AFSW", "A/s")} | {"ohm": "ohm*cm^2"}
 
 
-@dataclass(frozen=True)
 class SweepConditions:
-    """A sweep with the temperature [K], area [cm²] and device that its fit is to use."""
+    """A sweep with the temperature [K], area [cm²] and device that its fit is to use.
 
-    sweep: Sweep
-    temperature: float | None
-    area: float | None
-    device: theory.Device | None
+    What the user gives comes first, then the file, then the device.
+    """
+
+    def __init__(
+        self,
+        sweep: Sweep,
+        temperature: float | None = None,
+        area: float | None = None,
+        device: "theory.Device | None" = None,
+    ) -> None:
+        logged, device = typical(sweep.temperature), device or _device_of_run(sweep)
+        areas = [known for known in (area, sweep.area, device and device.area) if known]
+        self.temperature, self.area = temperature or logged, next(iter(areas), None)
+        if device and self.area and device.area != self.area:
+            device = device.model_copy(update={"area": self.area})
+        if sweep.per_area and self.area:
+            sweep = _times_area(sweep, self.area)
+        self.sweep, self.device = sweep, device
+        self.warnings = [*sweep.warnings, *_doubts(sweep.path, temperature, logged, areas)]
 
     def readings(self, *names: str) -> list[Array]:
         return as_columns(**{name: getattr(self.sweep, name) for name in names})
@@ -69,12 +72,12 @@ class SweepConditions:
             place = ", ".join(filter(None, (self.sweep.path, self.sweep.name)))
             raise InputError(f"{place}: {error}" if place else str(error)) from None
 
-    def describe(self, result: Result) -> Result:
+    def describe(self, result: Result, **labels: str) -> Result:
         """`result` with where its data came from, and per cm² if the data is."""
         sweep, run = self.sweep, self.sweep.run or {}
         instruments = run.get("instruments", {})
         source = {
-            **labels_of(run.get("sample"), run.get("note")),
+            **labels_of(run.get("sample"), run.get("note")) | labels,
             "file": sweep.path,
             "sweep": sweep.name,
             "columns": sweep.columns,
@@ -89,29 +92,8 @@ class SweepConditions:
         return replace(
             result,
             source={key: value for key, value in source.items() if value},
-            warnings=tuple(dict.fromkeys((*sweep.warnings, *result.warnings))),
+            warnings=tuple(dict.fromkeys((*self.warnings, *result.warnings))),
         )
-
-
-def conditions_of(
-    sweeps: Sequence[Sweep],
-    temperature: Temperatures,
-    area: Typed | None,
-    device: theory.Device | None,
-) -> list[SweepConditions]:
-    """What the user gives comes first, then the file, then the device."""
-    given = np.atleast_1d(np.array(temperature, dtype=object)).tolist() or [None]
-    if len(given) not in (1, len(sweeps)):
-        raise InputError(
-            f"{len(given)} temperatures were given for {len(sweeps)} sweeps. "
-            "Give one for all, or one for each."
-        )
-    kelvin = [parse_positive(typed, "K", "temperature") for typed in given]
-    square_cm = parse_positive(area, "cm^2", "area")
-    return [
-        _conditions(sweep, kelvin[index % len(kelvin)], square_cm, device or _device_of_run(sweep))
-        for index, sweep in enumerate(sweeps)
-    ]
 
 
 def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
@@ -137,7 +119,7 @@ def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
     paths = list(dict.fromkeys(sweep.path for sweep in sweeps))
     if len({sweep.per_area for sweep in sweeps}) > 1:
         raise InputError(f"{paths[0]}: some sweeps hold current and some its density. Give --area.")
-    warnings = [warning for sweep in sweeps for warning in sweep.warnings]
+    warnings = [warning for conditions in all_conditions for warning in conditions.warnings]
     samples = sorted({str(name) for one in sweeps if (name := (one.run or {}).get("sample"))})
     if len(samples) > 1:
         text = (
@@ -145,7 +127,9 @@ def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
         )
         warnings.append(Notice("several-samples", text))
     kelvin, voltage, current, flagged = (np.concatenate(part) for part in zip(*parts, strict=True))
-    series = replace(
+    series = copy(all_conditions[0])
+    series.warnings = warnings
+    series.sweep = replace(
         sweeps[0],
         temperature=kelvin,
         voltage=voltage,
@@ -153,9 +137,8 @@ def joined(all_conditions: Sequence[SweepConditions]) -> SweepConditions:
         flagged=flagged,
         path=paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more",
         name="",
-        warnings=tuple(warnings),
     )
-    return replace(all_conditions[0], sweep=series)
+    return series
 
 
 def typical(readings: Array | None) -> float | None:
@@ -166,53 +149,6 @@ def typical(readings: Array | None) -> float | None:
     return float(finite[0] if (finite == finite[0]).all() else np.median(finite))
 
 
-def _conditions(
-    sweep: Sweep, temperature: float | None, area: float | None, device: theory.Device | None
-) -> SweepConditions:
-    warnings = list(sweep.warnings)
-    logged = typical(sweep.temperature)
-    if temperature and logged and abs(temperature - logged) > _SAME_TEMPERATURE_KELVIN:
-        text = f"The given {temperature:g} K was used, but the file says {logged:g} K."
-        warnings.append(Notice("temperature-conflict", text))
-
-    if not temperature and not logged and (named := temperature_in_name(PurePath(sweep.path).stem)):
-        text = f"The file's name suggests {named.value:g} K, which was not used. "
-        text += f"If that is right, add --temperature {named.value:g}."
-        warnings.append(Notice("temperature-in-name", text))
-
-    areas = [known for known in (area, sweep.area, device and device.area) if known]
-    area = areas[0] if areas else None
-    if area and (others := [one for one in areas if abs(one / area - 1) > _SAME_AREA_FRACTION]):
-        text = f"An area of {area:g} cm² was used, but the data or device file says {others[0]:g}"
-        warnings.append(Notice("area-conflict", f"{text} cm²."))
-    if device and area and device.area != area:
-        device = device.model_copy(update={"area": area})
-
-    changes: dict[str, Any] = {"warnings": tuple(warnings)}
-    if sweep.per_area and area:
-        changes["per_area"] = False
-        for name in ("current", "capacitance", "conductance"):
-            if (density := getattr(sweep, name)) is not None:
-                changes[name] = density * area
-    return SweepConditions(replace(sweep, **changes), temperature or logged, area, device)
-
-
-def as_device(device: theory.Device | PathLike | None) -> theory.Device | None:
-    """The device itself, or the one that a file describes."""
-    if not isinstance(device, str | os.PathLike):
-        return device
-    return theory.load_device(device)
-
-
-def as_spec(spec: SpecSource) -> Spec | None:
-    """The limits in a spec file, or with these keys."""
-    if spec is None:
-        return None
-    from pnlab.workflow.spec import load_spec
-
-    return load_spec(spec)
-
-
 def labels_of(sample: object, note: object) -> dict[str, str]:
     """Those that are given, each as one line of text."""
     given = {"sample": sample, "note": note}
@@ -220,13 +156,29 @@ def labels_of(sample: object, note: object) -> dict[str, str]:
     return {key: text for key, text in texts.items() if text}
 
 
-def with_labels(result: Result, sample: str | None, note: str | None) -> Result:
-    """`result` with the sample and the note that are given."""
-    labels = labels_of(sample, note)
-    return replace(result, source={**result.source, **labels}) if labels else result
+def _doubts(
+    path: str, given: float | None, logged: float | None, areas: list[float]
+) -> Iterator[Notice]:
+    """Warnings about a temperature [K] or an area [cm²] that is known and is not used."""
+    if given and logged and abs(given - logged) > _SAME_TEMPERATURE_KELVIN:
+        text = f"The given {given:g} K was used, but the file says {logged:g} K."
+        yield Notice("temperature-conflict", text)
+    if not given and not logged and (named := temperature_in_name(PurePath(path).stem)):
+        text = f"The file's name suggests {named.value:g} K, which was not used. "
+        text += f"If that is right, add --temperature {named.value:g}."
+        yield Notice("temperature-in-name", text)
+    if others := [one for one in areas if abs(one / areas[0] - 1) > _SAME_AREA_FRACTION]:
+        text = f"An area of {areas[0]:g} cm² was used, but the data or device file says"
+        yield Notice("area-conflict", f"{text} {others[0]:g} cm².")
 
 
-def _device_of_run(sweep: Sweep) -> theory.Device | None:
+def _times_area(sweep: Sweep, area: float) -> Sweep:
+    densities = {name: getattr(sweep, name) for name in ("current", "capacitance", "conductance")}
+    totals = {name: values * area for name, values in densities.items() if values is not None}
+    return replace(sweep, per_area=False, **totals)
+
+
+def _device_of_run(sweep: Sweep) -> "theory.Device | None":
     if not sweep.run or not sweep.run.get("device"):
         return None
     if f"thermometers.{sweep.name}" in sweep.run.get("instruments", {}):
@@ -239,14 +191,14 @@ def _device_of_run(sweep: Sweep) -> theory.Device | None:
 def _per_area(result: Result) -> Result:
     def relabel(item: Any) -> Any:
         if isinstance(item, Parameter):
-            return replace(item, unit=_PER_AREA_UNITS.get(item.unit, item.unit))
+            return replace(item, unit=PER_AREA_UNITS.get(item.unit, item.unit))
         if isinstance(item, Mapping):
             return {key: relabel(value) for key, value in item.items()}
         return [relabel(value) for value in item] if isinstance(item, list) else item
 
     details = relabel(result.details)
     if "at" in details:
-        units = {"current": _PER_AREA_UNITS["A"], "resistance": _PER_AREA_UNITS["ohm"]}
+        units = {"current": PER_AREA_UNITS["A"], "resistance": PER_AREA_UNITS["ohm"]}
         details["at"] = [{**point, "units": units} for point in details["at"]]
     note = "The file holds a density and no area is known, so the results are per cm²."
     return replace(

@@ -73,3 +73,7 @@ def test_calibrate_log_writes_a_folder_for_each_diode(logs):
 def test_calibrate_says_what_does_not_go_together(logs, arguments, keywords, message):
     with pytest.raises(pnlab.InputError, match=message):
         pnlab.calibrate(*arguments, **keywords)
+
+
+def test_help_shows_the_keywords_that_calibrate_passes_on():
+    assert {"kind", "order", "sensor", "time"} < signature(pnlab.calibrate).parameters.keys()

@@ -3,6 +3,7 @@ import pytest
 
 import pnlab
 from pnlab.workflow.analysis import analyse_sweeps
+from pnlab.workflow.analysis_settings import AnalysisSettings
 from pnlab.workflow.systematic_uncertainty import _errors, with_systematic
 
 BOLTZMANN = 8.617333e-5
@@ -147,7 +148,7 @@ def test_a_sensor_error_reaches_n_and_dvdt_in_proportion():
 )
 def test_a_given_condition_conflicts_past_one_kelvin_or_one_percent(given, codes):
     sweep = pnlab.Sweep(voltage=volts(), current=AMPERES, temperature=np.full(60, 300), area=1e-3)
-    (result,) = analyse_sweeps("iv", [sweep], **given)
+    (result,) = analyse_sweeps("iv", [sweep], AnalysisSettings(**given))
     assert {code for code in result.warning_codes if "conflict" in code} == codes
 
 

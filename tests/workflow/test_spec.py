@@ -101,6 +101,14 @@ def test_only_what_the_data_shows_to_be_within_a_limit_passes(
     assert found["note"].startswith(note) if note else found["note"] is None
 
 
+def test_a_voltage_at_a_current_is_not_judged_at_that_density(dies):
+    file = dies / "die1.2.txt"
+    file.write_text(file.read_text("utf-8").replace("I(A)", "J(A/cm2)"), "utf-8")
+    spec = {"at": [{"current": "1 mA", "max": "0.9 V"}]}
+    passed = [pnlab.analyse("iv", file, spec=spec, area=area)[0].passed for area in (None, 1)]
+    assert passed == [False, True]
+
+
 def test_a_point_outside_the_sweep_fails(dies):
     spec = {"at": [{"voltage": "-20 V", "max": "50 nA"}]}
     assert pnlab.analyse("iv", dies / "die1.2.txt", spec=spec)[0].passed is False

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from pnlab.core.errors import InputError, suggest
+from pnlab.core.operating_point import OperatingPoint, parse_operating_points
 from pnlab.core.units import parse_positive, parse_quantity, parse_window
 from pnlab.extract.iv.terms import COEFFICIENTS, TERMS
 from pnlab.fitting.problem import Model
@@ -27,8 +28,7 @@ class Options:
     excluded: Model
     window: tuple[float, float] | None
     cells: int
-    at: tuple[tuple[str, float], ...]
-    """("voltage" or "current", its value) for each operating point that is asked for."""
+    at: tuple[OperatingPoint, ...]
     irradiance: float | None
 
     @classmethod
@@ -59,8 +59,7 @@ class Options:
                 f'one option contradicts another: they put the term "{min(both)}" in, and '
                 "rule it out. Check the model and the fixed values."
             )
-        asked = at if isinstance(at, list | tuple) else [at] * (at is not None)
-        points = tuple(map(_operating_point, asked))
+        points = parse_operating_points(at)
         limits, light = parse_window(window), _irradiance(irradiance)
         return cls(model, held, required, excluded, limits, int(cells or 1), points, light)
 
@@ -81,16 +80,6 @@ def _fixed_value(name: str, typed: Typed) -> float:
     if not usable and not (name == "offset" and value < 0):
         raise InputError(f"{name} cannot be fixed at {typed}: it must be positive and finite.")
     return value
-
-
-def _operating_point(typed: object) -> tuple[str, float]:
-    for name, unit in (("voltage", "V"), ("current", "A")):
-        if isinstance(typed, str) and typed.rstrip().upper().endswith(unit):
-            return name, parse_quantity(typed, unit)
-    raise InputError(
-        f'the operating point {typed!r} needs its unit: a voltage like "-20 V", or a current '
-        'like "10 mA".'
-    )
 
 
 def _irradiance(typed: Typed | None) -> float | None:

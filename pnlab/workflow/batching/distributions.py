@@ -18,10 +18,13 @@ import numpy as np
 from pnlab.core.arrays import MAD_TO_SIGMA
 from pnlab.core.notice import Notice
 from pnlab.core.parameters import definition
-from pnlab.workflow.batching.rows import Row
+from pnlab.workflow.batching.csv_table import Row
+from pnlab.workflow.sweep_conditions import PER_AREA_UNITS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from pnlab.workflow.spec import Spec
 
 # Quantiles are exact up to this many values, and from a random sample of this size beyond.
 _SAMPLE = 20_000
@@ -31,9 +34,6 @@ _FEWEST_FOR_OUTLIERS = 8  # fewer give no usable spread
 _OUTLIER_SIGMAS = 5.0  # 10,000 normal devices with 10 parameters each give about 0.06 false ones
 # So that identical devices do not turn the last digit into an outlier.
 _LEAST_SPREAD = 0.002
-
-# Where a row comes from, and each determined parameter's name, value and standard error.
-Figures = tuple[str, list[tuple[str, float, float]]]
 
 
 class Distribution(NamedTuple):
@@ -103,7 +103,8 @@ class Batch:
 
 
 class _Values:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, unit: str) -> None:
+        self.unit = unit
         self._logarithmic = definition(name.partition("_at_")[0]).scale == "log"
         self._sample = array("d")
         self._random = random.Random(0)
@@ -117,9 +118,9 @@ class _Values:
         elif (slot := self._random.randrange(self.count)) < _SAMPLE:
             self._sample[slot] = value
 
-    def distribution(self, unit: str) -> Distribution:
+    def distribution(self) -> Distribution:
         low, median, high = np.percentile(self._sample, [5, 50, 95]).tolist()
-        return Distribution(self.count, self._least, low, median, high, self._most, unit)
+        return Distribution(self.count, self._least, low, median, high, self._most, self.unit)
 
     def sigmas(self, value: float, stderr: float) -> float:
         """Once all values are in. A value is no outlier within its own uncertainty."""
@@ -142,64 +143,57 @@ class _Values:
 
 
 class Tally:
-    """Sees every row twice: `add` learns the distributions, then `judge` marks the outliers."""
+    """Sees every row twice: `add` learns the distributions, then `judged` marks the outliers."""
 
-    def __init__(
-        self, kind: str, units: Mapping[str, str], limits: Mapping[str, bool] = {}
-    ) -> None:
-        """`limits` are the spec's, each with whether it is one of this kind."""
-        self.kind, self._units = kind, units
-        self.files = self._failed = self._outlying = 0
-        self._values = {name: _Values(name) for name in units}
-        self._models: Counter[str] = Counter()
+    def __init__(self, kind: str, units: Mapping[str, str], spec: "Spec | None" = None) -> None:
+        """`units` are those of the columns that get a distribution."""
+        self._kind, self._spec = kind, spec
+        self.files = self._failed = self._outlying = self._passed = 0
+        self._values = {name: _Values(name, unit) for name, unit in units.items()}
         self._failures: list[tuple[str, str]] = []
         self._outliers: list[Outlier] = []
-        self._remarks: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
-        self._limits = limits
-        self._passed, self._failed_limits = 0, Counter[str]()
+        self._models: Counter[str] = Counter()
+        self._remarks: Counter[str] = Counter()
+        self._failed_limits: Counter[str] = Counter()
 
-    def add(self, files: int, rows: list[Row]) -> list[Figures]:
-        self.files += files
-        return [self._add(row) for row in rows]
+    def add(self, rows: list[Row]) -> None:
+        """The rows of some whole files."""
+        self.files += len({row["file"] for row in rows})
+        for row in rows:
+            if row["status"] == "failed":
+                self._failed += 1
+                self._failures = [*self._failures, (_source(row), str(row["error"]))][:_LISTED]
+                continue
+            self._models[row["model"]] += 1
+            self._passed += row.get("spec") == "pass"
+            self._failed_limits.update(row.get("failed_limits", ()))
+            self._count_remarks(row["remarks"])
+            for name in self._determined(row):
+                self._values[name].add(row[name])
 
-    def _add(self, row: Row) -> Figures:
-        if row["status"] == "failed":
-            self._failed += 1
-            self._failures = [*self._failures, (_source(row), str(row["error"]))][:_LISTED]
-            return _source(row), []
-        self._models[str(row["model"])] += 1
-        self._passed += row.get("spec") == "pass"
-        self._failed_limits.update(row.get("failed_limits", ()))
-        self._count_remarks(row["remarks"])
-        determined = self._determined(row)
-        for name, value, _ in determined:
-            self._values[name].add(value)
-        return _source(row), determined
-
-    def judge(self, figures: Figures) -> str:
-        """The names of the parameters in which this row is an outlier."""
-        source, determined = figures
-        found = [
-            Outlier(sigmas, source, name, value)
-            for name, value, stderr in determined
-            if (sigmas := self._values[name].sigmas(value, stderr)) > _OUTLIER_SIGMAS
-        ]
+    def judged(self, row: Row) -> Row:
+        """The row, with the names of the parameters in which it is an outlier."""
+        found = []
+        for name in self._determined(row):
+            sigmas = self._values[name].sigmas(row[name], row.get(f"{name}_stderr") or 0.0)
+            if sigmas > _OUTLIER_SIGMAS:
+                found.append(Outlier(sigmas, _source(row), name, row[name]))
         if found:
             self._outlying += 1
             self._outliers = heapq.nlargest(_LISTED, [*self._outliers, max(found)])
-        return " ".join(outlier.parameter for outlier in found)
+        return row | {"outlier": " ".join(outlier.parameter for outlier in found)}
 
     def batch(self, out: Path | None, csv: str | None) -> Batch:
-        units = self._units
+        limits = self._spec.limits if self._spec else ()
         return Batch(
-            kind=self.kind,
+            kind=self._kind,
             files=self.files,
             sweeps=self._models.total(),
             failed=self._failed,
             outlying=self._outlying,
             models=dict(self._models.most_common()),
-            distributions={n: v.distribution(units[n]) for n, v in self._values.items() if v.count},
+            distributions={n: v.distribution() for n, v in self._values.items() if v.count},
             outliers=tuple(self._outliers),
             failures=tuple(self._failures),
             remarks=tuple(
@@ -207,20 +201,21 @@ class Tally:
             ),
             out=out,
             csv=csv,
-            passed=self._passed if self._limits else None,
+            passed=self._passed if limits else None,
             failed_limits={
-                n: self._failed_limits[n] if own else None for n, own in self._limits.items()
+                one.name: self._failed_limits[one.name] if one.applies_to(self._kind) else None
+                for one in limits
             },
         )
 
-    def _determined(self, row: Row) -> list[tuple[str, float, float]]:
-        """Densities do not belong among currents."""
+    def _determined(self, row: Row) -> list[str]:
+        """The columns in which the row has a value. Densities do not belong among currents."""
         return [
-            (name, value, float(row.get(f"{name}_stderr") or 0))
-            for name, unit in self._units.items()
-            if isinstance(value := row.get(name), float)
-            and math.isfinite(value)
-            and not (row["per_area"] and unit in ("A", "ohm", "F", "W"))
+            name
+            for name, values in self._values.items()
+            if name in row
+            and math.isfinite(row[name])
+            and not (row["per_area"] and values.unit in PER_AREA_UNITS)
         ]
 
     def _count_remarks(self, remarks: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from pnlab.core.disk import PathLike, require_csv_name
 from pnlab.core.errors import InputError
 from pnlab.files.reading import read_all, run_folder
-from pnlab.workflow.batching.rows import is_table
+from pnlab.workflow.batching.csv_table import is_table
 
 # Left out of folders. Any other file that cannot be read gets a row that says why.
 _NOT_DATA = re.compile(

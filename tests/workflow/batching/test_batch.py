@@ -14,6 +14,7 @@ from pnlab.core.notice import Notice
 from pnlab.workflow.batching import distributions, rows
 
 THERMAL = 0.025852  # kT/q at 300 K
+FITTED = {"file": "d", "status": "ok", "model": "m", "per_area": "", "remarks": ()}
 
 
 def iv_rows(n, seed=0):
@@ -91,15 +92,15 @@ def test_few_tasks_and_few_readings_are_held_at_once(wafer, monkeypatch):
 
     fitted = []
     monkeypatch.setattr(rows, "_MOST_READINGS_AT_ONCE", 100)
-    monkeypatch.setattr(rows, "_fill", lambda job, waiting: fitted.append(len(waiting)))
-    monkeypatch.setattr("pnlab.workflow.batching.CsvTable.add", lambda *_: None)
+    monkeypatch.setattr(rows, "_fill", lambda kind, settings, waiting: fitted.append(len(waiting)))
+    monkeypatch.setattr(distributions.Tally, "add", lambda *_: None)
     pnlab.batch("iv", wafer / "die?.csv")
     assert fitted == [4, 4, 1]
 
 
 def test_a_summary_lists_ten_failures_and_counts_all():
     tally = distributions.Tally("iv", {})
-    tally.add(30, [{"status": "failed", "file": str(die), "error": "bad"} for die in range(30)])
+    tally.add([{"status": "failed", "file": str(die), "error": "bad"} for die in range(30)])
     found = tally.batch(None, "")
     assert (found.failed, len(found.failures)) == (30, 10)
 
@@ -175,8 +176,7 @@ def test_a_batch_that_is_stopped_keeps_its_rows(wafer, tmp_path, error, raised):
 def test_quantiles_hold_past_the_sample_that_is_kept(monkeypatch):
     monkeypatch.setattr(distributions, "_SAMPLE", 500)
     tally = distributions.Tally("iv", {"n": ""})
-    base = {"status": "ok", "model": "m", "remarks": (), "per_area": ""}
-    tally.add(5000, [{**base, "n": n} for n in np.linspace(1, 2, 5000).tolist()])
+    tally.add([{**FITTED, "n": n} for n in np.linspace(1, 2, 5000).tolist()])
     found = tally.batch(None, "").distributions["n"]
     assert found[:6] == pytest.approx((5000, 1, 1.05, 1.5, 1.95, 2), abs=0.05)
 
@@ -237,9 +237,8 @@ def test_the_command_takes_the_options_of_extract(cli, wafer):
 
 def test_warnings_are_counted_by_their_code_whatever_their_words():
     tally = distributions.Tally("iv", {})
-    base = {"status": "ok", "model": "m", "per_area": ""}
     remarks = [Notice("hot", "It is hot."), Notice("hot", "Too warm."), Notice("x", "It is hot.")]
-    tally.add(3, [{**base, "remarks": [remark]} for remark in remarks])
+    tally.add([{**FITTED, "remarks": [remark]} for remark in remarks])
     assert tally.batch(None, "").remarks == (("It is hot.", 2), ("It is hot.", 1))
 
 
@@ -251,13 +250,34 @@ def test_an_outlier_is_five_sigmas_off_among_eight_or_more(sweeps, last, stderr,
     # With the last, the median is 1 and the MAD 0.01: five robust sigmas are 0.074.
     values = [*(1, 0.99, 1.01, 1, 0.99, 1.01, 1, 0.99, 0.99)[:sweeps], last]
     tally = distributions.Tally("iv", {"n": ""})
-    base = {"status": "ok", "model": "m", "per_area": "", "remarks": (), "n_stderr": stderr}
-    figures = tally.add(1, [{**base, "n": float(n)} for n in values])
-    assert bool(tally.judge(figures[-1])) == is_outlier
+    base = {
+        "file": "d",
+        "status": "ok",
+        "model": "m",
+        "per_area": "",
+        "remarks": (),
+        "n_stderr": stderr,
+    }
+    tally.add([{**base, "n": n} for n in values])
+    assert bool(tally.judged({**base, "n": last})["outlier"]) == is_outlier
 
 
 def test_the_last_digit_of_identical_devices_is_no_outlier():
     tally = distributions.Tally("iv", {"n": ""})
-    base = {"status": "ok", "model": "m", "per_area": "", "remarks": (), "n_stderr": 1e-6}
-    figures = tally.add(1, [{**base, "n": n} for n in [1.0] * 9 + [1.009, 1.011]])
-    assert [tally.judge(each) for each in figures[-2:]] == ["", "n"]
+    base = {
+        "file": "d",
+        "status": "ok",
+        "model": "m",
+        "per_area": "",
+        "remarks": (),
+        "n_stderr": 1e-6,
+    }
+    tally.add(table := [{**base, "n": n} for n in [1.0] * 9 + [1.009, 1.011]])
+    assert [tally.judged(row)["outlier"] for row in table[-2:]] == ["", "n"]
+
+
+def test_no_density_joins_a_distribution_of_totals():
+    tally = distributions.Tally("it", {"drift": "A/s", "tau": "s"})
+    row = FITTED | {"drift": 1.0, "tau": 2.0}
+    tally.add([row | {"per_area": "yes"}])
+    assert list(tally.batch(None, "").distributions) == ["tau"]
