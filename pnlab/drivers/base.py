@@ -89,7 +89,11 @@ class SourceDriver(Driver, Source, Generic[SettingsT]):
             raise RefusedError(f"{self.resource}: the output stays off. Check its interlock.")
 
     def switch_off(self) -> None:
-        if self.write_output(False):
+        self.require_off(self.write_output(False))
+
+    def require_off(self, on: bool) -> None:
+        """Raise `RefusedError` if the output is `on` after it was switched off."""
+        if on:
             raise RefusedError(f"{self.resource}: the output is STILL ON. Switch it off by hand.")
 
     def require_on(self, on: bool, readings: Sequence[object] = ()) -> None:
@@ -107,7 +111,7 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     """
 
     checks_output = False
-    _resets = False  # whether `apply` begins with a reset, which switches the output off
+    _resets = False  # whether `apply` itself begins by switching the output off
 
     @abstractmethod
     def apply(self, settings: SourceSettings) -> float:
@@ -147,6 +151,11 @@ class SMUDriver(SourceDriver[SourceSettings], SMU):
     def switch_on(self) -> None:
         self.model.check(self.settings)
         super().switch_on()
+
+    def zero_and_switch_off(self) -> None:
+        """Step to zero with no ramp, and switch off. A model may do both in one message."""
+        self.set_level(0.0)
+        self.switch_off()
 
     def set_level(self, level: float) -> None:
         if self._settings is not None:

@@ -3,40 +3,38 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from pnlab.core.errors import InstrumentError
 from pnlab.drivers import replies, scpi
-from pnlab.drivers.keithley_scpi import KeithleySCPI
 from pnlab.drivers.link import Link, is_serial
 from pnlab.drivers.replies import digits
-from pnlab.drivers.roles import IVReading, Quantity, RefusedError, SourceSettings, TransientError
+from pnlab.drivers.roles import IVReading, RefusedError, SourceSettings, TransientError
 from pnlab.drivers.scpi import FUNCTIONS
+from pnlab.drivers.scpi_smu import ScpiSMU
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.drivers.spec_schema import OTHER
 
-_COMPLIANCE = 1 << 3 | 1 << 16  # at the limit, or at the top of a fixed range
 # RS-232 has no handshake by default, so a whole message must fit the input buffer.
 _SERIAL_LIST_POINTS = 6
-# In one message. Breakdown is then held at the compliance for two steps more at worst: about
-# as long as on the models that cannot end a list there.
-_RAMP_STEPS = 3
 _KNOWN_FIRMWARE_YEAR = 2006  # from this year on, it is known to have :SOUR:SWE:CAB
 _PROTOCOL_SECONDS = 0.2  # it takes no command just after a change of protocol
 
 
-class Keithley2400(KeithleySCPI):
+class Keithley2400(ScpiSMU):
+    _compliance_bits = 1 << 3 | 1 << 16  # at the limit, or at the top of a fixed range
+
     def __init__(self, link: Link, model: SMUModel) -> None:
         if is_serial(link.resource):
             model = model.model_copy(update={"list_points": _SERIAL_LIST_POINTS})
-        self._was_488_1 = False
+        super().__init__(link)
+        self.model, self._was_488_1 = model, False
         try:
-            super().__init__(link, model)
+            scpi.tell(link, [self.abort, "*CLS"])
         except (TransientError, RefusedError):
             if not _leave_488_1(link):
                 raise
             self._was_488_1 = True
-            super().__init__(link, model)
+            scpi.tell(link, [self.abort, "*CLS"])
         year = re.search(r" ((?:19|20)\d\d) ", link.identity)
         if year and int(year[1]) < _KNOWN_FIRMWARE_YEAR and not _can_stop_a_sweep(link):
             self.model = model.model_copy(update={"stops_at_compliance": False})
@@ -64,13 +62,10 @@ class Keithley2400(KeithleySCPI):
         ]
         return scpi.set_up(self.link, commands, [f":SENS:{sense}:PROT?"], replies.number)
 
-    def write_level(self, source: Quantity, level: float) -> None:
-        scpi.tell(self.link, _hold(source, level))
-
     def read(self) -> IVReading:
         settings = self.settings
         commands = [f":SOUR:{FUNCTIONS[settings.source]}:MODE FIX", *_timing(settings, 1), ":READ?"]
-        return self._measure(commands, settings, 1, may_stop=False)[0]
+        return self._measure(commands, settings, 1)[0]
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
@@ -83,7 +78,7 @@ class Keithley2400(KeithleySCPI):
             *([f":SOUR:SWE:CAB {'LATE' if stop_at_compliance else 'NEV'}"] if can_stop else []),
             *_timing(settings, len(levels)),
             ":READ?",
-            *([] if stop_at_compliance else _hold(settings.source, levels[-1])),
+            *([] if stop_at_compliance else self._hold(settings.source, levels[-1])),
         ]
         readings = self._measure(commands, settings, len(levels), may_stop=stop_at_compliance)
         if stop_at_compliance:
@@ -91,40 +86,6 @@ class Keithley2400(KeithleySCPI):
             with suppress(InstrumentError):
                 self.write_level(settings.source, levels[len(readings) - 1])
         return readings
-
-    def ramp(self, levels: Sequence[float], dwell: float) -> list[IVReading]:
-        """Take the first few of `levels` [V], each for `dwell` [s] and read at its end.
-
-        Each is set as the fixed level. A list that is cut short would jump back to its start.
-        """
-
-        def parse(*answers: str) -> list[IVReading]:
-            readings = replies.iv_readings(",".join(answers[:-1]), len(levels), _COMPLIANCE)
-            self.require_on(replies.flag(answers[-1]))
-            return readings
-
-        settings, levels = self.settings, levels[:_RAMP_STEPS]
-        self.model.check(settings, levels)
-        # A cycle of 60 Hz mains is the least that its reading adds.
-        step = replace(settings, nplc=1.0, delay=round(max(dwell - 1 / 60, 0.0), 4))
-        commands = [":SOUR:VOLT:MODE FIX", *_timing(step, 1)]
-        for level in levels:
-            commands += [f":SOUR:VOLT {digits(level)}", ":READ?"]
-        commands.append(":OUTP?")
-        return scpi.ask(self.link, commands, parse, seconds=self.longest(step, len(levels)))
-
-    def _measure(
-        self, commands: list[str], settings: SourceSettings, count: int, *, may_stop: bool
-    ) -> list[IVReading]:
-        def parse(text: str, on: str) -> list[IVReading]:
-            readings = replies.iv_readings(text, count, _COMPLIANCE, or_fewer=may_stop)
-            self.require_on(replies.flag(on), readings)
-            if len(readings) < count and "compliance" not in readings[-1].flags:
-                raise ValueError(text)
-            return readings
-
-        seconds = self.longest(settings, count)
-        return scpi.ask(self.link, [*commands, ":OUTP?"], parse, seconds=seconds)
 
 
 def _leave_488_1(link: Link) -> bool:
@@ -150,8 +111,3 @@ def _timing(settings: SourceSettings, count: int) -> list[str]:
     delay = f":SOUR:DEL {digits(settings.delay)}" if settings.delay else ":SOUR:DEL:AUTO ON"
     # One integration time serves both functions.
     return [delay, f":SENS:CURR:NPLC {digits(settings.nplc)}", f":TRIG:COUN {count}"]
-
-
-def _hold(source: Quantity, level: float) -> list[str]:
-    name = FUNCTIONS[source]
-    return [f":SOUR:{name} {digits(level)}", f":SOUR:{name}:MODE FIX"]

@@ -3,24 +3,27 @@
 from collections.abc import Sequence
 
 from pnlab.drivers import replies, scpi
-from pnlab.drivers.keithley_scpi import KeithleySCPI
 from pnlab.drivers.link import Link
 from pnlab.drivers.replies import digits
 from pnlab.drivers.roles import IVReading, Quantity, SourceSettings
 from pnlab.drivers.scpi import FUNCTIONS
+from pnlab.drivers.scpi_smu import ScpiSMU
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.drivers.spec_schema import OTHER
 
 _LIMITS = {"voltage": "ILIM", "current": "VLIM"}
 _LISTS = {"voltage": '"VoltCustomSweepList"', "current": '"CurrCustomSweepList"'}
 _FIELDS = '"defbuffer1",SOUR,READ,SOURSTAT'
-_COMPLIANCE = 1 << 5
 
 
-class Keithley2450(KeithleySCPI):
+class Keithley2450(ScpiSMU):
+    _compliance_bits = 1 << 5
+
     def __init__(self, link: Link, model: SMUModel) -> None:
         scpi.require_command_set(link)
-        super().__init__(link, model)
+        super().__init__(link)
+        self.model = model
+        link.write(f"{self.abort};*CLS")
 
     def apply(self, settings: SourceSettings) -> float:
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
@@ -41,11 +44,8 @@ class Keithley2450(KeithleySCPI):
         ]
         return scpi.set_up(self.link, commands, [f"{limit}?"], replies.number)
 
-    def write_level(self, source: Quantity, level: float) -> None:
-        scpi.tell(self.link, [f":SOUR:{FUNCTIONS[source]} {digits(level)}"])
-
     def read(self) -> IVReading:
-        return self._measure([f":READ? {_FIELDS}"], self.settings, 1)[0]
+        return self._read([f":READ? {_FIELDS}"], self.settings, 1)[0]
 
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
@@ -65,17 +65,12 @@ class Keithley2450(KeithleySCPI):
             "*WAI",
             f":TRAC:DATA? 1,{len(levels)},{_FIELDS}",
         ]
-        return self._measure(commands, settings, len(levels))
+        return self._read(commands, settings, len(levels))
 
-    def _measure(
-        self, commands: list[str], settings: SourceSettings, count: int
-    ) -> list[IVReading]:
-        def parse(text: str, on: str) -> list[IVReading]:
-            swapped = settings.source == "current"
-            readings = replies.iv_readings(text, count, _COMPLIANCE, swapped=swapped)
-            self.require_on(replies.flag(on), readings)
-            return readings
+    def _hold(self, source: Quantity, level: float) -> list[str]:
+        return [f":SOUR:{FUNCTIONS[source]} {digits(level)}"]
 
+    def _read(self, commands: list[str], settings: SourceSettings, count: int) -> list[IVReading]:
         nplc = f":SENS:{FUNCTIONS[OTHER[settings.source]]}:NPLC {digits(settings.nplc)}"
-        seconds = self.longest(settings, count)
-        return scpi.ask(self.link, [nplc, *commands, ":OUTP?"], parse, seconds=seconds)
+        swapped = settings.source == "current"
+        return self._measure([nplc, *commands], settings, count, swapped=swapped)

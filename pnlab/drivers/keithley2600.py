@@ -50,6 +50,10 @@ class Keithley2600(SMUDriver):
         command, state = self._own(f"source.output={on:d}", "source.output")
         return self._ask([command], [state], replies.flag)
 
+    def zero_and_switch_off(self) -> None:
+        statements = self._own(f"source.level{_LETTERS[self.settings.source]}=0", "source.output=0")
+        self.require_off(self._ask(statements, self._own("source.output"), replies.flag))
+
     def apply(self, settings: SourceSettings) -> float:
         source, sense = _LETTERS[settings.source], _LETTERS[OTHER[settings.source]]
         smu = self._smu

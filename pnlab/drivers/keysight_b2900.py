@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 
 from pnlab.drivers import replies, scpi
-from pnlab.drivers.base import SMUDriver
 from pnlab.drivers.link import Link
 from pnlab.drivers.replies import digits
-from pnlab.drivers.roles import IVReading, Quantity, SourceSettings, SourceState
+from pnlab.drivers.roles import IVReading, SourceSettings
 from pnlab.drivers.scpi import FUNCTIONS
+from pnlab.drivers.scpi_smu import ScpiSMU
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.drivers.spec_schema import OTHER
 
-_COMPLIANCE = 1 << 1 | 1 << 2
 
-
-class KeysightB2900(SMUDriver):
-    checks_output = True
+class KeysightB2900(ScpiSMU):
+    _compliance_bits = 1 << 1 | 1 << 2
 
     def __init__(self, link: Link, model: SMUModel, channel: int = 1) -> None:
         self.abort = f":ABOR (@{channel})"
@@ -24,15 +22,8 @@ class KeysightB2900(SMUDriver):
         self._channel = channel
         self._source, self._sense = f":SOUR{channel}", f":SENS{channel}"
         self._output, self._trigger = f":OUTP{channel}", f":TRIG{channel}"
+        self._function = f"{self._source}:FUNC:MODE"
         scpi.tell(link, [self.abort, "*CLS"])
-
-    def state(self) -> SourceState:
-        settings = [f"{self._source}:{name}?" for name in ("FUNC:MODE", "VOLT", "CURR")]
-        return scpi.ask(self.link, [f"{self._output}?", *settings], replies.source_state)
-
-    def write_output(self, on: bool) -> bool:
-        commands = [f"{self._output} {scpi.switch(on)}", f"{self._output}?"]
-        return scpi.ask(self.link, commands, replies.flag)
 
     def apply(self, settings: SourceSettings) -> float:
         source = FUNCTIONS[settings.source]
@@ -42,11 +33,12 @@ class KeysightB2900(SMUDriver):
         ranges = [f"{sense}:RANG:AUTO:LLIM {lowest}", *scpi.ranging(sense, settings.measure_range)]
         # Each setting by name, since *RST would also drop whatever the other channel biases.
         commands = [
+            f"{self._output} OFF",
             f"{self._output}:ON:AUTO OFF",
             f"{self._output}:OFF:AUTO OFF",
             f"{self._output}:PROT OFF",
             f"{self._output}:HCAP OFF",
-            f"{self._source}:FUNC:MODE {source}",
+            f"{self._function} {source}",
             f"{self._source}:FUNC:SHAP DC",
             f"{self._source}:FUNC:TRIG:CONT ON",
             *self._hold(settings.source, 0.0),
@@ -70,9 +62,6 @@ class KeysightB2900(SMUDriver):
         ]
         return scpi.ask(self.link, [*commands, f"{sense}:PROT?"], replies.number)
 
-    def write_level(self, source: Quantity, level: float) -> None:
-        scpi.tell(self.link, self._hold(source, level))
-
     def read(self) -> IVReading:
         # :MEAS? would switch the output on by itself.
         return self.run_list([self.state().level], self.settings, False)[0]
@@ -80,11 +69,6 @@ class KeysightB2900(SMUDriver):
     def run_list(
         self, levels: Sequence[float], settings: SourceSettings, stop_at_compliance: bool
     ) -> list[IVReading]:
-        def parse(_complete: str, text: str, on: str) -> list[IVReading]:
-            readings = replies.iv_readings(text, len(levels), _COMPLIANCE)
-            self.require_on(replies.flag(on), readings)
-            return readings
-
         source, sense = FUNCTIONS[settings.source], FUNCTIONS[OTHER[settings.source]]
         commands = [
             ":FORM:DATA ASC",
@@ -97,10 +81,5 @@ class KeysightB2900(SMUDriver):
             "*OPC?",
             f":FETC:ARR? (@{self._channel})",
             *self._hold(settings.source, levels[-1]),
-            f"{self._output}?",
         ]
-        return scpi.ask(self.link, commands, parse, seconds=self.longest(settings, len(levels)))
-
-    def _hold(self, source: Quantity, level: float) -> list[str]:
-        name = f"{self._source}:{FUNCTIONS[source]}"
-        return [f"{name} {digits(level)}", f"{name}:MODE FIX"]
+        return self._measure(commands, settings, len(levels))

@@ -36,8 +36,7 @@ class _PicoammeterSource(SteppedSMU):
         return scpi.ask(self.link, [f"{self._output}?", ":SOUR:VOLT?"], parse)
 
     def write_output(self, on: bool) -> bool:
-        commands = [f"{self._output} {scpi.switch(on)}", f"{self._output}?"]
-        return scpi.ask(self.link, commands, replies.flag)
+        return scpi.switch_output(self.link, self._output, on)
 
     def _prepare(self, settings: SourceSettings, top: float) -> list[str]:
         self._ammeter.configure()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from pnlab.drivers.link import ErrorQueue, Link, is_refusal
-from pnlab.drivers.replies import digits, word
+from pnlab.drivers.replies import digits, flag, word
 from pnlab.drivers.roles import RefusedError
 
 T = TypeVar("T")
@@ -53,6 +53,11 @@ def set_up(
             message = []
         message.append(command)
     return ask(link, [*message, *queries], parse)
+
+
+def switch_output(link: Link, node: str, on: bool, first: Sequence[str] = ()) -> bool:
+    """Send `first`, switch the output at `node`, and return whether it then reports itself on."""
+    return ask(link, [*first, f"{node} {switch(on)}", f"{node}?"], flag)
 
 
 def require_command_set(link: Link) -> None:

@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pnlab.drivers.roles import TransientError
+from pnlab.drivers.base import SMUDriver
 from pnlab.drivers.smu_biased_lcr import SMUBiasedMeter
 from pnlab.measure.limits import steps_between
 from pnlab.measure.next_point import at_limit
 from pnlab.measure.run_context import RunSession
 from pnlab.measure.sweep_table import SweepTable
-
-# [s]; neither breakdown nor Ctrl-C can end the steps that an SMU times itself.
-_LONGEST_TIMED_STEP = 0.1
 
 
 class BiasOutput:
@@ -28,7 +25,6 @@ class BiasOutput:
         self.level = 0.0
         self._session, self._key, self._limits = session, sweep.biased_by, bench.file.limits
         self._settings: Any = None
-        self._ramps = hasattr(self.driver, "ramp") and self._limits.step_time <= _LONGEST_TIMED_STEP
 
     def call(self, method: str, *args: Any, **keys: Any) -> Any:
         """Call a method of the driver, with retries."""
@@ -37,7 +33,9 @@ class BiasOutput:
     def switch_on(self, settings: Any) -> None:
         """Have the output on with these settings. A change of them goes through zero and off."""
         if settings != self._settings:
-            self.switch_off()
+            if not self._is_within_a_step():  # else `configure` switches it off
+                self.switch_off()
+            self._settings, self.level = None, 0.0
             self.call("configure", settings)
             self._session.interrupts.check()
             self._session.bench.live.add(self._key)
@@ -45,11 +43,9 @@ class BiasOutput:
             self._settings = settings
 
     def switch_off(self) -> None:
-        session, volts = self._session, getattr(self._settings, "source", None) == "voltage"
-        if volts and abs(self.level) <= self._limits.step:
-            if self.level:
-                self.set_level(0.0)
-            self.call("switch_off")
+        session = self._session
+        if self._is_within_a_step():
+            self.call("zero_and_switch_off" if self.level else "switch_off")
             session.bench.live.discard(self._key)
         elif self._settings:
             session.attempt(self.driver, session.bench.switch_off, self._key, settled=True)
@@ -67,29 +63,6 @@ class BiasOutput:
         self.set_level(level)
         self._session.wait(self._limits.step_time)
 
-    def ramp(self, levels: Sequence[float]) -> Any:
-        """Step through the first of `levels`, or the first few if the SMU times them itself.
-
-        Returns the reading at `level`, where it stays. That is the first one at a limit, if any is.
-        """
-        session = self._session
-        session.interrupts.check()
-        if not self._ramps:
-            return self.step_and_read(levels[0])
-        try:
-            readings = self.driver.ramp(levels, self._limits.step_time)
-        except TransientError as error:
-            # To repeat the steps would be a jump back.
-            session.note(f"{error} The ramp goes on step by step.")
-            self._ramps, found = False, self.call("state").level
-            return self.step_and_read(min([self.level, *levels], key=lambda v: abs(v - found)))
-        for level, reading in zip(levels, readings, strict=False):
-            self.level = level
-            if at_limit(reading.flags):
-                self.set_level(level)
-                break
-        return reading
-
     def step_and_read(self, level: float) -> Any:
         """`step` with a reading, in one exchange that counts towards the step's time."""
         session = self._session
@@ -103,11 +76,17 @@ class BiasOutput:
         session.wait(ends - session.elapsed())
         return reading
 
-    def probe(self, volts: float) -> Any:
-        """A reading at one voltage, however far away it is."""
-        for level in self.steps_to(volts):
-            self.step(level)
-        return self.read_at(volts)
+    def probe(self, *levels: float) -> list[Any]:
+        """A reading at each voltage, however far away it is."""
+        span = max(self.level, *levels) - min(self.level, *levels)
+        if span <= self._limits.step and len(levels) <= self.driver.model.list_points:
+            return self.sweep(levels)
+        readings = []
+        for volts in levels:
+            for level in self.steps_to(volts):
+                self.step(level)
+            readings.append(self.read_at(volts))
+        return readings
 
     def read_at(self, level: float) -> Any:
         return self.sweep([level])[0]
@@ -116,3 +95,8 @@ class BiasOutput:
         readings: list[Any] = self.call("sweep", levels, **options)
         self.level = levels[len(readings) - 1]
         return readings
+
+    def _is_within_a_step(self) -> bool:
+        """Whether an SMU sources a voltage that can go to zero with no ramp."""
+        volts = getattr(self._settings, "source", None) == "voltage"
+        return volts and isinstance(self.driver, SMUDriver) and abs(self.level) <= self._limits.step

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from pnlab.core.errors import PnlabError
 from pnlab.core.formatting import quantity_text
@@ -22,6 +23,10 @@ _METER_PROBE = 0.3  # [V]; a reversed Schottky diode survives it with no complia
 _FIXTURE_CAPACITANCE = 5e-12  # [F]; the most that open probes show
 _LEAST_CHANGE, _LEAST_FRACTION = 5e-15, 0.01  # [F], and of C: a smaller change may be noise
 _LEAST_CONDUCTANCE = 1e-5  # [S]; less may be noise
+
+T = TypeVar("T")
+Probe = Callable[..., list[T]]
+"""Takes voltages, and gives a reading at each."""
 
 
 class ContactError(PnlabError):
@@ -50,7 +55,7 @@ def check_contact(sweep: SweepTable, bench: BenchFile, output: BiasOutput) -> st
 
 
 def check_with_smu(
-    read_at: Callable[[float], IVReading],
+    probe: Probe[IVReading],
     sweep: SweepTable,
     compliance: float,
     limits: BenchLimits,
@@ -64,18 +69,20 @@ def check_with_smu(
         """Either way. The difference is free of the meter's offset."""
         return abs(forward.current - reverse.current) > least
 
-    reverse = None
-    for probe in _PROBES:
-        levels = (min(probe, high), max(-probe, low))
-        forward = read_at(levels[0])
-        # An LED or a laser stands little reverse bias, and is spared it once it has conducted.
-        if reverse is None or not conducts(forward, reverse):
-            reverse = read_at(levels[1])
+    for volts in _PROBES:
+        levels = (min(volts, high), max(-volts, low))
+        if volts == _PROBES[0]:
+            forward, reverse = probe(*levels)
+        else:
+            (forward,) = probe(levels[0])
+            # An LED or a laser stands little reverse bias, and is spared it once it has conducted.
+            if not conducts(forward, reverse):
+                (reverse,) = probe(levels[1])
         if not math.isfinite(forward.current + reverse.current):
             return "The contact check overflowed, and tells nothing."
         if conducts(forward, reverse):
-            _require_diode(forward, reverse, read_at if low else None)
-            if probe == _PROBES[0] or sweep.source == "current" or not 0 < top < forward.voltage:
+            _require_diode(forward, reverse, probe if low else None)
+            if volts == _PROBES[0] or sweep.source == "current" or not 0 < top < forward.voltage:
                 return None
             current = quantity_text(forward.current, "A", digits=2)
             return (
@@ -93,10 +100,10 @@ def check_with_smu(
     )
 
 
-def check_with_meter(read_at: Callable[[float], CVReading], limits: BenchLimits) -> None:
+def check_with_meter(probe: Probe[CVReading], limits: BenchLimits) -> None:
     """Raises `ContactError` unless the capacitance falls with reverse bias."""
-    probe = max(-_METER_PROBE, limits.voltage_span[0])
-    unbiased, biased = read_at(0.0), read_at(probe)
+    volts = max(-_METER_PROBE, limits.voltage_span[0])
+    (unbiased,), (biased,) = probe(0.0), probe(volts)
     if unbiased.flags or unbiased.conductance > 1 / _SHORT:
         raise ContactError("short circuit: the meter is overloaded with no bias. Check the probes.")
     change = biased.capacitance - unbiased.capacitance
@@ -104,19 +111,17 @@ def check_with_meter(read_at: Callable[[float], CVReading], limits: BenchLimits)
     conducts = biased.conductance > _RECTIFICATION * abs(unbiased.conductance) + _LEAST_CONDUCTANCE
     if biased.flags or change > least or conducts:
         raise ContactError(
-            f"reversed leads: {probe:g} V acts as forward bias. The anode goes to the HI terminals."
+            f"reversed leads: {volts:g} V acts as forward bias. The anode goes to the HI terminals."
         )
-    if probe < 0 and abs(change) < least and unbiased.capacitance < _FIXTURE_CAPACITANCE:
+    if volts < 0 and abs(change) < least and unbiased.capacitance < _FIXTURE_CAPACITANCE:
         raise ContactError(
             f"open contact: the meter sees {unbiased.capacitance * 1e12:.2f} pF, which does not "
             "change with bias. Check the probes, and that the cables go to the meter."
         )
 
 
-def _require_diode(
-    forward: IVReading, reverse: IVReading, read_at: Callable[[float], IVReading] | None
-) -> None:
-    """With no `read_at`, the bench gives no reverse bias, and the polarity cannot be told."""
+def _require_diode(forward: IVReading, reverse: IVReading, probe: Probe[IVReading] | None) -> None:
+    """With no `probe`, the bench gives no reverse bias, and the polarity cannot be told."""
 
     def backwards(unbiased: float) -> bool:
         ahead, back = (abs((one.current - unbiased) / one.voltage) for one in (forward, reverse))
@@ -130,7 +135,7 @@ def _require_diode(
         )
     # A photocurrent flows backwards too, but also with no bias.
     comparable = forward.voltage >= -reverse.voltage > 0
-    if read_at and comparable and backwards(0.0) and backwards(read_at(0.0).current):
+    if probe and comparable and backwards(0.0) and backwards(probe(0.0)[0].current):
         raise ContactError(
             "reversed leads: the diode conducts at negative voltage and blocks at positive. "
             "The anode goes to the HI terminal."

@@ -32,8 +32,11 @@ class Wiring:
         self._checked: set[str] = set()
         self._last_meter = ""
 
-    def prepare(self, sweep: SweepTable, output: BiasOutput) -> None:
-        """To be called before each sweep, with every output off."""
+    def prepare(self, sweep: SweepTable, output: BiasOutput, *, stay_on: bool = False) -> None:
+        """To be called before each sweep, with every output off.
+
+        `stay_on` says that the sweep follows at once, and takes the output over from the check.
+        """
         if self._last_meter == "lcr" != sweep.meter:
             silence_meter(self._session)
         self._last_meter = sweep.meter
@@ -43,7 +46,8 @@ class Wiring:
         if self._session.plan.procedure.check and sweep.meter not in self._checked:
             if remark := check_contact(sweep, self._bench.file, output):
                 self._session.note(remark)
-            output.switch_off()
+            if not stay_on:
+                output.switch_off()
             self._checked.add(sweep.meter)
 
     def _join(self, key: str) -> None:

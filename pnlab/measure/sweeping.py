@@ -61,7 +61,7 @@ class SweepSequence:
                 continue
             step = self._plan.step(number)
             sweeper = _Sweeper(session, step, cursor, stage)
-            wiring.prepare(step.sweep, sweeper.output)
+            wiring.prepare(step.sweep, sweeper.output, stay_on=not step.temperature)
             if step.temperature and step.setting != setting:
                 stage.reach(step.temperature, sweeper.fraction(cursor.next_point))
                 setting = step.setting
@@ -102,12 +102,12 @@ class _Sweeper:
 
     def run(self) -> None:
         cursor, output = self._cursor, self.output
-        while chunk := self._next_chunk():
-            output.switch_on(self._sweep.settings(self._session.plan.bench, chunk[0].level))
-            if readings := self._approach(chunk[0]):
+        while point := next(cursor.upcoming(), None):
+            output.switch_on(self._sweep.settings(self._session.plan.bench, point.level))
+            if readings := self._approach(point):
                 self._keep(readings)
             else:
-                self._measure(self._when_due(chunk))
+                self._measure(self._when_due(self._next_chunk()))
             if isinstance(cursor, AdaptiveCursor) and cursor.needs_fit:
                 # A fit takes seconds, in which the last and highest level would warm the diode.
                 for level in output.steps_to(0.0) if self._in_steps else ():
@@ -121,11 +121,11 @@ class _Sweeper:
             )
 
     def _next_chunk(self) -> list[SweepPoint]:
-        """Points of one sign, all within a step of each other and of the present level.
+        """Points of one compliance, all within a step of each other and of the present level.
 
-        A list that is cut short drops the bias back to where it was, in one jump.
+        A list that is cut short or repeated takes the bias back to its start, in one jump.
         """
-        step = self._session.plan.bench.limits.step
+        step, limit = self._session.plan.bench.limits.step, self._sweep.compliance_at
         can_stop = getattr(self.output.driver.model, "stops_at_compliance", False)
         chunk: list[SweepPoint] = []
         low = high = self.output.level
@@ -133,10 +133,10 @@ class _Sweeper:
             low, high = min(low, point.level), max(high, point.level)
             if chunk:
                 too_wide = self._in_steps and high - low > step
-                changes_sign = (point.level < 0) != (chunk[-1].level < 0)
+                changes_limit = limit(point.level) != limit(chunk[-1].level)
                 deeper = point.level < min(chunk[-1].level, -step if self._in_steps else 0)
                 overruns = deeper and not can_stop and len(chunk) >= _OVERRUN_POINTS
-                if too_wide or changes_sign or overruns:
+                if too_wide or changes_limit or overruns:
                     break
             chunk.append(point)
         return chunk
@@ -144,15 +144,12 @@ class _Sweeper:
     def _approach(self, point: SweepPoint) -> list[Reading]:
         """Step up to `point`. Breakdown on the way ends that, and is recorded in its place."""
         output = self.output
-        levels = output.steps_to(point.level) if self._in_steps else []
-        while levels:
-            if levels[0] >= min(output.level, 0):
-                output.step(levels[0])
-            elif at_limit((taken := output.ramp(levels)).flags):
+        for level in output.steps_to(point.level) if self._in_steps else ():
+            if level >= min(output.level, 0):
+                output.step(level)
+            elif at_limit((taken := output.step_and_read(level)).flags):
                 temperature, now = self._stage.temperature(), self._session.elapsed()
-                return [self._reading(taken, point._replace(level=output.level), temperature, now)]
-            if output.level in levels:
-                del levels[: levels.index(output.level) + 1]
+                return [self._reading(taken, point._replace(level=level), temperature, now)]
         return []
 
     def _when_due(self, chunk: list[SweepPoint]) -> list[SweepPoint]:
@@ -200,8 +197,8 @@ class _Sweeper:
             return self.output.sweep(levels)
         if self._pulsed:
             return [self.output.call("pulse", levels[0], rest=self._sweep.rest)]
-        low, high = sorted((self.output.level, 0))
-        outward = [level for level in levels if not low <= level <= high]
+        low, high = sorted((levels[0], 0))
+        outward = [level for level in levels[1:] if not low < level < high]
         stop = any(map(self._cursor.stops_at_compliance, outward))
         return self.output.sweep(levels, stop_at_compliance=stop)
 

@@ -63,11 +63,12 @@ class Scripted:
 
 
 IDN_2400 = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1234567,C30   Mar 17 2006 09:29:29/A02  /K/J"
-HELLO_2400 = (("*IDN?", IDN_2400), (":ABOR;*CLS;:ROUT:TERM?", f"FRON;{NO_ERROR}"))
+HELLO_2400 = (("*IDN?", IDN_2400), (":ABOR;*CLS", NO_ERROR))
 # Before a curve is written to a 336: no loop is closed, and the reference has a standard curve.
 CURVE_UNUSED = (("OUTMODE? 1", "0,1,0"), ("OUTMODE? 2", "0,1,0"), ("INCRV? A", "02"))
 RECOVER_2400 = ((":ABOR", None), ("*IDN?", IDN_2400))
 
 
-def configure_2400(kept="1.000000E-03"):
-    return ((":SENS:CURR:PROT?", f"{kept};{NO_ERROR}"),)
+def configure_2400(kept="1.000000E-03", terminals="FRON"):
+    state = f"0;VOLT;+0.000000E+00;+0.000000E+00;{terminals};{NO_ERROR}"
+    return (":ROUT:TERM?", state), (":SENS:CURR:PROT?", f"{kept};{NO_ERROR}")

@@ -104,9 +104,9 @@ def test_2400_is_never_set_past_the_level_at_which_its_sweep_stopped():
 
 
 def test_2400_rear_terminals_survive_the_reset():
-    bus = Scripted(HELLO_2400[0], (":ROUT:TERM?", f"REAR;{NO_ERROR}"), *configure_2400())
+    bus = Scripted(*HELLO_2400, *configure_2400(terminals="REAR"))
     configured(bus)
-    assert bus.sent[2].startswith("*RST;:ROUT:TERM REAR;")
+    assert bus.sent[3].startswith("*RST;:ROUT:TERM REAR;")
 
 
 def test_2400_messages_fit_its_input_buffer_on_rs232():
@@ -136,7 +136,8 @@ def test_2450_gives_source_before_reading_and_marks_its_limit_in_bit_5():
     bus = Scripted(
         IDN_2450,
         ("*LANG?", "SCPI"),
-        (":ROUT:TERM?", f"FRON;{NO_EVENT}"),
+        (":ABOR;*CLS", None),
+        (":ROUT:TERM?", f"0;VOLT;0;0;FRON;{NO_EVENT}"),
         (":SOUR:CURR:VLIM 2;:SOUR:CURR:VLIM?", f"2;{NO_EVENT}"),
         (
             ':INIT;*WAI;:TRAC:DATA? 1,2,"defbuffer1",SOUR,READ,SOURSTAT',

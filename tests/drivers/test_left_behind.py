@@ -80,7 +80,8 @@ def test_a_meter_left_with_a_bias_current_is_found_on():
 
 
 def test_2400_left_in_a_memory_sweep_is_found_on():
-    bus = Scripted(*HELLO_2400, (":SOUR:FUNC?", f"1;MEM;+2.000000E+00;+0.000000E+00;{NO_ERROR}"))
+    state = f"1;MEM;+2.000000E+00;+0.000000E+00;FRON;{NO_ERROR}"
+    bus = Scripted(*HELLO_2400, (":SOUR:FUNC?", state))
     assert bus.connect("smu").state().on
 
 

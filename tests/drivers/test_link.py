@@ -12,7 +12,7 @@ from pnlab.drivers.roles import LinkError, TransientError
 from pnlab.drivers.spec_schema import Serial
 from tests.drivers.scripted import HELLO_2400, IDN_2400, NO_ERROR, RECOVER_2400, Scripted
 
-STATE = (":OUTP?", f"1;VOLT;-5.000000E+00;0.000000E+00;{NO_ERROR}")
+STATE = (":OUTP?", f"1;VOLT;-5.000000E+00;0.000000E+00;FRON;{NO_ERROR}")
 STALE = f"0;CURR;0.000000E+00;1.000000E-03;{NO_ERROR}"
 
 
@@ -49,7 +49,7 @@ def test_silence_after_an_unknown_command_is_a_refusal_with_every_queued_error()
 
 
 def test_an_interrupted_query_in_the_error_queue_is_no_refusal():
-    reply = '1;VOLT;2.0E+00;0.0E+00;-410,"Query INTERRUPTED"'
+    reply = '1;VOLT;2.0E+00;0.0E+00;FRON;-410,"Query INTERRUPTED"'
     smu = Scripted(*HELLO_2400, (":OUTP?", reply), (":SYST:ERR?", NO_ERROR)).connect("smu")
     assert smu.state().level == 2
 

@@ -169,6 +169,13 @@ def test_an_output_left_on_is_found_undisturbed_and_can_be_ramped_down(smu, reco
     assert sim.stress.step < 1.01
 
 
+def test_zero_and_switch_off_leaves_no_level_behind(smu, sim):
+    switched_on(smu).sweep([-0.5, -1])
+    smu.zero_and_switch_off()
+    assert smu.state() == SourceState(False, "voltage", 0)
+    assert sim.outputs_on == []
+
+
 def test_configuring_leaves_the_output_off_at_zero(smu, sim):
     switched_on(smu).set_level(-1)
     smu.configure(suited(smu))

@@ -17,6 +17,7 @@ DIODES = STAGE + "".join(
     for name in "BCD"
 )
 
+FAMILIES = ["keithley-2400", "keithley-2450", "keithley-2602b", "keysight-b2902"]
 QUICKLY = {"tolerance": 1, "drift": 5, "hold": 3}
 SHORT = {
     "iv": {"kind": "iv", "start": -5, "stop": 0.7, "points": 130},
@@ -29,6 +30,11 @@ SHORT = {
     },
     "thermometer": {"kind": "thermometer", "temperatures": [301, 302, 303], "settle": QUICKLY},
 }
+
+
+def smu(model):
+    """The bench file's table for the twin of this model."""
+    return f'[smu]\nresource = "{SimulatedBench().resources[model]}"\n'
 
 
 def zener(**changes):

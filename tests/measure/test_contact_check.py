@@ -8,9 +8,9 @@ from pnlab.measure.limits import BenchLimits
 from pnlab.measure.sweep_settings import IVSweep
 
 
-def finding(check, *arguments):
+def finding(check, read_at, *arguments):
     try:
-        check(*arguments, BenchLimits())
+        check(lambda *levels: [*map(read_at, levels)], *arguments, BenchLimits())
     except ContactError as error:
         return str(error).partition(":")[0]
     return "diode"

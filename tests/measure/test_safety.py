@@ -1,9 +1,11 @@
 import errno
 import os
+import re
 import signal
 import threading
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 import pnlab
@@ -12,7 +14,8 @@ from pnlab.core.disk import data_folder
 from pnlab.drivers.connecting import connect
 from pnlab.measure import interrupts
 from pnlab.measure.instrument_locks import InUseError, holding
-from tests.measure.lab import FULL, LCR, QUICKLY, SHORT, SMU, Lab, zener
+from pnlab.measure.temperature_control import StageControl
+from tests.measure.lab import FAMILIES, FULL, LCR, QUICKLY, SHORT, SMU, Lab, smu, zener
 
 LIMITS = '[limits]\nvoltage = [-20, 2]\ncurrent = "100 mA"\ntemperature = [77, 400]\npower = 0.1\n'
 DEEP = {"kind": "iv", "start": 0, "stop": -30, "points": 301, "compliance": 1e-5}
@@ -232,8 +235,8 @@ def test_one_ctrl_c_lets_the_chunk_in_flight_reach_the_disk(lab):
 
     with pytest.raises(KeyboardInterrupt):
         lab.run(DEEP, on_reading=interrupt_next_chunk)
-    # The first chunk is 0 V alone, and the second spans one step of 2 V.
-    assert list(lab.data["point"]) == list(range(21))
+    # Each of the two chunks spans one step of 2 V.
+    assert list(lab.data["point"]) == list(range(41))
 
 
 def test_a_second_ctrl_c_ends_a_callback_that_hangs(lab):
@@ -336,22 +339,43 @@ def test_a_run_works_off_the_main_thread(tmp_path):
     assert lab.record["status"] == "complete"
 
 
-def test_a_ramp_that_the_smu_times_dwells_on_each_step_and_leaves_breakdown_at_once(tmp_path):
-    lab = Lab(tmp_path, SMU, device=zener(BV=7.0))
-    data = lab.run({**DEEP, "start": -30, "stop": 0, "points": 11, "check": False})
+@pytest.mark.parametrize("model", FAMILIES)
+def test_a_ramp_dwells_on_each_step_and_stops_at_the_first_in_breakdown(tmp_path, model):
+    lab = Lab(tmp_path, smu(model), device=zener(BV=7.0))
+    data = lab.run({**DEEP, "start": -30, "stop": 0, "points": 11})
     assert list(data["V set (V)"]) == [-8, -6, -3, 0]
-    # Six steps: the fourth is in breakdown, and two more are in its message.
-    assert 0.6 < data["time (s)"][0] < 0.7
-    assert data["time (s)"][1] - data["time (s)"][0] < 0.1
+    # When each even voltage in reverse was first sent.
+    sent = {}
+    for message in lab.simulation.transcript:
+        for volts in re.findall(r"(?:VOLT |\{|v=)(-\d*[02468])\b(?!\.)", message.text):
+            sent.setdefault(int(volts), message.time)
+    assert list(sent) == [-2, -4, -6, -8]
+    assert min(np.diff([*sent.values()])) > 0.0999
+
+
+@pytest.mark.parametrize(
+    "keys", [{"kind": "temperature"}, {"kind": "thermometer", "currents": [1e-5, 1e-4]}]
+)
+def test_the_output_is_off_while_the_stage_settles_after_the_check(lab, monkeypatch, keys):
+    seen = []
+    monkeypatch.setattr(StageControl, "reach", lambda *_: seen.append(lab.simulation.outputs_on))
+    lab.run({**keys, "temperatures": [301]})
+    assert seen == [[]]
+
+
+def test_a_contact_check_keeps_to_a_small_step(tmp_path):
+    lab = Lab(tmp_path, SMU + "[limits]\nstep = 0.3")
+    lab.run({"kind": "iv", "values": [0.1]})
+    assert lab.simulation.stress.step <= 0.301
 
 
 @pytest.mark.parametrize("fault", ["timeout", "garbled"])
 @pytest.mark.parametrize("at", range(12, 18))
-def test_a_fault_in_such_a_ramp_causes_no_jump_and_loses_no_delay(tmp_path, fault, at):
+def test_a_fault_in_a_ramp_causes_no_jump_and_loses_no_delay(tmp_path, fault, at):
     lab = Lab(tmp_path, SMU)
     lab.simulation.inject(fault, at=at)
     data = lab.run({"kind": "iv", "values": [-20, -19], "delay": 3, "check": False})
     assert list(data["V (V)"].round(2)) == [-20, -19]
     assert data["time (s)"].diff()[1] > 3
     assert lab.simulation.stress.step <= 2.001
-    assert "step by step" in lab.notes
+    assert "Retry 1" in lab.notes

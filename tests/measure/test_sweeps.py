@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pnlab import InputError, drivers, read_all
-from tests.measure.lab import FULL, SMU, Lab, zener
+from tests.measure.lab import FAMILIES, FULL, SMU, Lab, smu, zener
 
 
 @pytest.mark.parametrize(
@@ -105,6 +105,14 @@ def test_a_200_point_sweep_takes_few_transactions_and_little_more_than_its_own_t
     # Point by point, each reading takes a write and a query: three transactions.
     assert lab.simulation.transactions <= 200 * 3 / 10
     assert lab.simulation.clock.now() <= 1.15 * lab.simulation.measuring_time
+
+
+@pytest.mark.parametrize("model", FAMILIES)
+def test_a_sweep_with_a_ramp_to_its_start_takes_few_transactions_too(tmp_path, model):
+    lab = Lab(tmp_path, smu(model))
+    lab.run({"kind": "iv", "start": -20, "stop": 0.8, "points": 200, "compliance": 0.01})
+    assert lab.simulation.transactions <= 200 * 3 / 10
+    assert lab.simulation.stress.step <= 2.001
 
 
 def test_chunks_are_short_and_on_disk_before_the_next_is_asked_for(lab, monkeypatch):
