@@ -8,8 +8,7 @@ from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError, suggest
 from pnlab.extract.calibration.chebyshev import MAX_ORDER, Chebyshev, fit_chebyshev
 from pnlab.extract.thermometer.curve import Spline
-from pnlab.extract.thermometer.screening import ScreenedReadings
-from pnlab.extract.thermometer.smoothing_spline import DEGREES, smooth
+from pnlab.extract.thermometer.smoothing_spline import DEGREES, CurvePoints, SplineFit, smooth
 
 _FORMS = ("spline", "chebyshev")
 _FOLDS = 5
@@ -50,25 +49,25 @@ def forms(kind: str | None, order: int | None) -> list[tuple[str, int | None]]:
 
 
 def cross_validate(
-    readings: ScreenedReadings, open_forms: list[tuple[str, int | None]]
+    spline_fit: SplineFit, open_forms: list[tuple[str, int | None]]
 ) -> list[CurveCandidate]:
     """Each form that the points allow, fitted and scored, with the chosen one first."""
-    temperature, voltage = readings.fit.temperature, readings.fit.voltage
+    temperature, voltage, resolution, known = spline_fit.points
 
     def fit(kind: str, order: int | None, taken: Mask) -> Spline | Chebyshev | None:
         t, v = temperature[taken], voltage[taken]
         if kind == "chebyshev":
             return fit_chebyshev(t, v, order)
         assert order is not None
-        if taken.all() and order == readings.fit.spline.degree:
-            return readings.fit.spline
+        if taken.all() and order == spline_fit.spline.degree:
+            return spline_fit.spline
         if len(np.unique(v)) < order - 1:
             return None
-        return smooth(t, v, readings.resolution, order, readings.known_variance[taken]).spline
+        return smooth(CurvePoints(t, v, resolution, known[taken]), order).spline
 
     candidates = []
     # The other forms are for sparse, clean tables. A series would also ignore the weights.
-    for kind, order in open_forms[: 1 if readings.known_variance.any() else None]:
+    for kind, order in open_forms[: 1 if known.any() else None]:
         if not (curve := fit(kind, order, np.ones(len(voltage), dtype=bool))):
             continue
         errors = np.full(len(voltage), np.nan)

@@ -14,8 +14,8 @@ from pnlab.core.result import Parameter
 from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.conversion import Calibration
 from pnlab.extract.calibration.cross_validation import FEWEST_POINTS, cross_validate, forms
-from pnlab.extract.calibration.uncertainty_budget import Accuracy, BudgetInputs
-from pnlab.extract.thermometer.curve import FREEZE_OUT, ThermometerCurve, model_curves
+from pnlab.extract.calibration.uncertainty_budget import Accuracy, given_terms
+from pnlab.extract.thermometer.curve import FREEZE_OUT, ThermometerCurve
 from pnlab.extract.thermometer.input_checks import not_monotonic
 from pnlab.extract.thermometer.multi_current_readings import SteppedReadings
 from pnlab.extract.thermometer.screening import MOST_IN_A_TABLE, OUTLIER, ScreenedReadings
@@ -24,8 +24,7 @@ from pnlab.extract.thermometer.smoothing_spline import SplineFit
 _KNEE = (20.0, FREEZE_OUT)
 _WIDEST_STEP_AT_KNEE = 3.0  # K, about the knee's own width
 _REPEAT = 1e-3  # readings within this fraction of a temperature are repeats
-# A series is poor if it misses by this share of the temperature, and so many times a spline's miss.
-_MISFIT, _WORSE = 0.01, 5.0
+_MISFIT = 0.01  # of the temperature. A series is poor if it misses by so much more than a spline
 # The posterior holds on average over logs. This makes it hold for nearly each one.
 _LOG_COVERAGE = 1.25
 
@@ -53,20 +52,20 @@ def calibrate(
     steps = SteppedReadings(
         temperature, voltage, current=current, currents=currents, flagged=flagged, time=time
     )
-    inputs, readings = BudgetInputs(steps.current, *given), steps.readings
+    readings = steps.readings
     _refuse_reversal_in_a_table(readings)
-    candidates = cross_validate(readings, open_forms)
-    curve = candidates[0].curve
+    chosen, *_ = candidates = cross_validate(readings.fit, open_forms)
+    curves = readings.curves(chosen.curve)
+    terms, assumptions = given_terms(curves, steps.current, *given)
     calibration = Calibration(
-        curve=curve,
-        voltage_range=readings.span(curve),
+        curve=chosen.curve,
+        voltage_range=readings.span(chosen.curve),
         sensor=sensor,
         serial=serial,
-        current=inputs.current,
-        budget=_budget(readings, curve, inputs),
+        current=steps.current,
+        budget=_budget(readings, curves, terms),
     )
-    result, chosen = summarise(calibration), candidates[0]
-    curves = readings.curves(calibration.curve)
+    result = summarise(calibration)
     curves["cross_validation_kelvin"] = np.append(chosen.errors, np.nan)[readings.point]
     left_out = Parameter(chosen.score(2), None, "K", note="rms error on points left out of the fit")
     scores = [
@@ -82,7 +81,7 @@ def calibrate(
         parameters=parameters,
         fit=readings.summary(curves),
         warnings=(*readings.warnings, *_warnings(readings.fit, chosen.curve), *result.warnings),
-        assumptions=inputs.assumptions(),
+        assumptions=assumptions,
         details={**result.details, "candidates": scores},
         curves={**result.curves, **curves},
     )
@@ -108,27 +107,27 @@ def _refuse_reversal_in_a_table(readings: ScreenedReadings) -> None:
 
 
 def _budget(
-    readings: ScreenedReadings, curve: ThermometerCurve, inputs: BudgetInputs
+    readings: ScreenedReadings, model: dict[str, Array], terms: dict[str, Array]
 ) -> dict[str, Array]:
-    model = model_curves(curve, readings.span(curve))
+    """The `terms`, with those that the readings show and the total, along `model_curves`."""
     temperature, voltage = model["model_temperature"], model["model_voltage"]
-    terms = inputs.terms(temperature, voltage, model["sensitivity"])
-    fit, rising = readings.fit, np.argsort(readings.fit.voltage)
-    if len(fit.voltage) >= FEWEST_POINTS:
+    fit, volts = readings.fit, readings.fit.points.voltage
+    rising = np.argsort(volts)
+    if len(volts) >= FEWEST_POINTS:
         # The spline has a posterior uncertainty. Any other curve adds its distance from it.
         apart = temperature - fit.spline.temperature(voltage)
         posterior = fit.uncertainty(voltage) * (_LOG_COVERAGE if readings.is_log else 1.0)
-        extra = np.interp(voltage, fit.voltage[rising], readings.extra_error[rising])
+        extra = np.interp(voltage, volts[rising], readings.extra_error[rising])
         terms["fit"] = np.linalg.norm([posterior, apart, extra], axis=0)
     if readings.lag_error is not None:
-        terms["lag"] = np.interp(voltage, fit.voltage[rising], readings.lag_error[rising])
+        terms["lag"] = np.interp(voltage, volts[rising], readings.lag_error[rising])
     if "fit" in terms:  # without it, a total would mean nothing
         terms["total"] = np.sqrt(sum(term**2 for term in terms.values()))
     return {"temperature": temperature, **terms}
 
 
 def _warnings(fit: SplineFit, curve: ThermometerCurve) -> Iterator[Notice]:
-    kelvin = fit.temperature
+    kelvin, volts, *_ = fit.points
     if len(kelvin) < FEWEST_POINTS:
         yield Notice(
             "few-calibration-points",
@@ -143,8 +142,9 @@ def _warnings(fit: SplineFit, curve: ThermometerCurve) -> Iterator[Notice]:
             "silicon diode's curve has a sharp knee. The error there can be far above the stated "
             f"uncertainty. Measure every kelvin from {_KNEE[0]:g} to {_KNEE[1]:g} K.",
         )
-    miss, by_spline = (np.abs(kelvin - one.temperature(fit.voltage)) for one in (curve, fit.spline))
-    if miss[at := np.argmax(miss / kelvin)] >= max(_MISFIT * kelvin[at], _WORSE * by_spline.max()):
+    miss, by_spline = (np.abs(kelvin - one.temperature(volts)) for one in (curve, fit.spline))
+    excess = (miss - by_spline) / kelvin
+    if excess[at := excess.argmax()] >= _MISFIT:
         yield Notice(
             "calibration-misfit",
             f"The curve misses the reading at {kelvin[at]:.4g} K by {miss[at]:.2g} K. "

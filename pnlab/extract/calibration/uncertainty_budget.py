@@ -1,7 +1,6 @@
 """The uncertainty of a calibration in kelvin, cause by cause."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -28,59 +27,51 @@ _IDEALITY = 2.0
 _WORST_SOURCE = 0.02
 
 
-@dataclass(frozen=True)
-class BudgetInputs:
-    """The inputs to the budget that do not come from the readings."""
+def given_terms(
+    model: dict[str, Array],
+    current: float | None,
+    reference: Accuracy,
+    voltmeter: Accuracy,
+    source: Accuracy,
+    thermal_resistance: float | str | None,
+) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """Each term [K] whose input was given, along `model_curves`, and what the terms assume."""
+    temperature, voltage = model["model_temperature"], model["model_voltage"]
+    kelvin_per_volt, terms = np.abs(1 / model["sensitivity"]), {}
+    assumptions = ["Uncertainties are one standard deviation, and add in quadrature."]
+    if any(map(_is_table, (reference, voltmeter, source))):
+        assumptions.append("An instrument's error lies anywhere within its data-sheet limits.")
+    if reference is not None:
+        terms["reference"] = _standard(reference, temperature, "K", "reference")
+    if voltmeter is not None:
+        terms["voltmeter"] = _standard(voltmeter, voltage, "V", "voltage") * kelvin_per_volt
+    if source is not None and (fraction := _current_fraction(source, current)) is not None:
+        volts = fraction * _IDEALITY * thermal_voltage(temperature)
+        terms["current_source"] = volts * kelvin_per_volt
+        assumptions.append(
+            f"The voltage follows the current as a junction of ideality {_IDEALITY:g} does, "
+            "which understates the current source's term below freeze-out."
+        )
+    if thermal_resistance is not None:
+        if current is None:
+            raise InputError("self-heating needs the current: give --current as well.")
+        resistance = _size(thermal_resistance, "K/W", "thermal resistance")
+        terms["self_heating"] = resistance * current * np.abs(voltage)
+    return terms, tuple(assumptions)
 
-    current: float | None
-    reference: Accuracy
-    voltage: Accuracy
-    source: Accuracy
-    thermal_resistance: float | str | None
 
-    def terms(self, temperature: Array, voltage: Array, sensitivity: Array) -> dict[str, Array]:
-        """Each term [K] whose input was given."""
-        kelvin_per_volt, terms = np.abs(1 / sensitivity), {}
-        if self.reference is not None:
-            terms["reference"] = _standard(self.reference, temperature, "K", "reference")
-        if self.voltage is not None:
-            terms["voltmeter"] = _standard(self.voltage, voltage, "V", "voltage") * kelvin_per_volt
-        if (fraction := self._current_fraction()) is not None:
-            volts = fraction * _IDEALITY * thermal_voltage(temperature)
-            terms["current_source"] = volts * kelvin_per_volt
-        if self.thermal_resistance is not None:
-            if self.current is None:
-                raise InputError("self-heating needs the current: give --current as well.")
-            resistance = _size(self.thermal_resistance, "K/W", "thermal resistance")
-            terms["self_heating"] = resistance * self.current * np.abs(voltage)
-        return terms
-
-    def assumptions(self) -> tuple[str, ...]:
-        sentences = ["Uncertainties are one standard deviation, and add in quadrature."]
-        if any(_is_table(given) for given in (self.reference, self.voltage, self.source)):
-            sentences.append("An instrument's error lies anywhere within its data-sheet limits.")
-        if self.source is not None:
-            sentences.append(
-                f"The voltage follows the current as a junction of ideality {_IDEALITY:g} does, "
-                "which understates the current source's term below freeze-out."
-            )
-        return tuple(sentences)
-
-    def _current_fraction(self) -> float | None:
-        if self.source is None:
-            return None
-        if not _is_table(self.source):
-            fraction = _size(self.source, "", "current uncertainty")
-            if fraction > _WORST_SOURCE and "%" not in str(self.source):
-                raise InputError(
-                    f"a current uncertainty of {self.source} is a fraction, and means "
-                    f'{100 * fraction:g} %. Write it with its sign, like "0.05 %".'
-                )
-            return fraction
-        if self.current is None:
-            return None
-        amperes = _standard(self.source, np.array([self.current]), "A", "current")
-        return float(amperes[0] / self.current)
+def _current_fraction(source: Accuracy, current: float | None) -> float | None:
+    if _is_table(source):
+        return (
+            current and float(_standard(source, np.array([current]), "A", "current")[0]) / current
+        )
+    fraction = _size(source, "", "current uncertainty")
+    if fraction > _WORST_SOURCE and "%" not in str(source):
+        raise InputError(
+            f"a current uncertainty of {source} is a fraction, and means {100 * fraction:g} %. "
+            'Write it with its sign, like "0.05 %".'
+        )
+    return fraction
 
 
 def _is_table(given: Accuracy) -> bool:
@@ -88,7 +79,7 @@ def _is_table(given: Accuracy) -> bool:
 
 
 def _standard(given: Accuracy, reading: Array, unit: str, name: str) -> Array:
-    if isinstance(given, str) or not isinstance(given, Sequence):
+    if not _is_table(given):
         return np.full(len(reading), _size(given, unit, f"{name} uncertainty"))
     try:
         gain, offset = gain_and_offset(cast(DataSheet, given), reading, 1 + 1e-6)

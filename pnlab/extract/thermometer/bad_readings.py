@@ -18,10 +18,11 @@ from pnlab.extract.thermometer.binning import (
     resolution,
     scatter,
 )
-from pnlab.extract.thermometer.reading_noise import BLOCK, ReadingNoise
+from pnlab.extract.thermometer.reading_noise import BLOCK, ReadingNoise, local_variance
 from pnlab.fitting import noise
 
 _BURST = 9  # readings in the running median, which outvotes four bad rows in succession
+_SMALLEST_JUMP = 1e-3  # of the usual reading: the least noise, since rounded readings show none
 _GROSS = 0.05  # of the temperature. No noise or lag is this large
 _GROSS_SIGMAS = 30.0
 # Heating and cooling differ by the lag. A gross error is so many times this percentile of that gap.
@@ -54,9 +55,8 @@ def sensor_faults(temperature: Array) -> Mask:
 def jumps(values: Array) -> Mask:
     """Readings of one sensor that leave its course in time by many usual steps, and return."""
     departure = values - median_filter(values, _BURST, mode="mirror")
-    steps = np.abs(np.diff(values, prepend=values[1]))
-    usual = np.maximum(median_filter(steps, 3 * _BURST, mode="mirror"), np.median(steps))
-    variance = (2 * usual) ** 2 + (1e-3 * np.median(np.abs(values))) ** 2
+    floor = np.full(len(values), (_SMALLEST_JUMP * np.median(np.abs(values))) ** 2)
+    variance = local_variance(np.diff(values, prepend=values[1]), np.ones(len(values)), floor)
     return outliers(departure, variance, BLOCK)
 
 

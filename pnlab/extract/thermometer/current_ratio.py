@@ -69,7 +69,7 @@ def current_levels(current: Array) -> tuple[Array, Index]:
         level[group == number] = len(levels)
         levels.append(float(np.median(size[group == number])))
     steady = np.abs(size / np.append(levels, np.nan)[level] - 1) < _STEP - 1
-    if len(levels) > _MOST_LEVELS or steady.mean() < 1 - _RAREST:
+    if len(levels) > _MOST_LEVELS or steady.sum() < (1 - _RAREST) * len(size):
         return np.empty(0), np.full(len(current), -1)
     return np.array(levels), level
 

@@ -12,7 +12,7 @@ from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
 from pnlab.extract.thermometer.input_checks import constant_current
-from pnlab.extract.thermometer.screening import FEWEST_IN_A_LOG, ScreenedReadings, screen
+from pnlab.extract.thermometer.screening import FEWEST_IN_A_LOG, screen
 
 LOWEST_KELVIN = 60.0  # below this, tunnelling and freeze-out make n rise steeply
 _STRETCHES, _FEWEST = 8, 3  # ranges of temperature in the check, and readings for any check
@@ -36,32 +36,24 @@ class SteppedReadings:
     ) -> None:
         is_list = current is not None and np.ndim(current) > 0
         each = current if currents is None and is_list else currents
-        self._levels, self._ratio = np.empty(0), np.empty(0)
-        if each is not None:
-            each = np.abs(without_overflow(as_columns(current=each)[0]))
-            self._levels, level = current_levels(each)
+        amperes = np.empty(0) if each is None else as_columns(current=each)[0]
+        amperes = np.abs(without_overflow(amperes))
+        self._levels, level = current_levels(amperes)
         if len(self._levels) < 2:
-            if current is None and each is not None and np.any(each > 0):
-                current = float(np.median(each[each > 0]))
+            if current is None and np.any(amperes > 0):
+                current = float(np.median(amperes[amperes > 0]))
             self.current = constant_current(current)
-            self.readings: ScreenedReadings = screen(
-                temperature, voltage, flagged, time, skip_start
-            )
+            self.readings = screen(temperature, voltage, flagged, time, skip_start)
             return
         main = self._main_level(None if is_list else constant_current(current))
         self.current, rows = float(self._levels[main]), level == main
         flags = np.zeros(len(level)) if flagged is None else flagged
         kelvin, volts, flags, _ = as_columns(
-            temperature=temperature, voltage=voltage, flagged=flags, current=each
+            temperature=temperature, voltage=voltage, flagged=flags, current=amperes
         )
         seconds = None if time is None else as_columns(voltage=volts, time=time)[1]
-        self.readings = screen(
-            kelvin[rows],
-            volts[rows],
-            flags[rows],
-            seconds if seconds is None else seconds[rows],
-            skip_start,
-        )
+        own_time = None if seconds is None else seconds[rows]
+        self.readings = screen(kelvin[rows], volts[rows], flags[rows], own_time, skip_start)
         # A log's currents are neighbours in time; set points and separate passes only in T.
         cycled = np.count_nonzero(np.diff(level)) > len(level) / 4 and rows.sum() > FEWEST_IN_A_LOG
         position = seconds if cycled and seconds is not None else kelvin

@@ -9,8 +9,14 @@ import numpy as np
 from scipy.ndimage import label
 
 from pnlab.core.arrays import Array, Mask
+from pnlab.extract.thermometer.bad_readings import outliers
 from pnlab.extract.thermometer.binning import resolution, scatter
-from pnlab.extract.thermometer.smoothing_spline import FEW_POINTS, learn_noise, smooth
+from pnlab.extract.thermometer.smoothing_spline import (
+    FEW_POINTS,
+    CurvePoints,
+    learn_variances,
+    smooth,
+)
 from pnlab.fitting.selection import PENALTY
 
 _BOX = 6  # neighbouring points that share a noise level
@@ -18,29 +24,28 @@ _NOISIER = 10.0  # times the usual variance
 # A sound diode bends sharply around its knee [K], and as its voltage [V] nears zero.
 _KNEE, _LEVELS_OFF = (12.0, 35.0), 0.15
 _WIDEST_STEP = 0.25  # in ln T. Between sparser points any bend may be real
-# Standard deviations from the curve through the other points. Real curves bend at the cold end:
-# those of makers' sensors by up to 7.
-_WRONG_END = np.array([20.0, 3.0])
+# Real curves bend at the cold end: those of makers' sensors by up to 7 standard deviations.
+_COLD_END_WIDENING = 4.0
 _SMALLEST_WRONG_END = _SMALLEST_KINK = 0.02  # K
 _KINK_RATIO = 50  # times the roughness nearby
 
 
-def noisy_stretches(kelvin: Array, volts: Array, step: float, known: Array) -> list[Array]:
+def noisy_stretches(points: CurvePoints) -> list[Array]:
     """The stretches that are better fitted as noise: each point's variance [K²], or 0 outside."""
-    if not (judged := _judged(kelvin, volts)).any():
+    kelvin, volts, _, given = points
+    if not (judged := _judged(points)).any():
         return []
     count = len(kelvin)
     number = np.arange(count) * (count // _BOX) // count
     boxes = (number == np.unique(number[judged])[:, None]) & judged
 
-    given, known = known, known.copy()
-    known[[0, -1]] += judged[[0, -1]] * kelvin[[0, -1]] ** 2  # `wrong_ends` judges those
+    ignored = _without_ends(points)  # `wrong_ends` judges those
 
     def fit(*groups: Mask) -> tuple[float, Array, Array]:
-        return learn_noise(kelvin, volts, step, known, np.vstack([np.empty((0, count)), *groups]))
+        variance, solution, sources = learn_variances(ignored, np.reshape(groups, (-1, count)))
+        return solution.cost, sources, variance[:count]
 
-    _, sources, usual = fit(boxes)
-    total = sources @ boxes + usual
+    _, sources, total = fit(*boxes)
     slope = np.gradient(kelvin) / np.minimum(np.gradient(volts), -1e-12)
     typical = np.maximum(np.median(total), np.median(total / slope**2) * slope**2)
     runs, found = label(sources @ boxes > _NOISIER * np.maximum(typical, given))
@@ -64,23 +69,30 @@ def noisy_stretches(kelvin: Array, volts: Array, step: float, known: Array) -> l
     return [own * group for group, own in zip(groups, sources, strict=True)]
 
 
-def wrong_ends(kelvin: Array, volts: Array, step: float, known: Array) -> Array:
+def wrong_ends(points: CurvePoints) -> Array:
     """For each end point that the others contradict, by how much [K]. Zero for all other points."""
-    miss, ends = np.zeros(len(kelvin)), np.array([0, -1])
-    if not (judged := _judged(kelvin, volts)[ends]).any():
-        return miss
-    ignored = known.copy()
-    ignored[ends[judged]] = kelvin[ends[judged]] ** 2
-    fit = smooth(kelvin, volts, step, known=ignored)
-    residual = kelvin[ends] - fit.spline.temperature(volts[ends])
-    noise = np.maximum(fit.variance[[1, len(kelvin) - 2]], known[ends]) ** 0.5
-    limit = _WRONG_END * np.hypot(fit.uncertainty(volts[ends]), noise)
-    miss[ends] = residual * (judged & (np.abs(residual) > np.maximum(limit, _SMALLEST_WRONG_END)))
-    return miss
+    count, ends = len(points.voltage), np.array([0, -1])
+    residual, variance = np.zeros(count), np.ones(count)
+    if not (judged := _judged(points)[ends]).any():
+        return residual
+    fit, volts = smooth(_without_ends(points)), points.voltage[ends]
+    residual[ends] = judged * (points.temperature[ends] - fit.spline.temperature(volts))
+    noise = np.maximum(fit.variance[[1, count - 2]], points.known[ends])
+    variance[ends] = (fit.posterior(volts) ** 2 + noise) * [_COLD_END_WIDENING**2, 1]
+    is_large = np.abs(residual) > _SMALLEST_WRONG_END
+    return np.asarray(residual * (outliers(residual, variance, count) & is_large))
 
 
-def _judged(kelvin: Array, volts: Array) -> Mask:
+def _without_ends(points: CurvePoints) -> CurvePoints:
+    """With next to no weight on an end that can be judged."""
+    known, ends = points.known.copy(), [0, -1]
+    known[ends] += _judged(points)[ends] * points.temperature[ends] ** 2
+    return points._replace(known=known)
+
+
+def _judged(points: CurvePoints) -> Mask:
     """The points at which the curve is known to be smooth on the scale of their spacing."""
+    kelvin, volts, *_ = points
     gaps = np.diff(np.log(kelvin))
     dense = np.maximum(np.append(gaps, 0), np.append(0, gaps)) < _WIDEST_STEP
     off_knee = (kelvin < _KNEE[0]) | (kelvin > _KNEE[1])

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from pnlab.extract.thermometer.binning import means, medians
 from pnlab.extract.thermometer.curve import Spline, ThermometerCurve, model_curves, voltage_at
 from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
 from pnlab.extract.thermometer.reading_noise import ReadingNoise, local_variance, reading_noise
-from pnlab.extract.thermometer.smoothing_spline import SplineFit, smooth
+from pnlab.extract.thermometer.smoothing_spline import CurvePoints, SplineFit, smooth
 from pnlab.fitting.problem import Index
 
 OUTLIER, _BUILDING_UP = "outlier", "while the lag builds up"
@@ -27,21 +27,13 @@ _BUILD_UP = 180.0  # s, in which a lag builds up at the start of a ramp
 _BUILD_UP_SHARE = {True: 0.1, False: 0.25}  # the most of a log's time, and of a short ramp's
 # A short ramp has so many readings over so many kelvin, with no time [s] to settle between them.
 _FEWEST_IN_A_RAMP, _SHORTEST_RAMP, _SETTLING = 16, 1.0, 30.0
-_FEWEST_FOR_NOISE = 8  # readings
 _LEAST_PRECISE = 100.0  # times the usual variance. Such a point's roughness is no kink
 _NO_VOLTAGE = 0.02  # of the usual voltage. With less, the source was off
 _END_DISTRUST = 3.0  # a wrong end's standard deviation, in its distance from the curve
 _log = logging.getLogger(__name__)
 
-
-class _Points(NamedTuple):
-    """Each kept reading's point and weight, and each point's temperature, voltage and variance."""
-
-    point: Index
-    weight: Array
-    kelvin: Array
-    volts: Array
-    known: Array
+# The point and the weight of each reading that is kept, and the points.
+_Pooled = tuple[Index, Array, CurvePoints]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,9 +52,6 @@ class ScreenedReadings:
     """Of that lag, and its standard error [s]."""
     point: Index
     """For each reading its point in `fit`, or -1 if it is left out."""
-    resolution: float
-    known_variance: Array
-    """Of each point [K²], beside what the spline learns."""
     lag_error: Array | None
     """The standard uncertainty [K] that the lag leaves in each point, if it can be told."""
     extra_error: Array
@@ -82,7 +71,7 @@ class ScreenedReadings:
         most = _MOST_EXTENSION * np.ptp(ends)
         low, high = ends + np.clip(1.05 * short / curve.slope(ends), [-most, 0], [0, most])
         if np.any(curve.slope(np.linspace(low, high, 2000)) >= 0):  # it turns beyond its points
-            low, high = self.fit.voltage.min(), self.fit.voltage.max()
+            low, high = self.fit.points.voltage.min(), self.fit.points.voltage.max()
         return float(low), float(high)
 
     def curves(self, curve: ThermometerCurve) -> dict[str, Any]:
@@ -136,12 +125,13 @@ def screen(
     if work.is_log:
         work.drop(OUTLIER, bad_readings.bursts(work.t, work.v))
         work.measure_lag(skip_start)
-    point, kelvin, volts = work.median_points()
     judge = bad_readings.reversals if work.is_log else bad_readings.spikes
-    while (bad := judge(kelvin, volts)).any():  # large faults hide the smaller ones beside them
+    while True:  # large faults hide the smaller ones beside them
+        point, (kelvin, volts, step, _) = work.median_points()
+        if not (bad := judge(kelvin, volts)).any():
+            break
         work.drop(OUTLIER, bad[point])
-        point, kelvin, volts = work.median_points()
-    input_checks.refuse_no_fall(kelvin, volts, binning.resolution(work.v))
+    input_checks.refuse_no_fall(kelvin, volts, step)
     work.warnings += filter(None, [input_checks.unit_warning(kelvin, volts)])
     if not work.is_log:
         work.measure_lag(skip_start)
@@ -166,6 +156,7 @@ class _Screening:
         self.rates: Array | None = None  # [K/s], of a ramp that cannot show its lag
         self.lag_errors = np.zeros((2, len(self.voltage)))
         self.is_log = self.in_order = False
+        self.step = 0.0  # V, to which the voltages were rounded
 
     @property
     def t(self) -> Array:
@@ -224,6 +215,7 @@ class _Screening:
                 held = bad_readings.held_at_limit(sign * self.t, self.v)
                 self.drop("at the reference's limit", held)
         input_checks.refuse_no_range(self.t, self.v)
+        self.step = binning.resolution(self.v)
 
     def measure_lag(self, skip_start: bool = False) -> None:
         time = None if self.time is None else self.time[self.kept]
@@ -248,13 +240,15 @@ class _Screening:
         is_long = len(time) >= _FEWEST_IN_A_RAMP and np.ptp(self.t) > _SHORTEST_RAMP
         return bool(is_long and np.diff(time).max() < _SETTLING)
 
-    def median_points(self) -> tuple[Index, Array, Array]:
+    def median_points(self) -> tuple[Index, CurvePoints]:
+        """The number of each reading's point, and the points."""
         t, v = self.t - self.shift[self.kept], self.v
         point = binning.pool_log(t, v) if self.is_log else binning.pool(t)
-        return point, medians(t, point), medians(v, point)
+        known = np.zeros(point.max() + 1)
+        return point, CurvePoints(medians(t, point), medians(v, point), self.step, known)
 
-    def _drop_off_curve(self, pilot: Spline, step: float, judged: Mask | bool = True) -> None:
-        found = reading_noise(self.t, self.v, pilot, step)
+    def _drop_off_curve(self, pilot: Spline, judged: Mask | bool = True) -> None:
+        found = reading_noise(self.t, self.v, pilot, self.step)
         lag = self.shift[self.kept], self.lag_errors[1, self.kept]
         self.drop(OUTLIER, bad_readings.off_curve(self.t, found, *lag) & judged)
 
@@ -264,33 +258,24 @@ class _Screening:
         residual = self.t - self.shift[self.kept] - pilot.extended(self.v)[0]
         return pilot.extended(volts)[0] + means(residual, point, weight), volts
 
-    def _table_points(self, step: float) -> _Points:
+    def _table_points(self) -> _Pooled:
         """Equal weights. Only repeats at one temperature can outvote a reading."""
-        point, kelvin, volts = self.median_points()
-        if len(volts) == len(point) or len(point) < _FEWEST_FOR_NOISE:
-            kelvin, volts = means(self.t - self.shift[self.kept], point), means(self.v, point)
-        else:
-            pilot = smooth(kelvin, volts, step).spline
+        point, points = self.median_points()
+        if len(points.voltage) < len(point) >= 2 * binning.WINDOW:
+            pilot = smooth(points).spline
             self.kept = self.kept[np.argsort(point, kind="stable")]
-            self._drop_off_curve(pilot, step, np.bincount(point)[np.sort(point)] >= 3)
-            point = self.median_points()[0]
+            self._drop_off_curve(pilot, np.bincount(point)[np.sort(point)] >= 3)
+            point, points = self.median_points()
             kelvin, volts = self._means(point, np.ones(len(point)), pilot)
-        return _Points(point, np.ones(len(point)), kelvin, volts, np.zeros(len(volts)))
+        else:
+            kelvin, volts = means(self.t - self.shift[self.kept], point), means(self.v, point)
+        return point, np.ones(len(point)), points._replace(temperature=kelvin, voltage=volts)
 
-    def _log_points(self, step: float, suspects: Index) -> _Points:
-        """Weights by each reading's noise. The `suspects` are judged again by a second curve."""
-        _, kelvin, volts = self.median_points()
-        first, _ = self._weighted(smooth(kelvin, volts, step).spline, step)
-        self.readmit(suspects)
-        pilot = smooth(first.kelvin, first.volts, 0.0, known=first.known).spline
-        points, found = self._weighted(pilot, step)
-        self.warnings += notices.noisy_rows(self.t, found)
-        return points
-
-    def _weighted(self, pilot: Spline, step: float) -> tuple[_Points, ReadingNoise]:
-        self._drop_off_curve(pilot, step)
+    def _log_points(self, pilot: Spline) -> tuple[_Pooled, ReadingNoise]:
+        """Weights by each reading's noise about the `pilot` curve."""
+        self._drop_off_curve(pilot)
         self.measure_lag()
-        found, point = reading_noise(self.t, self.v, pilot, step), self.median_points()[0]
+        found, point = reading_noise(self.t, self.v, pilot, self.step), self.median_points()[0]
         residual, doubt = found.offset - self.shift[self.kept], self.lag_errors[1, self.kept] ** 2
         # The scatter within a point also holds noise that is too slow for neighbours to show.
         within = residual - medians(residual, point)[point]
@@ -298,20 +283,28 @@ class _Screening:
         weight = 1 / (np.maximum(found.variance, total) + doubt * np.bincount(point)[point])
         kelvin, volts = self._means(point, weight, pilot)
         # Rounding averages out only where the voltage moves.
-        steady = means((self.v - volts[point]) ** 2, point, weight) < step**2 / 4
-        rounding = steady * (step * means(found.slope, point)) ** 2 / 12
+        steady = means((self.v - volts[point]) ** 2, point, weight) < self.step**2 / 4
+        rounding = steady * (self.step * means(found.slope, point)) ** 2 / 12
         known = 1 / np.bincount(point, weight) + rounding
-        return _Points(point, weight, kelvin, volts, known), found
+        return (point, weight, CurvePoints(kelvin, volts, 0.0, known)), found
+
+    def _pooled(self, suspects: Index) -> _Pooled:
+        """In a log, the `suspects` are judged again by a second curve."""
+        points = self.median_points()[1]
+        if not self.is_log or len(points.voltage) == len(self.kept):
+            return self._table_points()
+        (*_, points), _ = self._log_points(smooth(points).spline)
+        self.readmit(suspects)
+        pooled, found = self._log_points(smooth(points).spline)
+        self.warnings += notices.noisy_rows(self.t, found)
+        return pooled
 
     def finish(self, suspects: Index) -> ScreenedReadings:
-        step = binning.resolution(self.v)
-        is_dense = self.is_log and self.median_points()[0].max() + 1 < len(self.kept)
-        points = self._log_points(step, suspects) if is_dense else self._table_points(step)
-        point, weight, kelvin, volts, known = points
-        step *= not known.any()  # the rounding is then part of what is known
-        stretches = noisy_stretches(kelvin, volts, step, known)
+        point, weight, points = self._pooled(suspects)
+        kelvin, volts, _, known = points
+        stretches = noisy_stretches(points)
         scatter = sum(stretches, np.zeros(len(volts)))
-        miss = wrong_ends(kelvin, volts, step, known + scatter)
+        miss = wrong_ends(points._replace(known=known + scatter))
         known = known + scatter + (_END_DISTRUST * miss) ** 2
         self.warnings += map(notices.wrong_end, kelvin[miss != 0], miss[miss != 0])
         for variance in stretches:
@@ -321,7 +314,7 @@ class _Screening:
             self.warnings.append(notices.kink(*between))
         if OUTLIER in self.left_out:
             self.warnings.append(notices.outliers(self.temperature[self.left_out[OUTLIER]]))
-        fit, lag = smooth(kelvin, volts, step, known=known), self.lag
+        fit, lag = smooth(points._replace(known=known)), self.lag
         if lag:
             self.warnings[:0] = notices.lag(lag, self.time is not None, self.is_log)
         elif self.rates is not None:
@@ -336,8 +329,6 @@ class _Screening:
             lag_shift=self.shift,
             time_constant=(lag.constant, lag.stderr) if lag and self.time is not None else None,
             point=numbers,
-            resolution=step,
-            known_variance=known,
             lag_error=self._lag_error(fit.spline, point, weight),
             extra_error=np.sqrt(miss**2 / 4 + scatter * (not self.is_log)),
             fit=fit,

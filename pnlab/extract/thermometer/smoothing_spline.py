@@ -6,7 +6,8 @@ of T(V) is taken as white noise of unknown local strength. That strength and the
 readings are learnt together: each is a sum of squares over its degrees of freedom.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -19,15 +20,24 @@ DEGREES = (4, 3, 5)  # the usual best first
 _MAX_INTERVALS = 200
 FEW_POINTS = 16
 _ROUNDS = 20
-_CONVERGED = 0.02
 # The local strength is averaged over this many of the curve's degrees of freedom to each side.
 _BANDWIDTH = 2.5
 # How much -2·log(evidence) may rise before the points rule a noise level out.
 _RULED_OUT = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class _SplineSolution:
+class CurvePoints(NamedTuple):
+    """What a spline is fitted to."""
+
+    temperature: Array
+    voltage: Array
+    resolution: float
+    """To which the voltages were rounded [V]."""
+    known: Array
+    """The variance [K²] that each point has beside the noise that is learnt here."""
+
+
+class _SplineSolution(NamedTuple):
     coefficients: Array
     root: Array
     """Upper triangular R, where (RᵀR)⁻¹ is the covariance of the coefficients."""
@@ -41,56 +51,47 @@ class _SplineSolution:
 
 @dataclass(frozen=True, eq=False)
 class SplineFit:
-    """A spline, and the points [K, V] that it was fitted to."""
+    """A spline, and the points that it was fitted to."""
 
     spline: Spline
-    temperature: Array
-    voltage: Array
+    points: CurvePoints
     variance: Array
     """Of each point [K²], then of each row of the roughness."""
 
+    def posterior(self, voltage: Array) -> Array:
+        """Standard deviation [K] of the curve, with the noise and the roughness as learnt."""
+        knots, degree = self.spline.knots, self.spline.degree
+        rows = _rows(self.points.voltage, knots, degree)
+        root = _solve(rows, self.points.temperature, self.variance).root
+        spread = solve_triangular(root, _basis(voltage, knots, degree).T, trans="T")
+        return np.asarray(np.linalg.norm(spread, axis=0))
+
     def uncertainty(self, voltage: Array) -> Array:
-        """Standard uncertainty [K] of the curve: noise, and interpolation error.
+        """The `posterior` [K] with as much noise as the points do not rule out.
 
         A spline can follow few points exactly, which does not show that they have no noise.
-        So this takes as much noise as they do not rule out.
         """
-        knots, degree = self.spline.knots, self.spline.degree
-        rows = _rows(self.voltage, knots, degree)
-        count, ceiling = len(self.voltage), _noise_ceiling(self.temperature)
-        best = _solve(rows, self.temperature, self.variance)
-        basis, slope = _basis(voltage, knots, degree), self.spline.slope(self.voltage)
+        kelvin, volts, *_ = self.points
+        rows, count = _rows(volts, self.spline.knots, self.spline.degree), len(volts)
+        most, slope = _solve(rows, kelvin, self.variance).cost + _RULED_OUT, self.spline.slope(volts)
         spreads = []
         for shape in (np.ones(count), (slope / np.abs(slope).max()) ** 2):  # in kelvin, in volts
-            allowed, variance = best, self.variance.copy()
+            allowed = self.variance
             for extra in np.min(self.variance[:count] / shape) / 8 * 1.5 ** np.arange(80):
-                variance[:count] = np.minimum(self.variance[:count] + extra * shape, ceiling)
-                trial = _solve(rows, self.temperature, variance)
-                if trial.cost > best.cost + _RULED_OUT:
+                noise = np.minimum(self.variance[:count] + extra * shape, _noise_ceiling(kelvin))
+                if _solve(rows, kelvin, trial := np.append(noise, allowed[count:])).cost > most:
                     break
                 allowed = trial
-            spreads.append(solve_triangular(allowed.root, basis.T, trans="T"))
-        return np.asarray(np.linalg.norm(spreads, axis=1).max(axis=0))
+            spreads.append(replace(self, variance=allowed).posterior(voltage))
+        return np.asarray(np.max(spreads, axis=0))
 
 
-def smooth(
-    temperature: Array,
-    voltage: Array,
-    resolution: float,
-    degree: int = DEGREES[0],
-    known: Array | float = 0.0,
-) -> SplineFit:
-    """The spline through points whose voltages were rounded to `resolution` [V].
-
-    `known` is the variance [K²] that each point has beside the noise that is learnt here.
-    It takes `degree` - 1 points; with fewer, the degree is lowered.
-    """
+def smooth(points: CurvePoints, degree: int = DEGREES[0]) -> SplineFit:
+    """The spline through the points. It takes `degree` - 1; with fewer, the degree is lowered."""
+    temperature, voltage, *_ = points
     degree = min(degree, len(np.unique(voltage)) + 1)
     knots = _knots(voltage, degree)
-    no_shapes = np.empty((0, len(voltage)))
-    variance, solution, _ = _learn(
-        temperature, voltage, resolution, knots, degree, known, no_shapes
-    )
+    variance, solution, _ = learn_variances(points, np.empty((0, len(voltage))), degree)
     coefficients, count = solution.coefficients, len(voltage)
     if np.any(np.diff(coefficients) >= 0):
         rows = _rows(voltage, knots, degree)
@@ -110,33 +111,18 @@ def smooth(
             solution = _solve(rows, temperature, flexible)
         # The uncertainty grows only as far as the curve did bend.
         variance[count:] = np.maximum(variance[count:], (rows[count:] @ coefficients) ** 2)
-    return SplineFit(Spline(knots, coefficients, degree), temperature, voltage, variance)
+    return SplineFit(Spline(knots, coefficients, degree), points, variance)
 
 
-def learn_noise(
-    temperature: Array, voltage: Array, resolution: float, known: Array, shapes: Array
-) -> tuple[float, Array, Array]:
-    """-2·log(evidence) with a further source of noise for each row of `shapes`.
-
-    Also each such source's variance [K²], and each point's variance without them.
-    """
-    knots = _knots(voltage, DEGREES[0])
-    variance, solution, sources = _learn(
-        temperature, voltage, resolution, knots, DEGREES[0], known, shapes
-    )
-    return solution.cost, sources, np.maximum(variance[: len(voltage)] - sources @ shapes, 1e-30)
-
-
-def _learn(
-    temperature: Array,
-    voltage: Array,
-    resolution: float,
-    knots: Array,
-    degree: int,
-    known: Array | float,
-    shapes: Array,
+def learn_variances(
+    points: CurvePoints, shapes: Array, degree: int = DEGREES[0]
 ) -> tuple[Array, _SplineSolution, Array]:
-    """The variance of each row, the solution under it, and the variance for each of `shapes`."""
+    """The variance of each row, the solution under it, and the variance for each of `shapes`.
+
+    Each row of `shapes` is a further source of noise among the points.
+    """
+    temperature, voltage, resolution, known = points
+    knots = _knots(voltage, degree)
     rows = _rows(voltage, knots, degree)
     slopes = _basis(voltage, knots[1:-1], degree - 1) @ _differentiate(knots, degree)
     count, kelvins, volts = len(voltage), np.ptp(temperature), np.ptp(voltage)
@@ -147,15 +133,13 @@ def _learn(
     noise = np.maximum(floor, (3e-3 * np.array([volts, kelvins])) ** 2)
     floor, noise = (np.pad(each, (0, len(shapes)), "edge") for each in (floor, noise))
     strength = np.full(len(rows) - count, kelvins**2 * 3.0 ** (2 * degree - 3))
-    slope, previous = np.full(count, kelvins / volts), np.inf
+    slope = np.full(count, kelvins / volts)
     for _ in range(_ROUNDS):
         parts = np.vstack([slope**2, np.ones(count), shapes]) * noise[:, None]
         of_points = np.minimum(parts.sum(axis=0), _noise_ceiling(temperature)) + known
         variance = np.concatenate([of_points, strength])
         found = _solve(rows, temperature, variance)
-        if abs(found.cost - previous) < _CONVERGED:
-            break
-        share, previous = parts / (parts.sum(axis=0) + known), found.cost
+        share = parts / (parts.sum(axis=0) + known)
         misfit = share @ (found.squares / variance)[:count]
         noise = np.maximum(noise * misfit / (share @ found.freedom[:count]), floor)
         strength = _local_variance(found.squares[count:], found.freedom[count:])

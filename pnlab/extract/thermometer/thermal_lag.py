@@ -16,13 +16,15 @@ from scipy.linalg import solve_banded
 from scipy.ndimage import uniform_filter1d
 
 from pnlab.core.arrays import Array
+from pnlab.extract.thermometer.reading_noise import BLOCK
 from pnlab.fitting.problem import Index
 from pnlab.fitting.selection import PENALTY
 
 _GROUP, _MOST_GROUPS = 16, 120  # readings in a group at least, to spare a cubic's four terms
 _STRETCHES = 6  # ranges of temperature that may each have a time constant of their own
 _ROUNDS = 8
-_GRID, _CELLS = 200, 1000  # over the range of voltage
+# Over the range of voltage: a grid too coarse to resolve a dwell, and cells that each hold one.
+_GRID, _CELLS = 200, 1000
 _DENSEST = 2.0  # times the usual number of readings in a cell
 _GOLDEN = 0.6180339887  # its multiples spread evenly, whatever period the log has
 _RATE_NOISE, _WIDEST_WINDOW = 0.15, 0.02  # as shares of the rate, and of the log
@@ -30,7 +32,7 @@ _FEWEST_READINGS = 8
 _LEAST_CONTRAST = 0.05  # of the rate. A smooth ramp in one direction has less
 _IDENTIFIED = 4.0  # standard deviations by which the two sensors' rates must agree
 _START = 6.0  # time constants after which the state at the first reading no longer matters
-_CORNER = 5.0  # times the usual change of rate, which is noise
+_CORNER = 5.0  # times the usual bend between two readings, which is noise
 _GAP_POINTS = 41  # over which the gap between heating and cooling is averaged
 _TURN = 0.1  # of the range. A smaller return is no change of direction
 _MOST_RESTARTS = 0.1  # of a clock's steps. With more, the rows are not in the order taken
@@ -203,7 +205,7 @@ def ramp_rate(time: Array, values: Array) -> tuple[Array, float]:
 
 
 def _rough_temperature(temperature: Array, voltage: Array) -> Array:
-    """The diode's temperature by matching quantiles, on a grid too coarse to resolve a dwell."""
+    """The diode's temperature by matching quantiles, on a coarse grid."""
     volts, kelvin = np.sort(voltage), np.sort(temperature)[::-1]
     grid = np.linspace(volts[0], volts[-1], _GRID)
     return np.interp(voltage, grid, np.interp(grid, volts, kelvin))
@@ -257,23 +259,38 @@ def _by_stretch(
 def _first_order(
     time: Array, temperature: Array, voltage: Array, constant: float
 ) -> tuple[Array, Array]:
-    """Tref − Td, exact for a reference that is straight between readings, and its error."""
+    """Tref − Td, and its error from corners and from the state at the first reading."""
     if constant < 0:  # the reference is the slower sensor, and the equation needs no solving
         reach = max(int(-constant / np.median(np.diff(time))), 1)
         return constant * _slope(time, temperature, reach), np.zeros(len(time))
     if constant == 0:
         return np.zeros(len(time)), np.zeros(len(time))
-    steps = np.diff(time) / constant
-    decay, driven = np.exp(-steps), -np.expm1(-steps) / steps * np.diff(temperature)
-    bands = np.vstack([np.ones(len(time)), np.append(-decay, 0.0)])
-    # Where the rate changes at once, the reference is not straight between the two readings.
-    turn = np.abs(np.diff(np.diff(temperature) / np.diff(time)))
-    turn = np.pad(np.where(turn > _CORNER * uniform_filter1d(turn, 49), turn, 0.0), 1)
-    corner = (turn[:-1] + turn[1:]) * np.diff(time) / 8 * (1 - decay)
-    inputs = np.pad(np.column_stack([driven, corner]), ((1, 0), (0, 0)))
+    steps, rate = np.diff(time) / constant, np.diff(temperature) / np.diff(time)
+    # A rate that lies between the one before and the one after hides a corner from one to the
+    # other. `since` is the share of the interval that follows the corner.
+    before, after = np.append(rate[0], rate[:-1]), np.append(rate[1:], rate[-1])
+    has_corner = (rate - before) * (after - rate) > 0
+    since = np.divide(rate - before, after - before, out=np.zeros(len(rate)), where=has_corner)
+    straight = -constant * rate * np.expm1(-steps)
+    bend = constant * (after - before) * (since * np.expm1(-steps) - np.expm1(-since * steps))
+    # A smooth turn bends a third as much. A real corner is rounded, so half its bend is in doubt.
+    is_sharp = np.abs(bend) > _CORNER * uniform_filter1d(np.abs(bend), BLOCK)
+    bend, doubt = np.where(is_sharp, bend, bend / 3), is_sharp * np.abs(bend) / 2
+    bands = np.vstack([np.ones(len(time)), np.append(-np.exp(-steps), 0.0)])
+    inputs = np.pad(np.column_stack([straight + bend, doubt]), ((1, 0), (0, 0)))
     shift, error = solve_banded((1, 0), bands, inputs, check_finite=False).T
 
-    # A log may begin at rest or on a ramp. The first readings' curve in voltage tells which.
+    start, start_error = _start(time, temperature, voltage, constant, shift)
+    return shift + start, np.hypot(error, start_error)
+
+
+def _start(
+    time: Array, temperature: Array, voltage: Array, constant: float, shift: Array
+) -> tuple[Array, Array]:
+    """What the state at the first reading adds to `shift`, and the error of that.
+
+    A log may begin at rest or on a ramp. The first readings' curve in voltage tells which.
+    """
     memory = np.exp(-np.minimum((time - time[0]) / constant, 50.0))
     first = slice(max(int(np.searchsorted(time, time[0] + _START * constant)), _FEWEST_READINGS))
     one = max(int(np.searchsorted(time[:-1], time[0] + constant)), 1)
@@ -288,7 +305,7 @@ def _first_order(
     prior = (on_ramp / 2) ** 2 + 1e-18
     variance = 1 / (information / (scatter + 1e-18) + 1 / prior)
     start = variance * (pattern @ seen / (scatter + 1e-18) + on_ramp / 2 / prior)
-    return shift + start * memory, np.hypot(error, variance**0.5 * memory)
+    return start * memory, variance**0.5 * memory
 
 
 def remaining_gap(temperature: Array, residual: Array, weight: Array, point: Index) -> Array:

@@ -17,6 +17,7 @@ from pnlab.extract.thermometer.curve import Spline
 from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
 from pnlab.extract.thermometer.reading_noise import ReadingNoise
 from pnlab.extract.thermometer.screening import screen
+from pnlab.extract.thermometer.smoothing_spline import CurvePoints
 from tests.extract.thermometer.sensors import measured, silicon
 
 
@@ -302,14 +303,14 @@ def test_an_end_is_wrong_by_20_mk_at_least_and_near_its_neighbour(last, off, fou
     kelvin = np.append(np.linspace(200, 300, 20), last)
     volts = 1.1 - 2e-3 * kelvin
     volts[-1] -= 2e-3 * off
-    assert bool(wrong_ends(kelvin, volts, 1e-6, np.zeros(21))[-1]) == found
+    assert bool(wrong_ends(CurvePoints(kelvin, volts, 1e-6, np.zeros(21)))[-1]) == found
 
 
 @pytest.mark.parametrize(("factor", "found"), [(2, False), (6, True)])
 def test_a_stretch_is_noisy_at_ten_times_the_usual_variance(factor, found):
     kelvin, volts = measured(silicon, np.linspace(100, 300, 60), 0, 0.01)
     kelvin[24:42] += np.random.default_rng(1).normal(0, 0.01 * factor, 18)
-    assert bool(noisy_stretches(kelvin, volts, 0, np.zeros(60))) == found
+    assert bool(noisy_stretches(CurvePoints(kelvin, volts, 0, np.zeros(60)))) == found
 
 
 @pytest.mark.parametrize(("share", "is_off"), [(0.015, True), (0.03, False)])
