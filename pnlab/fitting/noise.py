@@ -126,14 +126,22 @@ def smoothness(standardised: Array, judged: Mask, fitted: Array) -> Array:
     return sigmas
 
 
+def outlier_limit(count: Array, freedom: Array) -> Array:
+    """The squared residual, in variances, that one of `count` readings passes once in a thousand.
+
+    It is higher where the variance is learnt from few degrees of `freedom`.
+    """
+    freedom = np.maximum(freedom, 4.0)
+    limit: Array = freedom * np.expm1((2 * np.log(count) + 10.5) / freedom)
+    return limit
+
+
 def outliers(residual: Array, noise: Array, misfit: Array, count: Array, freedom: Array) -> Mask:
     """The readings that stray far from the fit, and as far from their neighbours' residuals.
 
-    `noise` and `misfit` are variances, and each row has `count` readings. The limit is what noise
-    passes in one sweep of a thousand: wider where it is learnt from few degrees of `freedom`.
+    `noise` and `misfit` are variances, and each row has `count` readings and so much `freedom`.
     """
-    freedom = np.maximum(freedom, 4.0)
-    limit = freedom * np.expm1((2 * np.log(count) + 10.5) / freedom)
+    limit = outlier_limit(count, freedom)
     limit = np.where(count < _FEWEST_FOR_OUTLIERS, np.inf, limit)[:, None] * noise
     square = residual * residual
     far: Mask = (square > limit) & (square > 2 * misfit)

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.ndimage import label
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.extract.thermometer.bad_readings import outliers
 from pnlab.extract.thermometer.binning import resolution, scatter
 from pnlab.extract.thermometer.smoothing_spline import (
     FEW_POINTS,
@@ -17,6 +16,7 @@ from pnlab.extract.thermometer.smoothing_spline import (
     learn_variances,
     smooth,
 )
+from pnlab.fitting.noise import outlier_limit
 from pnlab.fitting.selection import PENALTY
 
 _BOX = 6  # neighbouring points that share a noise level
@@ -25,7 +25,7 @@ _NOISIER = 10.0  # times the usual variance
 _KNEE, _LEVELS_OFF = (12.0, 35.0), 0.15
 _WIDEST_STEP = 0.25  # in ln T. Between sparser points any bend may be real
 # Real curves bend at the cold end: those of makers' sensors by up to 7 standard deviations.
-_COLD_END_WIDENING = 4.0
+_COLD_END_WIDENING = 6.0
 _SMALLEST_WRONG_END = _SMALLEST_KINK = 0.02  # K
 _KINK_RATIO = 50  # times the roughness nearby
 
@@ -71,16 +71,20 @@ def noisy_stretches(points: CurvePoints) -> list[Array]:
 
 def wrong_ends(points: CurvePoints) -> Array:
     """For each end point that the others contradict, by how much [K]. Zero for all other points."""
-    count, ends = len(points.voltage), np.array([0, -1])
-    residual, variance = np.zeros(count), np.ones(count)
+    miss, ends = np.zeros(count := len(points.voltage)), np.array([0, -1])
     if not (judged := _judged(points)[ends]).any():
-        return residual
+        return miss
     fit, volts = smooth(_without_ends(points)), points.voltage[ends]
-    residual[ends] = judged * (points.temperature[ends] - fit.spline.temperature(volts))
-    noise = np.maximum(fit.variance[[1, count - 2]], points.known[ends])
-    variance[ends] = (fit.posterior(volts) ** 2 + noise) * [_COLD_END_WIDENING**2, 1]
-    is_large = np.abs(residual) > _SMALLEST_WRONG_END
-    return np.asarray(residual * (outliers(residual, variance, count) & is_large))
+    residual = points.temperature[ends] - fit.spline.temperature(volts)
+    variance = fit.posterior(volts) ** 2 + np.maximum(
+        fit.variance[[1, count - 2]], points.known[ends]
+    )
+    limit = np.sqrt(outlier_limit(np.ones(2), np.full(2, count)) * variance) * [
+        _COLD_END_WIDENING,
+        1,
+    ]
+    miss[ends] = residual * (judged & (np.abs(residual) > np.maximum(limit, _SMALLEST_WRONG_END)))
+    return miss
 
 
 def _without_ends(points: CurvePoints) -> CurvePoints:

@@ -73,7 +73,10 @@ class SplineFit:
         """
         kelvin, volts, *_ = self.points
         rows, count = _rows(volts, self.spline.knots, self.spline.degree), len(volts)
-        most, slope = _solve(rows, kelvin, self.variance).cost + _RULED_OUT, self.spline.slope(volts)
+        most, slope = (
+            _solve(rows, kelvin, self.variance).cost + _RULED_OUT,
+            self.spline.slope(volts),
+        )
         spreads = []
         for shape in (np.ones(count), (slope / np.abs(slope).max()) ** 2):  # in kelvin, in volts
             allowed = self.variance
