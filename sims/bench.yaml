@@ -89,6 +89,7 @@ devices:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2450,SIM2450,1.7.3c"}
     twin:
       class: "keithley2450:Keithley2450Twin"
+      tsp_link: yes
       role: smu
       voltage_ranges: [0.02, 0.2, 2, 20, 200]
       current_ranges: [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]
@@ -115,6 +116,7 @@ devices:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2602B, SIM2602, 3.0.0"}
     twin:
       class: "keithley2600:Keithley2600Twin"
+      tsp_link: yes
       role: smu
       voltage_ranges: [0.1, 1, 6, 40]
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 3]
@@ -131,6 +133,7 @@ devices:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2612B, SIM2612, 3.0.0"}
     twin:
       class: "keithley2600:Keithley2600Twin"
+      tsp_link: yes
       role: smu
       voltage_ranges: *to-200-volts
       current_ranges: [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 1.5]
@@ -351,6 +354,7 @@ devices:
       - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL DMM6500,SIM6500,1.7.3c"}
     twin:
       class: "dmm6500:Dmm6500Twin"
+      tsp_link: yes
       dmm6500: yes
       voltage_ranges: *dmm-volts
       current_ranges: [1e-5, 1e-4, 1e-3, 0.01, 0.1, 1, 3]
@@ -517,6 +521,30 @@ devices:
       limit_picks_range: yes
 
   # From here on, a model has no address on the default bench.
+  keithley-2450-tsp:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2450,SIM2450,1.7.3c"}
+    twin: {like: keithley-2450, language: TSP}
+
+  keithley-2460-tsp:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2460,SIM2460,1.7.3c"}
+    twin: {like: keithley-2460, language: TSP}
+
+  keithley-2470-tsp:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL 2470,SIM2470,1.7.3c"}
+    twin: {like: keithley-2470, language: TSP}
+
+  keithley-dmm6500-tsp:
+    eom: *lf
+    dialogues:
+      - {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL DMM6500,SIM6500,1.7.3c"}
+    twin: {like: keithley-dmm6500, language: TSP}
+
   keithley-2601b:
     eom: *lf
     dialogues:
@@ -527,7 +555,7 @@ devices:
     eom: *lf
     dialogues:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2604B, SIM2604, 3.0.0"}
-    twin: {like: keithley-2602b}
+    twin: {like: keithley-2602b, tsp_link: no}
 
   keithley-2611b:
     eom: *lf
@@ -539,13 +567,13 @@ devices:
     eom: *lf
     dialogues:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2614B, SIM2614, 3.0.0"}
-    twin: {like: keithley-2612b}
+    twin: {like: keithley-2612b, tsp_link: no}
 
   keithley-2634b:
     eom: *lf
     dialogues:
       - {q: "*IDN?", r: "Keithley Instruments Inc., Model 2634B, SIM2634, 3.0.0"}
-    twin: {like: keithley-2636b}
+    twin: {like: keithley-2636b, tsp_link: no}
 
   keithley-2635b:
     eom: *lf

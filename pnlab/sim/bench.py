@@ -18,10 +18,9 @@ from pnlab.core.disk import PathLike, data_folder
 from pnlab.core.errors import InputError, suggest
 from pnlab.core.tomlfile import validate
 from pnlab.core.units import parse_quantity
-from pnlab.sim.bus import Bus
-from pnlab.sim.faults import Fault, Faults
-from pnlab.sim.instrument_models import addresses, canonical
-from pnlab.sim.message_log import BusMessage
+from pnlab.sim.bus import Bus, BusMessage
+from pnlab.sim.faults import Fault
+from pnlab.sim.instrument_models import canonical
 from pnlab.sim.sample_circuit import SampleCircuit, Stress
 from pnlab.sim.tabulated_diode import diode_of
 from pnlab.sim.temperature_stage import SimulatedStage
@@ -42,8 +41,8 @@ class SimulatedBench:
     ----------
     device : a Device, a device file, or its keys as a dictionary; else the default silicon diode
     seed : fixes the noise
-    instruments : the model at each VISA resource, and no others; else every model, at the default
-        addresses. The second instrument of a model is named "model#2".
+    instruments : the model at each VISA resource or alias, and no others; else every model, at the
+        default addresses. The second instrument of a model is named "model#2".
     transaction_time : simulated time of each bus transaction [s]
     speed : simulated seconds in each real second between transactions
 
@@ -82,10 +81,7 @@ class SimulatedBench:
         self._stage = SimulatedStage(self.clock)
         self._circuit = SampleCircuit(self.device, diode, self._stage, self.clock, active)
         self._rig = Rig(self.clock, self._stage, self._circuit, active, seed)
-        self._bus = Bus(
-            self._rig, Faults(active, self._apply_faults), addresses(instruments), transaction_time
-        )
-        self._own_addresses = instruments is not None
+        self._bus = Bus(self._rig, instruments, transaction_time)
         self._name = f"bench-{next(_numbers)}"
         BenchLibrary.benches[self._name] = self
 
@@ -183,7 +179,7 @@ class SimulatedBench:
         A reply is listed when it has been read. The last 10 MB are kept.
         """
         with self.clock.lock:
-            return list(self._bus.transcript.messages)
+            return list(self._bus.transcript)
 
     @property
     def transactions(self) -> int:
@@ -236,9 +232,3 @@ class SimulatedBench:
             hint = suggest(model, self.resources)
             raise InputError(f'"{model}" is not a simulated model on this bench. {hint}')
         return model
-
-    def _apply_faults(self) -> None:
-        self._stage.unsettled = "unsettled" in self._rig.faults
-        for react in self._rig.on_fault:
-            react()
-        self._circuit.rewire()

@@ -4,38 +4,59 @@ import math
 import random
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
 
 from pnlab.sim.faults import Faults
-from pnlab.sim.instrument_models import build_twin, canonical
-from pnlab.sim.message_log import BusMessage, Transcript
-from pnlab.sim.twins.base import RefusalError, Rig, Twin, TwinModel
+from pnlab.sim.instrument_models import addresses, build_twin, canonical
+from pnlab.sim.twins.base import RefusalError, Rig, Twin
 
 _LINE_END = re.compile(rb"[\r\n]")
 _BITS_A_CHARACTER = 10
 # These keep memory flat under a client that never ends its line, or never reads.
 _LONGEST_MESSAGE, _MOST_REPLIES = 1_000_000, 100_000
+# Old messages leave the transcript beyond this many bytes, so that a long run's memory stays flat.
+_MOST_BYTES, _BYTES_AROUND_A_TEXT = 10_000_000, 150
+
+
+class BusMessage(NamedTuple):
+    """`text`, without its termination, `sent` to `resource` or read from it at `time` [s]."""
+
+    time: float
+    resource: str
+    sent: bool
+    text: str
 
 
 class Bus:
     """`addresses` gives the instrument at each VISA resource, and `resources` each one's first."""
 
     def __init__(
-        self, rig: Rig, faults: Faults, addresses: dict[str, TwinModel], transaction_time: float
+        self, rig: Rig, instruments: Mapping[str, str] | None, transaction_time: float
     ) -> None:
-        self.addresses = addresses
+        self.rig, self.faults, self.transaction_time = rig, Faults(rig), transaction_time
+        self.addresses, self.is_labs_own = addresses(instruments), instruments is not None
         self.resources: dict[str, str] = {}
-        for resource, definition in addresses.items():
-            self.resources.setdefault(definition.name, resource)
-        self.rig, self.faults, self.transaction_time = rig, faults, transaction_time
+        for resource, model in self.addresses.items():
+            self.resources.setdefault(model.name, resource)
+            if self.is_labs_own and model.facts.get("tsp_link") == "yes":
+                rig.linked[model.name] = partial(self.twin, model.name)
         rig.twin_at = self._twin_at
-        self.transactions = 0
-        self.transcript = Transcript()
+        self.transactions = self._transcript_bytes = 0
+        self.transcript = deque[BusMessage]()
         self.noise = random.Random(rig.seed)
         self._twins: dict[str, Twin] = {}
         # An instrument's unread replies outlast a session.
         self.unread = {model: deque[bytes](maxlen=_MOST_REPLIES) for model in self.resources}
+
+    def record(self, resource: str, sent: bool, text: bytes) -> None:
+        messages = self.transcript
+        messages.append(BusMessage(self.rig.clock.now(), resource, sent, text.decode("latin-1")))
+        self._transcript_bytes += len(text) + _BYTES_AROUND_A_TEXT
+        while self._transcript_bytes > _MOST_BYTES and len(messages) > 1:
+            self._transcript_bytes -= len(messages.popleft().text) + _BYTES_AROUND_A_TEXT
 
     def _twin_at(self, resource: str) -> Twin | None:
         found = (one for at, one in self.addresses.items() if canonical(at) == resource)
@@ -55,14 +76,14 @@ class BusLink:
     """One session or connection. It raises TimeoutError and ConnectionError, as a socket does."""
 
     def __init__(self, bus: Bus, resource: str, interface: str, own_replies: bool = False) -> None:
-        model, self._resource = bus.addresses[resource].name, resource
+        model, self._record = bus.addresses[resource].name, partial(bus.record, resource)
         if model in bus.faults.unplugged:
             raise ConnectionError
         self.twin = bus.twin(model)
         self.replies = deque[bytes](maxlen=_MOST_REPLIES) if own_replies else bus.unread[model]
         self._bus, self._model = bus, model
         ends = self.twin.definition.terminations
-        self._termination = ends.get(interface) or ends["GPIB INSTR"]
+        self.termination = ends.get(interface) or ends["GPIB INSTR"]
         self._clock = bus.rig.clock
         self._unfinished = self._partly_read = b""
         self._dropped = False
@@ -107,7 +128,7 @@ class BusLink:
                     self.replies.appendleft(rest)
                 self._partly_read += taken
                 if not rest:
-                    self._record(False, self._partly_read.removesuffix(self._termination))
+                    self._record(False, self._partly_read.removesuffix(self.termination))
                     self._partly_read = b""
                 finished = len(taken) == through or (ends and not rest)
                 if finished or len(received) == count:
@@ -140,12 +161,8 @@ class BusLink:
             if not self._clock.wait(lambda: self.twin.status_byte() & 64, timeout):
                 raise TimeoutError
 
-    def _record(self, sent: bool, message: bytes) -> None:
-        text = message.decode("latin-1")
-        self._bus.transcript.add(BusMessage(self._clock.now(), self._resource, sent, text))
-
     def _respond(self, reply: str) -> None:
-        self.replies.append(reply.encode("latin-1", errors="replace") + self._termination)
+        self.replies.append(reply.encode("latin-1", errors="replace") + self.termination)
 
     @contextmanager
     def _transaction(self, timeout: float, reads: bool = False) -> Iterator[str | None]:
@@ -179,10 +196,10 @@ class BusLink:
 
     def _garbled(self, reply: bytes) -> bytes:
         """Corrupted by line noise, or the lone ";" that Lake Shore controllers have sent."""
-        noise, body = self._bus.noise, bytearray(reply.removesuffix(self._termination))
+        noise, body = self._bus.noise, bytearray(reply.removesuffix(self.termination))
         byte = noise.choice(b";?\xfe")
         if byte == ord(";") or not body:
-            return b";" + self._termination
+            return b";" + self.termination
         for place in range(noise.randrange(min(len(body), 3)), len(body), 3):
             body[place] = byte
-        return bytes(body) + self._termination
+        return bytes(body) + self.termination

@@ -4,18 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pnlab.core.errors import InputError, suggest
+from pnlab.sim.twins.base import Rig
 
 BUS_FAULTS = ("timeout", "garbled", "dropped", "unplugged")
-BENCH_FAULTS = (
-    "open-lead",
-    "open-sense",
-    "short",
-    "reversed",
-    "unsettled",
-    "sensor",
-    "interlock",
-    "detached-sensor",
-)
+_WIRING_FAULTS = ("open-lead", "open-sense", "short", "reversed", "interlock")
+BENCH_FAULTS = (*_WIRING_FAULTS, "unsettled", "sensor", "detached-sensor")
 
 Fault = str | Callable[[], object]
 
@@ -29,11 +22,11 @@ class _PlannedFault:
 
 
 class Faults:
-    """`active` holds the bench's faults, and `changed` is called when they change."""
+    """The faults that are planned. Those of the bench that have started are in `rig.faults`."""
 
-    def __init__(self, active: set[str], changed: Callable[[], None]) -> None:
+    def __init__(self, rig: Rig) -> None:
         self.unplugged: set[str] = set()
-        self._active, self._changed = active, changed
+        self._rig = rig
         self._plans: list[_PlannedFault] = []
 
     def add(self, fault: Fault, at: int | None, model: str | None, count: int) -> None:
@@ -52,8 +45,8 @@ class Faults:
     def mend(self) -> None:
         self._plans.clear()
         self.unplugged.clear()
-        self._active.clear()
-        self._changed()
+        self._rig.faults.clear()
+        self._start()
 
     def due(self, transaction: int, model: str, has_reply: bool) -> str | None:
         """Start the faults that are due, and give the bus fault of this transaction, if any."""
@@ -72,6 +65,10 @@ class Faults:
                 return plan.fault
         return None
 
-    def _start(self, fault: str) -> None:
-        self._active.add(fault)
-        self._changed()
+    def _start(self, *faults: str) -> None:
+        rig = self._rig
+        rig.faults.update(faults)
+        rig.stage.unsettled = "unsettled" in rig.faults
+        for react in rig.on_fault:
+            react()
+        rig.circuit.rewire()

@@ -69,7 +69,9 @@ def addresses(instruments: Mapping[str, str] | None) -> dict[str, TwinModel]:
 
 
 def unaliased(resource: str) -> str:
-    """As in NI-VISA, "COM3" stands for "ASRL3"."""
+    """As in NI-VISA, "COM3" stands for "ASRL3". A lab's own alias is taken for a host's name."""
+    if re.fullmatch(r"(?i)(?!ASRL|COM\d)[a-z][\w-]*", resource) and resource not in definitions():
+        return f"TCPIP::{resource}::INSTR"
     return re.sub(r"(?i)^(?:ASRL)?COM(\d+)", r"ASRL\1", resource)
 
 

@@ -24,6 +24,7 @@ T = TypeVar("T")
 # The path of the library that plain "@pnlab" opens.
 DEFAULT = "default"
 _SERIAL_ATTRIBUTES = (Attribute.asrl_baud_rate, Attribute.asrl_data_bits, Attribute.asrl_parity)
+_IDENTITY = (Attribute.manufacturer_name, Attribute.model_name, Attribute.usb_serial_number)
 
 
 class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
@@ -86,7 +87,8 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
     def list_resources(self, session: int, query: str = "?*::INSTR") -> tuple[str, ...]:
         bus = self._bus
         present = [at for model, at in bus.resources.items() if model not in bus.faults.unplugged]
-        return tuple(rname.filter(present, query))
+        full = (at if at.endswith(("::INSTR", "::SOCKET")) else canonical(at) for at in present)
+        return tuple(rname.filter(full, query))
 
     def parse_resource_extended(self, session: int, resource_name: str) -> Any:
         return super().parse_resource_extended(session, unaliased(resource_name))
@@ -94,6 +96,9 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
     def get_attribute(self, session: int, attribute: Attribute) -> tuple[Any, StatusCode]:
         if attribute == Attribute.asrl_avalaible_number:
             return self._link(session).unread_bytes(), StatusCode.success
+        if attribute in _IDENTITY:
+            fields = self._link(session).twin.definition.dialogues["*IDN?"].split(",")
+            return fields[_IDENTITY.index(attribute)].strip(), StatusCode.success
         reply: tuple[Any, StatusCode] = super().get_attribute(session, attribute)
         return reply
 
@@ -121,9 +126,7 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
 
     def write(self, session: int, data: bytes) -> tuple[int, StatusCode]:
         ends = self._marks_ends(session) and bool(self._get(session, Attribute.send_end_enabled))
-        if self._is_serial(session):
-            self._link(session).baud_rate = self._get(session, Attribute.asrl_baud_rate)
-        heard = bytes(data) if self._port_settings_match(session) else b""
+        heard = bytes(data) if not self._is_serial(session) or self._match_port(session) else b""
         self._use(session, lambda link, timeout: link.write(heard, ends, timeout))
         return len(data), self.handle_return_value(session, StatusCode.success)
 
@@ -176,14 +179,17 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         instrument = self._get(session, Attribute.resource_class) == "INSTR"
         return bool(instrument) and not self._is_serial(session)
 
-    def _port_settings_match(self, session: int) -> bool:
-        """A serial port with other settings than the instrument's sends only noise."""
-        if not self._is_serial(session):
-            return True
-        wanted = self._link(session).twin.definition.facts.get("serial", (9600, 8, 0))
-        assert self.bench is not None
-        # On a lab's own bench, the instrument is taken to be set to the program's baud rate.
-        pairs = list(zip(_SERIAL_ATTRIBUTES, wanted, strict=True))[self.bench._own_addresses :]
+    def _match_port(self, session: int) -> bool:
+        """False if the port's settings are not the instrument's, so that it sends only noise.
+
+        A lab's own instrument is taken to be set to the program's baud rate and end of line.
+        """
+        link, own = self._link(session), self._bus.is_labs_own
+        link.baud_rate = self._get(session, Attribute.asrl_baud_rate)
+        if own and (end := self._get(session, Attribute.termchar)) not in link.termination:
+            link.termination += bytes([end])
+        wanted = link.twin.definition.facts.get("serial", (9600, 8, 0))
+        pairs = list(zip(_SERIAL_ATTRIBUTES, wanted, strict=True))[own:]
         return all(self._get(session, name) == int(value) for name, value in pairs)
 
     def _use(self, session: int, transaction: Callable[[BusLink, float], T]) -> T:

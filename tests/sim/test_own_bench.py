@@ -37,6 +37,7 @@ def test_only_the_labs_addresses_exist_and_two_of_a_model_are_distinct():
         ("USB0::0x05E6::0x2450::0450::INSTR", "USB0::1510::9296::0450::0::INSTR", {}),
         ("TCPIP::smu.invalid::INSTR", "TCPIP0::smu.invalid::inst0::INSTR", {}),
         ("GPIB0::5::INSTR", "GPIB0::05::INSTR", {}),
+        ("Lab_SMU-1", "lab_smu-1", {}),
         ("ASRL7::INSTR", "COM7", {"read_termination": "\r"}),
         ("ASRL7::INSTR", "ASRL7", {"baud_rate": 57600, "read_termination": "\r"}),
     ],
@@ -160,7 +161,7 @@ def test_a_program_that_polls_a_serial_port_sees_the_reply_come():
     smu = bench.resource_manager().open_resource("COM3")
     smu.write(":FORM:ELEM VOLT;:OUTP ON;:READ?")
     counts = [smu.bytes_in_buffer for _ in range(20)]
-    assert (counts[0], counts[-1]) == (0, len("+0.000000E+00\r"))
+    assert (counts[0], counts[-1]) == (0, len("+0.000000E+00\r\n"))
 
 
 @pytest.mark.parametrize(
@@ -199,3 +200,15 @@ def test_an_unchanged_program_runs_at_its_own_address(tmp_path, back_end, comman
     result = CliRunner().invoke(sim, ["run", at, str(program), "--send", command])
     assert (result.exit_code, "MODEL 2450" in result.stdout) == (status, True)
     assert result.stderr.startswith(said) if said else not result.stderr
+
+
+def test_a_labs_serial_instrument_ends_its_lines_as_the_program_expects():
+    manager = SimulatedBench(instruments={"COM5": "keithley-2400"}).resource_manager()
+    assert manager.list_resources() == ("ASRL5::INSTR",)
+    assert manager.open_resource("ASRL5::INSTR").query("*OPC?") == "1\r\n"
+
+
+def test_a_usb_instrument_in_tsp_mode_says_what_it_is():
+    at = "USB0::0x05E6::0x2450::04000001::INSTR"
+    smu = SimulatedBench(instruments={at: "keithley-2450-tsp"}).resource_manager().open_resource(at)
+    assert (smu.model_name, smu.query("*LANG?")) == ("MODEL 2450", "TSP\n")

@@ -84,6 +84,8 @@ class Rig:
     measuring_time: float = 0.0
     # The instrument at a resource, for an adapter to pass messages on to.
     twin_at: Callable[[str], "Twin | None"] = lambda _: None
+    # The instruments on TSP-Link, by name and in order. Each is built when it is asked for.
+    linked: dict[str, Callable[[], "Twin"]] = field(default_factory=dict)
     # The diode that a DMM reads in place of the sample, by the DMM's name.
     thermometers: dict[str, ThermometerDiode] = field(default_factory=dict)
     on_fault: list[Callable[[], object]] = field(default_factory=list)

@@ -53,7 +53,7 @@ class GraphicalTwin(ScpiTwin):
         self.lists.declare(SENSE, self.measure_state)
         self.model = TriggerModel(self)
         self.on(":TRIGger:LOAD", partial(load_template, self.model), NAME, rest=Verbatim())
-        self._language = ""
+        self._language = definition.facts.get("language", "")
         self._status_maps: dict[tuple[str, int], tuple[int, int]] = {}
         self.load("graphical", functions=",".join(functions.values()), events=EVENTS)
         self._declare_sense()
