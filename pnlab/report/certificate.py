@@ -1,7 +1,6 @@
 """A calibration as a certificate that prints on two pages."""
 
 import math
-import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -22,18 +21,15 @@ _LONGEST_FACT = 110  # characters: two lines
 
 def write_certificate(path: PathLike, result: Result) -> None:
     """Write one self-contained HTML page: the facts and the table, then the evidence."""
-    details, plots = result.details, plots_of(result)
-    has_residuals = "residual_kelvin" in result.curves and len(result.curves["residual_kelvin"])
-    shown = [plot for name, plot in plots.items() if name != "residuals" or has_residuals]
     page = templates().get_template("certificate.html")
     text = page.render(
         result=result,
         facts={name: _shortened(line) for name, line in _facts(result).items() if line},
-        table=_table(details["table"]),
-        standard=details["standard"],
+        table=_table(result.details["table"]),
+        standard=result.details["standard"],
         warnings=[each for each in result.warnings if code_of(each) != "diode-skipped"],
         budget=tables(result).get("budget"),
-        figures={plot.caption: as_svg(plot.of(result)) for plot in shown},
+        figures={plot.caption: as_svg(plot.of(result)) for plot in plots_of(result).values()},
         version=__version__,
     )
     write_text(path, text)
@@ -55,10 +51,8 @@ def _facts(result: Result) -> dict[str, str]:
         "Serial number": details["serial"] or _NOT_GIVEN,
         "Date of measurement": details.get("date") or _NOT_GIVEN,
         "Date of issue": date.today().isoformat(),
-        "Reference": _spaced(details.get("reference") or _NOT_GIVEN),
-        "Voltmeter": _spaced(
-            meters.get(f"thermometers.{source.get('sweep')}") or meters.get("smu") or ""
-        ),
+        "Reference": details.get("reference") or _NOT_GIVEN,
+        "Voltmeter": meters.get(f"thermometers.{source.get('sweep')}") or meters.get("smu"),
         "Current": quantity_text(current, "A") if current else _NOT_GIVEN,
         "Range": f"{cold:.5g} to {hot:.5g} K",
         "Voltage": f"{high:.5f} to {low:.5f} V",
@@ -93,10 +87,6 @@ def _table(rows: list[Mapping[str, Any]]) -> TextTable:
 
     cells = [[cell(row, *column) for column in columns.values()] for row in rows]
     return TextTable("Interpolation table", list(columns), cells)
-
-
-def _spaced(identity: str) -> str:
-    return re.sub(r",(?=\S)", ", ", identity)
 
 
 def _shortened(line: str) -> str:

@@ -1,13 +1,19 @@
 """The tables that some results have beside their parameters."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pnlab.core.formatting import parameter_text, quantity_text
 from pnlab.core.kinds import KINDS
 from pnlab.core.result import Parameter, Result
-from pnlab.report import operating_points, result_text
+from pnlab.report.parameter_rows import (
+    determined_rows,
+    operating_point_rows,
+    shown_name,
+    total_text,
+)
+from pnlab.report.result_text import labels
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ def tables(result: Result) -> dict[str, TextTable]:
         if entries := result.details.get(key):
             known = (name for entry in entries for name in entry if entry[name] is not None)
             names = [name for name in dict.fromkeys(known) if name != "temperature"]
-            header = ["T (K)", *(result_text.shown_name(name).replace("_", " ") for name in names)]
+            header = ["T (K)", *(shown_name(name).replace("_", " ") for name in names)]
             found[key] = TextTable(title, header, [_row(entry, names, cell) for entry in entries])
     return found
 
@@ -52,7 +58,7 @@ def spec_table(result: Result) -> TextTable | None:
         [
             limit["name"],
             limit["verdict"],
-            result_text.total_text(limit["measured"]),
+            total_text(limit["measured"]),
             *(
                 "" if limit[end] is None else quantity_text(limit[end], limit["unit"], digits=6)
                 for end in ("min", "max")
@@ -66,26 +72,21 @@ def spec_table(result: Result) -> TextTable | None:
     )
 
 
-def side_by_side(results: Sequence[Result], only: Container[str] | None = None) -> TextTable:
+def side_by_side(results: Sequence[Result], only: Sequence[str] = ()) -> TextTable:
     """A row for each of several results of one kind, with all its figures or `only` those."""
     texts = [
         ({} if result.passed is None else {"spec": "pass" if result.passed else "fail"})
-        | {line.name: line.value for line in operating_points.lines(result)}
-        | {
-            name: result_text.value_text(result, name)
-            for name in result_text.ordered_names(result)
-            if result.value(name) is not None
-        }
+        | {row.name: row.total for row in (*operating_point_rows(result), *determined_rows(result))}
         for result in results
     ]
     names = list(dict.fromkeys(name for known in texts for name in known))
-    names = [name for name in names if only is None or name in only or name == "spec"]
+    if only:
+        names = [name for name in names if name in ("spec", *map(shown_name, only))]
     rows = [
         [label, *(known.get(name, "–") for name in names)]
-        for label, known in zip(result_text.labels(results), texts, strict=True)
+        for label, known in zip(labels(results), texts, strict=True)
     ]
-    header = ["", *map(result_text.shown_name, names)]
-    return TextTable(f"{KINDS[results[0].kind].title}, side by side", header, rows)
+    return TextTable(f"{KINDS[results[0].kind].title}, side by side", ["", *names], rows)
 
 
 def _row(

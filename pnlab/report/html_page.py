@@ -1,7 +1,5 @@
 """The report: one self-contained HTML file."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cache, partial
@@ -17,7 +15,7 @@ from pnlab.core.disk import PathLike, write_text
 from pnlab.core.errors import InputError
 from pnlab.core.kinds import KINDS
 from pnlab.core.result import Result, listed
-from pnlab.report import result_text
+from pnlab.report import parameter_rows, result_text
 from pnlab.report.detail_tables import TextTable, side_by_side, spec_table, tables
 from pnlab.report.figure_files import as_svg
 from pnlab.report.plots import plots_of
@@ -118,7 +116,10 @@ def templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(
-        result_text=result_text, spec_table=spec_table, main_table=_main_table
+        result_text=result_text,
+        parameter_rows=parameter_rows,
+        spec_table=spec_table,
+        main_table=_main_table,
     )
     return environment
 

@@ -1,8 +1,8 @@
-"""Results as tables in a terminal."""
+"""Results and lists of runs as tables in a terminal."""
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from rich import box
 from rich.console import Console
@@ -14,12 +14,11 @@ from pnlab.core.code_pages import encodable
 from pnlab.core.errors import printable
 from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Result, listed
-from pnlab.report import result_text
+from pnlab.report import parameter_rows, result_text
 from pnlab.report.detail_tables import spec_table, tables
 
-_VERDICT_STYLES = {"agrees": "green", "differs": "bold red", "undetermined": "yellow"}
-_VERDICT_STYLES |= {"pass": "green", "fail": "bold red"}
-_VERDICT_STYLES |= {"within": "green", "outside": "bold red"}
+_VERDICT_STYLES = dict.fromkeys(("agrees", "within", "pass"), "green") | {"undetermined": "yellow"}
+_VERDICT_STYLES |= dict.fromkeys(("differs", "outside", "fail"), "bold red")
 _SIDE_COLUMNS = ("meaning", "textbook", "systematic")  # in the order in which they are dropped
 _WIDTH_OFF_TERMINAL = 100  # Rich's own 80 would drop columns from a file
 _WIDTH_OF_REPR = 110
@@ -27,37 +26,97 @@ _UNBOUNDED = 1000
 _FIGURES_OF_A_RUN = 2
 
 
+class Terminal:
+    """Prints text as it is: a user's file must not bring markup or escape codes along."""
+
+    def __init__(self, console: Console | None = None, *, stderr: bool = False) -> None:
+        self.console = console or Console(stderr=stderr)
+        if not (console or self.console.is_terminal):
+            self.console.width = _WIDTH_OFF_TERMINAL
+
+    def line(self, words: str = "", style: str = "") -> None:
+        self.console.print(self._text(words, style), soft_wrap=True)
+
+    def note(self, lead: str, sentence: str, style: str = "") -> None:
+        """An indented paragraph, unless `sentence` is empty."""
+        text = self._text(lead + sentence, style)
+        for line in text.wrap(self.console, self.console.width - 2) if sentence else ():
+            line.rstrip()
+            self.console.print(Padding(line, (0, 0, 0, 1), expand=False))
+
+    def table(
+        self, header: list[str], rows: list[list[str]], justify: Literal["left", "right"] = "left"
+    ) -> None:
+        self.console.print(self._table(header, rows, justify))
+
+    def parameters(self, rows: Sequence[parameter_rows.TableRow], value_title: str) -> list[str]:
+        """Prints the table, and returns the columns that it had room for."""
+        columns = [*parameter_rows.filled_columns(rows), "meaning"]
+        unbounded = self.console.options.update_width(_UNBOUNDED)
+        # A narrow terminal loses the side columns before any number is cut.
+        for dropped in range(len(_SIDE_COLUMNS) + 1):
+            shown = [column for column in columns if column not in _SIDE_COLUMNS[:dropped]]
+            header = ["", *(value_title if column == "measured" else column for column in shown)]
+            cells = [[row.name, *(getattr(row, column) for column in shown)] for row in rows]
+            width = self.console.measure(self._table(header, cells), options=unbounded).maximum
+            if len(shown) == 2 or width <= self.console.width:
+                break
+        self.table(header, cells)
+        return shown
+
+    def _table(self, header: list[str], rows: list[list[str]], justify: Any = "left") -> Table:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+        table.add_column(header[0], style="bold", overflow="fold")
+        for title in header[1:]:
+            table.add_column(title, justify=justify, overflow="fold")
+        for row in rows:
+            table.add_row(*(self._text(cell, _VERDICT_STYLES.get(cell, "")) for cell in row))
+        return table
+
+    def _text(self, words: str, style: str) -> Text:
+        return Text(encodable(printable(words), self.console.encoding), style=style)
+
+
 def show(results: Result | Sequence[Result], console: Console | None = None) -> None:
     """Each result's table and notes, and last the main parameters if they span several."""
-    results = listed(results)
-    console = console or _console()
+    results, out = listed(results), Terminal(console)
     for result in results:
-        _show_result(console, result)
-    if table := result_text.headline(results):
-        simulated = " (simulated)" if result_text.is_simulated(results) else ""
-        console.print(_text(console, f"Main parameters{simulated}", "bold"))
-        _show_table(console, table, "measured")
-    if all(result.passed is not False for result in results) and (
-        verdict := result_text.spec_sentence(results)
-    ):
-        console.print(_text(console, f"{verdict}.", "bold green"))
+        _show_result(out, result)
+    if table := parameter_rows.headline(results):
+        out.line("Main parameters" + " (simulated)" * result_text.is_simulated(results), "bold")
+        out.parameters(table, "measured")
+    verdict = result_text.spec_sentence(results)
+    if verdict and all(result.passed is not False for result in results):
+        out.line(f"{verdict}.", "bold green")
 
 
 def show_runs(runs: Sequence[Mapping[str, Any]]) -> None:
-    """A row for each of `list_runs`. A column that is empty is left out."""
-    console, cells = _console(), [run_cells(run) for run in runs]
-    header = [title for title in cells[0] if any(row[title] for row in cells)]
-    if not console.is_terminal:
-        console.width = _UNBOUNDED  # one line for each run, for grep
-    console.print(_table(console, header, [[row[title] for title in header] for row in cells]))
+    """A row for each of `list_runs`."""
+    out, cells = Terminal(), run_cells(runs)
+    if not out.console.is_terminal:
+        out.console.width = _UNBOUNDED  # one line for each run, for grep
+    out.table(list(cells[0]), [list(row.values()) for row in cells])
 
 
-def run_cells(run: Mapping[str, Any]) -> dict[str, str]:
+def run_cells(runs: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
+    """The cells of each of `list_runs`, by their titles. A column that is empty is left out."""
+    rows = [_run_cells(run) for run in runs]
+    filled = {title for row in rows for title in row if row[title]}
+    return [{title: str(row[title] or "") for title in row if title in filled} for row in rows]
+
+
+def as_text(result: Result) -> str:
+    stream = io.StringIO()
+    show(result, Console(file=stream, width=_WIDTH_OF_REPR, force_jupyter=False, color_system=None))
+    return stream.getvalue().rstrip()
+
+
+def _run_cells(run: Mapping[str, Any]) -> dict[str, object]:
     figures = [
-        f"{result_text.shown_name(name)} = {quantity_text(entry['value'], entry['unit'])}"
+        f"{parameter_rows.shown_name(name)} = {quantity_text(entry['value'], entry['unit'])}"
         for name, entry in list(run["parameters"].items())[:_FIGURES_OF_A_RUN]
     ]
-    cells = {
+    return {
         "folder": run["path"],
         "started": result_text.date_text(run["started"]),
         "sample": run["sample"],
@@ -67,85 +126,33 @@ def run_cells(run: Mapping[str, Any]) -> dict[str, str]:
         "spec": {True: "pass", False: "fail"}.get(run["passed"]),
         "note": run["note"],
     }
-    return {title: str(cell or "") for title, cell in cells.items()}
 
 
-def as_text(result: Result) -> str:
-    stream = io.StringIO()
-    show(result, Console(file=stream, width=_WIDTH_OF_REPR, force_jupyter=False, color_system=None))
-    return stream.getvalue().rstrip()
-
-
-def _console() -> Console:
-    console = Console(highlight=False)
-    return console if console.is_terminal else Console(highlight=False, width=_WIDTH_OFF_TERMINAL)
-
-
-def _show_result(console: Console, result: Result) -> None:
-    def note(lead: str, sentence: str, style: str = "") -> None:
-        if sentence:
-            lines = _text(console, f"{lead}{sentence}", style).wrap(console, console.width - 2)
-            for line in lines:
-                line.rstrip()
-                console.print(Padding(line, (0, 0, 0, 1), expand=False))
-
-    console.print(_text(console, result_text.heading(result), "bold"))
-    note("", result_text.label(result))
-    note("Note: ", result.source.get("note", ""))
+def _show_result(out: Terminal, result: Result) -> None:
+    out.line(result_text.heading(result), "bold")
+    out.note("", result_text.label(result))
+    out.note("Note: ", result.source.get("note", ""))
     if result_text.is_simulated([result]):
-        note("", result_text.SIMULATED, "cyan")
-    table = result_text.rows(result)
-    columns = _show_table(console, table, result_text.value_title(result))
-    if points := result_text.operating_point_rows(result):
-        console.print()
-        _show_table(console, points, "measured")
+        out.note("", result_text.SIMULATED, "cyan")
+    table = parameter_rows.rows(result)
+    columns = out.parameters(table, result_text.value_title(result))
+    if points := list(parameter_rows.operating_point_rows(result)):
+        out.line()
+        out.parameters(points, "measured")
     for further in filter(None, (tables(result).get("budget"), spec_table(result))):
-        console.print()
-        note("", further.title, "bold")
-        console.print(_table(console, further.header, further.rows))
-    note("", result_text.fit_sentence(result))
-    note("", result_text.single_diode_sentence(result))
+        out.line()
+        out.note("", further.title, "bold")
+        out.table(further.header, further.rows)
+    out.note("", result_text.fit_sentence(result))
+    out.note("", result_text.single_diode_sentence(result))
     for warning in result.warnings:
-        note("Warning: ", warning, "yellow")
+        out.note("Warning: ", warning, "yellow")
     if "meaning" not in columns:
-        note("", result_text.glossary(table))
-        for qualifier, names in result_text.grouped(table, "qualifier").items():
-            note(f"{names}: ", qualifier)
-    for remark, names in result_text.grouped(table, "remark").items():
-        note(f"{names}: ", remark)
+        out.note("", parameter_rows.glossary(table))
+    for column in ("remark",) if "meaning" in columns else ("qualifier", "remark"):
+        for text, names in parameter_rows.grouped(table, column).items():
+            out.note(f"{names}: ", text)
     for assumption in result.assumptions:
-        note("Assumed: ", assumption, "dim")
-    note("Read ", result_text.columns_sentence(result), "dim")
-    console.print()
-
-
-def _show_table(
-    console: Console, rows: Sequence[result_text.TableRow], value_title: str
-) -> list[str]:
-    """Prints the table, and returns the columns that it had room for."""
-    columns = [*result_text.filled_columns(rows), "meaning"]
-    # A narrow terminal loses the side columns before any number is cut.
-    for dropped in range(len(_SIDE_COLUMNS) + 1):
-        shown = [column for column in columns if column not in _SIDE_COLUMNS[:dropped]]
-        header = ["", *(value_title if column == "measured" else column for column in shown)]
-        cells = [[row.name, *(getattr(row, column) for column in shown)] for row in rows]
-        table = _table(console, header, cells)
-        unbounded = console.options.update_width(_UNBOUNDED)
-        if len(shown) == 2 or console.measure(table, options=unbounded).maximum <= console.width:
-            break
-    console.print(table)
-    return shown
-
-
-def _table(console: Console, header: list[str], rows: list[list[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-    for index, title in enumerate(header):
-        table.add_column(title, style="" if index else "bold", overflow="fold")
-    for row in rows:
-        table.add_row(*(_text(console, cell, _VERDICT_STYLES.get(cell, "")) for cell in row))
-    return table
-
-
-def _text(console: Console, words: str, style: str = "") -> Text:
-    """`words` as plain text: a user's file must not bring markup or escape codes along."""
-    return Text(encodable(printable(words), console.encoding), style=style)
+        out.note("Assumed: ", assumption, "dim")
+    out.note("Read ", result_text.columns_sentence(result), "dim")
+    out.line()

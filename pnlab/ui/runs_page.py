@@ -50,12 +50,10 @@ class RunsPage:
             top = self._workspace.runs
             runs = (await asyncio.to_thread(list_runs, top))[::-1] if top.is_dir() else []
             self._folders = [Path(run["path"]) for run in runs]
-            rows = [run_cells(run) for run in runs]
-            titles = dict.fromkeys(title for row in rows[:1] for title in row)
+            rows = run_cells(runs)
             self._table.columns = [
                 {"name": title, "label": title, "field": title, "align": "left", "sortable": True}
-                for title in titles
-                if any(row[title] for row in rows)
+                for title in (rows[0] if rows else ())
             ]
             self._table.rows = [{"id": number, **row} for number, row in enumerate(rows)]
             self._table.selected = []

@@ -9,8 +9,8 @@ from rich.console import Console
 from pnlab import InputError, Result
 from pnlab.core.result import Comparison, Parameter
 from pnlab.report.figure_files import save_figures
+from pnlab.report.parameter_rows import headline, main_rows
 from pnlab.report.plots import plots_of
-from pnlab.report.result_text import headline, main_rows
 from pnlab.report.terminal import run_cells, show
 
 PLOTS = {
@@ -118,7 +118,7 @@ def test_a_list_of_runs_prints_dvdt_as_the_results_do():
         ("path", "started", "sample", "kind", "status", "simulated", "passed", "note")
     )
     run["parameters"] = {"dVdT": {"value": -2e-3, "unit": "V/K"}}
-    assert run_cells(run)["figures"] == "dV/dT = -2 mV/K"
+    assert run_cells([run])[0]["figures"] == "dV/dT = -2 mV/K"
 
 
 def test_a_barrier_from_one_method_is_not_labelled_with_the_method():

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pnlab
-from pnlab.report import operating_points, result_text
+from pnlab.report import parameter_rows, result_text
 
 THERMAL = 0.025852  # kT/q at 300 K
 
@@ -14,7 +14,7 @@ def fitted(voltage, current, **options):
 
 
 def names(result):
-    return [row.name for row in result_text.rows(result)]
+    return [row.name for row in parameter_rows.rows(result)]
 
 
 def marks(result):
@@ -31,7 +31,7 @@ def test_a_lit_module_leads_with_its_figures_and_its_maximum_power_point():
     best = np.argmin(voltage * current)
     assert result_text.heading(result).endswith("(lit cell, 2 cells in series)")
     assert names(result)[:7] == ["Voc", "Isc", "Vmp", "Imp", "Pmax", "FF", "efficiency"]
-    percent = result_text.value_text(result, "efficiency").split()
+    percent = parameter_rows.rows(result)[6].total.split()
     assert percent[-1] == "%"
     assert float(percent[0]) == pytest.approx(-500 * voltage[best] * current[best], rel=1e-3, abs=0)
     expected = voltage[best], 1e3 * current[best]
@@ -66,7 +66,7 @@ def zener():
 
 
 def test_operating_points_have_the_names_of_a_data_sheet(zener):
-    lines = {line.name: line.value.split() for line in operating_points.lines(zener)}
+    lines = {row.name: row.total.split() for row in parameter_rows.operating_point_rows(zener)}
     expected = {
         "Vf at 10 mA": (1.1 * THERMAL * np.log(1e10), "V"),
         "rd at 10 mA": (110 * THERMAL, "Ω"),

@@ -15,6 +15,7 @@ _LANDMARKS = {
     "peak": ("Vpeak", "Ipeak", 1, "^", style.VERMILION),
     "valley": ("Vvalley", "Ivalley", 1, "v", style.GREEN),
 }
+_HEADROOM = 2.5  # an axis ends at this multiple of the figure that its plot is about
 
 
 def semilog(ax: Axes, result: Result) -> None:
@@ -65,7 +66,7 @@ def _mark_landmarks(ax: Axes, result: Result, divisor: float) -> None:
     if size := result.value("Isc") or result.value("Ipeak"):
         style.guide(ax, 0)
         # Far into forward bias the current would flatten the part that matters.
-        (low, high), reach = ax.get_ylim(), 2.5 * size / divisor
+        (low, high), reach = ax.get_ylim(), _HEADROOM * size / divisor
         bottom = min(0.0, float(np.nanmin(result.curves["current"])) / divisor)
         ax.set_ylim(max(low, max(bottom, -reach) - 0.04 * reach), min(high, reach))
 
@@ -84,7 +85,7 @@ def ideality(ax: Axes, result: Result) -> None:
     style.guide(ax, 1)
     style.guide(ax, 2)
     # Series resistance sends the local value up without limit; keep the junction's part in view.
-    ax.set_ylim(0, max(3.0, 2.5 * float(np.nanpercentile(local, 25))))
+    ax.set_ylim(0, max(3.0, _HEADROOM * float(np.nanpercentile(local, 25))))
     style.finish(ax, "Voltage (V)", "Local ideality factor")
 
 

@@ -1,6 +1,7 @@
 """Plots of I-V curves at a series of temperatures."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -69,20 +70,15 @@ def richardson(ax: Axes, result: Result) -> None:
     style.finish(ax, "1000 / T (1/K)", f"ln(Is / T²), Is in {style.unit(result, 'A')}")
 
 
-def breakdown(ax: Axes, result: Result) -> None:
-    _with_errors(ax, *_series(result, "BV"))
-    style.finish(ax, "Temperature (K)", "Breakdown voltage (V)")
+def against_temperature(name: str, ylabel: str, ax: Axes, result: Result) -> None:
+    _with_errors(ax, *_series(result, name))
+    if result.source.get("per_area"):
+        ylabel = ylabel.replace("Ω", "Ω·cm²")
+    style.finish(ax, "Temperature (K)", ylabel)
 
 
-def ideality(ax: Axes, result: Result) -> None:
-    _with_errors(ax, *_series(result, "n"))
-    style.finish(ax, "Temperature (K)", "Ideality factor n")
-
-
-def resistance(ax: Axes, result: Result) -> None:
-    _with_errors(ax, *_series(result, "Rs"))
-    per_area = "·cm²" if result.source.get("per_area") else ""
-    style.finish(ax, "Temperature (K)", f"Series resistance (Ω{per_area})")
+def _trend(plot: str, name: str, ylabel: str, caption: str) -> Plot:
+    return Plot(plot, partial(against_temperature, name, ylabel), _determined(name), caption)
 
 
 def _determined(name: str) -> Callable[[Result], bool]:
@@ -111,8 +107,8 @@ PLOTS = (
          "Arrhenius plot. Diffusion is activated by the whole gap, generation by half of it."),
     Plot("richardson", richardson, lambda r: "barrier" in r.parameters and _determined("Is")(r),
          "Richardson plot. An uneven barrier bends it, and the correction straightens it."),
-    Plot("breakdown", breakdown, _determined("BV"),
-         "BV at each temperature. It rises in avalanche, and falls in Zener tunnelling."),
-    Plot("ideality", ideality, _determined("n"), "Ideality at each temperature."),
-    Plot("resistance", resistance, _determined("Rs"), "Rs at each temperature."),
+    _trend("breakdown", "BV", "Breakdown voltage (V)",
+           "BV at each temperature. It rises in avalanche, and falls in Zener tunnelling."),
+    _trend("ideality", "n", "Ideality factor n", "Ideality at each temperature."),
+    _trend("resistance", "Rs", "Series resistance (Ω)", "Rs at each temperature."),
 )  # fmt: skip

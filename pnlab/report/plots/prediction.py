@@ -1,5 +1,7 @@
 """Plots of what theory predicts for a device."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,6 +11,12 @@ from pnlab.core.result import Result
 from pnlab.report.plots import Plot, style
 
 _POSITION = "Position (µm)"
+# For each special curve: its point's voltage, current and label, and the label of the x axis.
+_MARKS = {
+    "cell": ("Vmp", "Imp", "maximum power", "Voltage (V)"),
+    "tunnel": ("Vpeak", "Ipeak", "peak", "Voltage (V)"),
+    "zener": ("Vout", "Iz", "operating point", "Reverse voltage (V)"),
+}
 
 
 def bands(ax: Axes, result: Result) -> None:
@@ -23,28 +31,20 @@ def bands(ax: Axes, result: Result) -> None:
     style.finish(ax, _POSITION, "Energy (eV)")
 
 
-def field(ax: Axes, result: Result) -> None:
-    curves = result.curves
-    style.line(ax, curves["x"] * style.MICRONS_PER_CM, curves["field"] / 1e3, color=style.BLUE)
-    style.finish(ax, _POSITION, "Electric field (kV/cm)")
+def against_position(curve: str, divisor: float, ylabel: str, ax: Axes, result: Result) -> None:
+    x = result.curves["x"] * style.MICRONS_PER_CM
+    style.line(ax, x, result.curves[curve] / divisor, color=style.BLUE)
+    style.finish(ax, _POSITION, ylabel)
 
 
 def charge(ax: Axes, result: Result) -> None:
-    curves = result.curves
     style.guide(ax, 0)
-    style.line(ax, curves["x"] * style.MICRONS_PER_CM, curves["charge"] / CHARGE, color=style.BLUE)
+    against_position("charge", CHARGE, "Space charge / q (cm⁻³)", ax, result)
     # Logarithmic beyond the lighter side's doping, so that both sides show.
-    present = np.abs(curves["charge"][curves["charge"] != 0]) / CHARGE
+    present = np.abs(result.curves["charge"][result.curves["charge"] != 0]) / CHARGE
     lighter = min(np.median(half) for half in np.array_split(present, 2))
-    if present.max() > 20 * lighter:
+    if present.max() > style.WIDEST_LINEAR * lighter:
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(lighter)))
-    style.finish(ax, _POSITION, "Space charge / q (cm⁻³)")
-
-
-def potential(ax: Axes, result: Result) -> None:
-    curves = result.curves
-    style.line(ax, curves["x"] * style.MICRONS_PER_CM, curves["potential"], color=style.BLUE)
-    style.finish(ax, _POSITION, "Potential (V)")
 
 
 def carriers(ax: Axes, result: Result) -> None:
@@ -69,7 +69,7 @@ def _along(ax: Axes, result: Result, x: Array, electrons: Array, holes: Array) -
     x = x * style.MICRONS_PER_CM
     ax.plot(x, electrons, label="electrons", color=style.BLUE)
     ax.plot(x, holes, label="holes", color=style.VERMILION)
-    if np.ptp(x) > 20 * (xp + xn):
+    if np.ptp(x) > style.WIDEST_LINEAR * (xp + xn):
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(xp + xn)))
         ax.xaxis.set_major_formatter("{x:g}")
 
@@ -78,20 +78,9 @@ def _bias_title(result: Result) -> str:
     return f"at {result.curves.get('flow_bias', [result.details['bias']])[0]:.3g} V"
 
 
-def cell(ax: Axes, result: Result) -> None:
-    _marked(ax, result, "cell", "Vmp", "Imp", "maximum power")
-
-
-def tunnelling(ax: Axes, result: Result) -> None:
-    _marked(ax, result, "tunnel", "Vpeak", "Ipeak", "peak")
-
-
-def load_line(ax: Axes, result: Result) -> None:
-    _marked(ax, result, "zener", "Vout", "Iz", "operating point")
-
-
-def _marked(ax: Axes, result: Result, curve: str, volts: str, amperes: str, label: str) -> None:
-    curves = result.curves
+def marked(curve: str, ax: Axes, result: Result) -> None:
+    """A special device's I-V curve, with the one point that matters most."""
+    curves, (volts, amperes, label, xlabel) = result.curves, _MARKS[curve]
     divisor, unit = style.prefixed(curves[f"{curve}_current"], "A")
     current = curves[f"{curve}_current"] / divisor
     style.line(ax, curves[f"{curve}_voltage"], current, "diode", color=style.BLUE)
@@ -99,9 +88,7 @@ def _marked(ax: Axes, result: Result, curve: str, volts: str, amperes: str, labe
         style.line(ax, curves["load_voltage"], curves["load_current"] / divisor, "load line")
     point = result.value(volts) or 0.0, (result.value(amperes) or 0.0) / divisor
     ax.plot(*point, "o", color=style.VERMILION, label=label)
-    style.finish(
-        ax, "Reverse voltage (V)" if curve == "zener" else "Voltage (V)", f"Current ({unit})"
-    )
+    style.finish(ax, xlabel, f"Current ({unit})")
 
 
 def current(ax: Axes, result: Result) -> None:
@@ -132,17 +119,20 @@ def voltage(ax: Axes, result: Result) -> None:
 
 PLOTS = (
     Plot("bands", bands, "Ec", "Band diagram at the given bias."),
-    Plot("field", field, "field", "Electric field at the given bias."),
+    Plot("field", partial(against_position, "field", 1e3, "Electric field (kV/cm)"),
+         "field", "Electric field at the given bias."),
     Plot("charge", charge, "charge", "Space charge at the given bias."),
-    Plot("potential", potential, "potential", "Potential at the given bias."),
-    Plot(
-        "carriers", carriers, "n", "Electrons and holes at the bias, or if it is 0 at the current."
-    ),
+    Plot("potential", partial(against_position, "potential", 1, "Potential (V)"),
+         "potential", "Potential at the given bias."),
+    Plot("carriers", carriers, "n",
+         "Electrons and holes at the bias, or if it is 0 at the current."),
     Plot("carrier-currents", carrier_currents, "flow_In", "Their currents, in low injection."),
-    Plot("cell", cell, "cell_current", "The lit I-V curve, with its maximum-power point."),
-    Plot("tunnelling", tunnelling, "tunnel_current", "The tunnel diode's I-V curve."),
-    Plot("load-line", load_line, "load_current", "The Zener regulator's load line."),
+    Plot("cell", partial(marked, "cell"), "cell_current",
+         "The lit I-V curve, with its maximum-power point."),
+    Plot("tunnelling", partial(marked, "tunnel"), "tunnel_current",
+         "The tunnel diode's I-V curve."),
+    Plot("load-line", partial(marked, "zener"), "load_current", "The Zener regulator's load line."),
     Plot("current", current, "iv_current", "Predicted I-V."),
     Plot("capacitance", capacitance, "cv_capacitance", "Predicted C-V."),
     Plot("voltage", voltage, "vt_voltage", "Predicted V(T) at the given current."),
-)
+)  # fmt: skip

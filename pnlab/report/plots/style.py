@@ -20,6 +20,7 @@ GREY = "#777777"
 MARKERS = "os^Dv<>P"
 DASHES = ("--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 MICRONS_PER_CM = 1e4
+WIDEST_LINEAR = 20  # a larger ratio of sizes gets a logarithmic axis, or the smaller would not show
 FIGURE_INCHES = (4.6, 3.4)
 THEORY: dict[str, Any] = {"color": ORANGE, "linewidth": 3.5, "alpha": 0.35, "zorder": 0.8}
 

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from pnlab.core.result import Result
 from pnlab.report.plots import Plot, style
 
+_WIDEST_LINEAR_SLOPE = 5  # below the freeze-out knee, it is ten to a hundred times steeper
+
 
 def voltage(ax: Axes, result: Result) -> None:
     curves = result.curves
@@ -24,8 +26,7 @@ def voltage(ax: Axes, result: Result) -> None:
 def sensitivity(ax: Axes, result: Result) -> None:
     slope = 1e3 * result.curves["sensitivity"]
     size = style.magnitude(slope)
-    # Below the freeze-out knee the slope is a hundred times steeper.
-    steep = np.nanmax(size) > 5 * np.nanmin(size)
+    steep = np.nanmax(size) > _WIDEST_LINEAR_SLOPE * np.nanmin(size)
     style.line(ax, result.curves["model_temperature"], size if steep else slope, color=style.BLUE)
     if steep:
         style.logarithmic(ax, size)
@@ -58,7 +59,7 @@ def uncertainty(ax: Axes, result: Result) -> None:
 
 def _finish(ax: Axes, result: Result, ylabel: str) -> None:
     kelvin = result.curves["model_temperature"]
-    if kelvin.max() > 20 * kelvin.min():
+    if kelvin.max() > style.WIDEST_LINEAR * kelvin.min():
         style.logarithmic(ax, kelvin, "x")
     style.finish(ax, "Temperature (K)", ylabel)
 

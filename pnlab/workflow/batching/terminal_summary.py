@@ -4,18 +4,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich import box
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from rich.table import Table
-from rich.text import Text
 
-from pnlab.core.errors import printable
 from pnlab.core.formatting import quantity_text
+from pnlab.report.terminal import Terminal
 from pnlab.workflow.batching.distributions import Batch
 
 _LINE_EVERY_SECONDS = 10.0
-_WIDTH_OFF_TERMINAL = 120
 
 
 @contextmanager
@@ -47,18 +43,17 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 def show_summary(batch: Batch) -> None:
     """On standard error if the table goes to standard output."""
-    console = Console(stderr=batch.out is None, highlight=False)
-    if not console.is_terminal:
-        console.width = _WIDTH_OFF_TERMINAL
-
-    def say(line: str, style: str = "") -> None:
-        console.print(Text(printable(line), style), soft_wrap=True)
-
+    out = Terminal(stderr=batch.out is None)
+    say = out.line
     say(f"Files: {batch.files}. Sweeps fitted: {batch.sweeps}. Failed: {batch.failed}.", "bold")
     if batch.models:
         say("Models: " + ", ".join(f"{model} {count}" for model, count in batch.models.items()))
     if batch.distributions:
-        console.print(_distributions(batch))
+        rows = [
+            [name, str(sweeps), *(quantity_text(value, unit, digits=3) for value in values)]
+            for name, (sweeps, *values, unit) in batch.distributions.items()
+        ]
+        out.table(["", "sweeps", "least", "5%", "median", "95%", "most"], rows, "right")
     if batch.outliers:
         say(f"Outliers: {batch.outlying}{_listed(len(batch.outliers), batch.outlying)}", "bold")
     for outlier in batch.outliers:
@@ -73,8 +68,8 @@ def show_summary(batch: Batch) -> None:
     for remark, count in batch.remarks:
         say(f"  {count} × {remark}", "yellow")
     if batch.spec_yield is not None:
-        rows = batch.sweeps + batch.failed
-        say(f"Yield: {batch.passed} of {rows} pass ({batch.spec_yield:.1%}).", "bold")
+        total = batch.sweeps + batch.failed
+        say(f"Yield: {batch.passed} of {total} pass ({batch.spec_yield:.1%}).", "bold")
     for name, failed in batch.failed_limits.items():
         verdict = f"{batch.sweeps - (failed or 0)} pass, {failed} fail"
         say(f"  {name}: {'not checked by this kind' if failed is None else verdict}")
@@ -84,12 +79,3 @@ def show_summary(batch: Batch) -> None:
 
 def _listed(shown: int, total: int) -> str:
     return f", of which {shown} follow" if shown < total else ""
-
-
-def _distributions(batch: Batch) -> Table:
-    table = Table("", box=box.SIMPLE_HEAD)
-    for title in ("sweeps", "least", "5%", "median", "95%", "most"):
-        table.add_column(title, justify="right", overflow="fold")
-    for name, (sweeps, *values, unit) in batch.distributions.items():
-        table.add_row(name, str(sweeps), *(quantity_text(v, unit, digits=3) for v in values))
-    return table
