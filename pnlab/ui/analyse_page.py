@@ -1,7 +1,5 @@
 """The Analyse page: `pnlab extract` on dropped files."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The Bench page: each instrument's state, `pnlab doctor` and `pnlab off`."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """What is on every page: the links, which bench it is, Stop, and a run's questions."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path

@@ -4,8 +4,6 @@ The token is the first part of every path. A cookie would also be sent to any ot
 this computer, since browsers do not separate cookies by port.
 """
 
-from __future__ import annotations
-
 import secrets
 from dataclasses import dataclass
 

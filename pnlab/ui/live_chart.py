@@ -1,7 +1,5 @@
 """A plot that follows a run's data.csv."""
 
-from __future__ import annotations
-
 import asyncio
 from contextlib import suppress
 from pathlib import Path

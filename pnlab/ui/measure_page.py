@@ -1,7 +1,5 @@
 """The Measure page: `pnlab run`, from a form, with a live plot."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

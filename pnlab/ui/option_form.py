@@ -1,7 +1,5 @@
 """A form made from a command's options, and read by that command's own parser."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable, Container
@@ -21,7 +19,7 @@ class OptionForm:
     def __init__(
         self, workspace: Workspace, name: str, changed: Callable[[], Any], omit: Container[str] = ()
     ) -> None:
-        self._command, self._typed = workspace.command(name), workspace.typed[name]
+        self._command, self._typed = workspace.commands[name], workspace.typed[name]
         self._options = {
             str(option.name): option
             for option in self._command.params

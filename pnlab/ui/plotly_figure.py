@@ -1,7 +1,5 @@
 """The report's Matplotlib plots, as Plotly figures that the browser can zoom."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Results on a page: a plot that can be zoomed, the table of parameters, and the warnings."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The Runs page: `pnlab runs`, with search, overlay and resume."""
 
-from __future__ import annotations
-
 import asyncio
 from functools import partial
 from pathlib import Path

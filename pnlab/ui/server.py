@@ -1,7 +1,5 @@
 """Starting the server on loopback, and ending it with the bench safe."""
 
-from __future__ import annotations
-
 import secrets
 import signal
 import socket

@@ -1,7 +1,5 @@
 """The Thermometer page: `pnlab calibrate`, with its upload, and `pnlab convert`."""
 
-from __future__ import annotations
-
 import asyncio
 import shutil
 from functools import partial

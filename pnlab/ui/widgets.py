@@ -1,7 +1,5 @@
 """The small parts that pages share. Users' text goes into labels, which never read it as HTML."""
 
-from __future__ import annotations
-
 import logging
 import os
 import shlex

@@ -1,7 +1,5 @@
 """The server's state: the bench, the run, the uploaded files and what was typed."""
 
-from __future__ import annotations
-
 import asyncio
 import os
 import re
@@ -44,15 +42,10 @@ class Workspace:
         """The files or run folders of each drop zone, by its name."""
         self.bus = asyncio.Lock()
         """Held while this process talks to the instruments."""
-        self._commands, self._uploads = commands, uploads
+        self.commands, self._uploads = commands.commands, uploads
         self._analysis: asyncio.Task[list[Result]] | None = None
         # One thread, since Matplotlib's settings are global. The event loop stays free for Stop.
         self._worker = ThreadPoolExecutor(1)
-
-    def command(self, name: str) -> click.Command:
-        command = self._commands.get_command(click.Context(self._commands), name)
-        assert command, name
-        return command
 
     async def compute(self, work: Callable[[], T]) -> T:
         return await asyncio.wrap_future(self._worker.submit(work))

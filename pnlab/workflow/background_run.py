@@ -4,8 +4,6 @@ A stop reaches the run as Ctrl-C does, so it takes the same path to a safe bench
 processes exchange lines of JSON. If the watching program dies, the run stops in the same way.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import queue

@@ -1,7 +1,5 @@
 """What a bench file names, its instruments' status, and turning them off."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

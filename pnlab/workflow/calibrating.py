@@ -1,7 +1,5 @@
 """From readings or a log to a calibration for each diode."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence

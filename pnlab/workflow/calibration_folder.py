@@ -1,7 +1,5 @@
 """Writing each diode's calibration files and certificate."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path

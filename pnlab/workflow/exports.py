@@ -1,7 +1,5 @@
 """The files that can be made from results: each one's title, usual name and writer."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from pathlib import Path
 

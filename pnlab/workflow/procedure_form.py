@@ -1,7 +1,5 @@
 """A procedure as a flat form of texts, made from the procedures' schema, and back to TOML."""
 
-from __future__ import annotations
-
 import json
 import tomllib
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """The runs under a folder, a row each."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A log of voltages to temperatures, a block of lines at a time."""
 
-from __future__ import annotations
-
 import csv
 import os
 import re
