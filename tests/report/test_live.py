@@ -1,10 +1,11 @@
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from pnlab.report.live_plot import Tail, _title, draw, live_panel
+from pnlab.report.live_plot import LivePlot, Tail, _title, draw, live_panel
 from tests.measure.lab import SHORT, Lab
 
 HEADER = "V (V),I (A),flags,sweep\n"
@@ -62,3 +63,10 @@ def test_closing_the_plot_does_not_stop_the_run(tmp_path, monkeypatch):
     assert (
         len(Lab(tmp_path).run(SHORT["iv"], live=True, on_reading=lambda _: plots[0].kill())) == 130
     )
+
+
+def test_a_plot_that_hangs_does_not_hold_up_the_end_of_a_run(monkeypatch):
+    monkeypatch.setattr("pnlab.report.live_plot._LAST_DRAW_SECONDS", 0.01)
+    plot, hangs = LivePlot([]), [sys.executable, "-c", "import time; time.sleep(20); print('late')"]
+    plot._process = subprocess.Popen(hangs, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    assert plot.finish() is None

@@ -38,6 +38,21 @@ def test_a_resumed_run_reckons_its_time_from_where_it_began(clock, capsys):
     assert capsys.readouterr().err.endswith("20 min left\n")
 
 
+def test_a_slow_run_gets_a_line_each_minute(clock, capsys):
+    display = RunProgress()
+    for clock[0] in (59, 61, 120):
+        display.advance(0.0, clock[0], "settling")
+    assert capsys.readouterr().err == "  0%, 61 readings, settling\n"
+
+
+def test_only_a_simulated_bench_confirms_its_own_requests(monkeypatch):
+    asked = []
+    monkeypatch.setattr("builtins.input", lambda: asked.append(simulated))
+    for simulated in (True, False):
+        RunProgress(simulated=simulated).confirm("Lift the probes.")
+    assert asked == [False]
+
+
 def test_a_terminal_gets_a_bar(monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
@@ -57,7 +72,10 @@ def test_a_terminal_that_has_gone_raises_nothing(monkeypatch):
     assert display.tell("The SMU was found on.") is None
 
 
-@pytest.mark.parametrize(("seconds", "text"), [(0.1, "1 s"), (200, "3 min"), (9000, "2 h 30 min")])
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [(0.1, "1 s"), (89, "89 s"), (91, "2 min"), (5340, "89 min"), (5400, "1 h 30 min")],
+)
 def test_durations_are_in_fitting_units(seconds, text):
     assert duration_text(seconds) == text
 

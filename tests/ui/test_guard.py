@@ -57,7 +57,10 @@ def test_it_listens_on_loopback_only():
 
 
 def test_the_browser_is_told_to_load_nothing_from_outside(app):
-    policy = answer(app, f"/{app.token}/").headers["Content-Security-Policy"]
+    headers = answer(app, f"/{app.token}/").headers
+    assert headers["Referrer-Policy"] == "same-origin"  # the address holds the token
+    assert headers["X-Content-Type-Options"] == "nosniff"
+    policy = headers["Content-Security-Policy"]
     assert policy.startswith("default-src 'self'")
     assert "frame-ancestors 'none'" in policy
 

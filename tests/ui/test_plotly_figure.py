@@ -28,3 +28,8 @@ def test_points_error_bars_rules_and_a_logarithmic_axis_carry_over():
 def test_the_band_of_the_residuals_spans_the_plot():
     (band,) = from_matplotlib(lambda ax: ax.axhspan(-2, 2, alpha=0.15))["layout"]["shapes"]
     assert [band[key] for key in ("type", "xref", "y0", "y1")] == ["rect", "paper", -2, 2]
+
+
+@pytest.mark.parametrize(("count", "sent"), [(1999, 1999), (2000, 1000)])
+def test_a_long_curve_is_thinned(count, sent):
+    assert len(from_matplotlib(lambda ax: ax.plot(range(count)))["data"][0]["x"]) == sent

@@ -7,11 +7,14 @@ from pnlab.core.errors import InputError
 from pnlab.ui.workspace import REFERENCE_LOG, Workspace
 
 
-@pytest.mark.parametrize("name", ["../../bench.toml", "/x/driver.py", "..", "", "C:\\a.csv", "\0"])
+@pytest.mark.parametrize(
+    "name", ["../../bench.toml", "/x/driver.py", "..", "", "C:\\a.csv", "\0", "é" * 300]
+)
 def test_an_upload_stays_in_a_new_folder_of_its_own(name, tmp_path):
     path = Workspace(None, main, tmp_path).new_path(name)
     assert path.resolve().parent.parent == tmp_path.resolve()
     assert list(path.parent.iterdir()) == []
+    path.touch()
 
 
 def test_a_slow_fit_that_ends_late_leaves_a_newer_error_on_the_page(tmp_path, monkeypatch):
