@@ -14,8 +14,8 @@ from itertools import combinations
 import numpy as np
 
 from pnlab.core.arrays import Array, Mask
-from pnlab.extract.current_vs_time.wander import deviance_beside_walk
-from pnlab.fitting.problem import Candidate, Evaluation, Fit, Index, Limits, Model
+from pnlab.fitting.linear_model import fit_linear
+from pnlab.fitting.problem import Candidate, Evaluation, Family, Fit, Index, Limits, Model, Rows
 
 LEVEL, DRIFT = 0, 1
 DECAYS = {"settling": (2, 3), "second settling": (4, 5)}
@@ -39,7 +39,7 @@ def curve(coefficients: Array, x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Transient:
+class Transient(Family, Rows):
     """One log, in order of time. Once bound to `models`, it is also their `Rows`."""
 
     x: Array
@@ -88,8 +88,8 @@ class Transient:
                 row[list(places)] = size, log_tau
             tried.append((float(np.mean((y - basis @ sizes) ** 2)), row))
         variance, row = min(tried, key=lambda each: each[0])
-        noise, blank = np.full(2, variance / 2 + _LEAST_NOISE**2), np.zeros_like(self.x)
-        return Candidate(0, model, row, noise, np.zeros(1), blank == 0, blank, blank)
+        noise = np.full(2, variance / 2 + _LEAST_NOISE**2)
+        return Candidate.first(0, model, row, noise, np.zeros(1), np.ones(len(self.x), bool))
 
     @cached_property
     def limits(self) -> Limits:
@@ -120,8 +120,6 @@ class Transient:
     def usable(self) -> Mask:
         return np.ones((len(self.models), len(self.x)), bool)
 
-    signal = usable
-
     @property
     def position(self) -> Array:
         return np.tile(self.x, (len(self.models), 1))
@@ -143,10 +141,10 @@ class Transient:
         residual, drift = fit.residual * fit.inlier, self.x[None][: "drift" in fit.model]
         for term, (decay, _) in decays.items():
             others = np.vstack([drift, *(each for name, each in decays.items() if name != term)])
-            beside = deviance_beside_walk(residual, np.vstack([others, decays[term]]))
-            without = deviance_beside_walk(residual + decay, others)
+            beside = _deviance_beside_walk(residual, np.vstack([others, decays[term]]))
+            without = _deviance_beside_walk(residual + decay, others)
             if not len(drift):  # a line may stand in for it, and has half as many coefficients
-                sloping = deviance_beside_walk(residual + decay, np.vstack([others, self.x]))
+                sloping = _deviance_beside_walk(residual + decay, np.vstack([others, self.x]))
                 without = min(without, sloping + _CLEAR_OF_WANDER / 2)
             if without - beside < _CLEAR_OF_WANDER:
                 return math.inf
@@ -159,8 +157,19 @@ class Transient:
         shapes: Array = size * np.exp(-elapsed) * np.array([np.ones_like(elapsed), elapsed])
         return shapes
 
-    def is_unphysical(self, fit: Fit) -> bool:
-        return False
-
     def unseen(self, fit: Fit) -> dict[str, float]:
         return {}
+
+
+def _deviance_beside_walk(values: Array, shapes: Array) -> float:
+    """That of `values` less the best sum of the rows `shapes`, as white noise plus a random walk.
+
+    A cosine transform makes such errors independent.
+    """
+    from scipy.fft import dct
+
+    # The first term is the mean, of which a random walk says nothing.
+    spectrum, basis = dct(values, norm="ortho")[1:], dct(shapes, norm="ortho")[:, 1:]
+    walk = (2 * np.sin(np.arange(1, len(values)) * np.pi / 2 / len(values))) ** -2
+    sources = np.full(2, np.mean(spectrum**2 / walk) + 1e-30)
+    return fit_linear(spectrum, basis, np.array([walk**0, walk]), 0 * walk, sources).deviance

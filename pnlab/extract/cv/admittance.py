@@ -1,6 +1,6 @@
 """From what an LCR meter logged to the junction's own capacitance and loss."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,35 +20,29 @@ _LEAST_GAIN = 20.0  # in deviance, of a stray that only the loss shows
 _MOST_OF_LOSS = 0.85  # a resistor that is this part of Re Z leaves no room for a leak to mimic it
 
 
-@dataclass(frozen=True, eq=False)
-class Junction:
+class Junction(NamedTuple):
     """The junction as a capacitance [F] with a leak beside it, and any resistor in series gone."""
 
     capacitance: Array
     dissipation: Array | None = None
     series_resistance: float | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[Notice, ...] = ()
+    remark: str | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Logged:
+class Logged(NamedTuple):
     """A capacitance [F] in a parallel or series circuit, with whatever loss was logged."""
 
     capacitance: Array
     circuit: str
-    frequency: Array | None = None
-    conductance: Array | None = None
-    dissipation: Array | None = None
-    resistance: Array | None = None
-    stray: float | None = None
+    frequency: Array | None
+    conductance: Array | None
+    dissipation: Array | None
+    resistance: Array | None
 
     def loss(self) -> Array | None:
         """The dissipation factor D, which is the same in both circuits."""
-        if self.dissipation is not None:
+        if self.dissipation is not None or self.frequency is None:
             return self.dissipation
-        if self.frequency is None:
-            return None
         susceptance = 2 * np.pi * self.frequency * self.capacitance
         if self.conductance is not None:
             ratio = self.conductance / susceptance
@@ -59,21 +53,23 @@ class Logged:
         return None
 
 
-def junction_of(logged: Logged, series_resistance: float | None, reverse: Mask) -> Junction:
+def corrected(
+    logged: Logged, series_resistance: float | None, stray: float | None, reverse: Mask
+) -> Junction:
     """Takes out `series_resistance` [ohm], or the one that the loss in `reverse` bias shows."""
     if series_resistance and logged.frequency is None:
         raise InputError("a series resistance can be corrected only with the test frequency.")
     with np.errstate(all="ignore"):
         loss = logged.loss()
         if loss is None or not np.isfinite(loss).any():
-            return _without_loss(logged, series_resistance)
+            return _without_loss(logged, series_resistance, stray or 0.0)
         # With D alone the frequency cancels, so any value serves.
         omega = 1.0 if logged.frequency is None else 2 * np.pi * logged.frequency
         loss = np.where(np.isfinite(loss), loss, 0.0)
         series = logged.capacitance * (1 + loss**2 if logged.circuit == "parallel" else 1.0)
         # The admittance over jω: a complex capacitance, from which a stray simply subtracts.
         at_meter = np.asarray(series / (1 + 1j * loss), dtype=complex)
-        stray = _stray_outside(at_meter[reverse]) if logged.stray is None else logged.stray
+        stray = _stray_outside(at_meter[reverse]) if stray is None else stray
         impedance = 1 / (1j * omega * (at_meter - stray))
         resistor = series_resistance
         if resistor is None:
@@ -87,14 +83,14 @@ def junction_of(logged: Logged, series_resistance: float | None, reverse: Mask) 
             "series resistance and a leak, so C is uncorrected. If it is a resistance, Vbi is too "
             "high. Give --series-resistance, or measure at a frequency where D is lower."
         )
-        return Junction(capacitance, leak, warnings=(Notice("loss-ambiguous", warning),))
+        return Junction(capacitance, leak, None, Notice("loss-ambiguous", warning))
     if not resistor:
         return Junction(capacitance, leak)
     if logged.frequency is None:
-        return Junction(capacitance, leak, None, ("The series resistance in D was taken out.",))
+        return Junction(capacitance, leak, None, "The series resistance in D was taken out.")
     origin = "" if series_resistance else ", which the loss shows,"
     note = f"A series resistance of {quantity_text(resistor, 'ohm')}{origin} was taken out."
-    return Junction(capacitance, leak, resistor, (note,))
+    return Junction(capacitance, leak, resistor, note)
 
 
 def _is_random(misfit: Array) -> bool:
@@ -107,14 +103,13 @@ def _series_loss(ratio: Array) -> Array:
     return np.asarray(2 * ratio / (1 + np.sqrt(1 - 4 * ratio**2)))
 
 
-def _without_loss(logged: Logged, resistor: float | None) -> Junction:
+def _without_loss(logged: Logged, resistor: float | None, stray: float) -> Junction:
     if not resistor or logged.frequency is None or logged.circuit == "series":
         unusable = logged.conductance is not None or logged.resistance is not None
         note = "With no test frequency the logged loss cannot be used, so C is uncorrected."
         lacking = unusable and logged.frequency is None
-        return Junction(logged.capacitance, notes=(note,) if lacking else ())
+        return Junction(logged.capacitance, remark=note if lacking else None)
     # Cp = C/(1 + (ω·Rs·C)²), solved for the root that tends to Cp.
-    stray = logged.stray or 0.0
     ratio = 2 * np.pi * logged.frequency * resistor * (logged.capacitance - stray)
     if np.mean(ratio > 0.5) > 0.5:
         raise InputError(
@@ -126,7 +121,7 @@ def _without_loss(logged: Logged, resistor: float | None) -> Junction:
         "assuming that the junction does not leak."
     )
     capacitance = (logged.capacitance - stray) * (1 + _series_loss(ratio) ** 2) + stray
-    return Junction(capacitance, None, resistor, notes=(note,))
+    return Junction(capacitance, None, resistor, note)
 
 
 def _stray_outside(capacitance: NDArray[np.complex128]) -> float:

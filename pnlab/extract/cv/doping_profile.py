@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.extract.cv.problem import CvCurve
+from pnlab.extract.cv.readings import CvCurve
 from pnlab.extract.cv.sample import CvSample
 from pnlab.theory.depletion import debye_length
 

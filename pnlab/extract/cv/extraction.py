@@ -17,7 +17,7 @@ from pnlab.core.sweep import Sweep
 from pnlab.core.units import parse_quantity, parse_window
 from pnlab.extract.cv.admittance import Logged
 from pnlab.extract.cv.cv_result import CvAnalysis, CvResult, as_result
-from pnlab.extract.cv.junction_fit import fit_junction, refit_junction, reverse_start
+from pnlab.extract.cv.junction_fit import fit_junction, refit_junction
 from pnlab.extract.cv.knees import CLEAR_OF_KNEE, find_knees
 from pnlab.extract.cv.readings import CLEAR_TREND, FEWEST_VOLTAGES, CvReadings, prepare, trend
 from pnlab.extract.cv.sample import CvSample, describe
@@ -84,37 +84,18 @@ def extract_cv(
     """
     if circuit not in ("parallel", "series"):
         raise InputError(f'circuit must be "parallel" or "series", but is {circuit!r}.')
-    sample = describe(
-        area=area,
-        temperature=temperature,
-        device=device,
-        material=material,
-        permittivity=permittivity,
-        junction=junction,
-        acceptors=NA,
-        stray=stray,
-    )
-    bias, logged_capacitance = as_columns(voltage=voltage, capacitance=capacitance)
+    sample = describe(area, temperature, device, material, permittivity, junction, NA, stray)
+    bias, farads = map(without_overflow, as_columns(voltage=voltage, capacitance=capacitance))
     if isinstance(frequency, str):
         frequency = parse_quantity(frequency, "Hz")
-    logged = Logged(
-        capacitance=without_overflow(logged_capacitance),
-        circuit=circuit,
-        frequency=_beside(bias, "frequency", frequency),
-        conductance=_beside(bias, "conductance", conductance),
-        dissipation=_beside(bias, "dissipation", dissipation),
-        resistance=_beside(bias, "resistance", resistance),
-        stray=sample.stray,
-    )
+    losses = {"conductance": conductance, "dissipation": dissipation, "resistance": resistance}
+    beside = {name: _beside(bias, name, values) for name, values in losses.items()}
+    logged = Logged(farads, circuit, _beside(bias, "frequency", frequency), **beside)
+    resistor = None if series_resistance is None else parse_quantity(series_resistance, "ohm")
+    if resistor is not None and resistor < 0:
+        raise InputError(f"the series resistance cannot be negative, but is {resistor:g} ohm.")
     marks = _beside(bias, "flagged", flagged)
-    readings = prepare(
-        without_overflow(bias),
-        logged,
-        flagged=None if marks is None else marks != 0,
-        window=parse_window(window),
-        series_resistance=_resistance(series_resistance),
-        gap=sample.gap,
-    )
+    readings = prepare(bias, logged, sample, marks, parse_window(window), resistor)
     return as_result(_analyse(readings, sample))
 
 
@@ -132,9 +113,9 @@ def refit_cv(
     old = result.analysis
     readings = replace(old.readings, voltage=voltage, capacitance=capacitance)
     sample = replace(old.sample, temperature=result.details["temperature"])
-    curve = readings.curve(old.order)
-    junction = old.junction and refit_junction(old.junction, curve[old.junction.readings], sample)
-    knees = {name: knee for name, knee in find_knees(curve).items() if name in old.knees}
+    if junction := old.junction:
+        junction = refit_junction(junction, readings.curve(junction.problem.curve.index), sample)
+    knees = {name: knee for name, knee in find_knees(readings.curve()).items() if name in old.knees}
     return as_result(replace(old, readings=readings, sample=sample, knees=knees, junction=junction))
 
 
@@ -147,17 +128,9 @@ def _beside(voltage: Array, name: str, values: ArrayLike | None) -> Array | None
     return without_overflow(as_columns(voltage=voltage, **{name: values})[1])
 
 
-def _resistance(typed: Quantity | None) -> float | None:
-    resistance = None if typed is None else parse_quantity(typed, "ohm")
-    if resistance is not None and resistance < 0:
-        raise InputError(f"the series resistance cannot be negative, but is {resistance:g} ohm.")
-    return resistance
-
-
 def _analyse(readings: CvReadings, sample: CvSample) -> CvAnalysis:
-    order = readings.in_order()
-    curve = readings.curve(order)
-    reverse = curve[reverse_start(curve.voltage) :]
+    curve = readings.curve()
+    reverse = curve.reverse
     smallest = float(np.sort(reverse.capacitance)[1])  # the very smallest may be an outlier
     if sample.stray is not None and abs(sample.stray) >= smallest:
         stray, reading = (quantity_text(farads, "F") for farads in (sample.stray, smallest))
@@ -166,10 +139,10 @@ def _analyse(readings: CvReadings, sample: CvSample) -> CvAnalysis:
             f'fall to {reading}. Write it with its unit, such as "0.3 pF".'
         )
     if trend(reverse.voltage, reverse.capacitance) < CLEAR_TREND:
-        return CvAnalysis(readings, sample, order, {}, None, responds=False)
+        return CvAnalysis(readings, sample, {}, None, responds=False)
     knees = find_knees(curve)
     first_knee = min((knee.bias for knee in knees.values()), default=np.inf)
     growing = curve[-curve.voltage <= CLEAR_OF_KNEE * first_knee]
-    enough = len(np.unique(growing.voltage[reverse_start(growing.voltage) :])) >= FEWEST_VOLTAGES
+    enough = len(np.unique(growing.reverse.voltage)) >= FEWEST_VOLTAGES
     junction = fit_junction(growing, sample, smallest) if enough else None
-    return CvAnalysis(readings, sample, order, knees, junction, responds=True)
+    return CvAnalysis(readings, sample, knees, junction, responds=True)

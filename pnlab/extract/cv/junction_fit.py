@@ -7,20 +7,19 @@ not follow them better. Elsewhere a power law describes the curve, and the stray
 
 import logging
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from pnlab.core.arrays import Array
 from pnlab.extract.cv.laws import EXPONENTS, LOG_K, STRAY, V0, CvLaw, M, kind_of
-from pnlab.extract.cv.problem import CvCurve, CvProblem
+from pnlab.extract.cv.problem import CvProblem
+from pnlab.extract.cv.readings import FEWEST_FOR_STRAY, CvCurve
 from pnlab.extract.cv.sample import CvSample
-from pnlab.fitting.averaging import average, component, error, mixture
+from pnlab.fitting.averaging import Component, average, error, mixture
 from pnlab.fitting.problem import Fit, Model
 from pnlab.fitting.reweighting import fit_all, fit_weighted
 from pnlab.fitting.selection import Selection, ranked
 
-FEWEST_FOR_STRAY = 6
-"""Readings. With fewer, a third coefficient leaves nothing to test the law with."""
 _NEAR = 0.045  # an exponent this close to 1/2 or 1/3 takes that name
 _USUAL, _CONFIRMED = (-0.05, 0.25), 0.025
 """A stray outside these parts of the smallest capacitance is accepted only if m, fitted beside
@@ -30,7 +29,6 @@ _RATIO_PARTS = 7
 """Spill-over is fitted in this many ranges of the doping ratio, as its likelihood is not normal."""
 _SUDDEN = 0.03
 """A departure in ln C this large, a quarter further along the sweep, is a step and not a drift."""
-FORWARD = 0.01  # V: a smaller bias counts as zero
 _INJECTION = 10.0  # kT/q below V0: injected carriers add a capacitance of their own
 _USUAL_FIXTURE = 1e-12  # F
 
@@ -39,10 +37,9 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class JunctionFit:
-    """The fits that describe the readings `first` to `first + count` of a sweep."""
+    """The fits that describe the problem's curve, which is a stretch of the sweep."""
 
     problem: CvProblem
-    first: int
     name: str
     fits: list[tuple[float, Fit]]
     """With their weights, the best first."""
@@ -61,28 +58,17 @@ class JunctionFit:
     def is_ideal(self) -> bool:
         return "power" not in self.best.model
 
-    @property
-    def readings(self) -> slice:
-        return slice(self.first, self.first + len(self.problem.curve))
-
-
-def reverse_start(voltage: Array) -> int:
-    """The index of the first reading that is safe from forward conduction."""
-    forward = int(np.sum(voltage > FORWARD))
-    enough = len(voltage) - forward >= FEWEST_FOR_STRAY
-    return forward if enough else max(len(voltage) - 2 * FEWEST_FOR_STRAY, 0)
-
 
 def fit_junction(curve: CvCurve, sample: CvSample, smallest: float) -> JunctionFit | None:
     """Reverse bias first, up to any step in it; then the forward readings that agree."""
-    first, stop = reverse_start(curve.voltage), len(curve)
+    first, stop = len(curve) - len(curve.reverse), len(curve)
     with np.errstate(all="ignore"):
-        found = _fit(curve[first:], first, sample, smallest)
+        found = _fit(CvProblem(curve[first:], sample, smallest))
         if found and not found.holds and (count := _before_step(found.problem)):
             stop = first + count
-            found = _fit(curve[first:stop], first, sample, smallest)
+            found = _fit(CvProblem(curve[first:stop], sample, smallest))
         if found and found.holds and (more := _agreeing(found, curve[:first][::-1])):
-            found = _fit(curve[first - more : stop], first - more, sample, smallest)
+            found = _fit(CvProblem(curve[first - more : stop], sample, smallest))
     return found
 
 
@@ -90,11 +76,11 @@ def refit_junction(junction: JunctionFit, curve: CvCurve, sample: CvSample) -> J
     """The same laws and weights, fitted to another `curve` of as many readings."""
     old = junction.problem
     growth = float(np.median(curve.capacitance / old.curve.capacitance))
-    problem = replace(old, curve=curve, law=_law(sample), smallest=old.smallest * growth)
+    problem = replace(old, curve=curve, sample=sample, smallest=old.smallest * growth)
     fits = [fit for _, fit in junction.fits] + ([junction.freed] if junction.freed else [])
     starts = np.array([fit.coefficients for fit in fits])
     starts[:, LOG_K] += np.log(growth)
-    starts[:, STRAY] *= growth if old.stray is None else 1.0
+    starts[:, STRAY] *= growth if sample.stray is None else 1.0
     starts[:, V0] += curve.voltage[0] - old.curve.voltage[0]
     rows = problem.bind([len(curve)] * len(fits), [fit.model for fit in fits])
     with np.errstate(all="ignore"):
@@ -107,73 +93,62 @@ def refit_junction(junction: JunctionFit, curve: CvCurve, sample: CvSample) -> J
     return replace(junction, problem=problem, fits=weighted, freed=junction.freed and fits[-1])
 
 
-def _law(sample: CvSample) -> CvLaw:
-    return CvLaw(sample.thermal, 0.5 * float(np.log((sample.NA or 1.0) / sample.doping_factor)))
-
-
 def _models(problem: CvProblem, *bases: set[str]) -> list[Model]:
     """Each without and with a stray, where one is to be fitted."""
-    fitted = problem.stray is None and len(problem.curve) >= FEWEST_FOR_STRAY
+    fitted = problem.sample.stray is None and len(problem.curve) >= FEWEST_FOR_STRAY
     return [frozenset(base | more) for base in bases for more in (set(), {"stray"})[: 1 + fitted]]
 
 
-def _fit(curve: CvCurve, first: int, sample: CvSample, smallest: float) -> JunctionFit | None:
-    problem = CvProblem(curve, _law(sample), sample.stray, smallest)
+def _fit(problem: CvProblem) -> JunctionFit | None:
     models = _models(problem, {"abrupt"}, {"graded"}, {"graded", "graded core"}, {"power"})
-    fits = fit_all(problem, [problem.start(model) for model in models])
+    fits = fit_all(problem, [problem.start(model, len(problem.curve)) for model in models])
     if len(fits) < len(models):
         return None
-    if not sample.schottky:
-        lines = ranked(problem, [fit for fit in fits if "abrupt" in fit.model])
-        problem, spills = _with_spill_over(problem, lines.best, sample)
-        like = [lines.fits[model & {"abrupt", "stray"}] for model in spills]
-        fits += fit_all(
-            problem, [problem.start(m, like=fit) for m, fit in zip(spills, like, strict=True)]
-        )
+    if not problem.sample.schottky:
+        problem, spills = _with_spill_over(problem, [fit for fit in fits if "abrupt" in fit.model])
+        fits += spills
     selection = ranked(problem, fits)
     if {"abrupt", "stray"} <= selection.best.model:
-        like = [fit for fit in fits if {"abrupt", "stray"} <= fit.model]
-        sloped = [problem.start(fit.model | {"slope"}, like=fit) for fit in like]
+        sloped = [problem.extended(f, "slope") for f in fits if {"abrupt", "stray"} <= f.model]
         selection = ranked(problem, fits + fit_all(problem, sloped))
     best = selection.best
     if best.model & {"power", "slope"} or not problem.holds(best):
-        return _non_uniform(problem, first, selection)
+        return _non_uniform(problem, selection)
     name, freed = kind_of(best.model), None
-    if len(curve) > len(best.free) + 1:
-        freed = next(
-            iter(fit_all(problem, [problem.start(best.model | {"exponent"}, like=best)])), None
-        )
-    usual = "stray" not in best.model or _USUAL[0] < best.coefficients[STRAY] / smallest < _USUAL[1]
-    if not (usual or (freed and _confirms(freed, EXPONENTS[name]))):
-        return _non_uniform(problem, first, selection)
+    if len(problem.curve) > len(best.free) + 1:
+        freed = next(iter(fit_all(problem, [problem.extended(best, "exponent")])), None)
+    share = best.coefficients[STRAY] / problem.smallest if "stray" in best.model else 0.0
+    if not (_USUAL[0] < share < _USUAL[1] or (freed and _confirms(problem, freed))):
+        return _non_uniform(problem, selection)
     ranking = [each for each in selection.ranking if name in each[1].model]
     weighted = mixture(ranking)
     if not any("stray" in fit.model for _, fit in weighted):  # one is kept, for its bound
         weighted += [(1e-9, fit) for _, fit in ranking if "stray" in fit.model][:1]
-    return JunctionFit(problem, first, name, weighted, freed, holds=True)
+    return JunctionFit(problem, name, weighted, freed, holds=True)
 
 
-def _confirms(freed: Fit, ideal: float) -> bool:
-    m = average([component(1.0, freed)], lambda model, c: c[:, M])
+def _confirms(problem: CvProblem, freed: Fit) -> bool:
+    m = average([Component.of(1.0, problem.law(freed), freed)], lambda law: law.coefficients[M])
+    ideal = EXPONENTS[kind_of(freed.model)]
     return ideal - _CONFIRMED < m.low and m.high < ideal + _CONFIRMED
 
 
-def _with_spill_over(
-    problem: CvProblem, line: Fit, sample: CvSample
-) -> tuple[CvProblem, list[Model]]:
-    """The ratios of the two dopings that NA, or else the heaviest possible doping, allows."""
-    doping = _USUAL_DOPING
+def _with_spill_over(problem: CvProblem, lines: list[Fit]) -> tuple[CvProblem, list[Fit]]:
+    """The `lines` again, at the doping ratios that NA, or else the heaviest doping, allows."""
+    sample, doping = problem.sample, _USUAL_DOPING
     if sample.area is not None:
-        doping = sample.doping_factor * float(np.exp(2 * line.coefficients[LOG_K]))
-        if sample.NA is not None and doping < 0.9 * sample.NA:
-            known = _models(problem, {"abrupt", "known spill-over"})
-            return replace(problem, knows_ratio=True), known
-    ratios = np.log(2.0), np.log(np.clip(_HEAVIEST_DOPING / doping, 4.0, 1e9))
-    parts = [{"abrupt", "spill-over", f"{part}/{_RATIO_PARTS}"} for part in range(_RATIO_PARTS)]
-    return replace(problem, log_ratios=ratios), _models(problem, *parts)
+        doping = sample.doping_factor * np.exp(2 * ranked(problem, lines).best.coefficients[LOG_K])
+    if sample.area is not None and doping < 0.9 * (sample.NA or 0.0):
+        problem = replace(problem, knows_ratio=True)
+        return problem, fit_all(problem, [problem.extended(f, "known spill-over") for f in lines])
+    ends = np.log(np.geomspace(2, np.clip(_HEAVIEST_DOPING / doping, 4, 1e9), _RATIO_PARTS + 1))
+    ratios = {f"ratio {part}": pair for part, pair in enumerate(pairwise(ends))}
+    problem = replace(problem, ratios=ratios)
+    starts = [problem.extended(fit, "spill-over", term) for term in ratios for fit in lines]
+    return problem, fit_all(problem, starts)
 
 
-def _non_uniform(problem: CvProblem, first: int, selection: Selection) -> JunctionFit:
+def _non_uniform(problem: CvProblem, selection: Selection) -> JunctionFit:
     power, fits = selection.fits[frozenset({"power"})], selection.fits
     holds = selection.best is power and problem.holds(power)
     m = power.coefficients.item(M)
@@ -183,7 +158,7 @@ def _non_uniform(problem: CvProblem, first: int, selection: Selection) -> Juncti
     elif abs(m - EXPONENTS["graded"]) < _NEAR and holds:
         name = "graded"
     limit = None
-    if problem.stray is None:
+    if problem.sample.stray is None:
         limit = min(_USUAL_FIXTURE, 0.2 * problem.smallest)
         if holds and (beside := fits.get(frozenset({"power", "stray"}))):
             limit = abs(beside.coefficients.item(STRAY)) + 2 * error(beside, STRAY)
@@ -192,7 +167,7 @@ def _non_uniform(problem: CvProblem, first: int, selection: Selection) -> Juncti
             limit = max(limit, line.coefficients.item(STRAY))
         limit = min(limit, problem.smallest)
     _log.info("no ideal junction fits: a power law with m = %.3f describes the curve", m)
-    return JunctionFit(problem, first, name, [(1.0, power)], power, holds, limit)
+    return JunctionFit(problem, name, [(1.0, power)], power, holds, limit)
 
 
 def _before_step(problem: CvProblem) -> int | None:
@@ -214,11 +189,12 @@ def _before_step(problem: CvProblem) -> int | None:
 
 def _agreeing(junction: JunctionFit, forward: CvCurve) -> int:
     """How many of the `forward` readings, counted from zero bias, the fit predicts."""
-    fit, law = junction.best, junction.problem.law
-    fitted, jacobian = law.with_jacobian([fit.model], fit.coefficients[None], forward.voltage)
+    fit, sample = junction.best, junction.problem.sample
+    law = CvLaw(fit.model, fit.coefficients[None], sample)
+    fitted, jacobian = law.linearised(forward.voltage)
     own = jacobian[0, fit.free]
     variance = np.sum(own * (fit.inverse @ own), axis=0) + fit.noise_variance[0]
     agrees = (np.log(forward.capacitance) - fitted[0]) ** 2 < 3.5**2 * variance
-    safe = forward.voltage < fit.coefficients[V0] - _INJECTION * law.thermal
+    safe = forward.voltage < fit.coefficients[V0] - _INJECTION * sample.thermal
     # Short of the end, half are left out, as a margin for the onset of conduction.
     return len(forward) if (agrees & safe).all() else int(np.argmin(agrees & safe)) // 2

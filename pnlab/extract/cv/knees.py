@@ -10,7 +10,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.cv.problem import CvCurve
+from pnlab.extract.cv.readings import CvCurve
 from pnlab.fitting.noise import running_median
 
 CLEAR_OF_KNEE = 0.85

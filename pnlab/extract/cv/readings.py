@@ -1,18 +1,24 @@
 """The readings of a C-V sweep: turned so that forward is positive, and the spoiled ones marked."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
-from pnlab.extract.cv.admittance import Logged, junction_of
-from pnlab.extract.cv.problem import CvCurve
+from pnlab.extract.cv.admittance import Logged, corrected
+from pnlab.extract.cv.sample import CvSample
 from pnlab.fitting.noise import running_median
+from pnlab.fitting.problem import Index
 from pnlab.fitting.rounding import rounding_variance
 
+FORWARD = 0.01  # V: a smaller bias counts as zero
+FEWEST_FOR_STRAY = 6
+"""Readings. With fewer, a third coefficient leaves nothing to test the law with."""
 FEWEST_VOLTAGES = 4
 CLEAR_TREND = 0.45  # of `trend`: less is noise on a constant capacitance
 _LARGEST_CAPACITANCE = 1e-2  # F: a larger number is in another unit
@@ -22,87 +28,106 @@ WIDEST_GAP = 3.5
 """Volts. No junction stays a capacitor past the widest band gap."""
 
 
+@dataclass(frozen=True, eq=False)
+class CvCurve:
+    """Some of the readings, from the most forward to the most reverse."""
+
+    voltage: Array
+    capacitance: Array
+    rounding: Array
+    """The relative variance that a display of few digits adds."""
+    index: Index
+    """Of each among the caller's readings."""
+
+    def __len__(self) -> int:
+        return len(self.voltage)
+
+    def __getitem__(self, which: slice | np.ndarray) -> "CvCurve":
+        return CvCurve(*(column[which] for column in vars(self).values()))
+
+    @property
+    def reverse(self) -> "CvCurve":
+        """The readings that are safe from forward conduction, or else the safest few."""
+        safe = self[self.voltage <= FORWARD]
+        return safe if len(safe) >= FEWEST_FOR_STRAY else self[-2 * FEWEST_FOR_STRAY :]
+
+
 @dataclass(eq=False)
 class CvReadings:
     """Every reading in the caller's order, and what has been decided about them so far."""
 
     voltage: Array
     capacitance: Array
-    usable: Mask
     rounding: Array
-    """The relative variance that a display of few digits adds."""
-    left_out: dict[str, Mask] = field(default_factory=dict)
-    """The readings that each reason has removed."""
-    warnings: list[Notice] = field(default_factory=list)
-    assumptions: list[str] = field(default_factory=list)
+    left_out: NDArray[np.object_]
+    """For each reading the reason, or ""."""
+    remarks: list[str] = field(default_factory=list)
+    """Each `Notice` is a warning, and each plain sentence an assumption."""
     frequency: float | None = None
     series_resistance: float | None = None
     turned: bool = False
 
-    def leave_out(self, which: Mask, reason: str) -> None:
-        if (removed := which & self.usable).any():
-            self.left_out[reason] = self.left_out.get(reason, False) | removed
-            self.usable = self.usable & ~which
+    @property
+    def usable(self) -> Mask:
+        return np.equal(self.left_out, "")
 
-    def in_order(self) -> np.ndarray:
-        """The indices of the usable readings, from the most forward to the most reverse."""
-        index = np.flatnonzero(self.usable)
-        return index[np.argsort(-self.voltage[index], kind="stable")]
+    def leave_out(self, which: Mask | Index, reason: str) -> None:
+        """A reading keeps its first reason. It is an error if too few are left."""
+        self.left_out[which] = np.where(self.usable[which], reason, self.left_out[which])
+        if (count := len(np.unique(self.voltage[self.usable]))) < FEWEST_VOLTAGES:
+            causes = ", ".join(f"{n} {why}" for why, n in Counter(self.left_out).items() if why)
+            raise InputError(
+                f"a C-V sweep needs readings at {FEWEST_VOLTAGES} voltages or more, and this has "
+                f"{count}{f' (left out: {causes})' if causes else ''}."
+            )
 
-    def curve(self, order: np.ndarray) -> CvCurve:
-        return CvCurve(self.voltage[order], self.capacitance[order], self.rounding[order])
+    def curve(self, index: Index | None = None) -> CvCurve:
+        """Of those readings, or else of all that are usable."""
+        if index is None:
+            index = np.flatnonzero(self.usable)
+            index = index[np.argsort(-self.voltage[index], kind="stable")]
+        return CvCurve(self.voltage[index], self.capacitance[index], self.rounding[index], index)
 
 
 def prepare(
     voltage: Array,
     logged: Logged,
-    *,
-    flagged: Mask | None,
+    sample: CvSample,
+    flagged: Array | None,
     window: tuple[float, float] | None,
     series_resistance: float | None,
-    gap: float,
 ) -> CvReadings:
-    """`window` is in the voltages as logged, and `gap` [eV] is the material's."""
-    valid = np.isfinite(voltage + logged.capacitance)
-    readings = CvReadings(
-        voltage + 0.0,  # no -0 V
-        np.where(valid, logged.capacitance, np.nan),
-        np.ones(len(voltage), dtype=bool),
-        np.zeros(len(voltage)),
-    )
+    """`window` is in the voltages as logged."""
+    valid, reasons = np.isfinite(voltage + logged.capacitance), np.full(len(voltage), "", object)
+    capacitance = np.where(valid, logged.capacitance, np.nan)
+    readings = CvReadings(voltage + 0.0, capacitance, np.zeros(len(voltage)), reasons)  # no -0 V
     readings.leave_out(~valid, "overflow")
     if flagged is not None:
-        readings.leave_out(flagged, "flagged")
-    _check_magnitude(readings)
-    readings.leave_out(readings.capacitance <= 0, "not capacitive")
+        readings.leave_out(flagged != 0, "flagged")
+    _check_magnitude(float(np.median(capacitance[readings.usable])))
+    readings.leave_out(capacitance <= 0, "not capacitive")
     if window is not None:
         readings.leave_out((voltage < window[0]) | (voltage > window[1]), "outside the window")
     if logged.frequency is not None:
         _keep_one_frequency(readings, logged.frequency)
-    _check_count(readings)
-    shown = readings.capacitance[readings.usable]
+    shown = capacitance[readings.usable]
     readings.rounding[readings.usable] = rounding_variance(shown, may_be_set=False) / shown**2
     _leave_out_pile_up(readings)
-    _orient(readings, gap)
+    _orient(readings, sample.gap)
 
-    junction = junction_of(logged, series_resistance, readings.usable & (readings.voltage <= 0))
+    reverse = readings.usable & (readings.voltage <= 0)
+    junction = corrected(logged, series_resistance, sample.stray, reverse)
     readings.capacitance = np.where(valid, junction.capacitance, np.nan)
     readings.series_resistance = junction.series_resistance
-    readings.assumptions += junction.notes
-    readings.warnings += junction.warnings
+    readings.remarks += [junction.remark] if junction.remark else []
     readings.leave_out(~(readings.capacitance > 0), "not capacitive")
     if junction.dissipation is not None:
         _leave_out_leaky(readings, junction.dissipation)
-    _check_count(readings)
     _leave_out_breakdown(readings)
-    _check_count(readings)
     return readings
 
 
-def _check_magnitude(readings: CvReadings) -> None:
-    if not readings.usable.any():
-        return
-    typical = float(np.median(readings.capacitance[readings.usable]))
+def _check_magnitude(typical: float) -> None:
     if typical <= 0:
         raise InputError(
             "most capacitance readings are zero or negative, so the meter saw no capacitor. "
@@ -112,16 +137,6 @@ def _check_magnitude(readings: CvReadings) -> None:
         raise InputError(
             f"a capacitance of {typical:.3g} F is implausible for a junction. "
             "Give it in farads, or add --units V,pF if it is in pF."
-        )
-
-
-def _check_count(readings: CvReadings) -> None:
-    count = len(np.unique(readings.voltage[readings.usable]))
-    if count < FEWEST_VOLTAGES:
-        causes = ", ".join(f"{mask.sum()} {reason}" for reason, mask in readings.left_out.items())
-        raise InputError(
-            f"a C-V sweep needs readings at {FEWEST_VOLTAGES} voltages or more, and this has "
-            f"{count}{f' (left out: {causes})' if causes else ''}."
         )
 
 
@@ -136,7 +151,7 @@ def _keep_one_frequency(readings: CvReadings, frequency: Array) -> None:
             f"The readings were taken at several frequencies, and only those at "
             f"{quantity_text(highest, 'Hz')}, the highest, were used."
         )
-        readings.warnings.append(Notice("several-frequencies", said))
+        readings.remarks.append(Notice("several-frequencies", said))
 
 
 def _orient(readings: CvReadings, gap: float) -> None:
@@ -161,10 +176,10 @@ def _orient(readings: CvReadings, gap: float) -> None:
             "sweep was taken as forward bias. If it is reverse bias, the results are void: a "
             "junction's capacitance does not rise with reverse bias."
         )
-        readings.warnings.append(Notice("forward-sweep", said))
+        readings.remarks.append(Notice("forward-sweep", said))
     if direction < 0:
         readings.voltage, readings.turned = 0.0 - readings.voltage, True
-        readings.assumptions.append(
+        readings.remarks.append(
             "Reverse bias was logged as positive, so the sweep was turned round."
         )
 
@@ -190,7 +205,7 @@ def _leave_out_leaky(readings: CvReadings, dissipation: Array) -> None:
             "The junction conducts more than it stores at most biases (D above 1), so its "
             "capacitance is doubtful. Measure at a higher frequency."
         )
-        readings.warnings.append(Notice("high-loss", said))
+        readings.remarks.append(Notice("high-loss", said))
 
 
 def _leave_out_pile_up(readings: CvReadings) -> None:
@@ -209,19 +224,15 @@ def _leave_out_pile_up(readings: CvReadings) -> None:
                 f"{piled.sum()} erratic readings pile up near {size.max():.4g} V, as they do where "
                 "the source meets its compliance. They were left out."
             )
-            readings.warnings.append(Notice("piled-up", said))
-            _check_count(readings)
+            readings.remarks.append(Notice("piled-up", said))
 
 
 def _leave_out_breakdown(readings: CvReadings) -> None:
     """A depletion layer never shrinks with reverse bias: a rise at the far end is leakage."""
-    order = readings.in_order()
-    if len(order) > 2 * FEWEST_VOLTAGES:
-        level = np.log(readings.capacitance[order])
+    curve = readings.curve()
+    if len(curve) > 2 * FEWEST_VOLTAGES:
+        level, half = np.log(curve.capacitance), len(curve) // 2
         smooth = running_median(level)
-        half = len(order) // 2
         last = np.flatnonzero(level <= smooth[half:].min() + _RISE)[-1]
         if smooth[:half].max() > level[last] + 2 * _RISE:
-            readings.leave_out(
-                np.isin(np.arange(len(readings.usable)), order[last + 1 :]), "leakage"
-            )
+            readings.leave_out(curve.index[last + 1 :], "leakage")

@@ -1,6 +1,7 @@
 """What is known or assumed about the diode and its fixture, apart from the readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,10 +35,10 @@ class CvSample:
     p_type: bool
     stray: float | None
     stray_error: float
-    assumptions: tuple[str, ...]
-    warnings: tuple[Notice, ...]
+    remarks: tuple[str, ...]
+    """Each `Notice` is a warning, and each plain sentence an assumption."""
 
-    @property
+    @cached_property
     def thermal(self) -> float:
         return thermal_voltage(self.temperature)
 
@@ -45,21 +46,13 @@ class CvSample:
     def gap(self) -> float:
         return float(self.material.band_gap(self.temperature)) if self.material else _UNKNOWN_GAP
 
-    @property
-    def states(self) -> float | None:
-        """Nc [cm^-3], or Nv under a contact on p-type material."""
-        if self.material is None:
-            return None
-        return float(self.material.density_of_states(self.temperature)[self.p_type])
-
-    @property
+    @cached_property
     def doping_factor(self) -> float:
         """The doping [cm^-3] at which 1/C² has unit slope; with no area, that of 1 cm²."""
         return float(doping_from_slope(-1.0, self.area or 1.0, self.permittivity))
 
 
 def describe(
-    *,
     area: float | str | None,
     temperature: float | str | None,
     device: "Device | None",
@@ -85,17 +78,16 @@ def describe(
     relative = relative or (found.relative_permittivity if found else 1.0)
     verb = "was taken to be" if material is None and device is None else "is"
     named = f"{verb} {found.label}" if found else "is unnamed"
-    assumptions = [f"The material {named}, of relative permittivity {relative:.4g}."]
+    remarks = [f"The material {named}, of relative permittivity {relative:.4g}."]
     if temperature is None:
-        assumptions.append(f"No temperature was given: {ROOM_TEMPERATURE:g} K assumed.")
+        remarks.append(f"No temperature was given: {ROOM_TEMPERATURE:g} K assumed.")
     kelvin = _within(temperature, "temperature", "K", 1.0, 2000.0) or ROOM_TEMPERATURE
-    warnings = []
     if found and kelvin < found.freeze_out:
         said = (
             f"At {kelvin:g} K the dopants of {found.name} freeze out, and C-V theory fails. "
             f'If the temperature is in Celsius, give it as "{kelvin:g} C".'
         )
-        warnings.append(Notice("freeze-out", said))
+        remarks.append(Notice("freeze-out", said))
     farads, error = (None, 0.0) if stray is None else _stray(stray)
     return CvSample(
         area=_within(area, "area", "cm^2", 1e-14, 1e4),
@@ -107,8 +99,7 @@ def describe(
         p_type=acceptors is not None and (device is None or device.ND is None),
         stray=farads,
         stray_error=error,
-        assumptions=tuple(assumptions),
-        warnings=tuple(warnings),
+        remarks=tuple(remarks),
     )
 
 

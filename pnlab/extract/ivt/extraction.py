@@ -22,21 +22,8 @@ from pnlab.extract.ivt import quantities
 from pnlab.extract.ivt.joint_fit import JointFit
 from pnlab.extract.ivt.law_search import fit_richardson_law, fit_spice_law
 from pnlab.extract.ivt.reverse_bias import breakdown_slope, leakage_energy
-from pnlab.extract.ivt.series_result import (
-    LEAST_JUNCTION_SHARE,
-    Curves,
-    FittedSeries,
-    SeriesResult,
-    as_result,
-)
-from pnlab.extract.ivt.sweeps import (
-    SeriesSweep,
-    as_two_diodes,
-    common_currents,
-    fit_sweeps,
-    joined,
-    split,
-)
+from pnlab.extract.ivt.series_result import Curves, FittedSeries, SeriesResult, as_result
+from pnlab.extract.ivt.sweeps import SeriesSweep, as_two_diodes, common_currents, fit_sweeps, joined
 from pnlab.extract.ivt.temperature_checks import check_not_celsius, doubts
 
 if TYPE_CHECKING:
@@ -161,7 +148,7 @@ def _sweeps(
     marked = np.zeros_like(finite)
     if flagged is not None:
         marked = as_columns(voltage=volts, flagged=flagged)[1] != 0
-    sweeps = fit_sweeps(kelvin, volts, amperes, split(kelvin, volts, finite & ~marked))
+    sweeps = fit_sweeps(kelvin, volts, amperes, finite & ~marked)
     group, reasons = np.full(len(kelvin), -1), {"in no sweep": finite, "flagged": marked}
     left_out = labelled(reasons | {"overflow": ~finite}, len(kelvin)).astype(object)
     for number, sweep in enumerate(sweeps):
@@ -199,7 +186,7 @@ def _default_current(diodes: list[SeriesSweep], joint: JointFit) -> float | None
     current = rounded if low <= rounded <= high else inside
     higher = [float(f"{digit}e{power}") for power in range(-12, 3) for digit in (1, 2, 5)]
     for each in (each for each in higher if current < each <= high):
-        if quantities.junction_share(joint.curve, current) >= LEAST_JUNCTION_SHARE:
+        if quantities.junction_share(joint.curve, current) >= quantities.LEAST_JUNCTION_SHARE:
             break
         current = each
     return current

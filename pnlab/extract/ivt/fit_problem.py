@@ -10,31 +10,20 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv.equation import supported
 from pnlab.extract.iv.terms import TERMS
+from pnlab.extract.ivt import laws
 from pnlab.extract.ivt.joint_residual_function import SeriesReadings, SeriesRows
-from pnlab.extract.ivt.laws import (
-    ABSENT,
-    COEFFICIENTS,
-    INDEX,
-    IV_TERMS,
-    LAW_TERMS,
-    LEAST,
-    MOST,
-    SIZES,
-    STRIDES,
-    SeriesCurve,
-    coefficient_mask,
-)
-from pnlab.fitting.problem import Addition, Candidate, Fit, Model
+from pnlab.extract.ivt.laws import ABSENT, COEFFICIENTS, INDEX, IV_TERMS, SIZES
+from pnlab.fitting.problem import Addition, Candidate, Fit, Model, Problem
 
 Start = tuple[Model, Array]
 
-_SIZE_OF = LAW_TERMS | {name: TERMS[name].coefficients[0] for name in IV_TERMS}
+_SIZE_OF = laws.LAW_TERMS | {name: TERMS[name].coefficients[0] for name in IV_TERMS}
 _NEGLIGIBLE = -150.0  # ln of a trial term's size, which then leaves the other terms as they are
 _IMPOSSIBLE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesProblem:
+class SeriesProblem(Problem):
     """`fitting.problem.Problem` describes the methods."""
 
     readings: SeriesReadings
@@ -42,7 +31,7 @@ class SeriesProblem:
     allowed: Model
     begun: Sequence[Candidate]
 
-    strides: ClassVar = STRIDES
+    strides: ClassVar = laws.STRIDES
     linear: ClassVar = frozenset[str]()
     inverted: ClassVar = np.array([kind.scale == "inverse" for kind in COEFFICIENTS.values()])
 
@@ -50,14 +39,14 @@ class SeriesProblem:
         """A start with this problem's terms, within the limits. A held XTI keeps its value."""
         terms = self.allowed.intersection(model) | self.required
         terms = terms - IV_TERMS | supported(terms & IV_TERMS)
-        kept = coefficient_mask(terms | {"XTI"})
-        return terms, np.where(kept, np.clip(row, LEAST, MOST), ABSENT)
+        kept = laws.coefficient_mask(terms | {"XTI"})
+        return terms, np.where(kept, np.clip(row, laws.LEAST, laws.MOST), ABSENT)
 
     def has(self, model: Model) -> Mask:
-        return coefficient_mask(model)
+        return laws.coefficient_mask(model)
 
     def bind(self, curves: Sequence[int], models: Sequence[Model]) -> SeriesRows:
-        return SeriesRows.of(self.readings, models)
+        return SeriesRows.bound(self.readings, models)
 
     def starts(self, curve: int) -> list[Candidate]:
         starts = ((each, *self.imposed(each.model, each.coefficients)) for each in self.begun)
@@ -71,9 +60,6 @@ class SeriesProblem:
             row[INDEX["Ikf"]] = math.log(share * self.readings.row.span.max())
             found.append(fit.restart(*self.imposed(fit.model | {"knee"}, row)))
         return found
-
-    def exchanges(self, fit: Fit) -> list[Candidate]:
-        return []
 
     def additions(self, fits: Sequence[Fit]) -> Iterator[Addition]:
         model, rows = fits[0].model, range(len(fits))
@@ -107,9 +93,8 @@ class SeriesProblem:
     def _change(self, fit: Fit, term: str, trial: dict[str, float]) -> Array:
         row, name = fit.coefficients.copy(), _SIZE_OF[term]
         row[[INDEX[key] for key in trial]] = list(trial.values())
-        curve = SeriesCurve(fit.model | {term}, row, self.readings.reference)
-        at, slope = self.readings.evaluate(curve, fit.residual[None])
-        return self.readings.decorrelated(at.jacobian[INDEX[name]], slope) * _size(name, row)
+        curve = self.readings.curve(fit.model | {term}, row)
+        return self.readings.derivative(curve, fit.residual, name) * _size(name, row)
 
     def adding(self, fit: Fit, term: str, coefficients: Array, size: float) -> Start:
         name = _SIZE_OF[term]
@@ -131,12 +116,6 @@ class SeriesProblem:
         # A second exponential that is the steeper one, or flatter than any, only bends the curve.
         n, n1 = (fit.coefficients.item(INDEX[name]) for name in ("n", "n1"))
         return _IMPOSSIBLE if "free n1" in fit.model and not 0.05 < n1 < n else 0.0
-
-    def is_unphysical(self, fit: Fit) -> bool:
-        return False
-
-    def unseen(self, fit: Fit) -> dict[str, float]:
-        return {}
 
 
 def _size(name: str, row: Array) -> float:

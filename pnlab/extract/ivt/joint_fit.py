@@ -7,11 +7,10 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.extract.ivt.joint_residual_function import SeriesReadings, SeriesRows
-from pnlab.extract.ivt.laws import INDEX, NAMES, SeriesCurve
-from pnlab.fitting import averaging
-from pnlab.fitting.averaging import Component, Estimate
+from pnlab.extract.ivt.laws import INDEX, SeriesCurve
+from pnlab.fitting.averaging import Component, Estimate, average, response
 from pnlab.fitting.intervals import errors, model_weights, student_95
-from pnlab.fitting.problem import Fit, Model
+from pnlab.fitting.problem import Fit
 from pnlab.fitting.reweighting import fit_weighted
 from pnlab.fitting.score_tests import Trial
 from pnlab.fitting.selection import Selection
@@ -21,8 +20,6 @@ _COMMON_MISFIT = 6.0
 """Misfit is mostly the same at every temperature, and then moves no slope. Its variance is divided
 by this for the laws' errors, which gives 95% coverage on series from the full theory."""
 
-CurveQuantity = Callable[[SeriesCurve], float]
-
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
@@ -30,7 +27,7 @@ class JointFit:
 
     readings: SeriesReadings
     fit: Fit
-    components: list[Component]
+    components: list[Component[SeriesCurve]]
     """That fit and those nearly as good, for what changes with temperature."""
     stderr: dict[int, float]
     """Of each free coefficient by its place, for the values at one temperature."""
@@ -47,62 +44,44 @@ class JointFit:
 
     @property
     def curve(self) -> SeriesCurve:
-        return SeriesCurve(self.fit.model, self.fit.coefficients, self.readings.reference)
+        return self.components[0].curve
 
-    @property
-    def freedom(self) -> float:
-        return self.components[0].freedom
-
-    def estimate(self, quantity: CurveQuantity) -> Estimate:
-        return self.average(self._of_rows(quantity))
-
-    def average(self, quantity: averaging.Quantity, extra: float = 0.0) -> Estimate:
+    def estimate(self, quantity: Callable[[SeriesCurve], float], extra: float = 0.0) -> Estimate:
         """With few temperatures the scatter is itself unsure, and the standard error says so."""
-        found = averaging.average(self.components, quantity, extra)
+        found = average(self.components, quantity, extra)
         return found._replace(stderr=(found.high - found.low) / 2 / student_95(np.inf))
 
-    def given(self, quantity: CurveQuantity, value: float, error: float) -> "JointFit":
-        """After one more observation, of a quantity that is linear in the coefficients."""
-        observed = self._of_rows(quantity), value, error
-        return replace(self, components=[each.given(*observed) for each in self.components])
+    def temperature_errors(self) -> Array:
+        """The likeliest error [K] in each sweep's temperature, given the readings' `scatter`."""
+        found, variance = self.readings.apparent_errors(self.fit)
+        return found * self.readings.scatter**2 / (self.readings.scatter**2 + variance)
 
     def doubting(self, name: str, error: float) -> "JointFit":
         """With a standard `error` in a held coefficient, and what that does to the free ones."""
-        fit, along = self.fit, np.zeros(len(NAMES))
-        at, slope = self.readings.evaluate(self.curve, fit.residual[None])
-        change = self.readings.decorrelated(at.jacobian[INDEX[name]], slope)
-        along[fit.free] = -fit.inverse @ (fit.jacobian * fit.precision) @ change
+        along = response(self.fit, self.readings.derivative(self.curve, self.fit.residual, name))
         along[INDEX[name]] = 1.0
         return replace(self, components=[each.allowing(error * along) for each in self.components])
 
     def refitted(self, readings: SeriesReadings) -> "JointFit":
         """With the same terms, weights and errors. The other models move with the best."""
-        readings = replace(
-            readings, precision=self.readings.precision, scatter=self.readings.scatter
-        )
-        rows, old = SeriesRows.of(readings, [self.fit.model]), self.fit.coefficients
-        (new,), (residual,), _ = fit_weighted(
-            rows, old[None], self.fit.precision[None] ** 0.5, 1e-9
-        )
-        fit = replace(self.fit, coefficients=new, residual=residual)
-        components = [each.moved(new - old) for each in self.components]
+        fit, old = self.fit, self.readings
+        readings = replace(readings, precision=old.precision, scatter=old.scatter)
+        rows, weight = SeriesRows.bound(readings, [fit.model]), np.sqrt(fit.precision)
+        (new,), (residual,), _ = fit_weighted(rows, fit.coefficients[None], weight[None], 1e-9)
+        components = [each.moved(new - fit.coefficients) for each in self.components]
+        fit = replace(fit, coefficients=new, residual=residual)
         return replace(self, readings=readings, fit=fit, components=components)
 
-    def _of_rows(self, quantity: CurveQuantity) -> averaging.Quantity:
-        def values(model: Model, rows: Array) -> Array:
-            reference = self.readings.reference
-            return np.array([quantity(SeriesCurve(model, row, reference)) for row in rows])
 
-        return values
-
-
-def _component(weight: float, fit: Fit, readings: SeriesReadings, freedom: float) -> Component:
-    found = averaging.component(weight, fit)
+def _component(
+    weight: float, fit: Fit, readings: SeriesReadings, freedom: float
+) -> Component[SeriesCurve]:
+    found = Component.of(weight, readings.curve(fit.model, fit.coefficients), fit)
     if not fit.random:
         misfit = 1 / (fit.precision + 1e-300) - fit.noise_variance
         precision = fit.inlier / (fit.noise_variance + misfit / _COMMON_MISFIT)
-        rows = SeriesRows.of(replace(readings, precision=precision), [fit.model])
+        rows = SeriesRows.bound(replace(readings, precision=precision), [fit.model])
         jacobian = rows.evaluate(fit.coefficients[None], fit.residual[None]).jacobian[0]
         own = inverse((jacobian * precision) @ jacobian.T, True, rows.limits.stride**-2.0)
         found.covariance[np.ix_(fit.free, fit.free)] = own
-    return found._replace(freedom=min(found.freedom, freedom))
+    return replace(found, freedom=min(found.freedom, freedom))

@@ -5,26 +5,17 @@ sweep's residuals by a linear map (quasi-demeaning), so the cost grows only with
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pnlab.core.arrays import Array, Mask
+from pnlab.core.arrays import Array
 from pnlab.extract.iv import terms
-from pnlab.extract.iv.fit_problem import FitTask, curves_of
 from pnlab.extract.iv.residual_function import ModelRows, PaddedSweeps
-from pnlab.extract.ivt.laws import (
-    INDEX,
-    IV_TERMS,
-    LEAST,
-    MOST,
-    NAMES,
-    STRIDES,
-    SeriesCurve,
-    coefficient_mask,
-)
-from pnlab.fitting.problem import Evaluation, Index, Limits, Model, take
+from pnlab.extract.ivt import laws
+from pnlab.extract.ivt.laws import INDEX, IV_TERMS, LEAST, MOST, NAMES, STRIDES, SeriesCurve
+from pnlab.fitting.problem import Evaluation, Fit, Index, Limits, Model, take
 
 _KELVIN_STEP = 1e-5
 
@@ -44,28 +35,8 @@ class SeriesReadings:
     scatter: float
     """The standard deviation [K] of those errors."""
 
-    @classmethod
-    def of(
-        cls,
-        tasks: Sequence[FitTask],
-        temperature: Array,
-        reference: float,
-        sigma: Array,
-        rounding: Array,
-    ) -> "SeriesReadings":
-        """With each reading's error [A], and the variance [A²] from its digits as logged."""
-        counts = np.array([len(task.readings) for task in tasks])
-        rows = [curves_of([task], len(task.readings))._asdict() for task in tasks]
-        # The limits are the series' own, and the noise is learnt for all the sweeps at once.
-        shared = {name: rows[0][name] for name in ("least", "most", "held", "lit")}
-        shared["least_noise"] = np.min([row["least_noise"] for row in rows], axis=0)
-        joined = {}
-        for name in rows[0].keys() - shared.keys():
-            whole = np.concatenate([row[name] for row in rows], axis=-1)
-            joined[name] = whole.repeat(counts, axis=-1) if whole.size == len(counts) else whole
-        joined["rounding"] = rounding / joined["span"] ** 2
-        row = PaddedSweeps(**shared, **joined)
-        return cls(row, temperature, counts, reference, (row.span[0] / sigma) ** 2, 0.0)
+    def curve(self, model: Model, coefficients: Array) -> SeriesCurve:
+        return SeriesCurve(model, coefficients, self.reference)
 
     def sums(self, values: Array) -> Array:
         """Over each sweep, along the last axis."""
@@ -91,7 +62,8 @@ class SeriesReadings:
         kelvin, names = self.junction_temperature(curve), curve.varying
         places = np.array([terms.INDEX[name] for name in names])
         columns, derivatives = curve.columns(kelvin)
-        at, _ = ModelRows.of(self.row, [curve.model & IV_TERMS], places).operate(columns, near)
+        rows = ModelRows.of(self.row, [curve.model & IV_TERMS], places)
+        at, _ = rows.operate(columns, near[None])
         by_name = dict(zip(names, at.jacobian[0], strict=True))
         warmer, _ = curve.columns(kelvin + _KELVIN_STEP)
         slope = sum(by_name[name] * (warmer[name] - columns[name]) for name in names) / _KELVIN_STEP
@@ -101,8 +73,17 @@ class SeriesReadings:
             jacobian[INDEX[key]] = by_name[key.partition(".")[0]] * derivative
         return Evaluation(at.residual[0], jacobian, at.shapes[0]), np.asarray(slope)
 
-    def temperature_errors(self, values: Array, slope: Array) -> tuple[Array, Array]:
-        """For each sweep, the error [K] that best explains `values`, and its variance."""
+    def derivative(self, curve: SeriesCurve, near: Array, name: str) -> Array:
+        """Of the fitted values by one coefficient, even one that is held."""
+        at, slope = self.evaluate(curve, near)
+        return self.decorrelated(at.jacobian[INDEX[name]], slope)
+
+    def apparent_errors(self, fit: Fit) -> tuple[Array, Array]:
+        """For each sweep, the error [K] that best explains its residuals, and its variance."""
+        at, slope = self.evaluate(self.curve(fit.model, fit.coefficients), fit.residual)
+        return self._errors(at.residual, slope)
+
+    def _errors(self, values: Array, slope: Array) -> tuple[Array, Array]:
         variance = 1 / (self.sums(self.precision * slope * slope) + 1e-300)
         return self.sums(self.precision * slope * values) * variance, variance
 
@@ -111,71 +92,36 @@ class SeriesReadings:
         the size of the noise."""
         if not self.scatter:
             return values
-        errors, variance = self.temperature_errors(values, slope)
+        errors, variance = self._errors(values, slope)
         errors *= 1 - np.sqrt(variance / (variance + self.scatter**2))
         return values - slope * errors.repeat(self.counts, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesRows:
-    """Models of one series. See `fitting.problem.Rows`."""
+class SeriesRows(ModelRows):
+    """Models of one series. Their noise and misfit are those of an I-V fit, and a reading's
+    position is along its own sweep: what the equation misses at one temperature, it misses at all.
+    """
 
     readings: SeriesReadings
-    models: Sequence[Model]
-    columns: Index
 
     @classmethod
-    def of(cls, readings: SeriesReadings, models: Sequence[Model]) -> "SeriesRows":
-        free = np.any([coefficient_mask(model) for model in models], axis=0)
-        return cls(readings, models, np.flatnonzero(free))
-
-    @cached_property
-    def limits(self) -> Limits:
-        free = np.array([coefficient_mask(model)[self.columns] for model in self.models])
-        least, most, stride = (each[self.columns] for each in (LEAST, MOST, STRIDES))
-        return Limits(free, least, most, stride, np.zeros_like(free))
-
-    @cached_property
-    def _rows(self) -> ModelRows:
-        """The same readings for each model, which give the shapes of noise and misfit."""
-        count = len(self.models)
-        return ModelRows.of(take(self.readings.row, np.zeros(count, np.intp)), [IV_TERMS] * count)
-
-    @property
-    def usable(self) -> Mask:
-        return self._rows.usable
-
-    @property
-    def signal(self) -> Mask:
-        return self._rows.signal
-
-    @property
-    def position(self) -> Array:
-        # Along its own sweep: what the equation misses at one temperature, it misses at all.
-        return self._rows.position
-
-    @property
-    def tolerance(self) -> Array:
-        return self._rows.tolerance
-
-    @property
-    def least_noise(self) -> Array:
-        return self._rows.least_noise
-
-    def noise_shapes(self, at: Evaluation) -> tuple[Array, Array]:
-        return self._rows.noise_shapes(at)
-
-    def misfit_shapes(self, at: Evaluation) -> Array:
-        return self._rows.misfit_shapes(at)
+    def bound(
+        cls, readings: SeriesReadings, models: Sequence[Model], columns: Index | None = None
+    ) -> "SeriesRows":
+        free = np.array([laws.coefficient_mask(model) for model in models])
+        columns = np.flatnonzero(free.any(axis=0)) if columns is None else columns
+        free, sweeps = free[:, columns], take(readings.row, np.zeros(len(models), np.intp))
+        limits = Limits(free, LEAST[columns], MOST[columns], STRIDES[columns], np.zeros_like(free))
+        return cls(sweeps, models, columns, {}, limits, {}, readings)
 
     def subset(self, rows: Index) -> "SeriesRows":
-        return replace(self, models=[self.models[row] for row in rows.tolist()])
+        return self.bound(self.readings, [self.models[row] for row in rows], self.columns)
 
     def evaluate(self, coefficients: Array, near: Array) -> Evaluation:
         readings, found = self.readings, []
         for row, model in enumerate(self.models):
-            curve = SeriesCurve(model, coefficients[row], readings.reference)
-            at, slope = readings.evaluate(curve, near[row, None])
+            at, slope = readings.evaluate(readings.curve(model, coefficients[row]), near[row])
             jacobian = at.jacobian[self.columns] * self.limits.free[row, :, None]
             both = readings.decorrelated(np.vstack([at.residual, jacobian]), slope)
             found.append((both[0], both[1:], at.shapes))

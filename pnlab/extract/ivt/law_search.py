@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from pnlab.extract.ivt.joint_residual_function import SeriesReadings
 from pnlab.extract.ivt.laws import INDEX, IV_TERMS, SeriesCurve
 from pnlab.extract.ivt.starting_values import starts
 from pnlab.extract.ivt.sweeps import SeriesSweep, joined
-from pnlab.extract.ivt.temperature_scatter import temperature_scatter
 from pnlab.fitting.intervals import model_weights
-from pnlab.fitting.problem import Candidate, Model
+from pnlab.fitting.linear_model import fit_linear
+from pnlab.fitting.problem import Candidate, Fit, Model
 from pnlab.fitting.reweighting import fit_weighted
-from pnlab.fitting.selection import Selection, select
+from pnlab.fitting.selection import SUGGESTIVE, Selection, select
 
 XTI_DOUBT = 1.5
 """The standard deviation of XTI about its usual value, and the most that a fitted one may have."""
@@ -40,11 +41,12 @@ def fit_spice_law(diodes: list[SeriesSweep], usual_xti: float) -> JointFit:
     joint = _with_temperature_errors(selection)
     if free and joint.estimate(SeriesCurve.xti).stderr <= XTI_DOUBT:
         return joint
-    problem, row = _problem(selection), joint.fit.coefficients.copy()
+    problem, row = cast(SeriesProblem, selection.problem), joint.fit.coefficients.copy()
     row[INDEX["Is.x"]] = usual_xti * row[INDEX["n"]]
     begun = [joint.fit.restart(joint.fit.model, row)]
     held = replace(problem, readings=joint.readings, required=problem.required - free, begun=begun)
-    joint = JointFit.of(select(held, 1, thorough=False)[0], joint.readings, joint.freedom)
+    freedom = joint.components[0].freedom
+    joint = JointFit.of(select(held, 1, thorough=False)[0], joint.readings, freedom)
     return joint.doubting("Is.x", XTI_DOUBT * joint.curve["n"])
 
 
@@ -75,36 +77,42 @@ def _search(
         start[1][INDEX["Is.x"]] = power(start[1])
         model, row = problem.imposed(*start)
         row = fit_weighted(problem.bind([0], [model]), row[None], weight, 0.01)[0][0]
-        begun.append(_candidate(readings, model, row, sources, np.zeros(len(MISFIT))))
+        begun.append(Candidate.first(0, model, row, sources, np.zeros(len(MISFIT)), weight[0] > 0))
     selection = select(replace(problem, begun=begun), 1)[0]
     if not selection.fits:
         raise InputError("no law of temperature can be fitted to these sweeps.")
     if len(sample) == len(diodes):
         return selection
     readings, best = replace(joined(diodes), scatter=_LOOSE_KELVIN), selection.best
-    begun = [_candidate(readings, best.model, best.coefficients, best.noise, best.misfit)]
+    every = readings.row.usable[0]
+    begun = [Candidate.first(0, best.model, best.coefficients, best.noise, best.misfit, every)]
     return select(replace(problem, readings=readings, begun=begun), 1, thorough=False)[0]
-
-
-def _candidate(
-    readings: SeriesReadings, model: Model, row: Array, sources: Array, misfit: Array
-) -> Candidate:
-    blank = np.zeros(len(readings.precision))
-    return Candidate(0, model, row, sources, misfit, blank == 0, blank, blank)
-
-
-def _problem(selection: Selection) -> SeriesProblem:
-    assert isinstance(selection.problem, SeriesProblem)
-    return selection.problem
 
 
 def _with_temperature_errors(loose: Selection) -> JointFit:
     """The good models again, with the temperature errors that the best one shows."""
-    problem, best = _problem(loose), loose.best
+    problem, best = cast(SeriesProblem, loose.problem), loose.best
     readings = replace(problem.readings, precision=best.precision)
-    scatter, freedom = temperature_scatter(readings, best)
+    scatter, freedom = _temperature_scatter(readings, best)
+    if "sensor noise" in best.model:  # each sweep's mean of a noisy log is unsure too
+        unsure = best.coefficients[INDEX["unfollowed"]] * readings.wander.std()
+        scatter = max(scatter, float(unsure / np.sqrt(readings.counts.mean())))
     _log.info("the sweeps' temperatures scatter by %.2g K", scatter)
     good = [best, *(fit for _, fit in model_weights(loose)[:2])]
     begun = [fit.restart(fit.model, fit.coefficients) for fit in good]
     problem = replace(problem, readings=replace(readings, scatter=scatter), begun=begun)
     return JointFit.of(select(problem, 1, thorough=False)[0], problem.readings, freedom)
+
+
+def _temperature_scatter(readings: SeriesReadings, fit: Fit) -> tuple[float, float]:
+    """The standard deviation [K] of the sweeps' temperature errors, and its degrees of freedom."""
+    found, variance = readings.apparent_errors(fit)
+    # An error that is smooth in T cannot be told from a law that is slightly off.
+    smooth = np.vander(readings.nominal / readings.nominal.mean() - 1, 3).T
+    if (contrasts := len(found) - len(smooth)) > 0:
+        linear = found, smooth, np.ones((1, len(found))), variance
+        exact = fit_linear(*linear, np.zeros(1), passes=0)
+        scattered = fit_linear(*linear, np.array([found.var() + 1e-12]))
+        if exact.restricted - scattered.restricted > SUGGESTIVE:
+            return float(np.sqrt(scattered.sources[0])), contrasts
+    return 0.0, np.inf

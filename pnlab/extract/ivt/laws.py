@@ -123,15 +123,8 @@ class SeriesCurve:
             derivatives |= {key: gain * basis for key, basis in own.items()}
         return {**columns, "Vt": self.thermal, **self.held}, derivatives
 
-    def solve(self, voltage: Array, temperature: Array, jacobian: bool = False) -> Solution:
-        """If asked, with a row of dI/d(coefficient) for each of COEFFICIENTS."""
-        columns, derivatives = self.columns(temperature)
-        wanted = self.varying * jacobian
-        found = solve(self.iv_model, columns, voltage, wanted)
-        rows = np.zeros((len(NAMES) * jacobian, len(voltage)))
-        for key, derivative in derivatives.items() if jacobian else ():
-            rows[INDEX[key]] = found.jacobian[wanted.index(key.partition(".")[0])] * derivative
-        return found._replace(jacobian=rows)
+    def solve(self, voltage: Array, temperature: Array) -> Solution:
+        return solve(self.iv_model, self.columns(temperature)[0], voltage)
 
     def voltage(self, current: float, temperature: Array) -> Array:
         """At which the forward `current` [A] flows: Newton's method on ln I."""

@@ -5,19 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.formatting import quantity_text
 from pnlab.core.parameters import PARAMETERS
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.classification import HIGHEST_USUAL_N
 from pnlab.extract.iv.terms import COEFFICIENTS
-from pnlab.extract.ivt.joint_fit import CurveQuantity, JointFit
+from pnlab.extract.ivt.joint_fit import JointFit
 from pnlab.extract.ivt.laws import INDEX, NAMES, SIZES, SeriesCurve
 from pnlab.fitting.averaging import Estimate
 from pnlab.fitting.intervals import parameter, student_95
-from pnlab.fitting.problem import Coefficient, Model
+from pnlab.fitting.problem import Coefficient
 
+LEAST_JUNCTION_SHARE = 0.9
+"""Of the current for dV/dT. A leakage that grows by 1% a kelvin then moves it by 2%."""
 _LOOSEST_ENERGY = 0.15
 """eV. An energy with a larger standard error is undetermined."""
 _LOOSEST_SLOPE = 5e-4
@@ -27,17 +28,11 @@ _KNOWN_TO = 0.5  # in ln A*: the effective area and the contact move it from the
 _NOT_FIXED = "the series does not fix it"
 
 
-def estimated(
-    joint: JointFit, quantity: CurveQuantity, unit: str, note: str | None = None
-) -> Parameter:
-    return joint.estimate(quantity).parameter(unit, note)
-
-
-def determined(energy: Parameter) -> Parameter:
-    """The energy [eV], or an undetermined one if it is negative or too unsure."""
-    if energy.value is None or energy.value <= 0 or (energy.stderr or 0.0) > _LOOSEST_ENERGY:
-        return Parameter(None, None, "eV", note=_NOT_FIXED)
-    return energy
+def energy(found: Estimate, note: str | None) -> Parameter:
+    """[eV]. It is undetermined if it is negative or too unsure."""
+    if found.value > 0 and found.stderr <= _LOOSEST_ENERGY:
+        return found.parameter("eV", note)
+    return Parameter(None, None, "eV", note=_NOT_FIXED)
 
 
 def gap(curve: SeriesCurve) -> float:
@@ -49,7 +44,7 @@ def linear_gap(joint: JointFit) -> Parameter:
     """Eg as it would be with XTI = 3, which the series fixes far better than Eg itself."""
     middle = float(thermal_voltage(joint.readings.nominal.mean()))
     note = "with XTI = 3: the gap extrapolated to 0 K along its tangent"
-    return estimated(joint, lambda curve: gap(curve) + (curve.xti() - 3) * middle, "eV", note)
+    return joint.estimate(lambda each: gap(each) + (each.xti() - 3) * middle).parameter("eV", note)
 
 
 def at_reference(joint: JointFit) -> dict[str, Parameter]:
@@ -61,7 +56,7 @@ def at_reference(joint: JointFit) -> dict[str, Parameter]:
             value *= -1 if kind.scale == "inverse" else 1
             kind = Coefficient(kind.unit, "log", -math.inf, math.inf)
         if error <= 1:  # of a logarithm: the term is known to a factor of e
-            found[name] = parameter(kind, value, error, student_95(joint.freedom))
+            found[name] = parameter(kind, value, error, student_95(joint.components[0].freedom))
     if "Is1" in found:
         found.setdefault("n1", Parameter(2.0, None, "", fixed=True))
     return found
@@ -70,16 +65,14 @@ def at_reference(joint: JointFit) -> dict[str, Parameter]:
 def activation_energy(joint: JointFit, name: str) -> Parameter:
     """The slope of a current's Arrhenius plot, from the coldest sweep to the hottest."""
     ends = joint.readings.nominal[[0, -1]]
+    span = np.ptp(1 / thermal_voltage(ends))
 
     def slope(curve: SeriesCurve) -> float:
-        if name not in curve.varying:
-            return math.nan
-        return float(
-            np.diff(curve.columns(ends)[0][name])[0] / -np.diff(1 / thermal_voltage(ends))[0]
-        )
+        cold, hot = curve.columns(ends)[0][name] if name in curve.varying else (math.nan, 0.0)
+        return float((hot - cold) / span)
 
-    found = estimated(joint, slope, "eV")
-    return Parameter(None, None, "eV") if (found.stderr or 0.0) > _LOOSEST_ENERGY else found
+    found = joint.estimate(slope)
+    return Parameter(None, None, "eV") if found.stderr > _LOOSEST_ENERGY else found.parameter("eV")
 
 
 def junction_share(curve: SeriesCurve, current: float) -> float:
@@ -96,23 +89,20 @@ def voltage_slope(joint: JointFit, current: float) -> Parameter:
     """dV/dT [V/K] at `current` [A] and the reference temperature."""
     reference, step = joint.readings.reference, 0.1
     around = reference + np.array([-step, step]) / 2
-
-    def slope(model: Model, rows: Array) -> Array:
-        """Linear about the first row, which saves solving for each of the others."""
-        curve = SeriesCurve(model, rows[0], reference)
-        voltage = curve.voltage(current, around)
-        at = curve.solve(voltage, around, jacobian=True)
-        moved: Array = voltage - (rows - rows[0]) @ at.jacobian / at.slope
-        return (moved[:, 1] - moved[:, 0]) / step
-
-    if joint.fit.random:
-        found = joint.average(slope)
-    else:  # it is then read off the readings, whichever model is the best
+    near, correction, doubt = joint.curve.voltage(current, around), 0.0, 0.0
+    if not joint.fit.random:  # it is then read off the readings, whichever model is the best
         correction, doubt = _misfit_slope(joint, current)
-        best = replace(joint, components=joint.components[:1])
-        found = best.average(lambda model, rows: slope(model, rows) + correction, doubt)
-        if found.stderr > _LOOSEST_SLOPE:
-            return Parameter(None, None, "V/K", note="the joint model does not follow the readings")
+        joint = replace(joint, components=joint.components[:1])
+
+    def slope(curve: SeriesCurve) -> float:
+        """One of Newton's steps from the best model's voltages is enough."""
+        at = curve.solve(near, around)
+        colder, warmer = near + np.log(current / at.current) * at.current / at.slope
+        return float(warmer - colder) / step + correction
+
+    found = joint.estimate(slope, doubt)
+    if not joint.fit.random and found.stderr > _LOOSEST_SLOPE:
+        return Parameter(None, None, "V/K", note="the joint model does not follow the readings")
     return found.parameter("V/K", f"at {quantity_text(current, 'A')} and {reference:.4g} K")
 
 
@@ -125,17 +115,15 @@ def _misfit_slope(joint: JointFit, current: float) -> tuple[float, float]:
     at = joint.curve.solve(row.voltage[0], readings.junction_temperature(joint.curve))
     measured = row.centre[0] + row.scale[0] * np.sinh(row.target[0])
     forward = joint.fit.inlier & (at.current > 0) & (measured > 0)
-    kelvins, gaps = [], []
-    for kelvin, own in zip(
-        readings.nominal, np.split(np.arange(len(forward)), readings.counts.cumsum()), strict=False
-    ):
-        distance = np.log(at.current[own := own[forward[own]]] / current)
+    sweep, kelvins, gaps = np.arange(len(readings.counts)).repeat(readings.counts), [], []
+    for number in np.unique(sweep[forward]):
+        own = np.flatnonzero(forward & (sweep == number))
+        distance = np.log(at.current[own] / current)
+        gap = np.log(at.current[own] / measured[own]) * at.current[own] / at.slope[own]
         closest = np.argsort(np.abs(distance))[: max(4, int(np.sum(np.abs(distance) < 0.7)))]
-        if len(own := own[closest]):
-            gap = np.log(at.current[own] / measured[own]) * at.current[own] / at.slope[own]
-            design = np.vander(distance[closest], min(3, len(own) // 2 + 1), increasing=True)
-            kelvins.append(kelvin - readings.reference)
-            gaps.append(np.linalg.lstsq(design, gap)[0][0])
+        design = np.vander(distance[closest], min(3, len(closest) // 2 + 1), increasing=True)
+        kelvins.append(readings.nominal[number] - readings.reference)
+        gaps.append(np.linalg.lstsq(design, gap[closest])[0][0])
     design = np.vander(kelvins, 3 if len(kelvins) > 3 else 2, increasing=True)
     inverse = np.linalg.pinv(design)
     line = inverse @ gaps
@@ -164,8 +152,9 @@ def barriers(
     mean = sigma = Parameter(None, None, "eV", note=_NOT_FIXED)
     if spread := joint if uneven else _with_unseen_spread(joint):
         if known and area:  # the spread is what makes the plot's intercept fall short of A*
-            spread = spread.given(log_richardson, math.log(known), _KNOWN_TO)
-        mean = determined(estimated(spread, lambda each: _barrier(each, 1.0), "eV", note))
+            observed = log_richardson, math.log(known), _KNOWN_TO
+            spread = replace(spread, components=[c.given(*observed) for c in spread.components])
+        mean = energy(spread.estimate(lambda each: _barrier(each, 1.0)), note)
         variance, error, low, high = spread.estimate(lambda each: each["Is.yy"])
         bound = math.sqrt(high - min(variance, 0.0))
         sigma = Parameter(None, None, "eV", upper_bound=bound, note=note)
@@ -174,7 +163,7 @@ def barriers(
             sigma = Parameter(value, error / value / 2, "eV", (low**0.5, high**0.5), note=note)
     said = note or (f"apparent, at {curve.reference:.4g} K" if uneven else "at zero bias")
     return {
-        "barrier": determined(estimated(joint, lambda each: _barrier(each, 0.5), "eV", said)),
+        "barrier": energy(joint.estimate(lambda each: _barrier(each, 0.5)), said),
         "richardson": _richardson(joint.estimate(log_richardson), area, note),
         "barrier_mean": mean,
         "barrier_sigma": sigma,

@@ -19,8 +19,8 @@ def leakage_energy(sweeps: list[SeriesSweep]) -> Parameter:
 
     That is half the deepest such bias, or the nearest to it, and never one near breakdown.
     """
-    branches = [(sweep, *sweep.reverse()) for sweep in sweeps if sweep.has_junction]
-    branches = [each for each in branches if len(each[1])]
+    junctions = [each for each in sweeps if each.is_diode or each.result.model == "reverse-only"]
+    branches = [(sweep, *branch) for sweep in junctions if len((branch := _reverse(sweep))[0])]
     nothing = Parameter(None, None, "eV")
     if len(branches) < 3:
         return nothing
@@ -38,6 +38,14 @@ def leakage_energy(sweeps: list[SeriesSweep]) -> Parameter:
         return nothing
     inverse, logarithm, error = np.array(rows).T
     return _slope(inverse, logarithm, error, "eV", f"at {-bias:.3g} V")
+
+
+def _reverse(sweep: SeriesSweep) -> tuple[Array, Array, Array]:
+    """The size of the bias, of the current and of its error, by rising reverse bias."""
+    curves = sweep.result.curves
+    used = np.flatnonzero(curves["used"] & (curves["voltage"] < 0))
+    used = used[np.argsort(-curves["voltage"][used])]
+    return -curves["voltage"][used], -curves["current"][used], curves["sigma"][used]
 
 
 def breakdown_slope(sweeps: list[SeriesSweep]) -> dict[str, Parameter]:

@@ -17,11 +17,8 @@ from pnlab.extract.ivt.joint_fit import JointFit
 from pnlab.extract.ivt.law_search import XTI_DOUBT
 from pnlab.extract.ivt.laws import NAMES, SeriesCurve
 from pnlab.extract.ivt.sweeps import SeriesSweep
-from pnlab.extract.ivt.temperature_scatter import likeliest_errors
-from pnlab.fitting.problem import Index
+from pnlab.fitting.averaging import Estimate
 
-LEAST_JUNCTION_SHARE = 0.9
-"""Of the current for dV/dT. A leakage that grows by 1% a kelvin then moves it by 2%."""
 _WORST_MISFIT = 0.15  # rms, of the junction's current
 _NOTABLE_MISFIT = 1e-3  # rms: less is within any meter's accuracy
 _NOTABLE_SCATTER = 0.5  # K: a settled stage does better
@@ -57,11 +54,6 @@ class FittedSeries:
         uneven = self.schottky and self.thermionic and "spread" in self.thermionic.fit.model
         return self.thermionic if uneven and self.thermionic else self.joint
 
-    @property
-    def index(self) -> Index:
-        """Of each fitted reading among the caller's."""
-        return np.concatenate([sweep.index[sweep.in_joint_fit] for sweep in self.diodes])
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesResult(Result):
@@ -72,7 +64,11 @@ class SeriesResult(Result):
 
 def as_result(series: FittedSeries, readings: Curves) -> SeriesResult:
     """`readings` are the curves of the whole series, before the fit is added to them."""
-    joint, found = series.main, _parameters(series)
+    joint, gap = series.main, series.joint.estimate(quantities.gap)
+    xti = series.joint.estimate(SeriesCurve.xti).parameter("")
+    xti = replace(xti, fixed="XTI" not in series.joint.fit.model)
+    found = _parameters(series, gap, xti)
+    at_reference = quantities.at_reference(joint) | {"Eg": gap.parameter("eV"), "XTI": xti}
     curves, model = _with_fit(series, readings), joint.fit.model
     diodes = "two-diode" if "recombination" in model else "single-diode"
     return SeriesResult(
@@ -90,21 +86,19 @@ def as_result(series: FittedSeries, readings: Curves) -> SeriesResult:
         },
         warnings=tuple(_warnings(series, curves)),
         assumptions=tuple(_assumptions(series)),
-        details=_details(series, found["Eg"].value),
+        details=_details(series, found["Eg"].value, at_reference),
         curves=curves,
         function=joint.curve,
     )
 
 
-def _parameters(series: FittedSeries) -> dict[str, Parameter]:
+def _parameters(series: FittedSeries, gap: Estimate, xti: Parameter) -> dict[str, Parameter]:
     joint = series.joint
     note = "SPICE's EG, and not a band gap" if series.schottky else "extrapolated to 0 K"
-    found = {"Eg": quantities.determined(quantities.estimated(joint, quantities.gap, "eV", note))}
+    found = {"Eg": quantities.energy(gap, note)}
     if joint.fit.misfit[MISFIT.index("junction")] > _WORST_MISFIT**2:
         found["Eg"] = Parameter(None, None, "eV", note="SPICE's law does not follow the readings")
-    found["XTI"] = quantities.estimated(joint, SeriesCurve.xti, "")
-    if "XTI" not in joint.fit.model:
-        found["XTI"] = Parameter(None, None, "", note=f"held at {found['XTI'].value:.0f}")
+    found["XTI"] = Parameter(None, None, "", note=f"held at {xti.value:.0f}") if xti.fixed else xti
     found["dVdT"] = Parameter(None, None, "V/K", note="no current is common to the sweeps")
     if series.at_current is not None:
         found["dVdT"] = quantities.voltage_slope(series.main, series.at_current)
@@ -116,16 +110,14 @@ def _parameters(series: FittedSeries) -> dict[str, Parameter]:
     return found
 
 
-def _details(series: FittedSeries, gap: float | None) -> dict[str, Any]:
+def _details(
+    series: FittedSeries, gap: float | None, values: dict[str, Parameter]
+) -> dict[str, Any]:
     joint, current = series.main, series.at_current
     reference = joint.readings.reference
     energies = {name: quantities.activation_energy(joint, name) for name in ("Is", "Is1")}
     if gap is not None and series.thermionic is None:
         energies = {name: _with_mechanism(energy, gap) for name, energy in energies.items()}
-    at_reference = quantities.at_reference(joint)
-    at_reference["Eg"] = quantities.estimated(series.joint, quantities.gap, "eV")
-    exponent = quantities.estimated(series.joint, SeriesCurve.xti, "")
-    at_reference["XTI"] = replace(exponent, fixed="XTI" not in series.joint.fit.model)
     voltage = current and joint.curve.voltage(current, np.array([reference])).item()
     return {
         "at_current": current,
@@ -133,7 +125,7 @@ def _details(series: FittedSeries, gap: float | None) -> dict[str, Any]:
         "voltage_at_reference": voltage,
         "area": series.area,
         "activation_energy": energies,
-        "joint": at_reference,
+        "joint": values,
         "temperature_scatter": joint.readings.scatter,
         **({"junction": "schottky"} if series.schottky else {}),
     }
@@ -147,10 +139,11 @@ def _with_mechanism(energy: Parameter, gap: float) -> Parameter:
 
 
 def _with_fit(series: FittedSeries, curves: Curves) -> Curves:
-    joint, index = series.main, series.index
+    joint = series.main
+    index = np.concatenate([sweep.index[sweep.in_joint_fit] for sweep in series.diodes])
     fit, readings, reasons = joint.fit, joint.readings, curves["left_out"].astype(object)
     reasons[index] = np.where(fit.inlier, "", "outlier")
-    errors = likeliest_errors(readings, fit).repeat(readings.counts)
+    errors = joint.temperature_errors().repeat(readings.counts)
     kelvin = readings.junction_temperature(joint.curve) + errors
     fitted, noise, residual = np.full((3, len(reasons)), np.nan)
     fitted[index] = joint.curve(curves["voltage"][index], kelvin)
@@ -203,7 +196,7 @@ def _warnings(series: FittedSeries, curves: Curves) -> Iterator[Notice]:
             "is not noise. The uncertainties are widened for this.",
         )
     share = quantities.junction_share(joint.curve, current) if current else 1.0
-    if current and share < LEAST_JUNCTION_SHARE:
+    if current and share < quantities.LEAST_JUNCTION_SHARE:
         yield Notice(
             "current-is-leakage",
             f"Leakage carries {1 - share:.0%} of {quantity_text(current, 'A')}, so dV/dT there is "
@@ -211,7 +204,7 @@ def _warnings(series: FittedSeries, curves: Curves) -> Iterator[Notice]:
         )
     readings, ends = joint.readings, joint.readings.nominal[[0, -1]]
     if readings.scatter > _NOTABLE_SCATTER:
-        worst = int(np.abs(errors := likeliest_errors(readings, joint.fit)).argmax())
+        worst = int(np.abs(errors := joint.temperature_errors()).argmax())
         yield Notice(
             "temperature-scatter",
             f"The sweeps scatter about the temperature law as if their temperatures were off by "

@@ -11,9 +11,10 @@ from pnlab.core.constants import ROOM_TEMPERATURE, thermal_voltage
 from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.iv import extract_iv_many
-from pnlab.extract.iv.fit_problem import FitTask
+from pnlab.extract.iv.fit_problem import FitTask, curves_of
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.readings import Readings
+from pnlab.extract.iv.residual_function import PaddedSweeps
 from pnlab.extract.ivt.joint_residual_function import SeriesReadings
 from pnlab.fitting.problem import Index
 from pnlab.fitting.rounding import rounding_variance
@@ -38,10 +39,6 @@ class SeriesSweep:
     """The temperature that was logged with each."""
     result: Result
 
-    @property
-    def has_junction(self) -> bool:
-        return self.is_diode or self.result.model == "reverse-only"
-
     @cached_property
     def is_diode(self) -> bool:
         named = self.result.model in ("single-diode", "two-diode")
@@ -59,13 +56,6 @@ class SeriesSweep:
         taken = np.flatnonzero(used & (voltage > deepest))
         return taken[np.argsort(voltage[taken], kind="stable")]
 
-    def reverse(self) -> tuple[Array, Array, Array]:
-        """The size of the bias, of the current and of its error, by rising reverse bias."""
-        curves = self.result.curves
-        used = np.flatnonzero(curves["used"] & (curves["voltage"] < 0))
-        used = used[np.argsort(-curves["voltage"][used])]
-        return -curves["voltage"][used], -curves["current"][used], curves["sigma"][used]
-
     def forward(self) -> tuple[Array, Array]:
         """The used readings that stand clear of the noise, by rising voltage."""
         curves = self.result.curves
@@ -79,8 +69,10 @@ class SeriesSweep:
         return float(np.interp(np.log(current), np.log(np.maximum.accumulate(flowing)), voltage))
 
 
-def split(temperature: Array, voltage: Array, valid: Mask) -> list[np.ndarray]:
-    """The indices of each temperature's readings, from the coldest up."""
+def fit_sweeps(
+    temperature: Array, voltage: Array, current: Array, valid: Mask
+) -> list[SeriesSweep]:
+    """The `valid` readings [K], [V], [A] at each temperature, from the coldest up."""
     if not valid.any():
         raise InputError("the series has no usable readings.")
     index = np.flatnonzero(valid)
@@ -90,7 +82,7 @@ def split(temperature: Array, voltage: Array, valid: Mask) -> list[np.ndarray]:
     gap = np.clip(np.ptp(kelvin) / 100, 0.1, 0.8)
     clusters = np.split(index, np.flatnonzero(np.diff(kelvin) > gap) + 1)
     groups = [
-        part
+        np.sort(part)
         for cluster in _without_strays(clusters, temperature)
         for part in _sweeps_of_ramp(cluster, temperature, voltage)
     ]
@@ -100,7 +92,9 @@ def split(temperature: Array, voltage: Array, valid: Mask) -> list[np.ndarray]:
             f"{_FEWEST_READINGS} voltages or more at two temperatures. For one sweep use extract "
             "iv, and for voltage against temperature at one current use extract thermometer."
         )
-    return [np.sort(group) for group in groups]
+    means = [float(temperature[group].mean()) for group in groups]
+    results = extract_iv_many([(voltage[group], current[group]) for group in groups], means)
+    return list(map(SeriesSweep, means, groups, (temperature[group] for group in groups), results))
 
 
 def _check_range(kelvin: Array) -> None:
@@ -140,21 +134,9 @@ def _sweeps_of_ramp(cluster: np.ndarray, temperature: Array, voltage: Array) -> 
     return sorted(parts, key=lambda part: temperature[part].mean())
 
 
-def fit_sweeps(
-    temperature: Array, voltage: Array, current: Array, groups: list[np.ndarray]
-) -> list[SeriesSweep]:
-    """Each group of the readings [K], [V], [A], fitted as an I-V sweep."""
-    kelvins = [float(temperature[group].mean()) for group in groups]
-    results = extract_iv_many([(voltage[group], current[group]) for group in groups], kelvins)
-    return [
-        SeriesSweep(kelvin, group, temperature[group], result)
-        for kelvin, group, result in zip(kelvins, groups, results, strict=True)
-    ]
-
-
 def joined(diodes: list[SeriesSweep], other: Mapping[str, Array] | None = None) -> SeriesReadings:
     """The readings of the joint fit; or in their place, those of the series' `other` curves."""
-    tasks, columns = [], []
+    rows, columns = [], []
     for sweep in diodes:
         own, taken = sweep.result.curves, sweep.in_joint_fit
         curve, thermal = fitted_curve(sweep.result), float(thermal_voltage(sweep.temperature))
@@ -166,11 +148,19 @@ def joined(diodes: list[SeriesSweep], other: Mapping[str, Array] | None = None) 
         kept = np.arange(len(taken))
         readings = Readings(voltage, current, kept.astype(np.int8) * 0, kept, given_centre=centre)
         terms = curve.device.model
-        tasks.append(FitTask(readings, thermal, terms, terms, {}, {}, (), False, scale))
+        task = FitTask(readings, thermal, terms, terms, {}, {}, (), False, scale)
+        rows.append(curves_of([task], len(taken)))
         columns.append((kelvin, own["sigma"][taken], rounding))
     kelvin, sigma, rounding = map(np.concatenate, zip(*columns, strict=True))
+    counts = np.array([len(sweep.in_joint_fit) for sweep in diodes])
+    # A sweep's constants become those of its readings, but the noise is learnt for all at once.
+    whole = (np.concatenate(parts, axis=-1) for parts in zip(*rows, strict=True))
+    row = PaddedSweeps(*(a.repeat(counts, axis=-1) if a.size == len(rows) else a for a in whole))
+    least_noise = np.min([each.least_noise for each in rows], axis=0)
+    limits = {name: getattr(rows[0], name) for name in ("least", "most", "held", "lit")}
+    row = row._replace(rounding=rounding / row.span**2, least_noise=least_noise, **limits)
     reference = float(np.clip(ROOM_TEMPERATURE, diodes[0].temperature, diodes[-1].temperature))
-    return SeriesReadings.of(tasks, kelvin, reference, sigma, rounding)
+    return SeriesReadings(row, kelvin, counts, reference, (row.span[0] / sigma) ** 2, 0.0)
 
 
 def as_two_diodes(sweeps: list[SeriesSweep]) -> list[SeriesSweep]:
