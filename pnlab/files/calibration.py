@@ -20,15 +20,11 @@ from pnlab.extract.calibration.breakpoints import DIGITS, Breakpoints, place_bre
 from pnlab.extract.calibration.chebyshev import Chebyshev, ChebyshevSeries
 from pnlab.extract.calibration.conversion import Calibration
 from pnlab.extract.thermometer.curve import Spline
-from pnlab.files.reading.lakeshore_curves import is_340, is_cof, parse_340, parse_cof
+from pnlab.files.reading.lakeshore_curves import VOLTS, is_340, is_cof, parse_340, parse_cof
 from pnlab.files.transliteration import plain_ascii
 
 FORMAT = 1
-
-# Lake Shore's numbers for a curve's units.
-_MILLIVOLTS, _VOLTS = 1, 2
-_FORMAT_NAMES = {_MILLIVOLTS: "Millivolts", _VOLTS: "Volts", 3: "Ohms", 4: "Log Ohms"}
-_VOLTS_PER_UNIT = {_MILLIVOLTS: 1e-3, _VOLTS: 1.0}
+_FORMAT_NAMES = {1: "Millivolts", 2: "Volts", 3: "Ohms", 4: "Log Ohms"}
 
 
 def load_calibration(path: PathLike) -> Calibration:
@@ -62,7 +58,9 @@ def _parsed(text: str, path: PathLike) -> Calibration | None:
     if is_340(text):
         calibration = _from_340(text, str(path))
     elif is_cof(text):
-        calibration = _from_cof(text, str(path))
+        ranges = sorted(parse_cof(text, str(path)), key=lambda series: series.limits)
+        span = ranges[0].limits[0], ranges[-1].limits[1]
+        calibration = Calibration(curve=Chebyshev(tuple(ranges)), voltage_range=span)
     elif text.lstrip().startswith("{") and re.search('"(?:format|curve|pnlab)"', text):
         calibration = _from_json(text, str(path))
     else:
@@ -111,7 +109,7 @@ def controller_curve(calibration: Calibration) -> dict[str, Any]:
     return {
         "name": _label(calibration.sensor, 15) or "diode",
         "serial": _label(calibration.serial, 10) or "none",
-        "format": _VOLTS,
+        "format": VOLTS,
         "limit": math.floor(10 * table.kelvin[0] + 0.01) / 10,
         "points": tuple(zip(table.volts.tolist(), table.kelvin.tolist(), strict=True)),
     }
@@ -152,11 +150,8 @@ def _label(text: str, length: int) -> str:
 
 def _from_340(text: str, origin: str) -> Calibration:
     table = parse_340(text, origin)
-    if table.data_format not in _VOLTS_PER_UNIT:
-        raise InputError(f"{origin}: this is a resistor's curve, in ohms, and not a diode's.")
-    order = np.argsort(table.units)
-    volts = table.units[order] * _VOLTS_PER_UNIT[table.data_format]
-    kelvin = table.temperature[order]
+    order = np.argsort(table.volts)
+    volts, kelvin = table.volts[order], table.kelvin[order]
     if len(volts) < 2:
         raise InputError(f"{origin}: a curve needs at least two breakpoints.")
     if (wrong := np.flatnonzero((np.diff(volts) <= 0) | (np.diff(kelvin) >= 0))).size:
@@ -166,17 +161,6 @@ def _from_340(text: str, origin: str) -> Calibration:
         )
     curve, span = Breakpoints(volts, kelvin), (float(volts[0]), float(volts[-1]))
     return Calibration(curve=curve, voltage_range=span, sensor=table.model, serial=table.serial)
-
-
-def _from_cof(text: str, origin: str) -> Calibration:
-    parsed = sorted(parse_cof(text, origin), key=lambda series: series.lower)
-    if any(series.logarithmic for series in parsed):
-        raise InputError(f"{origin}: this is a resistor's fit, in log ohms, and not a diode's.")
-    ranges = tuple(
-        ChebyshevSeries((s.lower, s.upper), (s.z_lower, s.z_upper), np.asarray(s.coefficients))
-        for s in parsed
-    )
-    return Calibration(curve=Chebyshev(ranges), voltage_range=(parsed[0].lower, parsed[-1].upper))
 
 
 def _as_json(calibration: Calibration) -> str:

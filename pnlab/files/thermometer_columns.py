@@ -18,9 +18,7 @@ from pnlab.files.reading.column_guessing import (
     is_thermometer,
 )
 from pnlab.files.reading.table import Column
-from pnlab.files.time_stamps import (
-    clock_of_numbers,
-)
+from pnlab.files.time_stamps import clock_of_numbers
 
 _FEWEST_ROWS = 60  # of a log whose columns are guessed
 _NAMES = re.compile(r"^(?:thermometer|sensor|diode|channel|input|name|sample)(?: name| id)?$")

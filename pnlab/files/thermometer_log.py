@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from pnlab.core.arrays import Array, without_overflow
+from pnlab.core.arrays import Array
 from pnlab.core.disk import PathLike, read_bytes
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
@@ -24,7 +24,7 @@ from pnlab.files.reading.read_options import Names, ReadOptions, read_options
 from pnlab.files.reading.sheets import sheets_of
 from pnlab.files.reading.skipped_rows import text_cells
 from pnlab.files.reading.sweep_builder import LEVEL_GAPS, flagged_rows
-from pnlab.files.reading.table import Column
+from pnlab.files.reading.table import Column, SweepDraft
 from pnlab.files.thermometer_columns import log_column, name_column, voltage_columns
 from pnlab.files.time_stamps import DAY, LogClock
 
@@ -106,25 +106,14 @@ def _choice_warning(reference: Column, temperatures: list[Column]) -> list[Notic
     return [Notice("reference-chosen", sentence)] if len(temperatures) > 1 else []
 
 
-def _scaled(
-    log: LogTable, chosen: dict[str, Column], options: ReadOptions
-) -> tuple[dict[str, Array], dict[str, str], list[Notice]]:
-    """The columns in SI units, where each came from, and the warnings."""
+def _scaled(log: LogTable, chosen: dict[str, Column], options: ReadOptions) -> SweepDraft:
     column = chosen.get("temperature")
     if column and not (column.label.unit or "temperature" in options.units):
         # The rows of a faulty sensor must not make kelvin look like Celsius.
         values = np.where(sensor_faults(column.values), np.inf, column.values)
         chosen = chosen | {"temperature": replace(column, values=values)}
-    placeholder = Column(0, "V (V)", "", np.zeros(len(log.table.lines)))
-    choice = ColumnChoice("thermometer", {"voltage": placeholder, **chosen})
     with np.errstate(all="ignore"):
-        scaled = scale_columns(log.table, choice, options)
-    scaled = {q: one for q, one in scaled.items() if q in chosen and not one.unit_unknown}
-    return (
-        {quantity: one.values for quantity, one in scaled.items()},
-        {quantity: f"{chosen[quantity]}, in {one.unit}" for quantity, one in scaled.items()},
-        [warning for one in scaled.values() for warning in one.warnings],
-    )
+        return scale_columns(log.table, ColumnChoice("thermometer", chosen), options)
 
 
 def _sweeps(
@@ -140,27 +129,22 @@ def _sweeps(
     currents = log.diode_currents
     if own := [c for c in currents if len(currents) == 1 or abs(c.number - diode.number) == 1]:
         chosen["current"] = own[-1]
-    arrays, origins, warnings = _scaled(log, chosen, options)
-    warnings += (one for c in filter(None, (reference, diode)) for one in text_cells(table, c))
+    draft = _scaled(log, chosen, options)
+    for column in filter(None, (reference, diode)):
+        draft.warnings.extend(text_cells(table, column))
     entries = stated("current", [diode.heading]) or stated("current", table.header[:-1])
     if len(entries) == 1:
-        arrays.setdefault("current", np.full(len(table.lines), entries[0].in_si))
+        draft.arrays.setdefault("current", np.full(len(table.lines), entries[0].in_si))
     if log.clock:
-        arrays["time"] = log.clock.readings[0]
+        draft.arrays["time"] = log.clock.readings[0]
     present, groups = ~np.isnan(diode.values), {headings.name_of(diode): np.True_}
     if names := name_column(log):
         keys = headings.names_in(names)
         groups = {key: keys == key for key in dict.fromkeys(keys[present].tolist())}
     for name, members in groups.items():
         rows = np.flatnonzero(present & members)
-        yield Sweep(
-            **{quantity: values[rows] for quantity, values in arrays.items()},  # type: ignore[arg-type]
-            flagged=flagged_rows(table, rows),
-            path=table.origin,
-            name=name,
-            columns=origins,
-            warnings=(*table.warnings, *notes, *warnings),
-        )
+        fields = {"path": table.origin, "name": name, "flagged": flagged_rows(table, rows)}
+        yield draft.part(rows).sweep([*table.warnings, *notes], **fields)
 
 
 def _joined(
@@ -185,11 +169,16 @@ def _joined(
     if not temperatures:
         raise InputError(f"{path}: no column is a temperature. Name it with --reference-column.")
     column = headings.reference_among(temperatures, [])
-    arrays, origins, notes = _scaled(other, {"temperature": column}, options)
+    draft = _scaled(other, {"temperature": column}, options)
     own, theirs, doubts = _aligned(log.clock, other.clock, offset, f"{log.table.origin} and {path}")
-    notes += [*_choice_warning(column, temperatures), *other.table.warnings, *doubts]
+    notes = [
+        *draft.warnings,
+        *_choice_warning(column, temperatures),
+        *other.table.warnings,
+        *doubts,
+    ]
 
-    kelvin = without_overflow(arrays["temperature"])
+    kelvin = draft.arrays["temperature"]
     good = np.isfinite(theirs) & (kelvin > 0)
     if good.sum() < 3:
         raise InputError(f"{path}: {column} holds no temperatures above 0 K.")
@@ -213,7 +202,7 @@ def _joined(
         yield replace(
             sweep,
             temperature=np.where(covered, np.interp(sweep.time, theirs, kelvin), np.nan),
-            columns={**sweep.columns, "temperature": f"{path}, {origins['temperature']}"},
+            columns={**sweep.columns, "temperature": f"{path}, {draft.origins['temperature']}"},
             warnings=sweep.warnings
             + (Notice("reference-gap", sentence),) * bool(np.mean(~covered) > _RARE),
         )

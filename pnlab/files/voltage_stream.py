@@ -16,12 +16,12 @@ from pnlab.files import thermometer_columns as headings
 from pnlab.files.log_table import LogTable, log_table
 from pnlab.files.reading import run_folder
 from pnlab.files.reading.cells import is_summary, parse_cell
-from pnlab.files.reading.column_units import THERMOMETER_VOLTS
+from pnlab.files.reading.column_units import THERMOMETER_VOLTS, column_unit
 from pnlab.files.reading.dialect import sniff
 from pnlab.files.reading.read_options import read_options
 from pnlab.files.reading.sheets import sheets_of
 from pnlab.files.reading.table import Column
-from pnlab.files.reading.unit_spellings import Unit, parse_unit
+from pnlab.files.reading.unit_spellings import Unit, bare_prefix, parse_unit
 from pnlab.files.reading.workbook import WORKBOOK_MARKS
 from pnlab.files.thermometer_columns import log_column, name_column, voltage_columns
 from pnlab.files.time_stamps import without_stamp
@@ -66,7 +66,7 @@ class VoltageStream:
         self._dialect = sniff(list(rows))
         self._voltage = _voltage_column(log, options.columns, sensor)
         self.column, label = str(self._voltage), self._voltage.label
-        self._unit = options.units.get("voltage") or label.unit
+        self._unit = column_unit(table, self._voltage, "voltage", options)[0]
         usual = np.median(self._voltage.readings)
         if not self._unit and (label.strange_unit or abs(usual) > THERMOMETER_VOLTS):
             raise InputError(f"{table.place}: the unit of {self.column} is not clear. Add --units.")
@@ -128,11 +128,12 @@ class VoltageStream:
             texts[at] = text
         value, word = cells[self._voltage.number - 1]
         unit = parse_unit(word, "voltage") or self._unit or Unit("V")
+        factor = (word and unit.factor == 1 and bare_prefix(word)) or unit.factor
         current, time = (
             cells[column.number - 1].value if column else math.nan
             for column in (self._current, self._time)
         )
-        return texts, value * unit.factor, current, time
+        return texts, value * factor, current, time
 
 
 def _layout(head: list[str], origin: str) -> tuple[LogTable, str]:

@@ -92,7 +92,7 @@ def _best_series(
     domain = float(v[fitted[0]]), float(v[fitted[-1]])
     x = 2 * (v[fitted] - domain[0]) / (domain[1] - domain[0]) - 1
     # One factorisation serves every order: column k of each array is for order k.
-    q, r = np.linalg.qr(cheb.chebvander(x, top))
+    q, r = np.linalg.qr(_polynomials(x, top))
     weights = q.T @ t[fitted]
     spare = np.maximum(1 - np.cumsum(q**2, axis=1), 1e-12)
     # Leaving out an end of the data would score extrapolation, so there the residual counts.
@@ -100,15 +100,20 @@ def _best_series(
     errors = (t[fitted, None] - np.cumsum(q * weights, axis=1)) / spare
     scored = (fitted >= first) & ((fitted < last) | (last == len(v) - 1))
     scores = np.sum(errors[scored] ** 2, axis=0) + len(fitted) * (1e-9 * np.arange(top + 1)) ** 2
-    coefficients = np.cumsum(np.linalg.pinv(r) * weights, axis=1)
+    coefficients = np.cumsum(np.linalg.inv(r) * weights, axis=1)
     inside = np.linspace(x[fitted == first][0], x[fitted == last][0], 100)
-    falls = np.all(np.diff(cheb.chebvander(inside, top) @ coefficients, axis=0) < 0, axis=0)
+    falls = np.all(np.diff(_polynomials(inside, top) @ coefficients, axis=0) < 0, axis=0)
     allowed = [k for k in range(order or 1, top + 1) if falls[k]]
     if not allowed:
         return None
     best = min(allowed, key=lambda k: scores[k])
     limits = float(v[first]), float(v[last])
     return float(scores[best]), ChebyshevSeries(limits, domain, coefficients[: best + 1, best])
+
+
+def _polynomials(x: Array, top: int) -> Array:
+    """A column for each order. NumPy's recurrence would take a third of the search's time."""
+    return np.asarray(np.cos(np.arccos(x)[:, None] * np.arange(top + 1)))
 
 
 def _joined(ranges: tuple[ChebyshevSeries, ...]) -> Chebyshev:

@@ -19,7 +19,7 @@ from pnlab.extract.thermometer.curve import Spline
 DEGREES = (4, 3, 5)  # the usual best first
 _MAX_INTERVALS = 200
 FEW_POINTS = 16
-_ROUNDS = 20
+_ROUNDS, _CONVERGED = 20, 0.02  # they end sooner once -2·log(evidence) changes by less
 # The local strength is averaged over this many of the curve's degrees of freedom to each side.
 _BANDWIDTH = 2.5
 # How much -2·log(evidence) may rise before the points rule a noise level out.
@@ -136,13 +136,15 @@ def learn_variances(
     noise = np.maximum(floor, (3e-3 * np.array([volts, kelvins])) ** 2)
     floor, noise = (np.pad(each, (0, len(shapes)), "edge") for each in (floor, noise))
     strength = np.full(len(rows) - count, kelvins**2 * 3.0 ** (2 * degree - 3))
-    slope = np.full(count, kelvins / volts)
+    slope, previous = np.full(count, kelvins / volts), np.inf
     for _ in range(_ROUNDS):
         parts = np.vstack([slope**2, np.ones(count), shapes]) * noise[:, None]
         of_points = np.minimum(parts.sum(axis=0), _noise_ceiling(temperature)) + known
         variance = np.concatenate([of_points, strength])
         found = _solve(rows, temperature, variance)
-        share = parts / (parts.sum(axis=0) + known)
+        if abs(found.cost - previous) < _CONVERGED:
+            break
+        share, previous = parts / (parts.sum(axis=0) + known), found.cost
         misfit = share @ (found.squares / variance)[:count]
         noise = np.maximum(noise * misfit / (share @ found.freedom[:count]), floor)
         strength = _local_variance(found.squares[count:], found.freedom[count:])

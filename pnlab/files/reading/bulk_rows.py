@@ -18,7 +18,8 @@ from pnlab.files.reading.text_encoding import Lines, PackedLines
 _SMALLEST_CHUNK, _FIRST_CHUNK, _LARGEST_CHUNK = 16, 2048, 65_536
 # A column with more different texts than this, among so many rows, holds time stamps.
 _MOST_LABELS, _SAMPLED_ROWS = 200, 250
-_LINE_ENDS = list(b"\r\n")
+# By the first byte of a line.
+_IS_BLANK, _IS_COMMENT = (np.isin(range(256), [*map(ord, x)]) for x in ("\r\n", COMMENT_MARKS))
 _MAY_GROUP = re.compile(r"\.\d{3}(?!\d)")
 _NAN = re.compile(rb"(?:nan|NaN|NAN)\b")
 
@@ -76,7 +77,7 @@ class BulkParser:
 
 def _are_blank(lines: Lines, indices: Rows) -> bool:
     if isinstance(lines, PackedLines):
-        return bool(np.isin(lines.bytes[lines.edges[indices]], _LINE_ENDS).all())
+        return bool(_IS_BLANK.take(lines.bytes[lines.edges[indices]]).all())
     return not any(lines[index] for index in indices.tolist())
 
 
@@ -134,8 +135,7 @@ def _by_pandas(
 
     edges = lines.edges[start : stop + 1]
     leading = lines.bytes.take(edges[:-1], mode="clip")
-    is_note = np.isin(leading, list(COMMENT_MARKS.encode()), kind="table")
-    is_note |= (leading >= ord("A")) & (not first[0].is_text)
+    is_note = _IS_COMMENT.take(leading) | ((leading >= ord("A")) & (not first[0].is_text))
     cuts = np.flatnonzero(is_note)
     spans = map(slice, edges[np.append(0, cuts + 1)], edges[np.append(cuts, -1)])
     content = b"".join(lines.bytes[span].data for span in spans)
@@ -155,4 +155,4 @@ def _by_pandas(
     columns = [frame[index].to_numpy() for index in frame]
     for index in stamps:
         columns[index] = np.broadcast_to(np.array(first[index].word, object), len(frame))
-    return RowRun(np.flatnonzero(~is_note & ~np.isin(leading, _LINE_ENDS)) + start, columns, {})
+    return RowRun(np.flatnonzero(~is_note & ~_IS_BLANK.take(leading)) + start, columns, {})

@@ -17,7 +17,6 @@ from pnlab.files.reading.table import Column, DataTable
 from pnlab.files.reading.unit_spellings import quantity_of
 
 _HELD = 0.02  # a thermometer's current varies by less than this fraction
-_MOST_DIGITS = 8  # in a column's number. `int` refuses thousands of them
 
 
 @dataclass(frozen=True)
@@ -169,10 +168,9 @@ def _impedance_as_asked(
 
 def find_column(table: DataTable, name: str) -> Column:
     """The column that --columns calls `name`."""
-    if name.isdecimal() and len(name) <= _MOST_DIGITS and 0 < int(name) <= len(table.columns):
-        return table.columns[int(name) - 1]
     folded = words.fold(name)
     for describe in (
+        lambda column: str(column.number).zfill(len(name)),
         lambda column: column.heading,
         lambda column: words.fold(column.heading),
         lambda column: words.fold(re.split(r"[(\[/,]", column.heading)[0].strip()),

@@ -89,6 +89,7 @@ def parse_label(heading: str) -> Label:
     )
 
 
+@lru_cache(maxsize=4096)
 def mentions_quantity(text: str) -> bool:
     """Whether any word is a quantity's name, symbol or unit. If not, the text needs no study."""
     return any(map(_is_quantity_word, _WORD.findall(text)))

@@ -15,7 +15,7 @@ from pnlab.files.reading.column_labels import mentions_quantity
 from pnlab.files.reading.header_conditions import units_mentioned
 from pnlab.files.reading.heading_words import DENSITY
 from pnlab.files.reading.read_options import COLUMNS, ReadOptions
-from pnlab.files.reading.table import Column, DataTable
+from pnlab.files.reading.table import Column, DataTable, SweepDraft
 from pnlab.files.reading.unit_spellings import IN_UNITS_OF, SI, Unit, bare_prefix, parse_unit
 
 # With no unit, a few volts cannot be millivolts, and only a detector takes hundreds.
@@ -36,15 +36,15 @@ class Scaled(NamedTuple):
     """A column in SI units, with NaN for every cell that holds no reading."""
 
     values: Array
-    unit: Unit
+    unit: Unit | None  # None if it cannot be told. The values are then as written
     warnings: list[Notice]
-    unit_unknown: bool = False  # the values are as written, and are not used
 
 
-def scale_columns(
-    table: DataTable, choice: ColumnChoice, options: ReadOptions
-) -> dict[str, Scaled]:
-    """The chosen columns. One with no unit gets the plain one, if its values leave little doubt."""
+def scale_columns(table: DataTable, choice: ColumnChoice, options: ReadOptions) -> SweepDraft:
+    """The chosen columns. One with no unit gets the plain one, if its values leave little doubt.
+
+    Any other is refused if the kind needs it, and is left out if not.
+    """
     written = {}
     for quantity, column in choice.columns.items():
         try:
@@ -52,32 +52,35 @@ def scale_columns(
         except InputError:
             if quantity in (*choice.axes, "temperature"):
                 raise
-    scaled = {q: _assume(choice, q, written) if e.unit_unknown else e for q, e in written.items()}
+    scaled = {q: one if one.unit else _assume(choice, q, written) for q, one in written.items()}
     needed = {q: choice.columns[q] for q in COLUMNS[choice.kind] if q in scaled}
-    if doubts := [_doubt(column, q) for q, column in needed.items() if scaled[q].unit_unknown]:
-        example = ",".join(_example(q, column, scaled[q]) for q, column in needed.items())
+    if doubts := [_doubt(column, q) for q, column in needed.items() if not scaled[q].unit]:
+        example = ",".join(_example(q, column, scaled[q].unit) for q, column in needed.items())
         raise InputError(
             f"{table.place}: {'; '.join(doubts)}. Give the units, like --units {example}."
         )
-    if (heat := scaled.get("temperature")) and "temperature" not in needed and _is_unplugged(heat):
-        unused = f"The temperature in {choice.columns['temperature']} is below absolute zero"
-        warnings = [Notice("column-unused", f"{unused}, as with no sensor, and was not used.")]
-        scaled["temperature"] = heat._replace(warnings=warnings, unit_unknown=True)
-    is_density = scaled[choice.axes[1]].unit.per_area
-    for quantity, entry in scaled.items():
-        is_loss = SI.get(quantity) in ("S", "ohm", "F") and not entry.unit_unknown
-        if is_loss and entry.unit.per_area != is_density:
-            unused = f"The loss in {choice.columns[quantity]} was not used"
+    per_area = any(
+        one.unit.per_area for q, one in scaled.items() if q == choice.axes[1] and one.unit
+    )
+    draft = SweepDraft(table.place, [*choice.warnings], per_area)
+    for quantity, (values, unit, warnings) in scaled.items():
+        column = choice.columns[quantity]
+        if unit and quantity not in needed and _is_unplugged(values, unit):
+            unused = f"The temperature in {column} is below absolute zero, as with no sensor,"
+            draft.warn("column-unused", f"{unused} and was not used.")
+        elif unit and SI.get(quantity) in ("S", "ohm", "F") and unit.per_area != per_area:
             cause = "of it and the capacitance, only one is per area"
-            warnings = [Notice("column-unused", f"{unused}: {cause}.")]
-            scaled[quantity] = entry._replace(warnings=warnings, unit_unknown=True)
-    return scaled
+            draft.warn("column-unused", f"The loss in {column} was not used: {cause}.")
+        else:
+            draft.warnings.extend(warnings)
+            if unit:
+                draft.put(quantity, values, f"{column}, in {unit}".removesuffix(", in "))
+    return draft
 
 
-def _is_unplugged(temperature: Scaled) -> bool:
+def _is_unplugged(values: Array, unit: Unit) -> bool:
     """Whether it has only marks like -327.67 °C. Negative kelvin are more likely Celsius."""
-    kelvin = temperature.values
-    return bool(temperature.unit.offset and (kelvin < 0).any() and not (kelvin > 0).any())
+    return bool(unit.offset and (values < 0).any() and not (values > 0).any())
 
 
 def evident_temperature_unit(values: Array) -> Unit | None:
@@ -108,11 +111,11 @@ def _assume(choice: ColumnChoice, quantity: str, written: dict[str, Scaled]) -> 
     return Scaled(unit.to_si(entry.values), replace(unit, assumed=True), entry.warnings)
 
 
-def _example(quantity: str, column: Column, entry: Scaled) -> str:
-    if entry.unit_unknown:
+def _example(quantity: str, column: Column, unit: Unit | None) -> str:
+    if not unit:
         per_area = "/cm2" if DENSITY.search(column.label.name) else ""
         return _LIKELY.get(quantity, SI[quantity]) + per_area
-    written = entry.unit.written.split(" and ")[0]
+    written = unit.written.split(" and ")[0]
     return written.replace(" ", "") if written.isascii() else ""
 
 
@@ -161,7 +164,7 @@ def _is_forward_in_millivolts(voltage: Array, current: Scaled | None) -> bool:
 def scale_column(table: DataTable, column: Column, quantity: str, options: ReadOptions) -> Scaled:
     """One column, in the unit that the file or the options give."""
     values = without_overflow(column.values)
-    unit, remarks = _column_unit(table, column, quantity, options)
+    unit, remarks = column_unit(table, column, quantity, options)
     if column.words is not None:
         suffixes = np.where(np.isnan(values), "", column.words)
         grouping = _resolve_thousands(table, column, values, suffixes)
@@ -178,12 +181,13 @@ def scale_column(table: DataTable, column: Column, quantity: str, options: ReadO
                 f"{table.origin}, line {line}: the unit of {column} seems to change to "
                 f"{mentioned[0].written}. Write whole headings there, like V (V),I (mA)."
             )
-    return Scaled(unit.to_si(values) if unit else values, unit or Unit(""), remarks, not unit)
+    return Scaled(unit.to_si(values) if unit else values, unit, remarks)
 
 
-def _column_unit(
+def column_unit(
     table: DataTable, column: Column, quantity: str, options: ReadOptions
 ) -> tuple[Unit | None, list[Notice]]:
+    """The unit that the options, the heading or a remark gives, and any warning about it."""
     label = column.label
     if column.meaning and label.unit:
         return label.unit, []

@@ -65,7 +65,7 @@ def _with_shunt(table: DataTable, options: ReadOptions, ohms: float) -> DataTabl
         unit = options.shunt_unit if role == "shunt" and options.shunt_unit else None
         units = {"voltage": unit} if unit else options.units
         scaled = scale_column(table, column, "voltage", replace(options, units=units))
-        if scaled.unit_unknown:
+        if not scaled.unit:
             taken = f"The voltage in {column} has no unit and was taken to be in V."
             warnings.append(Notice("unit-assumed", f"{taken} If it is not, add --units."))
         # A failed reading stays one.

@@ -8,7 +8,6 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.errors import InputError
-from pnlab.core.notice import Notice
 from pnlab.files.reading.table import Column, SweepDraft
 
 # Pairs that hold a capacitance. The first of each is the one that changes most with it.
@@ -110,10 +109,10 @@ def _from_admittance(
         if not any(column.heading.startswith(("-", "−")) for column in pair):
             signs = f"The signs in {pair[0]} and {pair[1]} are an inductor's."
             taken = "They were taken to be logged the other way round."
-            draft.warnings.append(Notice("impedance-sign", f"{signs} {taken}"))
+            draft.warn("impedance-sign", f"{signs} {taken}")
     draft.put("capacitance", capacitance, origin)
     draft.put("conductance", admittance.real, "the same columns")
     for source in (draft.origins["frequency"], origin):
         if "(assumed)" in source:
             rests = f"The capacitance depends on an assumed unit: {source}."
-            draft.warnings.append(Notice("unit-assumed", f"{rests} If that is wrong, add --units."))
+            draft.warn("unit-assumed", f"{rests} If that is wrong, add --units.")

@@ -1,8 +1,9 @@
 """Curve files: Lake Shore's breakpoints (.340, .330, .34A, .91C) and series (.cof), and .crv."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from pnlab.core.sweep import Sweep
 from pnlab.files.reading.cells import plain_number
 from pnlab.files.reading.text_encoding import text_of
 
+if TYPE_CHECKING:
+    from pnlab.extract.calibration.chebyshev import ChebyshevSeries
+
+MILLIVOLTS, VOLTS, OHMS, LOG_OHMS = 1, 2, 3, 4  # Lake Shore's numbers for a curve's units
 _HEADER_CHARACTERS = 2000
 _POINTS_PER_FIT_RANGE = 40
 _POINT_34A = re.compile(r"(?<=\n)[ \t]*point *(\d+) *:(?= *[+-]?[\d.]+ *,)", re.IGNORECASE)
@@ -25,32 +30,14 @@ _HEADER_CRV = re.compile(
 _NEAR_ROOM, _LEAST_LOG_OHMS = 250.0, 1.3
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Curve340:
-    """A curve of breakpoints, in the file's order."""
+class Curve340(NamedTuple):
+    """A diode's breakpoints, in the file's order."""
 
+    volts: Array
+    kelvin: Array
+    unit: str  # in which the file has the voltages
     model: str
     serial: str
-    data_format: int  # what `units` holds: 1 mV, 2 V, 3 ohm, 4 log10(ohm)
-    units: Array
-    temperature: Array
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ChebyshevRange:
-    """One range of a .cof fit, valid for readings from `lower` to `upper`."""
-
-    z_lower: float
-    z_upper: float
-    lower: float
-    upper: float
-    logarithmic: bool
-    coefficients: Array
-
-    def temperature(self, reading: Array) -> Array:
-        z = np.log10(reading) if self.logarithmic else reading
-        x = (2 * z - self.z_lower - self.z_upper) / (self.z_upper - self.z_lower)
-        return np.asarray(np.polynomial.chebyshev.chebval(x, self.coefficients))
 
 
 def is_340(text: str) -> bool:
@@ -75,17 +62,14 @@ def curve_as_sweep(content: bytes, origin: str, kind: str | None) -> Sweep | Non
         raise InputError(f'{origin}: this is a thermometer\'s curve, not of the kind "{kind}".')
     if is_340(text):
         curve = parse_340(text, origin)
-        if not (unit := {1: "mV", 2: "V"}.get(curve.data_format)):
-            raise InputError(f"{origin}: the curve is not in volts, so this is no diode.")
-        volts = curve.units / (1000 if unit == "mV" else 1)
-        columns = {"temperature": "breakpoints, in K", "voltage": f"breakpoints, in {unit}"}
-        return Sweep(temperature=curve.temperature, voltage=volts, path=origin, columns=columns)
+        columns = {"temperature": "breakpoints, in K", "voltage": f"breakpoints, in {curve.unit}"}
+        return Sweep(temperature=curve.kelvin, voltage=curve.volts, path=origin, columns=columns)
     ranges = parse_cof(text, origin)
-    grids = [np.linspace(r.upper, r.lower, _POINTS_PER_FIT_RANGE, endpoint=False) for r in ranges]
-    grids[-1] = np.append(grids[-1], ranges[-1].lower)
+    grids = [np.linspace(*r.limits[::-1], _POINTS_PER_FIT_RANGE, endpoint=False) for r in ranges]
+    grids[-1] = np.append(grids[-1], ranges[-1].limits[0])
     computed = "The file holds a fit and no readings: these points were computed from it."
     return Sweep(
-        temperature=np.concatenate([r.temperature(v) for r, v in zip(ranges, grids, strict=True)]),
+        temperature=np.concatenate([r.polynomial()(v) for r, v in zip(ranges, grids, strict=True)]),
         voltage=np.concatenate(grids),
         path=origin,
         columns={"temperature": "Chebyshev fit, in K", "voltage": "Chebyshev fit, in V"},
@@ -94,20 +78,38 @@ def curve_as_sweep(content: bytes, origin: str, kind: str | None) -> Sweep | Non
 
 
 def parse_340(text: str, origin: str) -> Curve340:
-    """The breakpoints of a text for which `is_340` holds."""
+    """The breakpoints of a text for which `is_340` holds. Refuses a resistor's."""
+    model = serial = ""
     if start := _START_91C.search(text):
-        return _parse_91c(text[start.end() :], origin)
-    if head := _HEADER_CRV.search(text):
-        return _parse_crv(head, text[head.end() :], origin)
-    if _POINT_34A.search(text):
-        return _parse_34a(text, origin)
-    header: dict[str, str] = {}
-    points: list[list[float | None]] = []
+        # The form has no labels or units. A controller adds end points at 0 V and at 0 K.
+        table = _pairs(_before("*", text[start.end() :], origin).split(","), origin)
+        readings, kelvin = table[:, (table > 0).all(axis=0)]
+        is_resistor = np.any((kelvin > _NEAR_ROOM) & (readings > _LEAST_LOG_OHMS))
+        units: float = LOG_OHMS if is_resistor else VOLTS
+    elif head := _HEADER_CRV.search(text):
+        readings, kelvin = _pairs(_before(";", text[head.end() :], origin).split(), origin)
+        readings = readings * abs(plain_number(head[2]) or 1.0)
+        model, units = head[1].strip(), VOLTS if head[3].lower() == "volts" else OHMS
+    elif _POINT_34A.search(text):
+        header = _settings(text := re.sub(";.*", "", text))
+        (readings, kelvin), units = _points_34a(text, origin), _needed(header, "format", origin)
+        model, serial = header.get("name", ""), header.get("serial number", "")
+    else:
+        readings, kelvin = _points_340(text, header := _settings(text), origin)
+        model, serial = header.get("sensor model", ""), header.get("serial number", "")
+        units = _needed(header, "data format", origin)
+    if units not in (MILLIVOLTS, VOLTS):
+        raise InputError(
+            f"{origin}: this is a resistor's curve, not in volts, so it is no diode's."
+        )
+    volts, unit = (readings / 1000, "mV") if units == MILLIVOLTS else (readings, "V")
+    return Curve340(volts, kelvin, unit, model, serial)
+
+
+def _points_340(text: str, header: dict[str, str], origin: str) -> Array:
+    points = []
     for number, line in enumerate(text.split("\n"), 1):
-        name, colon, value = line.partition(":")
-        if colon:
-            header[" ".join(name.lower().split())] = value.strip()
-        elif line.strip()[:1].isdigit():
+        if ":" not in line and line.strip()[:1].isdigit():
             points.append([plain_number(word) for word in line.split()])
             if len(points[-1]) != 3 or None in points[-1]:
                 raise InputError(
@@ -120,61 +122,23 @@ def parse_340(text: str, origin: str) -> Curve340:
             f"{origin}: the header states {count:g} breakpoints, and the file has {len(points)}. "
             "It is cut short or was edited."
         )
-    table = np.array(points, dtype=float)
-    return Curve340(
-        model=header.get("sensor model", ""),
-        serial=header.get("serial number", ""),
-        data_format=int(_needed(header, "data format", origin)),
-        units=table[:, 1],
-        temperature=table[:, 2],
-    )
+    return np.array(points, dtype=float).T[1:]
 
 
-def _parse_34a(text: str, origin: str) -> Curve340:
-    header, points = {}, []
+def _points_34a(text: str, origin: str) -> Array:
+    points = []
     for number, line in enumerate(text.split("\n"), 1):
-        name, _, value = line.partition(";")[0].partition(":")
-        if not (point := re.fullmatch(r"point *(\d+)", name := " ".join(name.lower().split()))):
-            header[name] = value.strip()
-            continue
-        points.append(_pairs(value.split(","), f"{origin}, line {number}"))
-        if int(point[1]) != len(points):
-            raise InputError(f"{origin}, line {number}: point {len(points)} is missing.")
-    units, kelvin = np.hstack(points)
-    return Curve340(
-        model=header.get("name", ""),
-        serial=header.get("serial number", ""),
-        data_format=int(_needed(header, "format", origin)),
-        units=units,
-        temperature=kelvin,
-    )
+        if point := re.fullmatch(r"\s*point\s*(\d+)\s*(?::(.*))?", line, re.IGNORECASE):
+            points.append(_pairs((point[2] or "").split(","), f"{origin}, line {number}"))
+            if float(point[1]) != len(points):
+                raise InputError(f"{origin}, line {number}: point {len(points)} is missing.")
+    return np.hstack(points)
 
 
-def _parse_91c(text: str, origin: str) -> Curve340:
-    """The form has no labels or units. A controller adds end points at 0 V and at 0 K."""
-    numbers, mark, _ = text.partition("*")
-    if not mark:
-        raise InputError(f'{origin}: the curve does not end with "*". It is cut short.')
-    table = _pairs(numbers.split(","), origin)
-    units, kelvin = table[:, (table > 0).all(axis=0)]
-    is_resistor = np.any((kelvin > _NEAR_ROOM) & (units > _LEAST_LOG_OHMS))
-    return Curve340(
-        model="", serial="", data_format=2 + 2 * int(is_resistor), units=units, temperature=kelvin
-    )
-
-
-def _parse_crv(head: re.Match[str], text: str, origin: str) -> Curve340:
-    numbers, mark, _ = text.partition(";")
-    if not mark:
-        raise InputError(f'{origin}: the curve does not end with ";". It is cut short.')
-    units, kelvin = _pairs(numbers.split(), origin)
-    return Curve340(
-        model=head[1].strip(),
-        serial="",
-        data_format=2 if head[3].lower() == "volts" else 3,
-        units=units * abs(plain_number(head[2]) or 1.0),
-        temperature=kelvin,
-    )
+def _before(end: str, text: str, origin: str) -> str:
+    if end not in text:
+        raise InputError(f'{origin}: the curve does not end with "{end}". It is cut short.')
+    return text.partition(end)[0]
 
 
 def _pairs(words: list[str], place: str) -> Array:
@@ -190,39 +154,39 @@ def _pairs(words: list[str], place: str) -> Array:
     return np.array(numbers, dtype=float).reshape(-1, 2).T
 
 
-def parse_cof(text: str, origin: str) -> list[ChebyshevRange]:
+def parse_cof(text: str, origin: str) -> list[ChebyshevSeries]:
     """The ranges of a diode's fit, in the file's order."""
     if "resist" in text.lower():
         raise InputError(f"{origin}: this is the fit of a resistance thermometer, not of a diode.")
-    entries = {}
-    for line in text.lower().split("\n"):
-        name, _, value = line.partition(":")
-        entries[" ".join(re.sub(r"range(?=\d)", "range ", name).split())] = value.strip()
-    count = int(_needed(entries, "number of fit ranges", origin))
-    if count < 1:
+    entries = _settings(re.sub(r"range(?=\d)", "range ", text.lower()))
+    if (count := int(_needed(entries, "number of fit ranges", origin))) < 1:
         raise InputError(f"{origin}: the file has no fit range.")
-    return [_range(entries, index, origin) for index in range(1, count + 1)]
+    return [_series(entries, index, origin) for index in range(1, count + 1)]
 
 
-def _range(entries: Mapping[str, str], index: int, origin: str) -> ChebyshevRange:
+def _series(entries: dict[str, str], index: int, origin: str) -> ChebyshevSeries:
+    from pnlab.extract.calibration.chebyshev import ChebyshevSeries  # it loads SciPy
+
     def entry(name: str) -> float:
         return _needed(entries, f"{name} fit range {index}", origin)
 
-    ks = range(int(entry("order of")) + 1)
-    fit = ChebyshevRange(
-        z_lower=entry("zlower for"),
-        z_upper=entry("zupper for"),
-        lower=entry("lower voltage limit for"),
-        upper=entry("upper voltage limit for"),
-        logarithmic=entries.get(f"fit type for range {index}") == "log",
-        coefficients=np.array([_needed(entries, f"c({k}) equation {index}", origin) for k in ks]),
-    )
-    if not (ks and fit.z_lower < fit.z_upper and 0 < fit.lower < fit.upper):
+    if entries.get(f"fit type for range {index}") == "log":
+        raise InputError(f"{origin}: this is a resistor's fit, in log ohms, and not a diode's.")
+    ks, domain = range(int(entry("order of")) + 1), (entry("zlower for"), entry("zupper for"))
+    limits = entry("lower voltage limit for"), entry("upper voltage limit for")
+    coefficients = np.array([_needed(entries, f"c({k}) equation {index}", origin) for k in ks])
+    if not (ks and domain[0] < domain[1] and 0 < limits[0] < limits[1]):
         raise InputError(f"{origin}: the order or the limits of fit range {index} are impossible.")
-    return fit
+    return ChebyshevSeries(limits, domain, coefficients)
 
 
-def _needed(entries: Mapping[str, str], name: str, origin: str) -> float:
+def _settings(text: str) -> dict[str, str]:
+    """The lines like "Name: value", by their names in lower case."""
+    parts = (line.partition(":") for line in text.split("\n") if ":" in line)
+    return {" ".join(name.lower().split()): value.strip() for name, _, value in parts}
+
+
+def _needed(entries: dict[str, str], name: str, origin: str) -> float:
     number = plain_number(next(iter(entries.get(name, "").replace("(", " ").split()), ""))
     if number is None:
         raise InputError(f'{origin}: the line "{name}" is missing or has no number.')

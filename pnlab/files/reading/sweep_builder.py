@@ -4,18 +4,17 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pnlab.core.arrays import Array, Mask
+from pnlab.core.arrays import Array, Mask, without_overflow
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.files.reading import heading_words as words
 from pnlab.files.reading.column_choice import ColumnChoice, choose, is_recognised
-from pnlab.files.reading.column_units import Scaled, evident_temperature_unit, scale_columns
+from pnlab.files.reading.column_units import evident_temperature_unit, scale_columns
 from pnlab.files.reading.derived_columns import with_derived_columns
 from pnlab.files.reading.header_conditions import (
     HOT_IN_PASSING,
@@ -103,59 +102,58 @@ def _sweeps(
     choices, above, parts = choose(table, options), dict(inherited), []
     unread = np.ones(len(table.lines), bool)
     for choice in choices:
-        scaled = scale_columns(table, choice, options)
+        whole = scale_columns(table, choice, options)
         x, y = (choice.columns[quantity] for quantity in choice.axes)
         texts = [text for c in (x, y) for text in (c.caption * (len(choices) > 1), c.heading)]
         own = {q: found for t in texts for q, found in conditions_in([t], choice.kind).items()}
         # A failed reading counts as present.
         present = ~(np.isnan(x.values) | np.isnan(y.values))
         unread &= ~present
-        blocks = by_block(table, scaled[choice.axes[0]].values, choice.kind, above)
+        blocks = by_block(table, whole.arrays[choice.axes[0]], choice.kind, above)
         for block in blocks:
             inherited.update(block.conditions)
             rows = np.flatnonzero(present[block.rows]) + block.rows.start
-            for part, name in _split(table, choice, scaled, rows) if len(rows) else ():
+            for part, name in _split(table, choice, whole, rows) if len(rows) else ():
                 names = [block.title if len(blocks) > 1 else "", _group_name(choice, choices), name]
-                parts.append((choice, scaled, part, names, block.conditions | own))
-    table = replace(table, warnings=table.warnings + _unread_rows(table, choices, unread))
+                parts.append(
+                    (choice, whole, part, ", ".join(filter(None, names)), block.conditions | own)
+                )
+    warnings = table.warnings + _unread_rows(table, choices, unread)
     headers = [c["temperature"][0] for *_, c in parts if c.get("temperature")]
     units = {"frequency": Unit("Hz", assumed=True), **options.units}
     if evident := evident_temperature_unit(np.array([e.value for e in headers if not e.unit])):
         units.setdefault("temperature", evident)
     is_series = options.kind == "ivt" or len({entry.value for entry in headers}) > 1
-    for choice, scaled, rows, names, stated in parts:
-        draft = _from_columns(table, choice, scaled, rows)
+    for choice, whole, rows, name, stated in parts:
+        draft = _without_gaps(whole.part(rows), choice)
         conditions = stated if is_series or above else _without_process_heat(stated, draft)
-        fields: dict[str, Any] = {"path": path, "name": ", ".join(filter(None, names))}
-        fields["area"] = _add_conditions(draft, choice.kind, conditions, units, path)
+        area, circuit = _add_conditions(draft, choice.kind, conditions, units, path), "parallel"
         if choice.kind == "cv":
-            fields["circuit"] = capacitance_and_loss(draft, choice.columns, table.header)
-        fields |= draft.arrays
-        yield Sweep(
-            **fields,
-            flagged=flagged_rows(table, rows),
-            per_area=scaled[choice.axes[1]].unit.per_area,
-            columns=draft.origins,
-            warnings=tuple(draft.warnings),
+            circuit = capacitance_and_loss(draft, choice.columns, table.header)
+        flagged = flagged_rows(table, rows)
+        yield draft.sweep(
+            warnings, path=path, name=name, area=area, circuit=circuit, flagged=flagged
         )
 
 
 def _split(
-    table: DataTable, choice: ColumnChoice, scaled: dict[str, Scaled], rows: Rows
+    table: DataTable, choice: ColumnChoice, whole: SweepDraft, rows: Rows
 ) -> list[tuple[Rows, str]]:
-    swept = scaled[choice.axes[0]].values
-    levels = [quantity for quantity in choice.held if quantity in scaled]
+    swept = whole.arrays[choice.axes[0]]
+    levels = [quantity for quantity in choice.held if quantity in choice.columns]
     taken = [choice.columns[quantity] for quantity in (*choice.axes, *levels)]
     parts = by_pass(rows, swept, [c for c in table.columns if c not in taken], table.in_si)
     for quantity in levels:
-        level, divided = scaled[quantity], []
-        unit = "" if level.unit_unknown else SI[quantity]
+        unit, divided = SI[quantity] if quantity in whole.arrays else "", []
+        level = (
+            whole.arrays[quantity] if unit else without_overflow(choice.columns[quantity].values)
+        )
         # A temperature with no unit may be in °C.
-        values = level.values + ZERO_CELSIUS * (quantity == "temperature" and level.unit_unknown)
+        values = level + ZERO_CELSIUS * (quantity == "temperature" and not unit)
         for part, name in parts:
             groups = by_level(part, values, swept, LEVEL_GAPS[quantity], _FLICKER.get(quantity, 0))
             for group in groups:
-                value = f"{_median(level.values[group]):.6g} {unit}" if len(groups) > 1 else ""
+                value = f"{_median(level[group]):.6g} {unit}" if len(groups) > 1 else ""
                 divided.append((group, f"{name} {value}".strip()))
         parts = divided
     return parts
@@ -176,18 +174,13 @@ def _group_name(choice: ColumnChoice, choices: list[ColumnChoice]) -> str:
     return "columns " + " and ".join(str(choice.columns[q].number) for q in choice.axes)
 
 
-def _from_columns(
-    table: DataTable, choice: ColumnChoice, scaled: dict[str, Scaled], rows: Rows
-) -> SweepDraft:
-    draft = SweepDraft(table.place, [*table.warnings, *choice.warnings])
-    for quantity, entry in scaled.items():
-        values = entry.values if len(rows) == len(entry.values) else entry.values[rows]
-        if quantity in choice.held and (gaps := np.isnan(values)).any():
+def _without_gaps(draft: SweepDraft, choice: ColumnChoice) -> SweepDraft:
+    """A quantity that is held gets its median in empty cells. An empty column is left out."""
+    for quantity in draft.arrays.keys() - choice.axes:
+        if (gaps := np.isnan(values := draft.arrays[quantity])).all():
+            del draft.arrays[quantity], draft.origins[quantity]
+        elif quantity in choice.held and gaps.any():
             values[gaps] = _median(values)
-        draft.warnings.extend(entry.warnings)
-        if not entry.unit_unknown and (quantity in choice.axes or not np.isnan(values).all()):
-            origin = f"{choice.columns[quantity]}, in {entry.unit}".removesuffix(", in ")
-            draft.put(quantity, values, origin)
     return draft
 
 
@@ -232,7 +225,7 @@ def _without_process_heat(conditions: Conditions, draft: SweepDraft) -> Conditio
         return conditions
     doubt = f'The temperature in "{entries[0].text}" may be a process\'s, and was not used.'
     remedy = "If it is the sample's, add --temperature."
-    draft.warnings.append(Notice("header-value-unused", f"{doubt} {remedy}"))
+    draft.warn("header-value-unused", f"{doubt} {remedy}")
     return {quantity: one for quantity, one in conditions.items() if quantity != "temperature"}
 
 
@@ -255,14 +248,13 @@ def _add_conditions(
         if others:
             texts = ", ".join(dict.fromkeys(f'"{entry.text}"' for entry in (first, others[0])))
             doubt = f"The header can be read as more than one {quantity} ({texts})"
-            draft.warnings.append(Notice("header-value-unused", f"{doubt}, so none was used."))
+            draft.warn("header-value-unused", f"{doubt}, so none was used.")
         elif unit is None:
             remedy = "Give it with --area" if quantity == "area" else "Add --units C or --units K"
             doubt = f'{quantity} "{first.text}" has no unit'
             if kind == "ivt" and quantity == "temperature":
                 raise InputError(f"{draft.place}: the {doubt}, and may be in K or °C. {remedy}.")
-            unused = f"The {doubt} and was not used. {remedy}."
-            draft.warnings.append(Notice("header-value-unused", unused))
+            draft.warn("header-value-unused", f"The {doubt} and was not used. {remedy}.")
         elif (value := unit.to_si(first.value)) > 0:
             source = f'{"file name" if first is named else "header"} "{first.text}", in {unit}'
             draft.put(quantity, np.full(len(next(iter(draft.arrays.values()))), value), source)

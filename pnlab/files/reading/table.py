@@ -1,14 +1,15 @@
 """A table as it stands in a file, before any column has a meaning."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnlab.core.arrays import OVERFLOW, Array
 from pnlab.core.notice import Notice
+from pnlab.core.sweep import Sweep
 from pnlab.files.reading.column_labels import Label, parse_label
 
 Rows = NDArray[np.intp]
@@ -97,8 +98,24 @@ class SweepDraft:
 
     place: str
     warnings: list[Notice]
+    per_area: bool
     arrays: dict[str, Array] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
 
     def put(self, quantity: str, values: Array, origin: str) -> None:
         self.arrays[quantity], self.origins[quantity] = values, origin
+
+    def warn(self, code: str, sentence: str) -> None:
+        self.warnings.append(Notice(code, sentence))
+
+    def part(self, rows: Rows) -> "SweepDraft":
+        """A draft of only these rows. If they are all, it shares the arrays."""
+        arrays = {
+            q: all_ if len(rows) == len(all_) else all_[rows] for q, all_ in self.arrays.items()
+        }
+        return replace(self, warnings=[*self.warnings], arrays=arrays, origins={**self.origins})
+
+    def sweep(self, earlier: list[Notice], **fields: Any) -> Sweep:
+        """The sweep, with the `earlier` warnings before its own."""
+        fields |= self.arrays | {"warnings": (*earlier, *self.warnings)}
+        return Sweep(columns=self.origins, per_area=self.per_area, **fields)

@@ -88,15 +88,15 @@ class _Scan:
         self.notes: list[Note] = []  # the lines since the last row
         bulk, index, after_gap = BulkParser(lines, dialect), 0, True
         while index < len(lines):
-            cells = dialect.parse(lines[index]) if lines[index] else []
+            cells = dialect.parse(line) if (line := lines[index]) else []
             if table := self._table_of(cells, index) if cells else None:
                 if after_gap or not table.count:
                     table.sections.append(Section(table.count, self.notes))
                     self.notes = []
                 table.add(run := bulk.rows_from(index, cells))
                 index = int(run.lines[-1])
-            elif lines[index].strip(' \t\f,;"'):
-                self.notes.append(Note(index + first, lines[index]))
+            elif line.strip(' \t\f,;"'):
+                self.notes.append(Note(index + first, line))
             index, after_gap = index + 1, not table
 
     def _table_of(self, cells: list[Cell], index: int) -> TableBuilder | None:
