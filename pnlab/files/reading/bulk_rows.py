@@ -15,7 +15,7 @@ from pnlab.files.reading.dialect import COMMENT_MARKS, SPACES, Dialect
 from pnlab.files.reading.table import Rows
 from pnlab.files.reading.text_encoding import Lines, PackedLines
 
-_SMALLEST_CHUNK, _FIRST_CHUNK, _LARGEST_CHUNK = 16, 2048, 65_536
+_SMALLEST_CHUNK, _FIRST_CHUNK, _LARGEST_CHUNK = 16, 2048, 131_072
 # A column with more different texts than this, among so many rows, holds time stamps.
 _MOST_LABELS, _SAMPLED_ROWS = 200, 250
 # By the first byte of a line.
@@ -99,7 +99,7 @@ def _plain_rows(run: RowRun, first: list[Cell], dialect: Dialect) -> RowRun | No
 
 def _stays_text(texts: np.ndarray) -> bool:
     """Whether none of a text column's cells is a number, a comment or a word like "Total"."""
-    distinct = set(texts if texts.strides[0] else texts[:1])  # one text may stand for all
+    distinct = set(texts.tolist() if texts.strides[0] else texts[:1])  # one text may stand for all
     if len(distinct) > _MOST_LABELS:
         return True
     rows = [Dialect("\x1f").parse(text) for text in distinct]  # a separator that is in no cell

@@ -205,7 +205,9 @@ def flagged_rows(table: DataTable, rows: Rows) -> Mask | None:
         if words.STATUS.search(column.label.name) and column.words is not None:
             # A run's data.csv has "ok" or the names of faults.
             is_ours = column.heading == "flags"
-            texts = [x for x in set(column.words) if x.strip(' "').lower() not in ("", "ok")]
+            texts = [
+                x for x in set(column.words.tolist()) if x.strip(' "').lower() not in ("", "ok")
+            ]
             faults = [word for word in texts if is_ours or words.FLAG.search(word.lower())]
             marks += [np.isin(column.words[rows], faults)] if faults or is_ours else []
         if not words.FLAG.search(column.label.name) or column.label.unit:

@@ -49,7 +49,7 @@ class Column:
     @cached_property
     def readings(self) -> Array:
         """The values without gaps and failed readings."""
-        valid = abs(self.values) < OVERFLOW
+        valid = (self.values > -OVERFLOW) & (self.values < OVERFLOW)
         return self.values if valid.all() else self.values[valid]
 
     @property
@@ -61,8 +61,8 @@ class Column:
 
     def varies(self, fraction: float = _VARIES) -> bool:
         """Whether the readings spread over more than this fraction of the largest."""
-        values = self.readings
-        return bool(len(values) and np.ptp(values) > fraction * abs(values).max())
+        low, high = (self.readings.min(), self.readings.max()) if len(self.readings) else (0, 0)
+        return bool(high - low > fraction * max(high, -low))
 
     def __str__(self) -> str:
         return f'column {self.number} "{self.heading}"' if self.heading else f"column {self.number}"

@@ -53,7 +53,7 @@ class TableBuilder:
     def build(self, origin: str, footer: list[Note], first: int) -> DataTable:
         width = max(len(run.columns) for _, run in self._runs)
         values = np.full((width, self.count), np.nan)
-        lines = np.concatenate([run.lines for _, run in self._runs]) + first
+        lines = np.concatenate([run.lines + first for _, run in self._runs])
         worded = {index for _, run in self._runs for index in run.words}
         words = {index: np.array([""], dtype=object).repeat(self.count) for index in worded}
         for rows, run in self._runs:

@@ -16,7 +16,6 @@ Lines = Sequence[str]
 _CODE_PAGES = ("cp1250", "cp1251", "gbk", "cp932", "cp949", "big5", "cp1253", "cp1254", "cp850")
 _SAMPLE_BYTES = 8192
 _LONG_TEXT = 4_000_000  # bytes. From here on, pandas saves more time than its import takes
-_CACHED_BYTES = 250_000  # a search in pieces of this size stays in the processor's cache
 _KNOWN = re.compile("|".join([r"μ[avf]\b|°[cf]\b|cm\^2", *(n.pattern for n in NAMES.values())]))
 # Control characters and the overrides of writing direction, which could steer a terminal.
 _CONTROL = re.compile(r"[\x01-\x08\x0b\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -29,11 +28,8 @@ class PackedLines(Sequence[str]):
 
     def __init__(self, utf8: bytes) -> None:
         self.bytes = np.frombuffer(utf8, np.uint8)
-        starts = [
-            np.flatnonzero(self.bytes[at : at + _CACHED_BYTES] == ord("\n")) + (at + 1)
-            for at in range(0, len(utf8), _CACHED_BYTES)
-        ]
-        self.edges = np.concatenate([[0], *starts, [len(utf8) + 1]])
+        self.edges = np.concatenate([[-1], np.flatnonzero(self.bytes == ord("\n")), [len(utf8)]])
+        self.edges += 1
         self._utf8, self._indices = utf8, range(len(self.edges) - 1)
 
     def __len__(self) -> int:
