@@ -51,12 +51,12 @@ def true_n(seeds):
     )
 
 
-def agreement():
+def agreement(seeds):
     """Every pair of SMUs, on the shipped I-V procedure. Rs includes the 0.1 ohm of the leads."""
     sweep = {"start": -1, "stop": 2, "points": 301}
     fits = {
-        name: measured(bench, forward(compliance, **sweep), seed)
-        for seed, (name, (bench, compliance)) in enumerate(SMUS.items())
+        (name, seed): measured(SMUS[name][0], forward(SMUS[name][1], **sweep), seed)
+        for seed, name in enumerate([*SMUS] * seeds)
     }
     for parameter in ("Is", "n", "Is1", "Rs"):
         found = {name: fit.parameters.get(parameter) for name, fit in fits.items()}
@@ -65,15 +65,18 @@ def agreement():
             (a, b): abs(found[a].value - found[b].value)
             / math.hypot(found[a].stderr, found[b].stderr)
             for a, b in itertools.combinations(found, 2)
+            if a[0] != b[0]
         }
         worst = max(apart, key=apart.get)
         print(
-            f"{parameter}: {len(found)} of {len(fits)} SMUs give a value; "
+            f"{parameter}: {len(found)} of {len(fits)} runs give a value; "
             f"{np.mean([z < 1.96 for z in apart.values()]):.1%} of pairs agree at 95% "
-            f"(target 95%); worst {apart[worst]:.1f} standard errors, {' and '.join(worst)}"
+            f"(target 95%); worst {apart[worst]:.1f} standard errors, "
+            f"{worst[0][0]} and {worst[1][0]}"
         )
 
 
 if __name__ == "__main__":
-    agreement()
-    true_n(int(sys.argv[1]) if sys.argv[1:] else 5)
+    count = int(sys.argv[1]) if sys.argv[1:] else 5
+    agreement(count)
+    true_n(count)

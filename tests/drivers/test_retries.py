@@ -2,13 +2,20 @@
 
 import pytest
 
-from pnlab.drivers import LCRSettings, SourceSettings
+from pnlab.drivers import LCRSettings, SourceSettings, known_models
 from pnlab.drivers.connecting import connect
 from pnlab.drivers.roles import TransientError
 from pnlab.sim import SimulatedBench
-from tests.drivers.twins import models
 
 SETTINGS = {"smu": SourceSettings(compliance=1e-3), "lcr": LCRSettings()}
+RESOURCE = "GPIB0::1::INSTR"
+# The models of a family exchange the same messages, so one stands for all.
+FAMILIES = {
+    model.family: (role, name)
+    for role in ("smu", "lcr", "temperature")
+    for name, model in reversed(known_models(role).items())
+    if getattr(model, "loops", 1)
+}
 
 
 def twice(call, *args, **options):
@@ -18,8 +25,8 @@ def twice(call, *args, **options):
         return call(*args, **options)
 
 
-def session(sim, role, model):
-    found = twice(connect, role, sim.resource_manager(), sim.resources[model], clock=sim.clock)
+def session(sim, role):
+    found = twice(connect, role, sim.resource_manager(), RESOURCE, clock=sim.clock)
     if role == "temperature":
         twice(found.set_target, 310, ramp=5)
         twice(found.set_heater, "low")
@@ -39,13 +46,10 @@ def session(sim, role, model):
 
 
 @pytest.mark.parametrize("fault", ["timeout", "garbled"])
-@pytest.mark.parametrize(
-    ("role", "model"),
-    [(role, model) for role in ("smu", "lcr", "temperature") for model in models(role)],
-)
+@pytest.mark.parametrize(("role", "model"), FAMILIES.values())
 def test_every_call_can_be_tried_again(role, model, fault):
-    session(clean := SimulatedBench(), role, model)
+    session(clean := SimulatedBench(instruments={RESOURCE: model}), role)
     for at in range(1, clean.transactions + 1):
-        sim = SimulatedBench(seed=at)
+        sim = SimulatedBench(seed=at, instruments={RESOURCE: model})
         sim.inject(fault, at=at)
-        session(sim, role, model)
+        session(sim, role)

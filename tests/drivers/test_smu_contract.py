@@ -10,19 +10,31 @@ from pnlab.core.errors import InputError
 from pnlab.drivers import RefusedError, SourceSettings, SourceState, known_models
 from pnlab.drivers.composite_smu import compose
 from pnlab.drivers.roles import TransientError
-from tests.drivers.twins import models
+from pnlab.sim import SimulatedBench
 
-CHANNELS = [
-    (name, channel + 1)
-    for name in models("smu")
-    for channel in range(known_models("smu")[name].channels)
-] + [("keithley-2450", "keithley-6485")]
+# Each model, a second channel of each family that has one, and an SMU with an ammeter.
+WIRINGS = [(name, 1) for name in known_models("smu")]
+WIRINGS += [("keithley-2636b", 2), ("keysight-b2902", 2), ("keithley-2450", "keithley-6485")]
 FOUR_WIRE = SourceSettings(compliance=0.01, four_wire=True)
 
 
-@pytest.fixture(params=CHANNELS, ids=lambda pair: f"{pair[0]}:{pair[1]}")
-def reconnect(request, attach):
-    name, channel = request.param
+@pytest.fixture(params=WIRINGS, ids=lambda pair: f"{pair[0]}:{pair[1]}")
+def wired(request):
+    return request.param
+
+
+@pytest.fixture
+def sim(wired):
+    """Some siblings have no address on the default bench."""
+    names = [name for name in wired if isinstance(name, str)]
+    return SimulatedBench(
+        seed=1, instruments={f"GPIB0::{n}::INSTR": name for n, name in enumerate(names, 1)}
+    )
+
+
+@pytest.fixture
+def reconnect(wired, attach):
+    name, channel = wired
     if isinstance(ammeter := channel, str):
         return lambda: compose(attach("smu", name), {"current": attach("ammeter", ammeter)}, None)
     return lambda: attach("smu", name, channel=channel)
