@@ -165,8 +165,8 @@ def _joined(
             )
     assert log.clock and other and other.clock
     temperatures = [log_column(other, chosen)] if chosen else other.columns_of("temperature")
-    temperatures = temperatures or candidates(other.table).get("", [])[-1:]
-    if not temperatures:
+    unnamed = [column for column in candidates(other.table).get("", []) if not column.label.foreign]
+    if not (temperatures := temperatures or unnamed[-1:]):
         raise InputError(f"{path}: no column is a temperature. Name it with --reference-column.")
     column = headings.reference_among(temperatures, [])
     draft = _scaled(other, {"temperature": column}, options)

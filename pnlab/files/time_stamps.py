@@ -100,7 +100,7 @@ def clock_of_stamps(dates: Sequence[str], seconds: Array, zoned: bool) -> LogClo
         return None
     spans = [np.nanmax(each) - np.nanmin(each) for each in orders]
     best = [each for each, span in zip(orders, spans, strict=True) if span < min(spans) + DAY / 2]
-    return LogClock(tuple({np.nanmin(x): x for x in best}.values()), "utc" if zoned else "local")
+    return LogClock(tuple({x.tobytes(): x for x in best}.values()), "utc" if zoned else "local")
 
 
 def clock_of_numbers(values: Array, factor: float | None) -> LogClock:

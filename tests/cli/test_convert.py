@@ -121,3 +121,16 @@ def test_memory_does_not_grow_with_the_log(line, tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Units: mV\nt (s),V\n0,600\n1,800\n2,1000\n", "t (s),V\n0,600m\n1,800m\n2,1\n3,1\n4,1\n"],
+)
+def test_a_unit_in_a_remark_or_a_bare_prefix_is_read_as_in_any_file(convert, text):
+    assert [row["T (K)"] for row in convert(text)[1]][:3] == ["300", "200", "100"]
+
+
+def test_a_column_of_another_quantity_is_not_converted(convert):
+    done, _ = convert("t (s),V (V),I (mA)\n0,0.6,600\n1,0.8,800\n2,1,900\n", "--columns", "3")
+    assert done.exit_code == 2 and "no unit of voltage" in done.stderr

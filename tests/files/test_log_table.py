@@ -49,3 +49,18 @@ def test_a_date_as_a_number_has_its_clocks_unit(tmp_path, heading, start, second
     (tmp_path / "log.csv").write_text("\n".join([f"{heading},I (nA)", *rows]), encoding="utf-8")
     time = pnlab.read(tmp_path / "log.csv", kind="it").time
     assert time[-1] - time[0] == pytest.approx(7, rel=1e-5)
+
+
+@pytest.mark.parametrize(("step", "seconds"), [(10, 864_000), (20, 20)])
+def test_numbers_like_a_spreadsheets_days_are_seconds_past_a_hundred(tmp_path, step, seconds):
+    rows = [f"{45_000 + step * row},{row}" for row in range(8)]
+    (tmp_path / "log.csv").write_text("\n".join(["Timestamp,I (nA)", *rows]), encoding="utf-8")
+    first, second, *_ = pnlab.read(tmp_path / "log.csv", kind="it").time
+    assert second - first == seconds
+
+
+def test_dates_whose_order_changes_the_intervals_are_refused(tmp_path):
+    rows = [f"{day} 10:00,1" for day in ("01/01/25", "02/01/25", "01/02/25", "02/02/25")]
+    (tmp_path / "log.csv").write_text("\n".join(["Time,I (nA)", *rows]), encoding="utf-8")
+    with pytest.raises(pnlab.InputError, match="order of day and month"):
+        pnlab.read(tmp_path / "log.csv", kind="it")

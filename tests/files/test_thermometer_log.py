@@ -244,3 +244,53 @@ def test_a_row_with_text_for_a_reading_is_named(tmp_path):
     rows[3], rows[5] = "3,297,err", "5,ca. 295,505"
     (sweep,), _ = read_log(write(tmp_path / "d.csv", "t (s),T (K),V (mV)", rows))
     assert ["line 7" in sweep.warnings[0], "line 5" in sweep.warnings[1]] == [True, True]
+
+
+@pytest.mark.parametrize(("rows", "is_named"), [(45, False), (55, True)])
+def test_a_second_table_is_named_unless_it_is_short(tmp_path, rows, is_named):
+    first = [f"{n},{300 - n / 10},0.6" for n in range(400)]
+    second = ["x (mm),Level (V),T (C)", *(f"{n},1,20" for n in range(rows))]
+    (sweep,), _ = read_log(write(tmp_path / "log.csv", "t (s),T (K),V (V)", first + second))
+    assert ("table-skipped" in [warning.code for warning in sweep.warnings]) == is_named
+
+
+@pytest.mark.parametrize(
+    ("heading", "amperes"),
+    [
+        ("t (s),T (K),V at 10 uA (V),x", 1e-5),
+        ("Excitation: 100 uA\nt (s),T (K),V (V),x", 1e-4),
+        ("t (s),T (K),V (V),I (uA)", 7e-6),
+        ("t (s),T (K),V (V),Heater current (uA)", None),
+    ],
+)
+def test_the_current_is_from_a_column_a_heading_or_a_setting(tmp_path, heading, amperes):
+    path = table(tmp_path / "log.csv", heading, SECONDS, KELVIN, diode(KELVIN), 0 * KELVIN + 7)
+    (sweep,), _ = read_log(path)
+    assert (None if sweep.current is None else sweep.current[0]) == amperes
+
+
+def test_the_reference_may_be_named_and_the_diodes_told_by_their_values(tmp_path):
+    columns = SECONDS, KELVIN + 9, KELVIN, diode(KELVIN), SECONDS // 1000 + 1
+    path = table(tmp_path / "log.csv", "t (s),Top (K),Stage (K),Left,Step", *columns)
+    (sweep,), _ = read_log(path, reference_column="Stage")
+    assert (sweep.name, sweep.temperature[0]) == ("Left", 300)
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "cause"),
+    [
+        ("t (s),V (V)", "t (s),P (W),I (mA)", "no column is a temperature"),
+        ("t (s),I (mA)", "t (s),T (K),I (mA)", "no column is a voltage"),
+        ("t (s),V (V)", "t (s),I (mA),T (K)", "no temperatures above 0 K"),
+    ],
+)
+def test_a_join_names_the_column_that_it_lacks(tmp_path, own, other, cause):
+    log = table(tmp_path / "d.csv", own, SECONDS, diode(KELVIN))
+    reference = table(tmp_path / "r.csv", other, SECONDS, KELVIN, 0 * KELVIN)
+    with pytest.raises(InputError, match=cause):
+        read_log(log, reference=reference)
+
+
+def test_stamps_to_the_minute_are_spread_over_it_for_the_join(tmp_path):
+    error, _ = joined(tmp_path, "%Y-%m-%d %H:%M", ISO)
+    assert np.abs(error).max() < 1e-3

@@ -63,10 +63,20 @@ def test_the_state_at_the_first_reading_is_told_from_the_readings():
     assert ramping.shift[0] == pytest.approx(-60 * 291 / (4 * HOUR), abs=0.03)
 
 
-def test_only_a_corner_between_two_readings_makes_the_shift_uncertain():
-    log = follow(LOOP, 300, 30)
-    error, near = lag_of(log).model_error[8:], abs(log.time[8:] - 4.5 * HOUR) < 0.7 * HOUR
-    assert error[near].max() > 0.1 and error[~near].max() < 0.01
+def test_a_corner_between_two_readings_is_followed_and_only_it_makes_the_shift_uncertain():
+    log = follow(LOOP, 300, 30, noise=(0, 0))
+    lag, near = lag_of(log), abs(log.time[8:] - 4.5 * HOUR) < 0.7 * HOUR
+    true = log.kelvin - follow(LOOP, 300, 30, lambda kelvin: kelvin, (0, 0)).volts
+    assert np.abs(lag.shift - true)[8:].max() < 0.02  # a straight reference would miss by 0.12 K
+    assert lag.model_error[8:][near].max() > 0.05 and lag.model_error[8:][~near].max() < 0.01
+
+
+def test_a_cool_down_in_steps_shows_the_lag_though_it_dwells_most_of_the_time():
+    levels = [*range(300, 30, -15), *range(30, 3, -1)]
+    corners = [(1500 * at + held, level) for at, level in enumerate(levels) for held in (0, 1200)]
+    for seed in range(3):
+        lag = lag_of(follow(corners, 12_000, 30, noise=(5e-3, 2e-5), seed=seed))
+        assert abs(lag.constant - 30) < 3 * lag.stderr < 0.6
 
 
 @pytest.mark.parametrize(("noise", "low", "high"), [(0, 0, 1e-9), (0.02, 0.03, 0.15), (9, 8, 45)])

@@ -10,10 +10,11 @@ from pnlab.extract.thermometer import (
     input_checks,
     notices,
     sensitivity,
+    smoothing_spline,
     thermal_lag,
 )
 from pnlab.extract.thermometer.current_ratio import current_levels
-from pnlab.extract.thermometer.curve import Spline
+from pnlab.extract.thermometer.curve import Spline, voltage_at
 from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
 from pnlab.extract.thermometer.reading_noise import ReadingNoise
 from pnlab.extract.thermometer.screening import screen
@@ -235,6 +236,43 @@ def test_two_rows_in_succession_are_a_jump():
     kelvin = np.linspace(300, 200, 200)
     kelvin[[80, 81]] += 50
     assert np.flatnonzero(bad_readings.jumps(kelvin)).tolist() == [80, 81]
+
+
+@pytest.mark.parametrize(("off", "found"), [(1, []), (2, [80])])
+def test_a_jump_is_half_a_percent_at_least_even_where_the_readings_are_still(off, found):
+    kelvin = np.full(200, 300.0) + off * (np.arange(200) == 80)
+    assert np.flatnonzero(bad_readings.jumps(kelvin)).tolist() == found
+
+
+@pytest.mark.parametrize(("sigmas", "found"), [(20, False), (90, True)])
+def test_the_cold_end_may_bend_further_than_the_hot_one(sigmas, found):
+    kelvin, volts = measured(silicon, np.linspace(100, 300, 40), 0, 0.01)
+    kelvin[[0, -1]] += 0.01 * np.array([-sigmas, 20])
+    miss = wrong_ends(CurvePoints(kelvin, volts, 0, np.zeros(40)))
+    assert (bool(miss[0]), bool(miss[-1])) == (found, True)
+
+
+@pytest.mark.parametrize("repeats", [2, 4, 5])
+def test_repeats_outvote_a_reading_only_among_ten_or_more(repeats):
+    kelvin, volts = measured(silicon, np.repeat([200, 300], repeats), 1e-5)
+    volts[1] += 0.05
+    assert ("outlier" in screen(kelvin, volts).left_out) == (repeats == 5)
+
+
+def test_the_inverse_of_a_curve_is_exact_across_a_sharp_corner():
+    knots = np.array([0, 0, 0.5, 0.5005, 0.501, 1, 1])
+    curve = Spline(knots, np.array([300, 30, 29.999, 28, 4]), 1)
+    volts = np.linspace(0.5001, 0.5009, 5)[[0, 1, 3, 4]]
+    assert voltage_at(curve, curve.temperature(volts), (0, 1)) == pytest.approx(volts, abs=1e-9)
+
+
+def test_the_spline_stops_learning_early_where_more_rounds_change_little(monkeypatch):
+    points = CurvePoints(*measured(silicon, np.linspace(200, 400, 30), 1e-4), 0, np.zeros(30))
+    early = smoothing_spline.learn_variances(points, np.empty((0, 30)))[1].cost
+    monkeypatch.setattr(smoothing_spline, "_CONVERGED", 0)
+    assert (
+        0 < abs(early - smoothing_spline.learn_variances(points, np.empty((0, 30)))[1].cost) < 0.2
+    )
 
 
 def test_the_faster_of_two_ramps_is_no_burst():

@@ -91,3 +91,8 @@ def test_blocks_keep_their_temperatures_and_units(saved):
 def test_rows_that_need_rewriting_are_all_read(saved, headings, form):
     sweep = read(saved("\n".join([headings, *rows(form)])))
     assert_allclose(sweep.current, NANOAMPERES, rtol=1e-14)
+
+
+def test_a_label_that_changes_every_four_rows_is_no_time_stamp(saved):
+    lines = [f"D{k // 4},{k % 4},{k}e-9" for k in range(4000)]
+    assert len(read_all(saved("\n".join(["Device,V (V),I (A)", *lines])))) == 1000
