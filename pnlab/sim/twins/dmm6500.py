@@ -1,10 +1,15 @@
-"""The Keithley DMM6500: a graphical instrument with a DMM's input, and no scanner card."""
+"""The Keithley DMM6500: a graphical instrument with a DMM's input and a scanner card."""
 
-from functools import partial
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
-from pnlab.sim.twins.base import Rig, TwinModel
-from pnlab.sim.twins.graphical import SENSE, GraphicalTwin
+from pnlab.sim.twins.base import Rig, TwinModel, outcome
+from pnlab.sim.twins.dmm6500_scanner import ScannerCard
+from pnlab.sim.twins.graphical import SENSE, SHARED_SETTINGS, GraphicalTwin
 from pnlab.sim.twins.graphical_buffers import BufferEntry
+from pnlab.sim.twins.graphical_tsp import GraphicalTsp
 from pnlab.sim.twins.meter_input import MeterInput
 from pnlab.sim.twins.scpi_grammar import Number, OneOf, Quoted
 from pnlab.sim.twins.smu_channel import LINE_FREQUENCY
@@ -15,15 +20,15 @@ _FUNCTIONS = {
     "VOLT": "VOLTage[:DC]", "CURR": "CURRent[:DC]", "VOLT:AC": "VOLTage:AC",
     "CURR:AC": "CURRent:AC", "RES": "RESistance", "FRES": "FRESistance", "DIOD": "DIODe",
     "TEMP": "TEMPerature", "CAP": "CAPacitance", "CONT": "CONTinuity",
-    "FREQ": "FREQuency[:VOLTage]", "PER": "PERiod[:VOLTage]",
+    "FREQ": "FREQuency[:VOLTage]", "PER": "PERiod[:VOLTage]", "VOLT:RAT": "VOLTage[:DC]:RATio",
     "DIG:VOLT": "DIGitize:VOLTage", "DIG:CURR": "DIGitize:CURRent",
 }  # fmt: skip
-_INTEGRATING = ("VOLT", "CURR", "RES", "FRES", "DIOD", "TEMP")
+_INTEGRATING = ("VOLT", "CURR", "RES", "FRES", "DIOD", "TEMP", "VOLT:RAT")
 _SUFFIXES = {"VOLT": ":DC", "CURR": ":DC", "FREQ": ":VOLT", "PER": ":VOLT"}
 
 
 class Dmm6500Twin(GraphicalTwin):
-    tsp_root = "dmm"
+    """It has its own SCPI, and not that of the 2000 or the 34401A, which it can imitate."""
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig, _FUNCTIONS)
@@ -36,11 +41,44 @@ class Dmm6500Twin(GraphicalTwin):
             get, put = partial(self._aperture, function), partial(self._set_aperture, function)
             self.bind(f"{SENSE}:{_FUNCTIONS[function]}:APERture", seconds, get, put)
         self._declare_digitiser()
+        self.share("NPLCycles", *SHARED_SETTINGS)
+        self._card = ScannerCard(self)
         self.reset()
+
+    @cached_property
+    def tsp(self) -> GraphicalTsp:  # type: ignore[override]
+        def set_channels(channels: str, *pairs: Any) -> Steps[None]:
+            for name, value in zip(pairs[::2], pairs[1::2], strict=True):
+                yield from on_channels(channels, partial(shell.put, shell.words[name], value))
+
+        def get_channels(channels: str, name: str) -> Steps[dict[int, Any]]:
+            values = yield from on_channels(channels, partial(shell.get, shell.words[name]))
+            return dict(enumerate(values, 1))
+
+        shell, card = GraphicalTsp(self, "dmm", "measure", "digitize"), self._card
+        on_channels = card.on_channels
+        shell.names.update({"setdmm": set_channels, "getdmm": get_channels}, "channel.")
+        shell.names.define("channel.getclose", lambda *_: (card.closed or None,))
+        shell.names.define("scan.state", lambda: (f"scan.{card.state()[0]}", *card.state()[1:]))
+        return shell
+
+    def find(self, header: str) -> Callable[[list[str]], Any]:
+        """A setting that ends in a channel list is for those channels."""
+
+        def carry_out(texts: list[str]) -> Steps[Any]:
+            if header.startswith(":ROUT") or not (texts and texts[-1].startswith("(@")):
+                return (yield from outcome(command(texts)))
+            return (
+                yield from self._card.on_channels(texts[-1], partial(command, texts[:-1]))
+            ) or None
+
+        command = super().find(header)
+        return carry_out
 
     def reset(self) -> None:
         super().reset()
         self._input.reset()
+        self._card.reset()
 
     def select(self, function: str) -> None:
         self.function = function
@@ -53,7 +91,12 @@ class Dmm6500Twin(GraphicalTwin):
         else:
             yield (seconds := 1 / self.settings[f":{function}:SRAT"])
             value = self._input.digitised(quantity, seconds * LINE_FREQUENCY)
-        return BufferEntry(value, quantity, self.rig.clock.now())
+        if (unit := self.settings.get(f":{function}:UNIT")) in ("DB", "DBM"):
+            reference = self.settings[f":{function}:{unit}:REF"]
+            # dBm is the power into a resistance, over 1 mW.
+            squared = value**2 / (reference**2 if unit == "DB" else reference * 1e-3)
+            value = 10 * math.log10(max(squared, 1e-18))
+        return BufferEntry(value, quantity, self.rig.clock.now(), channel=self._card.closed)
 
     def count(self) -> int:
         return int(self.settings[":DIG:COUN"]) if self._digitises() else super().count()

@@ -3,57 +3,45 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from functools import partial
 
 from pnlab.sim.twins.base import RefusalError, Respond, Rig, TwinModel, ratio
-from pnlab.sim.twins.graphical_buffers import (
-    DEFAULT,
-    ELEMENT,
-    NAME,
-    SOURCE_LIMITED,
-    BufferEntry,
-    ReadingBuffers,
-)
+from pnlab.sim.twins.graphical_buffers import DEFAULT, ELEMENT, NAME, BufferEntry, ReadingBuffers
 from pnlab.sim.twins.graphical_config_lists import ConfigLists, Configuration
 from pnlab.sim.twins.graphical_templates import load_template
 from pnlab.sim.twins.graphical_trigger_model import EVENTS, TriggerModel
-from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, OneOf, Quoted, Verbatim, whole
-from pnlab.sim.twins.trigger_events import Stimulus, TriggerEvents
+from pnlab.sim.twins.scpi_grammar import SWITCH, OneOf, Quoted, Verbatim, short_form, whole
+from pnlab.sim.twins.tsp import TspTwin
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
-if TYPE_CHECKING:
-    from pnlab.sim.twins.graphical_tsp import GraphicalTsp
-
 SENSE = "[:SENSe[1]]"
+SHARED_SETTINGS = ("AZERo[:STATe]", "AVERage[:STATe]", "AVERage:COUNt", "AVERage:TCONtrol")
 _ALL_LINES = 0b111111
 # An assignment, a call or a script, none of which is valid SCPI.
-_LOOKS_LIKE_TSP = re.compile(r"\s*(?!:)([^\"']*(=|\w\s*\((?!@))|load(andrun)?script|abort$|--)")
+_LOOKS_LIKE_TSP = re.compile(r"\s*(?!:)([^\"']*(=|\w\s*\((?!@))|load(andrun)?(script|image)|--)")
+_IN_EITHER_LANGUAGE = re.compile(r"\s*(\*|abort\s*$|$)")
 
 
-class GraphicalTwin(ScpiTwin):
+class GraphicalTwin(TspTwin):
     """Its command set is that of the first message, until *LANG sets another.
 
-    `functions` gives the header of each measure function. A reset selects the first.
+    `functions` gives the header of each measure function. A reset selects the first. A subclass
+    builds `tsp` when it is first used.
     """
 
     number_format = ".6E"
-    # The table in TSP that holds its settings.
-    tsp_root: str
 
     def __init__(self, definition: TwinModel, rig: Rig, functions: Mapping[str, str]) -> None:
         super().__init__(definition, rig)
         self.error_format = '{code},"{text};1;1970/01/01 00:00:00.000"'
         self.no_error = '0,"No error;0;0 0"'
         self.functions = functions
-        self.triggers = TriggerEvents(rig.clock)
         self.buffers = ReadingBuffers(self, self.signal)
         self.lists = ConfigLists(self, self.recall)
         self.lists.declare(SENSE, self.measure_state)
         self.model = TriggerModel(self)
         self.on(":TRIGger:LOAD", partial(load_template, self.model), NAME, rest=Verbatim())
-        self._language = definition.facts.get("language", "")
+        self.language = definition.facts.get("language", "")
         self._status_maps: dict[tuple[str, int], tuple[int, int]] = {}
         self.load("graphical", functions=",".join(functions.values()), events=EVENTS)
         self._declare_sense()
@@ -78,8 +66,8 @@ class GraphicalTwin(ScpiTwin):
         self._latest: dict[str, float] = {}
         self._port = _ALL_LINES
         self._set_precision(0)
-        if "_tsp" in vars(self):
-            self._tsp.restore()
+        if "tsp" in vars(self):
+            self.tsp.restore()
 
     def measure_state(self) -> Configuration:
         """The settings of the measure function, for a configuration list."""
@@ -103,25 +91,22 @@ class GraphicalTwin(ScpiTwin):
         """The delay [s] that a dynamic delay block names, such as "MEAS1"."""
         return float(self.settings[f":{self.function}:DEL:USER{which[-1]}"])
 
+    def filled(self, header: str) -> str:
+        """`header`, with the present function for each mark that graphical_tsp.txt has."""
+        return header.replace("<m>", self.function)
+
+    def share(self, *nodes: str) -> None:
+        """With no function named, each of these settings is set for all that have it."""
+        for node in nodes:
+            headers = (f":{function}:{short_form(node)}" for function in self.functions)
+            self.alias(f"{SENSE}:{node}", *filter(self.commands.__contains__, headers))
+
     def receive(self, message: str, respond: Respond) -> None:
-        # These two are taken in either command set.
         if message.split()[:1] in (["login"], ["logout"]):
             return
-        if not self._language and message.strip() and not message.lstrip().startswith("*"):
-            self._language = "TSP" if _LOOKS_LIKE_TSP.match(message) else "SCPI"
-        if self._language != "TSP" or not self._tsp.interrupts(message, "COMM"):
-            super().receive(message, respond)
-
-    def execute(self, message: str, respond: Respond) -> Steps[None]:
-        if self._language == "TSP" and self._tsp.takes(message):
-            return self._tsp.execute(message, respond)
-        return super().execute(message, respond)
-
-    @cached_property
-    def _tsp(self) -> "GraphicalTsp":
-        from pnlab.sim.twins.graphical_tsp import GraphicalTsp
-
-        return GraphicalTsp(self)
+        if not self.language and not _IN_EITHER_LANGUAGE.match(message):
+            self.language = "TSP" if _LOOKS_LIKE_TSP.match(message) else "SCPI"
+        super().receive(message, respond)
 
     def signal(self, event: int) -> None:
         """Set or clear the status bits to which an event of the log is mapped."""
@@ -164,39 +149,36 @@ class GraphicalTwin(ScpiTwin):
         self.watch(":FORM:ASC:PREC", self._set_precision)
 
     def _declare_triggers(self) -> None:
-        def start(timer: str, enabled: bool = False) -> None:
-            if enabled or settings[f":TRIG:{timer}:STAT"]:
-                count, at_once = (settings[f":TRIG:{timer}:{key}"] for key in ("COUN", "STAR:GEN"))
-                self.triggers.start_timer(timer, self.delays(timer), count, at_once)
-
-        def switch(timer: str, on: bool) -> None:
-            self.triggers.stop(timer)
-            if on and settings[f":TRIG:{timer}:STAR:STIM"] == "NONE":
-                start(timer, enabled=True)
-
-        def either(blender: str) -> bool:
-            return bool(settings[f":TRIG:{blender}:MODE"] == "OR")
-
-        settings, setting = self.settings, self.settings.__getitem__
-        for timer in (f"TIM{number + 1}" for number in range(4)):
-            self.triggers.listen(
-                partial(setting, f":TRIG:{timer}:STAR:STIM"), partial(start, timer)
-            )
-            self.watch(
-                f":TRIG:{timer}:STAR:STIM", partial(lambda name, _: self.triggers.stop(name), timer)
-            )
-            self.watch(f":TRIG:{timer}:STAT", partial(switch, timer))
+        for timer in ("TIM1", "TIM2", "TIM3", "TIM4"):
+            self._declare_timer(timer)
         for blender in ("BLEN1", "BLEN2"):
-            inputs: list[Stimulus] = [
-                partial(setting, f":TRIG:{blender}:STIM{m + 1}") for m in range(4)
-            ]
-            self.triggers.add_blender(blender, inputs, partial(either, blender))
+            self._declare_blender(blender)
         self.on(":DIGital:READ?", lambda: self._port)
         self.on(":DIGital:WRITe", self.write_port, whole(0, 63))
         for line in range(6):
             get = partial(lambda bit: bool(self._port & bit), 1 << line)
             put = partial(lambda bit, high: self.write_port(bit * high, bit), 1 << line)
             self.bind(f":DIGital:LINE{line + 1}:STATe", SWITCH, get, put)
+
+    def _declare_timer(self, timer: str) -> None:
+        def start(enabled: bool) -> None:
+            if enabled:
+                count, at_once = settings[f"{node}:COUN"], settings[f"{node}:STAR:GEN"]
+                self.triggers.start_timer(timer, self.delays(timer), count, at_once)
+
+        def switch(on: bool) -> None:
+            self.triggers.stop(timer)
+            start(on and settings[stimulus] == "NONE")
+
+        settings, node, stimulus = self.settings, f":TRIG:{timer}", f":TRIG:{timer}:STAR:STIM"
+        self.triggers.listen(lambda: settings[stimulus], lambda: start(settings[f"{node}:STAT"]))
+        self.watch(stimulus, lambda _: self.triggers.stop(timer))
+        self.watch(f"{node}:STAT", switch)
+
+    def _declare_blender(self, blender: str) -> None:
+        settings, node = self.settings, f":TRIG:{blender}"
+        inputs = [partial(settings.__getitem__, f"{node}:STIM{place + 1}") for place in range(4)]
+        self.triggers.add_blender(blender, inputs, lambda: settings[f"{node}:MODE"] == "OR")
 
     def _declare_system(self) -> None:
         def set_map(node: str, bit: int, sets: int, clears: int = 0) -> None:
@@ -206,11 +188,14 @@ class GraphicalTwin(ScpiTwin):
             """Whether these kinds of event include errors, which are all that is logged."""
             return not kinds or "ERR" in kinds or "ALL" in kinds
 
-        def language() -> str:
-            self._language = self._language or "SCPI"
-            return self._language
+        def next_event(*kinds: str) -> str:
+            return self.next_error() if errors(*kinds) else self.no_error
 
-        self.bind("*LANG", OneOf("SCPI", "TSP"), language, partial(setattr, self, "_language"))
+        def language() -> str:
+            self.language = self.language or "SCPI"
+            return self.language
+
+        self.bind("*LANG", OneOf("SCPI", "TSP"), language, partial(setattr, self, "language"))
         bits, bit, event = {"OPERation": 128, "QUEStionable": 8}, whole(0, 14), whole(0, 9999)
         self._status = {node: self.register(node, summary) for node, summary in bits.items()}
         for node in bits:
@@ -221,11 +206,7 @@ class GraphicalTwin(ScpiTwin):
         self.on(":STATus:CLEar", self.clear_status)
         kind = OneOf("ERRor", "WARNing", "INFormational", "ALL")
         self.on(":SYSTem:EVENtlog:COUNt?", lambda *k: len(self.errors) * errors(*k), rest=kind)
-        self.on(
-            ":SYSTem:EVENtlog:NEXT?",
-            lambda *k: self.next_error() if errors(*k) else self.no_error,
-            rest=kind,
-        )
+        self.on(":SYSTem:EVENtlog:NEXT?", next_event, rest=kind)
 
     def _set_precision(self, digits: int) -> None:
         self.number_format = f".{(digits or 7) - 1}E"
@@ -255,8 +236,6 @@ class GraphicalTwin(ScpiTwin):
         entry = yield from self.integrate(self.function)
         value = self._latest[self.function] = self._calculate(self.function, entry.reading)
         self.buffers.add(buffer, entry._replace(reading=value))
-        if entry.source_status & SOURCE_LIMITED:
-            self.triggers.fire("SLIM")
         return value
 
     def _calculate(self, function: str, value: float) -> float:
@@ -275,7 +254,7 @@ class GraphicalTwin(ScpiTwin):
 
     def _acquire_offset(self, function: str) -> Steps[float | None]:
         self.settings[f":{function}:REL"] = (yield from self.integrate(function)).reading
-        return self.settings[f":{function}:REL"] if self._language == "TSP" else None
+        return self.settings[f":{function}:REL"] if self.language == "TSP" else None
 
     def _forget(self, function: str) -> None:
         self._latest.pop(function, None)

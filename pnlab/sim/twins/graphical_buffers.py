@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
@@ -11,60 +11,69 @@ from typing import NamedTuple
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import Number, OneOf, Quoted, Verbatim, whole
+from pnlab.sim.twins.scpi_grammar import Number, OneOf, Quoted, Verbatim, short_form, whole
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT
 from pnlab.sim.twins.trace_buffer import statistic
 
 DEFAULT = "defbuffer1"
 NAME = Quoted()
-ELEMENT = OneOf(
-    *("READing", "SOURce", "RELative", "SOURSTATus", "STATus", "UNIT", "SOURUNIT", "FORMatted"),
-    *("SOURFORMatted", "SEConds", "FRACtional", "DATE", "TIME", "TSTamp", "EXTRa"),
-)
 BUILT_IN = (DEFAULT, "defbuffer2")
-# A bit of a reading's source status.
-SOURCE_LIMITED = 32
 _MEMORY = 6_875_000
 _SIZE = whole(1, _MEMORY)
+# Each function's unit, in full and as a symbol.
 _UNITS = {
-    VOLT: ("Volt DC", "V"),
-    CURR: ("Amp DC", "A"),
-    **dict.fromkeys((RES, "FRES", "CONT"), ("Ohm", "Ohm")),
-    "WATT": ("Watt DC", "W"),
-    "VOLT:AC": ("Volt AC", "V"),
-    "CURR:AC": ("Amp AC", "A"),
-    "DIOD": ("Volt DC", "V"),
-    "CAP": ("Farad", "F"),
-    "TEMP": ("Celsius", "C"),
-    "FREQ": ("Hertz", "Hz"),
-    "PER": ("Second", "s"),
-}
+    VOLT: ("Volt DC", "V"), CURR: ("Amp DC", "A"), "WATT": ("Watt DC", "W"), RES: ("Ohm", "Ohm"),
+    "VOLT:AC": ("Volt AC", "V"), "CURR:AC": ("Amp AC", "A"), "FRES": ("Ohm", "Ohm"),
+    "CONT": ("Ohm", "Ohm"), "DIOD": ("Volt DC", "V"), "CAP": ("Farad", "F"), "PER": ("Second", "s"),
+    "TEMP": ("Celsius", "C"), "FREQ": ("Hertz", "Hz"), "VOLT:RAT": ("Ratio", ""),
+}  # fmt: skip
 # The numbers of the events that :STATus:OPERation:MAP can show.
 _EMPTIED, _FILLED = 4917, 4918
-_CALENDAR = {"DATE": "%m/%d/%Y", "TIME": "%H:%M:%S", "TST": "%m/%d/%Y %H:%M:%S.%f"}
 _STATISTICS = {
     "AVERage": "MEAN", "MAXimum": "MAX", "MINimum": "MIN", "PK2Pk": "PKPK", "STDDev": "SDEV",
 }  # fmt: skip
 # Of a reading, the one before it, the time between them, and the constants.
 _MATH: dict[str, Callable[[float, float, float, tuple[float, ...]], float]] = {
     "ADD": lambda r, a, _t, _c: r + a,
-    "AVER": lambda r, a, _t, _c: (r + a) / 2,
-    "DIV": lambda r, a, _t, _c: r / a,
-    "MULT": lambda r, a, _t, _c: r * a,
-    "SUBT": lambda r, a, _t, _c: r - a,
+    "AVERage": lambda r, a, _t, _c: (r + a) / 2,
+    "DIVide": lambda r, a, _t, _c: r / a,
+    "MULTiply": lambda r, a, _t, _c: r * a,
+    "SUBTract": lambda r, a, _t, _c: r - a,
     "RATE": lambda r, a, t, _c: (r - a) / t,
-    "EXP": lambda r, *_: 10**r,
+    "EXPonent": lambda r, *_: 10**r,
     "LOG10": lambda r, *_: math.log10(r),
     "POLY": lambda r, _a, _t, c: sum(each * r**n for n, each in enumerate(c)),
-    "POW": lambda r, _a, _t, c: math.pow(r, c[0]),
-    "REC": lambda r, *_: 1 / r,
-    "SQR": lambda r, *_: math.sqrt(r),
+    "POWer": lambda r, _a, _t, c: math.pow(r, c[0]),
+    "RECiprocal": lambda r, *_: 1 / r,
+    "SQRoot": lambda r, *_: math.sqrt(r),
 }
 _OF_TWO_READINGS = ("ADD", "AVER", "DIV", "MULT", "SUBT", "RATE")
-_EXPRESSION = OneOf(
-    *("ADD", "AVERage", "DIVide", "MULTiply", "SUBTract", "RATE", "EXPonent", "LOG10", "POLY"),
-    *("POWer", "RECiprocal", "SQRoot", "NONE"),
-)
+# Each element of a reading: its column in TSP, and its value, given the buffer's first time.
+ELEMENTS: dict[str, tuple[str, Callable[["BufferEntry", float], float | str]]] = {
+    "READing": ("readings", lambda e, _: e.reading),
+    "SOURce": ("sourcevalues", lambda e, _: e.source),
+    "EXTRa": ("extravalues", lambda e, _: e.extra),
+    "RELative": ("relativetimestamps", lambda e, start: e.time - start),
+    "SEConds": ("seconds", lambda e, _: int(e.time)),
+    "FRACtional": ("fractionalseconds", lambda e, _: e.time % 1),
+    "DATE": ("dates", lambda e, _: e.moment("%m/%d/%Y")),
+    "TIME": ("times", lambda e, _: e.moment("%H:%M:%S")),
+    "TSTamp": ("timestamps", lambda e, _: e.moment("%m/%d/%Y %H:%M:%S.%f")),
+    "STATus": ("statuses", lambda e, _: e.status),
+    "SOURSTATus": ("sourcestatuses", lambda e, _: e.source_status),
+    "CHANnel": ("channels", lambda e, _: e.channel),
+    "UNIT": ("units", lambda e, _: _UNITS[e.function][0]),
+    "SOURUNIT": ("sourceunits", lambda e, _: _UNITS[e.source_function][0]),
+    "EXTRAUNIT": ("extravalueunits", lambda e, _: _UNITS[VOLT][0]),
+    "FORMatted": ("formattedreadings", lambda e, _: _with_unit(e.reading, e.function)),
+    "SOURFORMatted": (
+        "sourceformattedvalues",
+        lambda e, _: _with_unit(e.source, e.source_function),
+    ),
+    "EXTRAFORMatted": ("extraformattedvalues", lambda e, _: _with_unit(e.extra, VOLT)),
+}
+ELEMENT = OneOf(*ELEMENTS)
+_LONG_FORMS = {short_form(word): word for word in (*ELEMENTS, *_MATH)}
 
 
 class BufferEntry(NamedTuple):
@@ -76,13 +85,17 @@ class BufferEntry(NamedTuple):
     source_status: int = 0
     status: int = 0
     extra: float = 0.0
+    channel: str = ""
+
+    def moment(self, layout: str) -> str:
+        return datetime.fromtimestamp(self.time, UTC).strftime(layout)
 
 
 @dataclass
 class ReadingBuffer:
     capacity: int
-    # Whether a full buffer drops its oldest reading, or else the new one.
-    continuous: bool
+    # When it is full, "CONT" drops the oldest reading and "ONCE" the new one.
+    fill_mode: str
     entries: deque[BufferEntry] = field(default_factory=deque)
     # Only the style FULL has the extra column, which `expression` fills.
     full: bool = False
@@ -95,7 +108,7 @@ class ReadingBuffer:
             return entry.reading
         last = self.entries[-1] if self.entries else entry
         try:
-            formula = _MATH[self.expression]
+            formula = _MATH[_LONG_FORMS[self.expression]]
             return formula(entry.reading, last.reading, entry.time - last.time, self.constants)
         except (ArithmeticError, ValueError):
             return NOT_A_NUMBER
@@ -120,18 +133,15 @@ class ReadingBuffers:
         on_buffer(":FETCh?", self.latest, NAME, rest=ELEMENT)
         modes = OneOf("CONTinuous", "ONCE", "1.0", "0.0")
         on_buffer(":TRACe:FILL:MODE", self._set_fill_mode, modes, NAME)
-        on_buffer(
-            ":TRACe:FILL:MODE?", lambda *n: "CONT" if self.get(*n).continuous else "ONCE", NAME
-        )
-        twin.on(
-            ":TRACe:WRITe:READing", self._write, NAME, number := Number(-1e38, 1e38), rest=number
-        )
-        twin.on(":TRACe:MATH", self._set_math, NAME, Verbatim(), _EXPRESSION, rest=number)
+        on_buffer(":TRACe:FILL:MODE?", lambda *name: self.get(*name).fill_mode, NAME)
+        number, expression = Number(-1e38, 1e38), OneOf(*_MATH, "NONE")
+        twin.on(":TRACe:WRITe:READing", self._write, NAME, number, rest=Verbatim())
+        twin.on(":TRACe:MATH", self._set_math, NAME, Verbatim(), expression, rest=number)
         for word, name in _STATISTICS.items():
             on_buffer(f":TRACe:STATistics:{word}?", partial(self._statistic, name), NAME)
 
     def reset(self) -> None:
-        self._buffers = {name: ReadingBuffer(100_000, continuous=True) for name in BUILT_IN}
+        self._buffers = {name: ReadingBuffer(100_000, "CONT") for name in BUILT_IN}
 
     def get(self, name: str = DEFAULT) -> ReadingBuffer:
         if name not in self._buffers:
@@ -146,7 +156,7 @@ class ReadingBuffers:
             buffer.entries.append(entry)
             if len(buffer.entries) == buffer.capacity:
                 self._signal(_FILLED)
-        elif buffer.continuous:
+        elif buffer.fill_mode == "CONT":
             buffer.entries.popleft()
             buffer.entries.append(entry)
 
@@ -163,7 +173,7 @@ class ReadingBuffers:
         entries = self.get(name).entries
         if not 1 <= index <= len(entries):
             return None
-        return _field(entries[int(index) - 1], element, entries[0].time)
+        return ELEMENTS[element][1](entries[int(index) - 1], entries[0].time)
 
     def latest(self, name: str = DEFAULT, *elements: str) -> str:
         if not (entries := self.get(name).entries):
@@ -179,7 +189,8 @@ class ReadingBuffers:
     def _formatted(
         self, entries: list[BufferEntry], start: float, elements: tuple[str, ...]
     ) -> str:
-        fields = [_field(entry, name, start) for entry in entries for name in elements or ["READ"]]
+        getters = [ELEMENTS[_LONG_FORMS[name]][1] for name in elements or ["READ"]]
+        fields = [get(entry, start) for entry in entries for get in getters]
         if self._twin.settings[":FORM"] == "ASC":
             return self._twin.show(fields)
         numbers = [field for field in fields if isinstance(field, float)]
@@ -191,11 +202,12 @@ class ReadingBuffers:
         return statistic(kind, [entry.reading for entry in self.get(name).entries])
 
     def _set_fill_mode(self, mode: str, name: str = DEFAULT) -> None:
-        self.get(name).continuous = mode in ("CONT", "1.0")
+        self.get(name).fill_mode = "CONT" if mode in ("CONT", "1.0") else "ONCE"
 
-    def _write(self, name: str, value: float, extra: float = 0.0, *_: float) -> None:
-        now = self._twin.rig.clock.now()
-        self.add(name, BufferEntry(value, VOLT, now, extra, extra=extra))
+    def _write(self, name: str, value: float, *rest: str) -> None:
+        """A full buffer takes an extra value next. A given time or status is not kept."""
+        extra = Number(-1e38, 1e38).parse(rest[0]) if rest and self.get(name).full else 0.0
+        self.add(name, BufferEntry(value, VOLT, self._twin.rig.clock.now(), extra, extra=extra))
 
     def _set_math(self, name: str, _unit: str, expression: str, *constants: float) -> None:
         if not (buffer := self.get(name)).full:
@@ -207,40 +219,20 @@ class ReadingBuffers:
     def _make(self, name: str, size: int, style: str = "") -> None:
         if name in self._buffers:
             raise RefusalError(1115, "Parameter error: the reading buffer name is in use")
-        self._allot(name, size, continuous=False)
-        self.get(name).full = style.startswith("FULL")
+        capacity = self._allotted(name, size)
+        self._buffers[name] = ReadingBuffer(capacity, "ONCE", full=style.startswith("FULL"))
 
     def _resize(self, size: int, name: str = DEFAULT) -> None:
-        before = self.get(name)
-        self._allot(name, size, before.continuous)
-        self._buffers[name] = replace(before, capacity=self.get(name).capacity, entries=deque())
+        self.get(name).capacity = self._allotted(name, size)
+        self.get(name).entries.clear()
 
-    def _allot(self, name: str, size: int, continuous: bool) -> None:
+    def _allotted(self, name: str, size: int) -> int:
         """A size of 0 takes all the memory that is free."""
-        free = _MEMORY - sum(
-            each.capacity for other, each in self._buffers.items() if other != name
-        )
-        if not 0 < (size := size or free) <= free:
+        used = sum(each.capacity for other, each in self._buffers.items() if other != name)
+        if not 0 < (size := size or _MEMORY - used) <= _MEMORY - used:
             raise RefusalError(-225)
-        self._buffers[name] = ReadingBuffer(size, continuous)
+        return size
 
 
-def _field(entry: BufferEntry, element: str, start: float) -> float | int | str:
-    """The instrument's calendar starts when the bench does."""
-    if element in _CALENDAR:
-        return datetime.fromtimestamp(entry.time, UTC).strftime(_CALENDAR[element])
-    fields: dict[str, float | int | str] = {
-        "READ": entry.reading,
-        "SOUR": entry.source,
-        "EXTR": entry.extra,
-        "REL": entry.time - start,
-        "SEC": int(entry.time),
-        "FRAC": entry.time % 1,
-        "STAT": entry.status,
-        "SOURSTAT": entry.source_status,
-        "UNIT": _UNITS[entry.function][0],
-        "SOURUNIT": _UNITS[entry.source_function][0],
-        "FORM": f"{entry.reading:+.5E} {_UNITS[entry.function][1]}",
-        "SOURFORM": f"{entry.source:+.5E} {_UNITS[entry.source_function][1]}",
-    }
-    return fields[element]
+def _with_unit(value: float, function: str) -> str:
+    return f"{value:+.5E} {_UNITS[function][1]}"

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pnlab.sim.twins.graphical import GraphicalTwin
 
 _NUMBERED_EVENTS = {"NOTify": 8, "TIMer": 4, "BLENder": 2, "DIGio": 6, "TSPLink": 3, "LAN": 8}
-EVENTS = "NONE|COMMand|DISPlay|EXTernal|SLIMit|" + "|".join(
+EVENTS = "NONE|COMMand|DISPlay|EXTernal|SLIMit|ATRigger|" + "|".join(
     f"{word}{n + 1}" for word, count in _NUMBERED_EVENTS.items() for n in range(count)
 )
 EVENT = parameter_type(EVENTS)

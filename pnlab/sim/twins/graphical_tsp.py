@@ -6,10 +6,10 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from pnlab.sim.twins.base import RefusalError
-from pnlab.sim.twins.graphical_buffers import BUILT_IN, DEFAULT
+from pnlab.sim.twins.graphical_buffers import BUILT_IN, DEFAULT, ELEMENTS
 from pnlab.sim.twins.lua_sandbox import LuaObject
 from pnlab.sim.twins.settings_loader import CommandRow
 from pnlab.sim.twins.tsp import TspShell, buffer_statistics, sequence, within
@@ -17,19 +17,10 @@ from pnlab.sim.virtual_clock import Steps
 
 if TYPE_CHECKING:
     from pnlab.sim.twins.graphical import GraphicalTwin
-    from pnlab.sim.twins.keithley2450 import Keithley2450Twin
 
-_COLUMNS = {
-    "readings": "READ", "sourcevalues": "SOUR", "relativetimestamps": "REL", "statuses": "STAT",
-    "sourcestatuses": "SOURSTAT", "units": "UNIT", "sourceunits": "SOURUNIT", "seconds": "SEC",
-    "formattedreadings": "FORM", "sourceformattedvalues": "SOURFORM", "fractionalseconds": "FRAC",
-    "dates": "DATE", "times": "TIME", "timestamps": "TST", "extravalues": "EXTR",
-}  # fmt: skip
 # What SCPI adds to the name of a function.
 _SUFFIX = re.compile(r":DC|(?<!DIG):VOLT")
-_SWEEPS = {"sweeplinear": "LIN", "sweeplog": "LOG", "sweeplinearstep": "LIN:STEP"}
-_DETECTORS = {"timer": ("TIM", 4), "blender": ("BLEN", 2), "digin": ("DIG", 6)}
-_DETECTORS |= {"tsplinkin": ("TSPL", 3), "lanin": ("LAN", 8)}
+_NO_PROMPT = "display.BUTTONS_NONE"
 
 
 class _NamedBuffer(LuaObject):
@@ -37,28 +28,35 @@ class _NamedBuffer(LuaObject):
 
 
 class GraphicalTsp(TspShell):
-    """A constant such as `smu.ON` is the string of its own name, which is how it prints."""
+    """A constant such as `smu.ON` is the string of its own name, which is how it prints.
 
-    def __init__(self, twin: "GraphicalTwin") -> None:
-        self._instrument, self._words = twin, dict[str, str]()
+    `words` gives what each constant stands for in SCPI. `unit` is "smu" or "dmm", and `measure`
+    names its tables of measure settings.
+    """
+
+    def __init__(self, twin: "GraphicalTwin", unit: str, *measure: str) -> None:
+        self._instrument, self.words = twin, dict[str, str]()
         self._attributes: dict[str, tuple[str, str]] = {}
-        self._made = itertools.count(1)
-        super().__init__(twin, twin.triggers)
-        self.load("graphical_tsp", unit=twin.tsp_root)
+        self._made, self._buttons = itertools.count(1), _NO_PROMPT
+        super().__init__(twin)
+        self.load("graphical_tsp", unit=unit, measure=f"{unit}.{{{','.join(measure)}}}")
+        for group in measure:
+            self.declare_group(f"{unit}.{group}", "", twin)
+            self.names.define(f"{unit}.{group}.read", partial(self._read, 1))
+            self.names.define(f"{unit}.{group}.readwithtime", partial(self._read, 3))
         self._declare_functions()
         self._declare_triggers()
-
-    @property
-    def _source(self) -> "Keithley2450Twin":
-        """Only the names of a source meter lead here."""
-        return cast("Keithley2450Twin", self._instrument)
 
     def declare(self, row: CommandRow) -> None:
         path, header, default = row
         if header == "enum":
-            number = re.findall(r"\d+", path.rpartition(".")[2])[:1]
-            self._words[path] = (default or path).replace("<n>", "".join(number))
+            number, word = re.findall(r"\d+", path.rpartition(".")[2])[:1], path.rpartition("_")[2]
+            self.words[path] = (
+                (default or path).replace("<n>", "".join(number)).replace("<w>", word)
+            )
             self.names.define(path, path)
+        elif header == "detector":
+            self.declare_detector(path, str(default) + "".join(re.findall(r"\d+", path)))
         elif header[:1] not in (":", "*"):
             super().declare(row)
         else:
@@ -66,143 +64,136 @@ class GraphicalTsp(TspShell):
             for index in re.findall(r"\.(\d+)", path):
                 header = header.replace("<n>", index, 1)
             if path.endswith("()"):
-                self.names.define(path[:-2], partial(self._call, header))
+                self.names.define(path[:-2], partial(self.call, header))
             else:
                 self._attributes[path] = header, default or ""
-                self.attribute(path, partial(self._get, path), partial(self._put, path))
+                self.attribute(path, partial(self.get, path), partial(self.put, path))
+
+    def declare_group(self, path: str, root: str, owner: Any) -> None:
+        """What `path` can do for a function other than the active one, `owner.function`."""
+
+        def under(function: str, action: Callable[..., Any], *values: Any) -> Any:
+            active, owner.function = owner.function, self.words[function]
+            try:
+                return action(*values)
+            finally:
+                owner.function = active
+
+        store = partial(self.call, f"{root}:CONF:LIST:STOR")
+        entries = {
+            "getattribute": lambda function, name: under(function, self.get, self.words[name]),
+            "setattribute": lambda function, name, v: under(
+                function, self.put, self.words[name], v
+            ),
+            "configlist.storefunc": lambda name, function, *at: under(function, store, name, *at),
+        }
+        self.names.update(entries, f"{path}.")
 
     def number_text(self, value: float) -> str:
-        return (
-            super().number_text(value)
-            if self.settings["format.asciiprecision"]
-            else f"{value:.11g}"
-        )
+        automatic = not self.settings["format.asciiprecision"]
+        return f"{value:.11g}" if automatic else super().number_text(value)
 
-    def _call(self, header: str, *values: Any, function: str = "") -> Any:
-        header = header.replace("<m>", function or self._instrument.function)
-        if "<s>" in header:
-            header = header.replace("<s>", function or self._source.channel.function)
-        return self._instrument.call(header, *(self._text_of(v) for v in values if v is not None))
+    def call(self, header: str, *values: Any) -> Any:
+        """Carry out a SCPI command with values from Lua. An empty reply is nil."""
+        texts = (self._text_of(value) for value in values if value is not None)
+        reply = self._instrument.call(self._instrument.filled(header), *texts)
+        return (None,) if reply == "" else reply
+
+    def get(self, path: str) -> Any:
+        header, family = self._attributes[path]
+        value = self.call(f"{header}?")
+        word = ("OFF", "ON")[value] if isinstance(value, bool) else _SUFFIX.sub("", str(value))
+        names = (name for name in self.words if name.startswith(family)) if family else ()
+        return next((name for name in names if self.words[name] == word.strip('"')), value)
+
+    def put(self, path: str, value: Any) -> None:
+        self.call(self._attributes[path][0], value)
 
     def _text_of(self, value: Any) -> str:
         """A parameter as SCPI writes it."""
         if isinstance(value, str):
-            return self._words.get(value, f'"{value}"')
+            return self.words.get(value, f'"{value}"')
         return f'"{value.name}"' if isinstance(value, _NamedBuffer) else repr(float(value))
 
-    def _get(self, path: str, function: str = "") -> Any:
-        header, family = self._attributes[path]
-        value = self._call(f"{header}?", function=function)
-        if not family:
-            return value
-        word = ("OFF", "ON")[value] if isinstance(value, bool) else _SUFFIX.sub("", str(value))
-        names = (name for name, own in self._words.items() if own.strip('"') == word.strip('"'))
-        return next((name for name in names if name.startswith(family)), value)
-
-    def _put(self, path: str, value: Any, function: str = "") -> None:
-        self._call(self._attributes[path][0], value, function=function)
-
     def _declare_functions(self) -> None:
-        def by_function(action: Callable[..., Any], function: str, name: str, *value: Any) -> Any:
-            return action(self._words[name], *value, function=self._words[function])
-
-        def catalog(prefix: str) -> str | None:
-            return self._call(f"{prefix}:CONF:LIST:CAT?") or None
-
-        twin, define = self._instrument, self.names.define
-        for name in BUILT_IN:
-            define(name, self._buffer(name))
-        root = twin.tsp_root
-        for group, prefix in {"measure": "", "source": ":SOUR"}.items():
-            if f"{prefix}:CONF:LIST:CAT?" in twin.commands:
-                define(f"{root}.{group}.getattribute", partial(by_function, self._get))
-                define(f"{root}.{group}.setattribute", partial(by_function, self._put))
-                define(
-                    f"{root}.{group}.configlist.storefunc", partial(self._store_function, prefix)
-                )
-                define(f"{root}.{group}.configlist.catalog", partial(catalog, prefix))
-        if root == "dmm":
-            define("dmm.digitize.read", partial(self._read, 1))
-        else:
-            define("smu.source.sweeplist", self._sweep_list)
-            for name, shape in _SWEEPS.items():
-                define(f"smu.source.{name}", partial(self._sweep, shape))
+        twin, given = self._instrument, self.names.objects
         entries = {
-            f"{root}.measure.read": partial(self._read, 1),
-            f"{root}.measure.readwithtime": partial(self._read, 3),
+            **{name: self._buffer(name) for name in BUILT_IN},
             "buffer.make": self._make,
             "buffer.getstats": self._statistics,
             "eventlog.getcount": lambda kinds=1: len(twin.errors) * (int(kinds) & 1),
             "eventlog.next": self._next_event,
-            "timer.cleartime": self.names.objects["timer"].objects["reset"],
-            "timer.gettime": self.names.objects["timer"].objects["measure"].objects["t"],
-            "gettime": lambda: int(twin.rig.clock.now()),
-            "localnode.gettime": lambda: int(twin.rig.clock.now()),
+            "timer.cleartime": given["timer"].objects["reset"],
+            "timer.gettime": given["timer"].objects["measure"].objects["t"],
+            **dict.fromkeys(("gettime", "localnode.gettime"), given["os"].objects["time"]),
+            "tsplink.initialize": self.link.initialise,
             "display.format": lambda value, unit="", *_: f"{value:g} {unit}",
             "display.input.number": lambda _, _format=None, default=0, *_rest: default,
+            "display.input.prompt": lambda buttons, _: self.words[buttons],
+            "display.prompt": self._prompt,
+            "display.waitevent": self._await_operator,
+            "trigger.model.state": self._model_state,
+            "trigger.model.setblock": self._set_block,
         }
-        for path, value in entries.items():
-            define(path, value)
+        self.names.update(entries)
 
     def _declare_triggers(self) -> None:
-        def state() -> tuple[str, str, int]:
-            name = f"trigger.STATE_{self._instrument.model.state}"
-            return name, name, self._instrument.model.block
+        twin, define, settings = self._instrument, self.names.define, self._instrument.settings
 
-        def set_block(number: int, kind: str, *values: Any) -> None:
-            self._call(f":TRIG:BLOC:{self._words[kind]}", number, *values)
+        def declare_timer(path: str, timer: str) -> None:
+            def put(delays: dict[int, float]) -> None:
+                twin.delay_lists[timer] = [within(each, 8e-6, 1e5) for each in sequence(delays)]
 
-        def set_delays(timer: str, delays: dict[int, float]) -> None:
-            self._instrument.delay_lists[timer] = [within(d, 8e-6, 1e5) for d in sequence(delays)]
+            define(f"{path}.reset", partial(twin.reset_timer, timer))
+            self.attribute(f"{path}.delaylist", lambda: dict(enumerate(twin.delays(timer), 1)), put)
 
-        def set_either(header: str, either: bool) -> None:
-            self._instrument.settings[header] = "OR" if either else "AND"
+        def declare_blender(path: str, node: str) -> None:
+            def put(either: bool) -> None:
+                settings[mode] = "OR" if either else "AND"
 
-        for number in (1, 2):
-            path, mode = f"trigger.blender.{number}", f":TRIG:BLEN{number}:MODE"
-            self.names.define(
-                f"{path}.reset", partial(self._instrument.restore, f":TRIGger:BLENder{number}")
-            )
-            get = partial(lambda header: self._instrument.settings[header] == "OR", mode)
-            self.attribute(f"{path}.orenable", get, partial(set_either, mode))
-        self.names.define("trigger.model.state", state)
-        self.names.define("trigger.model.setblock", set_block)
-        self.declare_detector("trigger", "COMM")
-        for name, (word, count) in _DETECTORS.items():
-            for number in range(1, count + 1):
-                self.declare_detector(f"trigger.{name}.{number}", f"{word}{number}")
-        for number in range(1, 5):
-            path, timer = f"trigger.timer.{number}", f"TIM{number}"
-            self.names.define(f"{path}.reset", partial(self._instrument.reset_timer, timer))
-            get = partial(lambda timer: dict(enumerate(self._instrument.delays(timer), 1)), timer)
-            self.attribute(f"{path}.delaylist", get, partial(set_delays, timer))
+            mode = f"{node.upper()}:MODE"
+            define(f"{path}.reset", partial(twin.restore, node))
+            self.attribute(f"{path}.orenable", lambda: settings[mode] == "OR", put)
 
-    def _store_function(self, root: str, name: str, function: str, *index: int) -> None:
-        """Store the settings of a function other than the active one."""
-        owner: Any = self._source.channel if root else self._instrument
-        active, owner.function = owner.function, self._words[function]
-        try:
-            self._call(f"{root}:CONF:LIST:STOR", name, *index)
-        finally:
-            owner.function = active
+        def stimulus(path: str) -> str | None:
+            return self.words.get(self.settings[f"{path}.stimulus"])
 
-    def _sweep(self, shape: str, name: str, *values: Any) -> None:
-        self._source.sweeps.name = name
-        self._call(f":SOUR:SWE:<s>:{shape}", *values)
+        for n in (1, 2, 3, 4):
+            declare_timer(f"trigger.timer.{n}", f"TIM{n}")
+        for n in (1, 2):
+            declare_blender(f"trigger.blender.{n}", f":TRIGger:BLENder{n}")
+        for n in (1, 2, 3):
+            output = f"trigger.tsplinkout.{n}"
+            self.link.add_line(n, output, f"TSPL{n}", partial(stimulus, output))
 
-    def _sweep_list(self, name: str, *values: Any) -> None:
-        self._call(":SOUR:SWE:<s>:LIST", *values, *(1, 0, 1, 1, DEFAULT)[len(values) :], name)
+    def _model_state(self) -> tuple[str, str, int]:
+        name = f"trigger.STATE_{self._instrument.model.state}"
+        return name, name, self._instrument.model.block
+
+    def _set_block(self, number: int, kind: str, *values: Any) -> None:
+        self.call(f":TRIG:BLOC:{self.words[kind]}", number, *values)
+
+    def _prompt(self, buttons: str, _text: str) -> int:
+        self._buttons = buttons
+        return 1
+
+    def _await_operator(self, timeout: float = 0) -> Steps[tuple[int, str] | None]:
+        """A prompt gets its first button. Cancel is pressed only to end a wait with no timeout."""
+        button, self._buttons = self.words[self._buttons], _NO_PROMPT
+        pressed = not (timeout and button.endswith("CANCEL"))
+        yield 1.0 if pressed else within(timeout, 0, 300)
+        return (1, button) if pressed else None
 
     def _read(self, fields: int, buffer: _NamedBuffer | None = None) -> Steps[tuple[float, ...]]:
         reading = yield from self._instrument.fill(buffer.name if buffer else DEFAULT)
-        return (reading, *divmod(self._instrument.rig.clock.now(), 1))[:fields]
+        return (reading, *divmod(self._clock.now(), 1))[:fields]
 
     def _next_event(self, kinds: int = 7) -> tuple[Any, ...]:
         """Number, text, severity, node, and the time. Only errors are logged."""
-        if not (self._instrument.errors and int(kinds) & 1):
+        if not (self._twin.errors and int(kinds) & 1):
             return 0, "No error", 0, 0, 0, 0
-        error = self._instrument.errors.popleft()
-        return error.code, error.text, 1, 0, int(self._instrument.rig.clock.now()), 0
+        error = self._twin.errors.popleft()
+        return error.code, error.text, 1, 0, int(self._clock.now()), 0
 
     def _make(self, size: int, style: str = "") -> _NamedBuffer:
         def free() -> None:
@@ -210,31 +201,33 @@ class GraphicalTsp(TspShell):
                 buffers.delete(name)
 
         buffers, name = self._instrument.buffers, f"buffer{next(self._made)}"
-        self._call(":TRAC:MAKE", name, size, style if str(style).endswith("FULL") else None)
+        self.call(":TRAC:MAKE", name, size, style or None)
         # Lua frees a buffer that no variable refers to.
         weakref.finalize(made := self._buffer(name), free)
         return made
 
-    def _statistics(self, buffer: _NamedBuffer | None = None) -> dict[str, Any]:
+    def _statistics(self, buffer: _NamedBuffer | None = None, *parts: Any) -> dict[str, Any]:
+        """A text among `parts` is a scanner's channel."""
         entries = self._instrument.buffers.get(buffer.name if buffer else DEFAULT).entries
+        channel = next((part for part in parts if isinstance(part, str)), None)
         return buffer_statistics(
-            [each.reading for each in entries], [each.time for each in entries]
+            [(e.reading, e.time) for e in entries if channel in (None, e.channel)]
         )
 
     def _buffer(self, name: str) -> _NamedBuffer:
         def bind(attribute: str, header: str, get: Callable[[], Any]) -> None:
-            made.attribute(attribute, get, lambda value: self._call(header, value, name))
+            made.attribute(attribute, get, lambda value: self.call(header, value, name))
 
         buffers = self._instrument.buffers
-        made = _NamedBuffer("reading_buffer", partial(buffers.field, name, "READ"))
+        made = _NamedBuffer("reading_buffer", partial(buffers.field, name, "READing"))
         made.name = name
         made.define("clear", partial(buffers.clear, name))
-        for column, element in _COLUMNS.items():
+        for element, (column, _) in ELEMENTS.items():
             made.define(column, LuaObject(item=partial(buffers.field, name, element)))
         for attribute in ("n", "endindex"):
             made.attribute(attribute, lambda: len(buffers.get(name).entries))
         made.attribute("startindex", lambda: min(len(buffers.get(name).entries), 1))
         bind("capacity", ":TRAC:POIN", lambda: buffers.get(name).capacity)
-        bind("fillmode", ":TRAC:FILL:MODE", lambda: int(buffers.get(name).continuous))
+        bind("fillmode", ":TRAC:FILL:MODE", lambda: int(buffers.get(name).fill_mode == "CONT"))
         bind("logstate", ":TRAC:LOG:STAT", lambda: 1)
         return made

@@ -1,48 +1,54 @@
 """The Keithley 2450 series: a graphical instrument with a source."""
 
-from functools import partial
+from functools import cached_property, partial
 
 from pnlab.sim.twins.base import RefusalError, Rig, TwinModel
-from pnlab.sim.twins.graphical import SENSE, GraphicalTwin
-from pnlab.sim.twins.graphical_buffers import SOURCE_LIMITED, BufferEntry
+from pnlab.sim.twins.graphical import SENSE, SHARED_SETTINGS, GraphicalTwin
+from pnlab.sim.twins.graphical_buffers import BufferEntry
 from pnlab.sim.twins.graphical_config_lists import Configuration
+from pnlab.sim.twins.graphical_tsp import GraphicalTsp
 from pnlab.sim.twins.keithley2450_sweeps import SOURCE, Sweeps2450
-from pnlab.sim.twins.scpi_grammar import OneOf, short_form
+from pnlab.sim.twins.scpi_grammar import OneOf
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, SmuChannel
 from pnlab.sim.twins.smu_scpi_commands import NODES, SENSE_NODES, ChannelCommands
 from pnlab.sim.virtual_clock import Steps
 
 _LIMITS = {CURR: f"{SOURCE}:VOLTage:ILIMit", VOLT: f"{SOURCE}:CURRent:VLIMit"}
+_FUNCTION_NAMES = {CURR: '"CURR:DC"', VOLT: '"VOLT:DC"', RES: '"RES"'}
 # The least limit, as a part of a fixed measure range.
 _LEAST_LIMIT = 0.001
 # Bits of a reading's source status, and of its status.
-_READ_BACK, _FOUR_WIRE, _OUTPUT_ON = 8, 64, 128
+_READ_BACK, _LIMITED, _FOUR_WIRE, _OUTPUT_ON = 8, 32, 64, 128
 _FRONT_TERMINALS = 8
 _SOURCE_SETTINGS = ("DEL", "DEL:AUTO", "READ:BACK", *(f"DEL:USER{n + 1}" for n in range(5)))
-# With no function named, these set every function.
-_OF_EVERY_FUNCTION = (
-    "NPLCycles", "RSENse", "AZERo[:STATe]", "AVERage[:STATe]", "AVERage:COUNt", "AVERage:TCONtrol",
-)  # fmt: skip
 
 
 class Keithley2450Twin(GraphicalTwin):
-    tsp_root = "smu"
+    """It measures current after a reset."""
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
-        super().__init__(definition, rig, {name: SENSE_NODES[name] for name in (CURR, VOLT, RES)})
+        super().__init__(definition, rig, {name: SENSE_NODES[name] for name in _FUNCTION_NAMES})
         self.channel = SmuChannel(definition.name, definition, rig, self.noise)
         self._shared = ChannelCommands(self, self.channel, SOURCE, SENSE)
         self.sweeps = Sweeps2450(self, self.channel, self._shared)
         self.load("keithley2450", functions=",".join(SENSE_NODES.values()))
         self._declare_source()
-        self.on(
-            f"{SENSE}:FUNCtion[:ON]?", lambda: f'"{self.function}{":DC" * (self.function != RES)}"'
-        )
+        self.on(f"{SENSE}:FUNCtion[:ON]?", lambda: _FUNCTION_NAMES[self.function])
         for function in self.functions:
             self.watch(f":{function}:RSEN", partial(self._set_four_wire, function))
-        for node in _OF_EVERY_FUNCTION:
-            self.alias(f"{SENSE}:{node}", *(f":{f}:{short_form(node)}" for f in self.functions))
+        self.share("NPLCycles", "RSENse", "OCOMpensated", *SHARED_SETTINGS)
         self.reset()
+
+    @cached_property
+    def tsp(self) -> GraphicalTsp:  # type: ignore[override]
+        shell = GraphicalTsp(self, "smu", "measure")
+        shell.declare_group("smu.source", ":SOUR", self.channel)
+        self.sweeps.declare_tsp(shell)
+        return shell
+
+    def filled(self, header: str) -> str:
+        limited = "ILIM" if self.channel.function == VOLT else "VLIM"
+        return super().filled(header).replace("<s>", self.channel.function).replace("<l>", limited)
 
     def reset(self) -> None:
         super().reset()
@@ -57,9 +63,8 @@ class Keithley2450Twin(GraphicalTwin):
     def integrate(self, function: str) -> Steps[BufferEntry]:
         channel, settings, delay = self.channel, self.settings, f":SOUR:{self.channel.function}:DEL"
         channel.nplc = settings[f":{function}:NPLC"]
-        channel.averages = (
-            settings[f":{function}:AVER:COUN"] if settings[f":{function}:AVER"] else 1
-        )
+        filtered = settings[f":{function}:AVER"]
+        channel.averages = settings[f":{function}:AVER:COUN"] if filtered else 1
         wait = channel.auto_delay() if settings[f"{delay}:AUTO"] else settings[delay]
         reading = yield from channel.measure(wait)
         unit = {"OHM": RES, "WATT": "WATT"}.get(settings[f":{function}:UNIT"], function)
@@ -67,9 +72,11 @@ class Keithley2450Twin(GraphicalTwin):
         source = reading.function
         read_back = settings[f":SOUR:{source}:READ:BACK"]
         level = reading.of(source) if read_back else reading.level
-        flags = _READ_BACK * read_back + SOURCE_LIMITED * reading.limited
+        flags = _READ_BACK * read_back + _LIMITED * reading.limited
         flags += _FOUR_WIRE * channel.four_wire + _OUTPUT_ON * channel.on
         status = _FRONT_TERMINALS * (settings[":ROUT:TERM"] == "FRON")
+        if reading.limited:
+            self.triggers.fire("SLIM")
         return BufferEntry(value, unit, reading.time, level, source, flags, status)
 
     def user_delay(self, which: str) -> float:

@@ -9,6 +9,7 @@ from pnlab.sim.twins.graphical import GraphicalTwin
 from pnlab.sim.twins.graphical_buffers import DEFAULT, NAME
 from pnlab.sim.twins.graphical_config_lists import INDEX, MOST_POINTS
 from pnlab.sim.twins.graphical_trigger_model import ANY, COUNT, DELAY
+from pnlab.sim.twins.graphical_tsp import GraphicalTsp
 from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, whole
 from pnlab.sim.twins.smu_channel import SmuChannel, staircase
 from pnlab.sim.twins.smu_scpi_commands import NODES, ChannelCommands
@@ -17,7 +18,7 @@ SOURCE = ":SOURce[1]"
 
 
 class Sweeps2450:
-    """A staircase is stored in the configuration list `name`."""
+    """The sweep commands, which store their levels under a name that only TSP can choose."""
 
     def __init__(self, twin: GraphicalTwin, channel: SmuChannel, shared: ChannelCommands) -> None:
         self._twin, self._channel, self._shared, self._lists = twin, channel, shared, twin.lists
@@ -29,7 +30,21 @@ class Sweeps2450:
             self._declare_sweeps(quantity)
 
     def reset(self) -> None:
-        self.name = "LinearSweepList"
+        self._name = "LinearSweepList"
+
+    def declare_tsp(self, shell: GraphicalTsp) -> None:
+        """In TSP, the list's name comes first."""
+
+        def sweep(shape: str, name: str, *values: Any) -> None:
+            self._name = name
+            shell.call(f":SOUR:SWE:<s>:{shape}", *values)
+
+        def listed(name: str, *values: Any) -> None:
+            sweep("LIST", name, *values, *(1, 0, 1, 1, DEFAULT)[len(values) :], name)
+
+        shell.names.define("smu.source.sweeplist", listed)
+        for name, shape in {"linear": "LIN", "log": "LOG", "linearstep": "LIN:STEP"}.items():
+            shell.names.define(f"smu.source.sweep{name}", partial(sweep, shape))
 
     def source_output(self, on: bool) -> None:
         # Switching off would forget the range of a sweep that has just begun.
@@ -81,25 +96,16 @@ class Sweeps2450:
         def steps(start: float, stop: float, step: float, *rest: Any) -> None:
             if not step or (count := int(abs(stop - start) / step + 1e-6)) >= MOST_POINTS:
                 raise RefusalError(-222)
-            stairs(
-                False, start, start + math.copysign(count * step, stop - start), count + 1, *rest
-            )
+            last = start + math.copysign(count * step, stop - start)
+            stairs(False, start, last, count + 1, *rest)
 
         def listed(*rest: Any) -> None:
-            name = rest[5] if rest[5:] else _custom_list(quantity)
-            self._sweep_list(name, *rest[:5])
+            self._sweep_list(rest[5] if rest[5:] else _custom_list(quantity), *rest[:5])
 
-        on(f"{node}:LINear", partial(stairs, False), level, level, points, *options, optional=6)
-        on(f"{node}:LOG", partial(stairs, True), level, level, points, *options, ANY, optional=7)
-        on(
-            f"{node}:LINear:STEP",
-            steps,
-            level,
-            level,
-            Number(0, 2 * level.high),
-            *options,
-            optional=6,
-        )
+        ends, step = (level, level), Number(0, 2 * level.high)
+        on(f"{node}:LINear", partial(stairs, False), *ends, points, *options, optional=6)
+        on(f"{node}:LOG", partial(stairs, True), *ends, points, *options, ANY, optional=7)
+        on(f"{node}:LINear:STEP", steps, *ends, step, *options, optional=6)
         on(f"{node}:LIST", listed, INDEX, DELAY, COUNT, SWITCH, NAME, NAME, optional=6)
 
     def _sweep(
@@ -115,11 +121,11 @@ class Sweeps2450:
     ) -> None:
         if not levels:
             raise RefusalError(-222)
-        side, name = self._channel.sides[quantity], self.name
+        side = self._channel.sides[quantity]
         best = side.range_for(max(map(abs, levels)))
         source_range = {"BEST": best, "FIX": side.source_range, "AUTO": 0.0}[ranging]
-        self._define(name, quantity, levels + levels[::-1] * dual, source_range)
-        self._sweep_list(name, 1, delay, count, stop_at_limit, buffer)
+        self._define(self._name, quantity, levels + levels[::-1] * dual, source_range)
+        self._sweep_list(self._name, 1, delay, count, stop_at_limit, buffer)
 
 
 def _custom_list(quantity: str) -> str:

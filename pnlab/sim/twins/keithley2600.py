@@ -7,36 +7,39 @@ from pnlab.sim.twins.base import Respond, Rig, TwinModel
 from pnlab.sim.twins.keithley2600_smu import Smu2600
 from pnlab.sim.twins.keithley2600_status import StatusModel
 from pnlab.sim.twins.keithley2600_trigger_model import SweepModel
-from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.trigger_events import Stimulus, TriggerEvents
-from pnlab.sim.twins.tsp import TspShell, sequence, within
-from pnlab.sim.virtual_clock import ClockTask, Steps
+from pnlab.sim.twins.tsp import TspShell, TspTwin, sequence, within
+from pnlab.sim.virtual_clock import ClockTask
 
-_MOST_KEY_PRESSES = 1000  # so that an endless sweep does not keep the clock busy
-_TRIGGER = "trigger.EVENT_ID"
-# Trigger lines, which nothing outside drives.
-_INPUTS = {"digio.trigger": 14, "tsplink.trigger": 3, "lan.trigger": 8}
+# How many there are of each kind of trigger object.
+_TRIGGER_OBJECTS = {
+    "digio.trigger": 14, "tsplink.trigger": 3, "lan.trigger": 8,
+    "trigger.generator": 2, "trigger.blender": 6, "trigger.timer": 8,
+}  # fmt: skip
 
 
-class Keithley2600Twin(ScpiTwin):
-    """A line that starts with "*" holds common commands, and any other is TSP."""
+class Keithley2600Twin(TspTwin):
+    """A trigger event is a number."""
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
         names = ["smua", "smub"][: int(definition.facts.get("channels", 2))]
-        self.triggers = TriggerEvents(rig.clock)
-        self.tsp = TspShell(self, self.triggers, "keithley2600_library")
-        self.tsp.load("keithley2600", smu=",".join(names))
-        self.status = StatusModel(self.tsp, names, self._condition)
+        self.tsp = shell = TspShell(self, "keithley2600_library")
+        shell.load("keithley2600", smu=",".join(names))
+        self.status = StatusModel(shell, definition, names, self._condition)
         self._event_numbers: dict[str, int] = {}
-        self._declare_triggers()
+        self.bus_trigger = self.event("trigger.EVENT_ID")
+        shell.declare_detector("trigger", self.bus_trigger)
+        self.event("display.trigger.EVENT_ID")
+        for kind, count in _TRIGGER_OBJECTS.items():
+            for number in range(1, count + 1):
+                self._declare_trigger(kind, number)
         self._units = [Smu2600(self, *pair) for pair in zip(names, ("", ":2"), strict=False)]
         self._sweeps = [SweepModel(self, unit) for unit in self._units]
-        self._unseen_sweeps = 0
-        self.tsp.names.define("status.reset", self._reset_status)
-        self.tsp.names.define("setup.recall", lambda _: self.reset())
-        self._declare_port("digio", 14)
-        self._declare_port("tsplink", 3)
+        shell.names.define("status.reset", self._reset_status)
+        shell.names.define("setup.recall", lambda _: self.reset())
+        shell.names.define("tsplink.reset", shell.link.initialise)
+        if definition.facts["tsp_link"] == "no":
+            del shell.names.objects["digio"], shell.names.objects["tsplink"]
         self.reset()
 
     def reset(self) -> None:
@@ -47,15 +50,9 @@ class Keithley2600Twin(ScpiTwin):
             sweep.reset()
 
     def receive(self, message: str, respond: Respond) -> None:
-        if not self.tsp.interrupts(message, self._event_numbers[_TRIGGER]):
-            super().receive(message, respond)
-        else:
+        super().receive(message, respond)
+        if message.strip().upper() == "*TRG":
             self._unseen_sweeps = self.status.sets["operation.sweeping"].condition
-
-    def execute(self, message: str, respond: Respond) -> Steps[None]:
-        if self.tsp.takes(message):
-            return self.tsp.execute(message, respond)
-        return super().execute(message, respond)
 
     def operations(self) -> Iterable[ClockTask]:
         self._unseen_sweeps = 0
@@ -75,20 +72,6 @@ class Keithley2600Twin(ScpiTwin):
             self.tsp.names.define(path, self._event_numbers[path])
         return self._event_numbers[path]
 
-    def press_trigger_key(self, run: ClockTask) -> None:
-        """Where a stimulus is the TRIG key, an operator presses it each second during `run`."""
-
-        def press() -> Steps[None]:
-            for _ in range(_MOST_KEY_PRESSES):
-                yield 1.0
-                if not run.running:
-                    return
-                self.triggers.fire(key)
-
-        key = self.event("display.trigger.EVENT_ID")
-        if any("stimulus" in path and event == key for path, event in self.tsp.settings.items()):
-            self.rig.clock.start(press())
-
     def _condition(self, path: str) -> int:
         """A sweep that *TRG started shows to the first poll, even if it has ended by then.
 
@@ -105,48 +88,27 @@ class Keithley2600Twin(ScpiTwin):
         self.events = self.event_mask = self.service_mask = 0
         self.status.reset()
 
-    def _declare_port(self, name: str, width: int) -> None:
-        """Digital lines read as they were written, and are pulled high at first."""
+    def _declare_trigger(self, kind: str, number: int) -> None:
+        def reset() -> None:
+            shell.restore(f"{path}.")
+            self.triggers.stop(event)
 
-        def write(value: float, mask: int = (1 << width) - 1) -> None:
-            mask &= ~int(self.tsp.settings[f"{name}.writeprotect"])
-            port[0] = port[0] & ~mask | int(value) & mask
+        def setting(name: str) -> partial[int]:
+            return partial(shell.settings.__getitem__, f"{path}.{name}")
 
-        def line(number: float) -> int:
-            return 1 << int(within(number, 1, width)) - 1
-
-        port, define = [(1 << width) - 1], self.tsp.names.define
-        define(f"{name}.readport", lambda: port[0])
-        define(f"{name}.writeport", lambda value: write(value))
-        define(f"{name}.readbit", lambda number: int(bool(port[0] & line(number))))
-        define(f"{name}.writebit", lambda number, value: write(-bool(value), line(number)))
-
-    def _declare_triggers(self) -> None:
-        def declare(path: str) -> int:
-            def reset() -> None:
-                shell.restore(f"{path}.")
-                triggers.stop(event)
-
-            shell.declare_detector(path, event := self.event(f"{path}.EVENT_ID"))
-            shell.names.define(f"{path}.reset", reset)
-            return event
-
-        shell, triggers, setting = self.tsp, self.triggers, self.tsp.settings.__getitem__
-        for path in ("trigger", "display.trigger"):
-            shell.declare_detector(path, self.event(f"{path}.EVENT_ID"))
-        shell.names.define("display.trigger.wait", lambda _seconds: True)
-        for path, count in _INPUTS.items():
-            for number in range(count):
-                declare(f"{path}.{number + 1}")
-        for path in ("trigger.generator.1", "trigger.generator.2"):
-            shell.names.define(f"{path}.assert", partial(triggers.fire, declare(path)))
-        for path in (f"trigger.blender.{number + 1}" for number in range(6)):
-            inputs: list[Stimulus] = [
-                partial(setting, f"{path}.stimulus.{m + 1}") for m in range(4)
-            ]
-            triggers.add_blender(declare(path), inputs, partial(setting, f"{path}.orenable"))
-        for path in (f"trigger.timer.{number + 1}" for number in range(8)):
-            self._declare_timer(path, declare(path))
+        shell, path = self.tsp, f"{kind}.{number}"
+        shell.declare_detector(path, event := self.event(f"{path}.EVENT_ID"))
+        shell.names.define(f"{path}.reset", reset)
+        match kind:
+            case "tsplink.trigger":
+                shell.link.add_line(number, path, event, setting("stimulus"))
+            case "trigger.generator":
+                shell.names.define(f"{path}.assert", partial(self.triggers.fire, event))
+            case "trigger.blender":
+                inputs = [setting(f"stimulus.{place + 1}") for place in range(4)]
+                self.triggers.add_blender(event, inputs, setting("orenable"))
+            case "trigger.timer":
+                self._declare_timer(path, event)
 
     def _declare_timer(self, path: str, event: int) -> None:
         def put(delays: list[float]) -> None:

@@ -61,8 +61,8 @@ class TspBuffer(LuaObject):
         self._added += 1
 
     def statistics(self) -> dict[str, Any]:
-        times = [self._cell("timestamps", index + 1) for index in range(len(self.entries))]
-        return buffer_statistics([entry.readings for entry in self.entries], times)
+        first = self.entries[0].timestamps if self.entries else 0
+        return buffer_statistics([(e.readings, e.timestamps - first) for e in self.entries])
 
     def _set(self, name: str, value: float) -> None:
         self._settings[name] = abs(float(value))

@@ -156,7 +156,20 @@ function i_leakage_threshold(smu, level, limit, source_delay, low_limit, measure
   return math.abs(current) < most
 end
 
-function script.restore() end
+-- Digital lines read as they were written, and are pulled high at first.
+for name, width in pairs(digio and {digio = 14, tsplink = 3} or {}) do
+  local port, state = getmetatable(_G[name]).Objects, 2 ^ width - 1
+  function port.readport() return state end
+  function port.readbit(line) return bit.getfield(state, line, 1) end
+  function port.writebit(line, value)
+    assert(line >= 1 and line <= width, "there is no such line")
+    if bit.test(_G[name].writeprotect, line) then return end
+    state = bit.setfield(state, line, 1, value == 0 and 0 or 1)
+  end
+  function port.writeport(value)
+    for line = 1, width do port.writebit(line, bit.getfield(value, line, 1)) end
+  end
+end
 
 local panel = getmetatable(display).Objects
 function panel.menu(_, items) return string.match(items, "%S+") end

@@ -64,42 +64,38 @@ class Smu2600:
         self._tsp.attribute(f"{self.name}.{path}", lambda: float(get()), change)
 
     def _declare_channel(self) -> None:
-        channel, names = self.channel, self._tsp.names
+        def store(path: str, name: str, low: float, high: float, kind: type = float) -> None:
+            put = partial(setattr, channel, name)
+            bind(path, lambda: getattr(channel, name), lambda v: put(kind(within(v, low, high))))
 
         def set_function(value: float) -> None:
             channel.set_function(VOLT if within(value, 0, 1) else CURR)
 
-        def store(name: str, low: float, high: float, kind: type) -> Callable[[float], None]:
-            return lambda value: setattr(channel, name, kind(within(value, low, high)))
-
-        bind = self._attribute
+        channel, bind = self.channel, self._attribute
         bind("source.func", lambda: channel.function == VOLT, set_function)
         bind("source.output", lambda: channel.on, lambda v: channel.switch(within(v, 0, 2) == 1))
-        bind("sense", lambda: channel.four_wire, store("four_wire", 0, 1, bool))
-        bind("measure.nplc", lambda: channel.nplc, store("nplc", 0.001, 25, float))
-        names.attribute(f"{self.name}.source.compliance", lambda: channel.apply().limited)
-        bind("source.limitp", lambda: channel.power_limit, store("power_limit", 0, 3000, float))
+        store("sense", "four_wire", 0, 1, bool)
+        store("measure.nplc", "nplc", 0.001, 25)
+        store("source.limitp", "power_limit", 0, 3000)
+        self._tsp.names.attribute(f"{self.name}.source.compliance", lambda: channel.apply().limited)
         self.define("contact.r", lambda: (self._contact(), LEAD_RESISTANCE))
         self.define("contact.check", lambda: self._contact() <= self.get("contact.threshold"))
         self.define("buffer.getstats", TspBuffer.statistics)
         self.define("abort", lambda: self.run.cancel())
         self.define("makebuffer", lambda size: TspBuffer(int(within(size, 1, 1e6))))
-        self._dedicated = [TspBuffer(), TspBuffer()]
-        for number, buffer in enumerate(self._dedicated, 1):
-            self.define(f"nvbuffer{number}", buffer)
+        self._dedicated = {"nvbuffer1": TspBuffer(), "nvbuffer2": TspBuffer()}
+        self._tsp.names.update(self._dedicated, f"{self.name}.")
         for letters in MEASUREMENTS:
             self.define(f"measure.{letters}", partial(self._spot, letters))
             self.define(f"measure.overlapped{letters}", partial(self._overlapped, letters))
             self.define(f"measure{letters}andstep", partial(self._measure_and_step, letters))
 
     def _declare_side(self, letter: str, quantity: str) -> None:
-        channel = self.channel
-
         def bind(path: str, name: str, put: Callable[[float], Any]) -> None:
             self._attribute(path + letter, lambda: getattr(channel.sides[quantity], name), put)
 
-        def store(name: str, convert: Callable[[float], Any]) -> Callable[[float], None]:
-            return lambda value: setattr(channel.sides[quantity], name, convert(value))
+        def store(path: str, name: str, convert: Callable[[float], Any]) -> None:
+            bind(path, name, lambda value: setattr(channel.sides[quantity], name, convert(value)))
 
         def set_level(level: float) -> None:
             self.magnitude(quantity, level, pulsed=False)
@@ -107,23 +103,15 @@ class Smu2600:
                 raise RefusalError(5005, "Value too big for range")
             channel.set_level(quantity, level)
 
+        channel, size = self.channel, partial(self.magnitude, quantity)
         side = channel.sides[quantity]
-        limits = partial(within, low=side.lowest_limit, high=side.highest)
         bind("source.level", "level", set_level)
-        bind("source.limit", "limit", store("limit", limits))
-        bind(
-            "source.range",
-            "source_range",
-            lambda v: channel.fix_source_range(quantity, self.magnitude(quantity, v)),
-        )
-        bind("source.autorange", "source_auto", store("source_auto", bool))
-        bind(
-            "measure.range",
-            "sense_range",
-            lambda v: channel.fix_sense_range(quantity, self.magnitude(quantity, v)),
-        )
-        bind("measure.autorange", "sense_auto", store("sense_auto", bool))
-        bind("measure.lowrange", "lowest_auto_range", store("lowest_auto_range", side.range_for))
+        bind("source.range", "source_range", lambda v: channel.fix_source_range(quantity, size(v)))
+        bind("measure.range", "sense_range", lambda v: channel.fix_sense_range(quantity, size(v)))
+        store("source.limit", "limit", lambda value: within(value, side.lowest_limit, side.highest))
+        store("source.autorange", "source_auto", bool)
+        store("measure.autorange", "sense_auto", bool)
+        store("measure.lowrange", "lowest_auto_range", side.range_for)
 
     def _spot(self, letters: str, *buffers: Any) -> Steps[tuple[float, ...]]:
         for buffer in buffers:
@@ -158,10 +146,10 @@ class Smu2600:
     def report_state(self, limited: bool | None = None) -> None:
         """Bring the measurement registers up to date."""
         limited = self.channel.apply().limited if limited is None else limited
-        sets_voltage = self.channel.function == VOLT
+        sets_voltage, buffers = self.channel.function == VOLT, self._dedicated.values()
         self.report("measurement.current_limit", limited and sets_voltage)
         self.report("measurement.voltage_limit", limited and not sets_voltage)
-        self.report("measurement.buffer_available", any(b.entries for b in self._dedicated))
+        self.report("measurement.buffer_available", any(b.entries for b in buffers))
 
     def delay(self, path: str) -> float:
         if (delay := self.get(path)) >= 0:

@@ -142,6 +142,15 @@ local function advance(refill, ...)
   return halted or "error", type(state) == "string" and state or type(state)
 end
 
+local function serve(name, ...)
+  instructions_left = most_instructions
+  local ok, value = resume(limited(function(...)
+    charge(0)
+    return globals.__served[name](map(import, ...))
+  end), ...)
+  if ok then return export(value) end
+end
+
 string.dump = nil
 for name in string.gmatch([[assert error gcinfo getmetatable ipairs math next pairs rawequal rawget
     rawset select setmetatable string table tonumber tostring type unpack]], "%S+") do
@@ -153,4 +162,4 @@ function globals.collectgarbage()
   collectgarbage()
   return collectgarbage("count")
 end
-return start, advance
+return start, advance, serve

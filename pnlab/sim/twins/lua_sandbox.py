@@ -1,8 +1,9 @@
 """Lua 5.1, through lupa, on the virtual clock. A script reaches only the names that it is given."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from types import GeneratorType
 from typing import Any
@@ -52,6 +53,10 @@ class LuaObject:
         owner, key = self._owner(path)
         owner.objects[key] = value
 
+    def update(self, entries: Mapping[str, Any], prefix: str = "") -> None:
+        for path, value in entries.items():
+            self.define(prefix + path, value)
+
     def attribute(
         self, path: str, get: Callable[[], Any], put: Callable[[Any], Any] | None = None
     ) -> None:
@@ -86,7 +91,7 @@ class LuaSandbox:
         source = Path(__file__).with_suffix(".lua").read_text(encoding="utf-8")
         helpers = names.objects, self._describe, _insert, _translate
         limits = MOST_INSTRUCTIONS, MOST_MEMORY >> 10
-        self._start, self._advance = self._lua.execute(source, *helpers, *limits)
+        self._start, self._advance, self._serve = self._lua.execute(source, *helpers, *limits)
 
     def run(self, source: str) -> Steps[None]:
         """Run `source`. A mistake in it, or a limit reached, raises RefusalError."""
@@ -113,6 +118,10 @@ class LuaSandbox:
         if state != "done":
             raise script_error(problem, syntax=state == "syntax")
 
+    def call(self, name: str, *arguments: Any) -> tuple[Any]:
+        """For another node: one of the library's `__served` functions, even during a script."""
+        return (self._serve(name, *arguments),)
+
     def _call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
         """No exception may pass into Lua, where a script could catch it."""
         try:
@@ -131,9 +140,7 @@ class LuaSandbox:
         if isinstance(value, LuaObject):
             return "object", value.luatype, value.getters, value.setters, value.objects, value.item
         if isinstance(value, dict):
-            return "table", *(
-                part for pair in value.items() if pair[1] is not None for part in pair
-            )
+            return "table", *chain(*(pair for pair in value.items() if pair[1] is not None))
         return "function", partial(self._call, value)
 
 
@@ -145,9 +152,8 @@ def script_error(problem: str, syntax: bool) -> RefusalError:
 
 
 def _reply(result: Any) -> tuple[Any, ...]:
-    if result is None:
-        return ("done",)
-    return "done", *(result if isinstance(result, tuple) else (result,))
+    values = () if result is None else result if isinstance(result, tuple) else (result,)
+    return "done", *values
 
 
 def _insert(table: Any = None, key: Any = None, value: Any = None) -> Any:
@@ -158,9 +164,9 @@ def _translate(source: str) -> str:
     def replace(token: re.Match[str]) -> str:
         if token["table"]:
             return f"in __each({token['table']})"
-        return (
-            str(int(token["bits"], 2)) if token["bits"] else _TRANSLATIONS.get(token[0], token[0])
-        )
+        if token["bits"]:
+            return str(int(token["bits"], 2))
+        return _TRANSLATIONS.get(token[0], token[0])
 
     return _TOKEN.sub(replace, source)
 

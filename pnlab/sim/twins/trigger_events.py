@@ -36,6 +36,9 @@ class TriggerEvents:
     def listen(self, stimulus: Stimulus, react: Callable[[], None]) -> None:
         self._listeners.append((stimulus, react))
 
+    def is_stimulus(self, event: Hashable) -> bool:
+        return any(stimulus() == event for stimulus, _ in self._listeners)
+
     def fire(self, event: Hashable) -> None:
         # A blender may be its own stimulus.
         if event in self._firing:
@@ -80,7 +83,7 @@ class TriggerEvents:
             self._timers[event] = self._clock.start(ticks())
 
     def add_blender(
-        self, event: Hashable, inputs: list[Stimulus], either: Callable[[], bool]
+        self, event: Hashable, inputs: Sequence[Stimulus], either: Callable[[], object]
     ) -> None:
         """Fire `event` when all `inputs` that name an event have seen it, or `either` has."""
 

@@ -1,23 +1,30 @@
 """Keithley's TSP language: Lua with settings, scripts and printing."""
 
+import calendar
 import re
 import statistics
+import time
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Twin
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Respond, Rig, TwinModel
 from pnlab.sim.twins.lua_sandbox import LuaObject, LuaSandbox, script_error
-from pnlab.sim.twins.scpi import packed
+from pnlab.sim.twins.scpi import ScpiTwin, packed
 from pnlab.sim.twins.settings_loader import CommandRow, rows
 from pnlab.sim.twins.trigger_events import TriggerEvents
+from pnlab.sim.twins.tsp_link import TspLink
 from pnlab.sim.virtual_clock import Steps
 
 _ASCII, _DOUBLE = 1, 3
 _WORDS = {"true": True, "false": False, "nil": None}
 _LOAD = re.compile(r"\s*load(andrun)?script(?:\s+(\w+))?\s*")
 _BRACKET = "=" * 9
+# No reset reaches these settings.
+_KEPT = re.compile(r"localnode|gpib|serial|lan.config|tsplink.(node|group|master|state)")
+_CALENDAR = ("year", "month", "day", "hour", "min", "sec")
 
 
 class _ScriptExit(Exception):
@@ -40,17 +47,16 @@ def sequence(table: dict[int, Any]) -> list[float]:
     return [float(table[index + 1]) for index in range(len(table.keys() - {"n", 0}))]
 
 
-def buffer_statistics(readings: Sequence[float], times: Sequence[float]) -> dict[str, Any]:
-    """The table that `buffer.getstats` gives."""
-    if not readings:
+def buffer_statistics(timed: Sequence[tuple[float, float]]) -> dict[str, Any]:
+    """The table that `buffer.getstats` gives for readings, each with its time."""
+    if not (readings := [reading for reading, _ in timed]):
         return {"n": 0}
-    entries = [{"reading": r, "timestamp": t} for r, t in zip(readings, times, strict=True)]
     return {
         "n": len(readings),
         "mean": statistics.fmean(readings),
         "stddev": statistics.stdev(readings) if readings[1:] else None,
-        "min": min(entries, key=lambda entry: entry["reading"]),
-        "max": max(entries, key=lambda entry: entry["reading"]),
+        "min": dict(zip(("reading", "timestamp"), min(timed), strict=True)),
+        "max": dict(zip(("reading", "timestamp"), max(timed), strict=True)),
     }
 
 
@@ -58,23 +64,62 @@ def _literal(text: str) -> Any:
     return text[1:-1] if text.startswith('"') else _WORDS[text] if text in _WORDS else float(text)
 
 
+def _seconds(date: dict[str, int]) -> int:
+    return calendar.timegm(tuple(int({"hour": 12, **date}.get(name, 0)) for name in _CALENDAR))
+
+
+def _date(form: str, seconds: float) -> str | dict[str, int]:
+    """The instrument's calendar starts in 1970, when the bench does."""
+    moment, form = time.gmtime(within(seconds, 0, 2**32)), form.removeprefix("!")[:200]
+    return (
+        dict(zip(_CALENDAR, moment, strict=False)) if form == "*t" else time.strftime(form, moment)
+    )
+
+
+class TspTwin(ScpiTwin):
+    """While `language` is "TSP", it runs each line but those of common commands, such as *RST."""
+
+    language = "TSP"
+    tsp: "TspShell"
+    # The event that *TRG is.
+    bus_trigger: Hashable = "COMM"
+
+    def __init__(self, definition: TwinModel, rig: Rig) -> None:
+        super().__init__(definition, rig)
+        self.triggers = TriggerEvents(rig.clock)
+
+    def receive(self, message: str, respond: Respond) -> None:
+        """Two commands are taken even while a script runs."""
+        if self.language == "TSP" and message.strip() == "abort":
+            self.tsp.loading = []
+            self.clear()
+        elif self.language == "TSP" and message.strip().upper() == "*TRG":
+            self.triggers.fire(self.bus_trigger)
+        else:
+            super().receive(message, respond)
+
+    def execute(self, message: str, respond: Respond) -> Steps[None]:
+        if self.language == "TSP" and (self.tsp.loading or not message.lstrip().startswith("*")):
+            return self.tsp.execute(message, respond)
+        return super().execute(message, respond)
+
+
 class TspShell:
     """A twin's TSP interpreter. The twin adds its own names to `names` before the first message.
 
     `libraries` are the Lua files beside this module that add the functions written in Lua.
+    `loading` holds the lines so far of a script that is being loaded.
     """
 
-    def __init__(self, twin: Twin, events: TriggerEvents, *libraries: str) -> None:
-        self.names = LuaObject()
-        self.settings: dict[str, Any] = {}
-        self._twin, self._clock, self._events = twin, twin.rig.clock, events
-        self._libraries = ("tsp_library", *libraries)
+    def __init__(self, twin: TspTwin, *libraries: str) -> None:
+        self.names, self.settings, self.loading = LuaObject(), dict[str, Any](), list[str]()
+        self.respond: Respond = lambda _: None
+        self._twin, self._clock, self._libraries = twin, twin.rig.clock, libraries
         self._defaults: dict[str, Any] = {}
-        self._respond: Respond = lambda _: None
-        self._script: list[str] = []
         self._epoch = 0.0
         self._declare_basics()
         self.load("tsp")
+        self.link = TspLink(twin, self)
 
     def load(self, table: str, **variables: str) -> None:
         """Declare the rows of sims/commands/`table`.txt, with `variables` for its $names."""
@@ -99,7 +144,9 @@ class TspShell:
 
     def keep(self, path: str, default: Any) -> None:
         """An entry of `settings`, which a reset restores."""
-        self.settings[path] = self._defaults[path] = default
+        self.settings[path] = default
+        if not _KEPT.match(path):
+            self._defaults[path] = default
 
     def attribute(self, path: str, get: Callable[[], Any], put: Callable[[Any], Any]) -> None:
         """A value that is refused goes in the error queue, and the script goes on."""
@@ -114,67 +161,52 @@ class TspShell:
 
     def declare_detector(self, path: str, event: Hashable) -> None:
         """`path.wait(timeout)` and `path.clear()`."""
-        events = self._events
-        self.names.define(
-            f"{path}.wait", lambda seconds: events.wait([event], within(seconds, 0, 1e30))
-        )
-        self.names.define(f"{path}.clear", lambda: events.detected.discard(event))
+        events, define = self._twin.triggers, self.names.define
+        define(f"{path}.wait", lambda seconds: events.wait([event], within(seconds, 0, 1e30)))
+        define(f"{path}.clear", lambda: events.detected.discard(event))
         self.names.attribute(f"{path}.overrun", lambda: False)
 
     def restore(self, prefix: str = "") -> None:
-        """Reset the settings whose names start with `prefix`. No reset reaches `localnode`."""
-        for path, value in self._defaults.items():
-            if path.startswith(prefix) and not path.startswith("localnode."):
-                self.settings[path] = value
-
-    def takes(self, message: str) -> bool:
-        """False for a line of common commands, which start with "*"."""
-        return bool(self._script) or not message.lstrip().startswith("*")
-
-    def interrupts(self, message: str, trigger: Hashable) -> bool:
-        """Carry out `message` if it is one of the two that are taken while a script runs."""
-        if message.strip() == "abort":
-            self._script = []
-            self._twin.clear()
-        elif message.strip().upper() == "*TRG":
-            self._events.fire(trigger)
-        else:
-            return False
-        return True
+        """Reset the settings whose names start with `prefix`."""
+        self.settings |= {p: v for p, v in self._defaults.items() if p.startswith(prefix)}
 
     def execute(self, message: str, respond: Respond) -> Steps[None]:
         """Run a line, or add it to the script that is being loaded."""
-        self._respond = respond
-        if self._script and message.strip() == "endscript":
-            message = self._loaded_script()
-        elif self._script or _LOAD.fullmatch(message):
-            self._script.append(message)
-        if not self._script:
+        self.respond = respond
+        if self.loading and message.strip() in ("endscript", "endimage"):
+            message = self._loaded(message.strip())
+        elif self.loading or _LOAD.fullmatch(message) or message.startswith("loadimage "):
+            self.loading.append(message)
+        if not self.loading:
             try:
-                yield from self._lua.run(message)
+                with suppress(_ScriptExit):
+                    yield from self.lua.run(message)
             except RefusalError as error:
                 self._twin.refuse(error)
-            except _ScriptExit:
-                pass
         while self.settings.get("localnode.showerrors") and self._twin.errors:
             respond("{}, {}".format(*self._next_error()))
         if self.settings["localnode.prompts"] == 1:
-            respond(">>>>" if self._script else "TSP?" if self._twin.errors else "TSP>")
+            respond(">>>>" if self.loading else "TSP?" if self._twin.errors else "TSP>")
 
     def number_text(self, value: float) -> str:
         return f"{value:.{int(self.settings['format.asciiprecision']) - 1}e}"
 
     @cached_property
-    def _lua(self) -> LuaSandbox:
+    def lua(self) -> LuaSandbox:
         sandbox = LuaSandbox(self.names, self._clock)
-        for name in self._libraries:
+        for name in ("tsp_library", *self._libraries):
             for _ in sandbox.run(Path(__file__).with_name(f"{name}.lua").read_text("utf-8")):
                 pass
         return sandbox
 
-    def _loaded_script(self) -> str:
-        (first, *lines), self._script = self._script, []
-        runs, name = _LOAD.findall(first)[0]
+    def _loaded(self, ending: str) -> str:
+        """The line that makes the script that has ended. An app's image is dropped."""
+        if ending == "endimage":
+            images = [n for n, line in enumerate(self.loading) if line.startswith("loadimage ")]
+            del self.loading[min(images, default=0) :]
+            return ""
+        (first, *lines), self.loading = self.loading, []
+        runs, name = (_LOAD.findall(first) or [("", "")])[0]
         source, target = "\n".join(lines), name or "script.anonymous"
         made = f'{target} = script.new([{_BRACKET}[\n{source}]{_BRACKET}], "{name}")'
         return f"{made} {target}()" if runs else made
@@ -190,29 +222,27 @@ class TspShell:
         twin, clock = self._twin, self._clock
         _, model, serial, firmware = map(str.strip, twin.definition.dialogues["*IDN?"].split(","))
         entries = {
-            "print": lambda *values: self._respond("\t".join(map(self._text, values))),
+            "print": lambda *values: self.respond("\t".join(map(self._text, values))),
             "printnumber": self._print_numbers,
             "printbuffer": self._print_buffers,
-            "reset": lambda *_: twin.reset(),
-            "waitcomplete": lambda *_: twin.finish(),
             "opc": twin.flag_finish,
-            "delay": self._delay,
+            "delay": lambda seconds: (each for each in [within(seconds, 0, 1e5)]),
             "exit": lambda: throw(_ScriptExit()),
             "syntax_error": lambda problem: throw(script_error(problem, syntax=True)),
             "os.clock": clock.now,
-            "os.time": lambda *_: int(clock.now()),
-            "timer.reset": lambda: setattr(self, "_epoch", clock.now()),
-            "timer.measure.t": lambda: clock.now() - self._epoch,
+            "os.time": lambda date=None: _seconds(date) if date else int(clock.now()),
+            "os.date": lambda form="%c", at=None: _date(form, clock.now() if at is None else at),
+            "os.difftime": lambda later, earlier=0: later - earlier,
             "errorqueue.clear": twin.errors.clear,
             "errorqueue.next": self._next_error,
             "localnode.reset": twin.reset,
             "localnode.model": model.split()[-1],
             "localnode.serialno": serial,
-            "localnode.revision": firmware,
-            "localnode.version": firmware,
+            **dict.fromkeys(("localnode.revision", "localnode.version"), firmware),
+            "timer.reset": lambda: setattr(self, "_epoch", clock.now()),
+            "timer.measure.t": lambda: clock.now() - self._epoch,
         }
-        for path, value in entries.items():
-            self.names.define(path, value)
+        self.names.update(entries)
         self.names.attribute("errorqueue.count", lambda: len(twin.errors))
         self.names.attribute("status.condition", twin.status_byte)
         self.names.attribute("status.request_event", twin.status_byte)
@@ -227,9 +257,6 @@ class TspShell:
             return 0, "Queue Is Empty", 0, 1
         error = self._twin.errors.popleft()
         return error.code, error.text, 20, 1
-
-    def _delay(self, seconds: Any) -> Steps[None]:
-        yield within(seconds, 0, 1e5)
 
     def _text(self, value: Any) -> str:
         if value is None or isinstance(value, bool):
@@ -254,7 +281,7 @@ class TspShell:
 
     def _print_numbers(self, *values: Any) -> None:
         if (form := self.settings["format.data"]) == _ASCII:
-            self._respond(", ".join(map(self._text, values)))
+            self.respond(", ".join(map(self._text, values)))
         else:
             swapped = bool(self.settings["format.byteorder"])
-            self._respond("#0" + packed(map(float, values), form == _DOUBLE, swapped))
+            self.respond("#0" + packed(map(float, values), form == _DOUBLE, swapped))

@@ -5,11 +5,6 @@ local function keys(entries)
   return function() key = next(entries, key) return key end
 end
 
--- Adds fields to one of the instrument's read-only tables.
-local function extend(object, fields)
-  for name, value in pairs(fields) do getmetatable(object).Objects[name] = value end
-end
-
 -- Lua's own are written in C, through which a function cannot wait.
 local function each(iterate)
   return function(entries, visit)
@@ -25,16 +20,14 @@ function table.setn() end
 function makegetter(owner, name) return function() return owner[name] end end
 function makesetter(owner, name) return function(value) owner[name] = value end end
 function meminfo() return 24576 - gcinfo(), 24576 end
-extend(os, {
-  date = function() return "01/01/70 00:00:00" end,
-  difftime = function(later, earlier) return later - earlier end,
-})
 
 -- Scripts
 local refuse, scripts = syntax_error, {}
 syntax_error = nil
 script = {user = {scripts = scripts, catalog = function() return keys(scripts) end}}
-script.catalog = script.user.catalog
+script.catalog, script.factory = script.user.catalog, {catalog = function() return keys({}) end}
+function script.load() end
+function script.restore() end
 
 function script.new(source, name)
   local body, problem = loadstring(source)
@@ -60,21 +53,24 @@ end
 function script.run() script.anonymous() end
 script.anonymous, run = script.new(""), script.run
 
--- The instrument is node 1 of a TSP-Link network of one.
+-- `localnode` also holds every global, and `node` holds the instruments on TSP-Link.
 do
-  local meta = getmetatable(localnode)
+  local meta, find = getmetatable(localnode), linked
   local own = meta.__index
   function meta.__index(owner, name)
     local value = own(owner, name)
     if value == nil then return _G[name] end
     return value
   end
-  node = {localnode}
-  extend(localnode, {
-    execute = function(source) script.new(source)() end,
-    getglobal = function(name) return _G[name] end,
-    setglobal = function(name, value) _G[name] = value end,
-  })
+  linked, node = nil, setmetatable({}, {__index = function(nodes, number)
+    local found = find(number)
+    if found == true then return localnode end
+    nodes[number] = found or nil
+    return found or nil
+  end})
+  function meta.Objects.execute(source) script.new(source)() end
+  function meta.Objects.getglobal(name) return _G[name] end
+  function meta.Objects.setglobal(name, value) _G[name] = value end
 end
 
 local queued = {}
@@ -88,6 +84,12 @@ function dataqueue.add(value)
   queued[#queued + 1] = value
   return true
 end
+
+__served = {
+  getglobal = localnode.getglobal, setglobal = localnode.setglobal,
+  ["dataqueue.add"] = dataqueue.add, ["dataqueue.next"] = dataqueue.next,
+  ["dataqueue.clear"] = dataqueue.clear, ["dataqueue.count"] = function() return #queued end,
+}
 
 local strings = {}
 userstring = {
