@@ -1,12 +1,13 @@
 """Each kind of fault at every bus transaction of each procedure, in turn.
 
-    python benchmarks/run_faults.py [KIND... | log | interlock | benches | BENCH...]
+    python benchmarks/run_faults.py [KIND... | log | families | interlock | benches | BENCH...]
 
 The procedures are short, with two or three temperatures. Each trial checks that the run finished
 with the right data, or stopped with every reachable output off and every reading on disk, and
 then resumed to the right data. `interlock` drops the output at every transaction, on each model of
-SMU and LCR meter, and checks that no false row is marked ok. `benches` does both on the benches
-with picoammeters, supplies and sibling SMUs, or on those that are named, such as 2400+6485.
+SMU and LCR meter, and checks that no false row is marked ok. `families` does both on each family of
+SMU, with a ramp into reverse bias. `benches` does both on the benches with picoammeters, supplies
+and sibling SMUs, or on those that are named, such as 2400+6485.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.drivers.benches import BENCHES, forward
-from tests.measure.lab import DIODES, FULL, SHORT, Lab
+from tests.measure.lab import DIODES, FAMILIES, FULL, SHORT, Lab, smu
 from tests.measure.trials import (
     DROPPED,
     FAULTS,
@@ -84,6 +85,13 @@ def other_benches(*names):
         drops(name, procedure, bench)
 
 
+def families():
+    procedure = {"kind": "iv", "start": -5, "stop": 0.7, "points": 20}
+    for model in FAMILIES:
+        bus_faults(model, procedure, smu(model))
+        drops(model, procedure, smu(model))
+
+
 def log_faults():
     for name, bench in (("the SMU", FULL), ("three inputs", DIODES)):
         cases = itertools.product(FAULTS, undisturbed(SHORT_LOG, bench)[1])
@@ -97,7 +105,8 @@ def output_drops():
 
 
 if __name__ == "__main__":
-    others = {"log": log_faults, "interlock": output_drops, "benches": other_benches}
+    others = {"log": log_faults, "families": families}
+    others |= {"interlock": output_drops, "benches": other_benches}
     parts = {kind: partial(bus_faults, kind, SHORT[kind]) for kind in SHORT} | others
     for name in sys.argv[1:] or parts:
         parts.get(name, partial(other_benches, name))()

@@ -19,16 +19,13 @@ class BiasOutput:
 
     def __init__(self, session: RunSession, sweep: SweepTable) -> None:
         bench = session.bench
-        self.driver = bench.measuring(sweep.meter)
+        driver = bench.measuring(sweep.meter)
         if sweep.biased_by != sweep.meter:
-            self.driver = SMUBiasedMeter(self.driver, bench.measuring("smu"), sweep.compliance)
+            driver = SMUBiasedMeter(driver, bench.measuring("smu"), sweep.compliance)
+        self.driver, self._is_smu = session.retrying(driver), isinstance(driver, SMUDriver)
         self.level = 0.0
         self._session, self._key, self._limits = session, sweep.biased_by, bench.file.limits
         self._settings: Any = None
-
-    def call(self, method: str, *args: Any, **keys: Any) -> Any:
-        """Call a method of the driver, with retries."""
-        return self._session.attempt(self.driver, getattr(self.driver, method), *args, **keys)
 
     def switch_on(self, settings: Any) -> None:
         """Have the output on with these settings. A change of them goes through zero and off."""
@@ -36,43 +33,51 @@ class BiasOutput:
             if not self._is_within_a_step():  # else `configure` switches it off
                 self.switch_off()
             self._settings, self.level = None, 0.0
-            self.call("configure", settings)
+            self.driver.configure(settings)
             self._session.interrupts.check()
             self._session.bench.live.add(self._key)
-            self.call("switch_on")
+            self.driver.switch_on()
             self._settings = settings
 
     def switch_off(self) -> None:
         session = self._session
         if self._is_within_a_step():
-            self.call("zero_and_switch_off" if self.level else "switch_off")
+            self.driver.zero_and_switch_off()
             session.bench.live.discard(self._key)
         elif self._settings:
-            session.attempt(self.driver, session.bench.switch_off, self._key, settled=True)
+            source = session.bench.connect(self._key)
+            session.attempt(source, session.bench.switch_off, self._key, settled=True)
         self._settings, self.level = None, 0.0
 
     def set_level(self, level: float) -> None:
-        self.call("set_level", level)
+        self.driver.set_level(level)
         self.level = level
 
-    def steps_to(self, level: float) -> list[float]:
-        """The voltages to pass through on the way to `level`."""
-        return steps_between(self.level, level, self._limits.step)
+    def approach(self, volts: float, *, watching: bool = False) -> Any:
+        """Go in steps until `volts` is one step away.
 
-    def step(self, level: float) -> None:
-        self.set_level(level)
-        self._session.wait(self._limits.step_time)
+        `watching` reads each step further into reverse bias. The first reading at a limit ends the
+        approach, and is returned.
+        """
+        for level in steps_between(self.level, volts, self._limits.step):
+            if not watching or level >= min(self.level, 0):
+                self.set_level(level)
+                self._session.wait(self._limits.step_time)
+            elif at_limit((reading := self.step_and_read(level)).flags):
+                return reading
+        return None
 
     def step_and_read(self, level: float) -> Any:
-        """`step` with a reading, in one exchange that counts towards the step's time."""
+        """A step and a reading, in one exchange that counts towards the step's time."""
         session = self._session
         session.interrupts.check()
         ends = session.elapsed() + self._limits.step_time
-        reading = self.read_at(level)
+        with session.interrupts.allowed(deferred=True):
+            reading = self.read_at(level)
         if at_limit(reading.flags):
             # So soon after the step, that may be the charging of a capacitance.
             session.wait(self._limits.step_time)
-            return self.call("read")
+            return self.driver.read()
         session.wait(ends - session.elapsed())
         return reading
 
@@ -83,8 +88,7 @@ class BiasOutput:
             return self.sweep(levels)
         readings = []
         for volts in levels:
-            for level in self.steps_to(volts):
-                self.step(level)
+            self.approach(volts)
             readings.append(self.read_at(volts))
         return readings
 
@@ -92,11 +96,11 @@ class BiasOutput:
         return self.sweep([level])[0]
 
     def sweep(self, levels: Sequence[float], **options: bool) -> list[Any]:
-        readings: list[Any] = self.call("sweep", levels, **options)
+        readings: list[Any] = self.driver.sweep(levels, **options)
         self.level = levels[len(readings) - 1]
         return readings
 
     def _is_within_a_step(self) -> bool:
         """Whether an SMU sources a voltage that can go to zero with no ramp."""
         volts = getattr(self._settings, "source", None) == "voltage"
-        return volts and isinstance(self.driver, SMUDriver) and abs(self.level) <= self._limits.step
+        return volts and self._is_smu and abs(self.level) <= self._limits.step

@@ -33,8 +33,7 @@ class Guardian:
 
     def start(self, session: RunSession) -> None:
         """Returns once the guardian holds its locks. A run goes on without one, and says so."""
-        bench, plan = session.bench, session.plan
-        keys = [*plan.biases, *(["temperature"] if plan.heats else [])]
+        bench, plan, keys = session.bench, session.plan, session.plan.outputs
         if bench.private or not keys:
             return
         resources = [bench.file.instruments[key].resource for key in keys]

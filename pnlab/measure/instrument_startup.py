@@ -30,7 +30,7 @@ def start_instruments(session: RunSession) -> None:
                 bench.live.add(key)
                 _ramp_down(session, key)
             elif table.role == "thermometer":
-                session.attempt(driver, driver.check)
+                session.retrying(driver).check()
         elif table.output == "output" and key in bench.connected:
             _ramp_down(session, key)
         elif table.output == "output":
@@ -60,8 +60,7 @@ def has_twins(session: RunSession) -> bool:
 
 def silence_meter(session: RunSession) -> None:
     """Its test signal is never off, and through a bias tee the diode rectifies it in an I-V."""
-    meter = session.bench.connect("lcr")
-    session.attempt(meter, meter.silence)
+    session.retrying(session.bench.connect("lcr")).silence()
 
 
 def _accuracy(plan: RunPlan, key: str, model: Any) -> Any:

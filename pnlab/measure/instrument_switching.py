@@ -74,11 +74,11 @@ class Wiring:
 
     def _correct(self, sweep: CVSweep) -> None:
         if sweep.correction != "none" and not sweep.stored_correction:
-            meter = self._bench.connect("lcr")
-            self._session.attempt(meter, meter.configure, sweep.settings(self._bench.file))
+            meter = self._session.retrying(self._bench.connect("lcr"))
+            meter.configure(sweep.settings(self._bench.file))
             for fixture in sweep.correction.split("-"):
                 self._mount(fixture)
-                self._session.attempt(meter, meter.measure_correction, fixture)
+                meter.measure_correction(fixture)
             self._mount("diode")
         self._corrected = True
 

@@ -174,17 +174,12 @@ class Bench:
 
     def connect(self, key: str) -> Any:
         """The driver of the bench file's table `key`, locked first. No output changes."""
-        if key not in self.connected:
-            table = self.file.instruments.get(key)
-            if table is None or not table.resource:
-                raise InputError(f"the bench file gives no resource in a [{key}] table.")
-            self.lock(table.resource)
-            if isinstance(table, ThermometerTable):
-                self.connected[key] = self._thermometer(table)
-            else:
-                self.connected[key] = self._open(table.role, table)
-            _log.info("%s at %s: %s", table.title, table.resource, self.connected[key].identity)
-        return self.connected[key]
+        table = self.file.instruments.get(key)
+        if table is None or not table.resource:
+            raise InputError(f"the bench file gives no resource in a [{key}] table.")
+        if isinstance(table, ThermometerTable):
+            return self._thermometer(table)
+        return self._connected(key, table.role)
 
     def curve_store(self, name: str | None = None) -> LakeShoreMonitor:
         """The Lake Shore that reads the thermometer `name`, or else the one of [temperature]."""
@@ -195,6 +190,14 @@ class Bench:
         if not isinstance(store, LakeShoreMonitor):
             raise InputError(f"the {store.model.label} has no user curves to upload to.")
         return store
+
+    def _connected(self, key: str, role: str) -> Any:
+        if key not in self.connected:
+            table = self.file.instruments[key]
+            self.lock(table.resource)
+            self.connected[key] = self._open(role, table)
+            _log.info("%s at %s: %s", table.title, table.resource, self.connected[key].identity)
+        return self.connected[key]
 
     def _open(self, role: str, table: InstrumentTable) -> Any:
         try:
@@ -223,28 +226,20 @@ class Bench:
             raise
 
     def _thermometer(self, table: ThermometerTable) -> Any:
-        """An instrument has one connection, however many tables name it."""
+        """An instrument has one connection, under the key of the first table that names it."""
         if self.simulation and table.current and not table.input:
             self.simulation.attach_thermometer(table.resource, table.current)
-        for key in self._keys_at(table.resource):
-            if not isinstance(self.file.instruments[key], ThermometerTable):
-                return thermometer_on(self.connect(key), table.input, table.current)
-            if key in self.connected:
-                return thermometer_on(self.connected[key].host, table.input, table.current)
+        tables = self.file.instruments
+        key = next(key for key in tables if tables[key].resource == table.resource)
+        if not isinstance(tables[key], ThermometerTable):
+            return thermometer_on(self.connect(key), table.input, table.current)
         try:
-            host = self._open("temperature" if table.input else "voltmeter", table)
+            host = self._connected(key, "temperature" if table.input else "voltmeter")
         except InputError as error:
             hint = "A thermometer has an `input` on a Lake Shore, and none on a DMM."
             raise InputError(f"{error} {hint}") from None
-        with ExitStack() as undo:
-            undo.callback(host.close)
-            host.is_reference = False
-            thermometer = thermometer_on(host, table.input, table.current)
-            undo.pop_all()
-        return thermometer
-
-    def _keys_at(self, resource: str) -> list[str]:
-        return [key for key, table in self.file.instruments.items() if table.resource == resource]
+        host.is_reference = False
+        return thermometer_on(host, table.input, table.current)
 
     def lock(self, resource: str) -> None:
         if not self.private and resource not in self._locks:
@@ -362,9 +357,6 @@ class Bench:
         return driver
 
     def _disconnect(self, key: str) -> None:
-        """Also the thermometers that share its connection."""
-        for one in (key, *self._keys_at(self.file.instruments[key].resource)):
-            shares = one == key or "thermometers." in one or "thermometers." in key
-            if shares and (driver := self.connected.pop(one, None)):
-                with suppress(Exception):
-                    driver.close()
+        if driver := self.connected.pop(key, None):
+            with suppress(Exception):
+                driver.close()

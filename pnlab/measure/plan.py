@@ -72,9 +72,10 @@ class RunPlan:
         return [key for key in BenchFile.model_fields if key in used] + self.thermometers
 
     @property
-    def biases(self) -> list[str]:
-        """The keys of the instruments in use that have an output to switch off."""
-        return [key for key in self.instruments if self.bench.instruments[key].output == "output"]
+    def outputs(self) -> list[str]:
+        """The keys of the instruments that the run may leave on: biases, and a driven heater."""
+        kinds = ("output", "heater") if self.heats else ("output",)
+        return [key for key in self.instruments if self.bench.instruments[key].output in kinds]
 
     @property
     def heats(self) -> bool:
@@ -114,13 +115,8 @@ class RunPlan:
         """The expected time of all sweeps, with the ramps to and from them."""
         if self.log:
             return self.log.seconds or math.inf
-        limits, total = self.bench.limits, 0.0
-        for sweep in self._parts:
-            ends = abs(sweep.level(0)) + abs(sweep.level(sweep.count - 1))
-            ramps = ends // limits.step * limits.step_time if sweep.source == "voltage" else 0
-            points = sweep.count * sweep.seconds_per_point(self.bench, models)
-            total += sweep.repeats * (points + ramps)
-        return total * self._settings
+        seconds = (one.repeats * one.seconds(self.bench, models) for one in self._parts)
+        return sum(seconds) * self._settings
 
     def settling_seconds(self) -> float:
         """A guess at the wait for all temperatures, once the stage is near the first."""

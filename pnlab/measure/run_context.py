@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 from pnlab.core.errors import InstrumentError, PnlabError
 from pnlab.drivers.roles import Instrument, TransientError
@@ -80,6 +81,10 @@ class RunSession:
         except TransientError as error:
             raise InstrumentError(f"{error} It failed {TRIES} times in a row.") from None
 
+    def retrying(self, driver: T) -> T:
+        """The driver, with each call of a method made through `attempt`."""
+        return cast(T, _Retrying(self, driver))
+
     def wait(self, seconds: float) -> None:
         while seconds > 0:
             if seconds > _LONGEST_SLEEP:
@@ -103,3 +108,12 @@ class RunSession:
             raise PnlabError(
                 f"the run needs someone at the bench, and has no terminal to ask at: {text.strip()}"
             ) from None
+
+
+class _Retrying:
+    def __init__(self, session: RunSession, driver: Any) -> None:
+        self._attempt, self._driver = session.attempt, driver
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._driver, name)
+        return partial(self._attempt, self._driver, found) if callable(found) else found

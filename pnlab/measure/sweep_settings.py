@@ -81,6 +81,10 @@ class IVSweep(SweepTable):
     precision: Annotated[Precision, BeforeValidator(_for_each_parameter)] = Precision()
     """The relative standard errors that end an adaptive sweep: one for all, or a table."""
 
+    @property
+    def in_steps(self) -> bool:
+        return super().in_steps and not self.pulsed
+
     def compliance_at(self, level: float) -> float:
         return (self.reverse_compliance or self.compliance) if level < 0 else self.compliance
 
@@ -121,7 +125,7 @@ class IVSweep(SweepTable):
             if self.pulsed:
                 models["smu"].check_pulses()
 
-    def seconds_per_point(self, bench: BenchFile, models: Models) -> float:
+    def reading_seconds(self, bench: BenchFile, models: Models) -> float:
         model: SMUModel = models.get("smu") or SMUModel(name="", envelope=((1, 1),))
         return model.seconds_per_point(self.nplc, self.delay) + self.rest * self.pulsed
 
@@ -154,7 +158,7 @@ class TimedSweep(IVSweep):
 
     def check_models(self, bench: BenchFile, models: Models) -> None:
         super().check_models(bench, models)
-        if (seconds := super().seconds_per_point(bench, models)) > self.interval:
+        if (seconds := self.reading_seconds(bench, models)) > self.interval:
             raise InputError(
                 f"a reading takes {quantity_text(seconds, 's', digits=2)}, which is longer than "
                 "the interval. Raise interval, or lower nplc."
@@ -255,7 +259,7 @@ class CVSweep(SweepTable):
         for sweep in self.split() if "lcr" in models else ():
             models["lcr"].check(sweep.settings(bench), levels if self.bias == "lcr" else ())
 
-    def seconds_per_point(self, bench: BenchFile, models: Models) -> float:
+    def reading_seconds(self, bench: BenchFile, models: Models) -> float:
         model: LCRModel = models.get("lcr") or LCRModel(name="", frequency=(1, 1))
         return model.seconds_per_point(self.settings(bench))
 

@@ -22,6 +22,7 @@ from pnlab.drivers.roles import Quantity
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.drivers.spec_schema import OTHER, UNITS
 from pnlab.measure.bench_file import BenchFile
+from pnlab.measure.limits import steps_between
 
 Models = Mapping[str, Any]
 """The models that are known, by the instruments' keys."""
@@ -100,6 +101,11 @@ class SweepTable(ProcedureTable):
         return 2 * one_way - 1 if self.up_and_down else one_way
 
     @property
+    def in_steps(self) -> bool:
+        """Whether the bias moves by at most the bench's `limits.step` at a time."""
+        return self.source == "voltage"
+
+    @property
     def extremes(self) -> tuple[float, float]:
         ends = self.values or (self.level(0), self.level(self.points - 1))
         return min(ends), max(ends)
@@ -175,6 +181,20 @@ class SweepTable(ProcedureTable):
             else:
                 bench.limits.check_current(volts, amps, words[1])
 
+    def seconds(self, bench: BenchFile, models: Models) -> float:
+        """The expected time [s] of one sweep, with the ramps to and from it."""
+        limits, points = bench.limits, self.count * self.seconds_per_point(bench, models)
+        if not self.in_steps:
+            return points
+        first, last = self.level(0), self.level(self.count - 1)
+        # On the way into reverse bias, each step is read.
+        outward = max(limits.step_time, self.reading_seconds(bench, models) * (first < 0))
+        there, back = (len(steps_between(0.0, end, limits.step)) for end in (first, last))
+        return points + there * outward + back * limits.step_time
+
+    def seconds_per_point(self, bench: BenchFile, models: Models) -> float:
+        return self.reading_seconds(bench, models)
+
     def describe(self) -> Iterator[str]:
         """Phrases for `--dry-run`."""
         ends = self.extremes if self.values else (self.start, self.stop)
@@ -193,7 +213,7 @@ class SweepTable(ProcedureTable):
         """Raises `InputError` if one of these instruments cannot do its part."""
 
     @abstractmethod
-    def seconds_per_point(self, bench: BenchFile, models: Models) -> float: ...
+    def reading_seconds(self, bench: BenchFile, models: Models) -> float: ...
 
     def _compliance_keys(self, forward: float, reverse: float) -> dict[str, float]:
         return {"compliance": min(forward, reverse)}

@@ -88,7 +88,6 @@ class _Sweeper:
         self._session, self._step, self._cursor, self._stage = session, step, cursor, stage
         self._sweep = sweep = step.sweep
         self._pulsed = isinstance(sweep, IVSweep) and sweep.pulsed
-        self._in_steps = sweep.source == "voltage" and not self._pulsed
         model = self.output.driver.model
         seconds = sweep.seconds_per_point(session.plan.bench, {sweep.meter: model})
         self._brief = seconds <= _CHUNK_SECONDS
@@ -104,14 +103,17 @@ class _Sweeper:
         cursor, output = self._cursor, self.output
         while point := next(cursor.upcoming(), None):
             output.switch_on(self._sweep.settings(self._session.plan.bench, point.level))
-            if readings := self._approach(point):
-                self._keep(readings)
+            if self._sweep.in_steps and (taken := output.approach(point.level, watching=True)):
+                # Breakdown on the way is recorded in the point's place.
+                temperature, now = self._stage.temperature(), self._session.elapsed()
+                reached = point._replace(level=output.level)
+                self._keep([self._reading(taken, reached, temperature, now)])
             else:
                 self._measure(self._when_due(self._next_chunk()))
             if isinstance(cursor, AdaptiveCursor) and cursor.needs_fit:
                 # A fit takes seconds, in which the last and highest level would warm the diode.
-                for level in output.steps_to(0.0) if self._in_steps else ():
-                    output.step(level)
+                if self._sweep.in_steps:
+                    output.approach(0.0)
                 if output.level:
                     output.set_level(0.0)
         output.switch_off()
@@ -132,25 +134,14 @@ class _Sweeper:
         for point in islice(self._cursor.upcoming(), self._chunk_size):
             low, high = min(low, point.level), max(high, point.level)
             if chunk:
-                too_wide = self._in_steps and high - low > step
+                too_wide = self._sweep.in_steps and high - low > step
                 changes_limit = limit(point.level) != limit(chunk[-1].level)
-                deeper = point.level < min(chunk[-1].level, -step if self._in_steps else 0)
+                deeper = point.level < min(chunk[-1].level, -step if self._sweep.in_steps else 0)
                 overruns = deeper and not can_stop and len(chunk) >= _OVERRUN_POINTS
                 if too_wide or changes_limit or overruns:
                     break
             chunk.append(point)
         return chunk
-
-    def _approach(self, point: SweepPoint) -> list[Reading]:
-        """Step up to `point`. Breakdown on the way ends that, and is recorded in its place."""
-        output = self.output
-        for level in output.steps_to(point.level) if self._in_steps else ():
-            if level >= min(output.level, 0):
-                output.step(level)
-            elif at_limit((taken := output.step_and_read(level)).flags):
-                temperature, now = self._stage.temperature(), self._session.elapsed()
-                return [self._reading(taken, point._replace(level=level), temperature, now)]
-        return []
 
     def _when_due(self, chunk: list[SweepPoint]) -> list[SweepPoint]:
         """Wait for a timed point. Those that are overdue are skipped, so that it ends on time."""
@@ -196,7 +187,7 @@ class _Sweeper:
         if not isinstance(self._sweep, IVSweep):
             return self.output.sweep(levels)
         if self._pulsed:
-            return [self.output.call("pulse", levels[0], rest=self._sweep.rest)]
+            return [self.output.driver.pulse(levels[0], rest=self._sweep.rest)]
         low, high = sorted((levels[0], 0))
         outward = [level for level in levels[1:] if not low < level < high]
         stop = any(map(self._cursor.stops_at_compliance, outward))

@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections import deque
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import Any
 
@@ -22,11 +23,12 @@ class StageControl:
 
     def __init__(self, session: RunSession) -> None:
         self._session, self._bench, self._series = session, session.bench, session.plan.series
-        self._controller: Any = session.drivers.get("temperature", None)
-        self._has_loop = session.plan.heats and isinstance(self._controller, ControlLoop)
+        controller: Any = session.drivers.get("temperature")
+        self._controller = session.retrying(controller)
+        self._has_loop = session.plan.heats and isinstance(controller, ControlLoop)
         self._latest: float | None = None
         self._read_at = -math.inf
-        self._sensor_failed = self._controller is None
+        self._sensor_failed = controller is None
         self._watch: HeaterWatch | None = None
         self._ceiling = math.inf
         self._is_limited = False
@@ -60,11 +62,12 @@ class StageControl:
         the temperature.
         """
         began = self._session.elapsed()
-        recorded = self._read("read", "sensor")
+        recorded = self._read(self._controller.read, "sensor")
         self._latest, self._read_at = recorded, self._session.elapsed()
         if self._series:
-            other = self._has_loop and not self._call("reads_control_sensor")
-            control = self._read("read_control_sensor", "control sensor") if other else recorded
+            control = recorded
+            if self._has_loop and not self._controller.reads_control_sensor():
+                control = self._read(self._controller.read_control_sensor, "control sensor")
             self._check_ceiling(max(recorded, control))
             if self._watch:
                 self._check_heater(self._watch, control, may_lower)
@@ -75,15 +78,15 @@ class StageControl:
         assert self._series is not None
         assert self._bench.file.temperature is not None
         start, now = self.measure()[1], self._session.elapsed()
-        self._call("set_target", target, ramp=ramp)
+        self._controller.set_target(target, ramp=ramp)
         self._path = (now, start), (now + (60 * abs(target - start) / ramp if ramp else 0), target)
         if self._watch is None:
-            chosen, found = self._bench.file.temperature.heater, self._call("heater")
+            chosen, found = self._bench.file.temperature.heater, self._controller.heater()
             heater: HeaterRange = chosen or ("low" if found == "off" else found)
             # Above its own limit a controller keeps the heater off. It is set again below that.
             too_warm = self._has_loop and self._ceiling < math.inf and not self._is_limited
             with suppress(RefusedError) if too_warm else nullcontext():
-                self._call("set_heater", heater)
+                self._controller.set_heater(heater)
             tolerance = self._series.settle.tolerance
             self._watch = HeaterWatch(heater, automatic=not chosen, tolerance=tolerance)
         self._watch.restart()
@@ -93,7 +96,7 @@ class StageControl:
         assert self._series is not None
         session, settle = self._session, self._series.settle
         if not session.plan.heats:
-            self._call("set_target", target)
+            self._controller.set_target(target)
             typed = self.measure()[1]
             if self._bench.simulation:
                 self._bench.simulation.hold_temperature(typed)
@@ -115,13 +118,9 @@ class StageControl:
                 raise PnlabError(window.explain(temperature))
             session.wait(POLL)
 
-    def _call(self, method: str, *args: Any, **keys: Any) -> Any:
-        call = getattr(self._controller, method)
-        return self._session.attempt(self._controller, call, *args, **keys)
-
-    def _read(self, method: str, name: str) -> float:
+    def _read(self, read: Callable[[], TemperatureReading], name: str) -> float:
         for _ in range(TRIES):
-            reading: TemperatureReading = self._call(method)
+            reading = read()
             if not reading.flags and math.isfinite(reading.temperature):
                 return reading.temperature
         raise RegulationError(
@@ -133,19 +132,19 @@ class StageControl:
         now, ((began, start), (ends, target)) = self._read_at, self._path
         left = (ends - now) / (ends - began) if ends > now > began else 0.0
         gap = target - (target - start) * left - temperature
-        output = self._call("heater_output") if self._has_loop else None
+        output = self._controller.heater_output() if self._has_loop else None
         action = watch.add(LoopSample(now, temperature, gap, output), may_lower=may_lower)
         if action == "pulse":
             # Timed here, since the next look at the stage may come only after a long reading.
             try:
-                self._call("set_heater", watch.next_range)
+                self._controller.set_heater(watch.next_range)
                 self._session.wait(PULSE_SECONDS)
             finally:
-                self._call("set_heater", watch.heater)
+                self._controller.set_heater(watch.heater)
         elif action:
-            self._call("set_heater", watch.heater)
+            self._controller.set_heater(watch.heater)
             self._session.note(f"The heater range was {action} to {watch.heater}.")
-        elif watch.is_idle_below_setpoint() and self._call("heater") == "off":
+        elif watch.is_idle_below_setpoint() and self._controller.heater() == "off":
             raise RegulationError(
                 f"the heater at {self._controller.resource} has been switched off: at its panel, "
                 "or by the controller's own temperature limit."
@@ -164,7 +163,7 @@ class StageControl:
         # Not before the stage is within it: the controller would switch its outputs off at once.
         if self._has_loop and not self._is_limited and temperature <= span[1]:
             self._is_limited = True
-            limit = self._call("limit_temperature", span[1] + _OVERSHOOT)
+            limit = self._controller.limit_temperature(span[1] + _OVERSHOOT)
             if limit is not None and limit <= (top := max(self._session.plan.setpoints)):
                 raise InputError(
                     f"the controller at {self._controller.resource} has a temperature limit of its "
@@ -172,7 +171,7 @@ class StageControl:
                     "limit: if it is too low, raise it at the panel."
                 )
             if self._watch:
-                self._call("set_heater", self._watch.heater)
+                self._controller.set_heater(self._watch.heater)
 
 
 class _SettlingWindow:

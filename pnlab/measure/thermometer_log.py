@@ -154,7 +154,7 @@ class ThermometerLog:
             output.switch_on(session.plan.iv.settings(session.plan.bench))
             return [(None, one, partial(output.read_at, one)) for one in self._procedure.levels]
         drivers = {key.partition(".")[2]: session.drivers[key] for key in session.plan.thermometers}
-        return [(name, None, partial(session.attempt, d, d.read)) for name, d in drivers.items()]
+        return [(name, None, session.retrying(one).read) for name, one in drivers.items()]
 
     def _reference(self) -> tuple[float, float] | None:
         """A run that only watches outlasts a fault of the sensor, as below its curve's range."""

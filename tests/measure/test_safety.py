@@ -239,6 +239,18 @@ def test_one_ctrl_c_lets_the_chunk_in_flight_reach_the_disk(lab):
     assert list(lab.data["point"]) == list(range(41))
 
 
+def test_a_second_ctrl_c_ends_a_slow_reading_on_the_ramp(tmp_path, monkeypatch):
+    def slow(*_):
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        pytest.fail("the reading went on")
+
+    monkeypatch.setattr(drivers.SMUDriver, "sweep", slow)
+    with pytest.raises(KeyboardInterrupt):
+        (lab := Lab(tmp_path, SMU)).run({"kind": "iv", "start": -20, "check": False})
+    assert lab.is_safe
+
+
 def test_a_second_ctrl_c_ends_a_callback_that_hangs(lab):
     def hang(reading):
         signal.raise_signal(signal.SIGINT)

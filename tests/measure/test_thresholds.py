@@ -128,6 +128,20 @@ def test_the_dry_run_shortens_a_long_list_and_guesses_at_the_stage():
     assert many.settling_seconds() == 96 + 9 * 240
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"kind": "iv", "start": -30, "stop": 0, "points": 31, "delay": 3},
+        {"kind": "iv", "start": 0, "stop": -30, "points": 31},
+        {"kind": "it", "voltage": -30, "duration": 100, "interval": 2},
+    ],
+)
+def test_the_dry_run_expects_the_time_that_a_sweep_and_its_ramps_take(tmp_path, keys):
+    lab = Lab(tmp_path, SMU, transaction_time=0)
+    lab.run(keys | {"check": False})
+    assert plan(keys).measuring_seconds({}) == pytest.approx(lab.simulation.clock.now(), rel=0.1)
+
+
 def test_an_adaptive_sweep_begins_with_ten_even_levels(lab):
     data = lab.run({"kind": "iv", "start": -0.2, "stop": 0.7, "points": 37, "adaptive": True})
     assert list(data["V set (V)"][:10]) == [step / 10 for step in range(-2, 8)]
