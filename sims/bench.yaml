@@ -13,6 +13,7 @@
 #   voltage_noise, current_noise    rms at 1 NPLC: a part of the range, and a floor
 #   input_resistances   of a picoammeter: measuring voltage, and measuring current
 #   buffer          the most readings in the trace buffer
+#   reading_bit     of the measurement register, which a new reading sets; 64 if left out
 #   shunts          resistance of each current range
 #   outputs         of a supply: highest voltage, highest current, and the voltage's step
 #   reading_times   of an LCR meter: short, medium and long
@@ -237,6 +238,7 @@ devices:
       like: lakeshore-336
       inputs: [A, B, C, D1, D2, D3, D4, D5]
       resistor_inputs: [A, B, C]
+      slowest_ramp: 0.001
       heater_ranges: 5
 
   lakeshore-224:
@@ -279,6 +281,7 @@ devices:
       last_curve: 60
       heater_ranges: 5
       volatile_curves: yes
+      numbered_inputs: yes
 
   lakeshore-331:
     eom: *crlf
@@ -336,6 +339,7 @@ devices:
     twin:
       class: "multimeter:Keithley2000Twin"
       keithley2000: yes
+      reading_bit: 32
       buffer: 1024
       dc_suffix: ":DC"
       voltage_ranges: *dmm-volts
@@ -405,6 +409,7 @@ devices:
       class: "picoammeter:Keithley6517Twin"
       role: smu
       electrometer: yes
+      reading_bit: 32
       current_ranges: [2e-11, 2e-10, 2e-9, 2e-8, 2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2]
       nplc: [0.01, 10]
       default_nplc: 1

@@ -15,6 +15,8 @@ from pnlab.sim.thermometer_diodes import ThermometerDiode
 from pnlab.sim.virtual_clock import ClockTask, Steps, VirtualClock
 
 Respond = Callable[[str], None]
+# A reading: its elements, by their SCPI names.
+Row = dict[str, Any]
 
 OVERFLOW = 9.9e37
 NOT_A_NUMBER = 9.91e37

@@ -264,4 +264,4 @@ class _MeasureCount:
 
     def parse(self, text: str) -> float | None:
         automatic = text.upper() == "AUTO"
-        return None if automatic else Number(0, MOST_POINTS, whole=True, endless=True).parse(text)
+        return None if automatic else Number(0, MOST_POINTS, whole=True, words=("INF",)).parse(text)

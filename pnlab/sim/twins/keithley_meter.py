@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from pnlab.sim.twins.base import RefusalError, Rig, TwinModel, ratio
-from pnlab.sim.twins.dc_meter import DcMeterTwin, MeterReading
+from pnlab.sim.twins.base import RefusalError, Rig, Row, TwinModel, ratio
+from pnlab.sim.twins.calculations import Calculations
+from pnlab.sim.twins.dc_meter import DcMeterTwin, shown_value
 from pnlab.sim.twins.trace_buffer import TraceBuffer, statistic
+from pnlab.sim.twins.trigger_layers import required
 from pnlab.sim.virtual_clock import Steps
 
-_POLL = 0.01  # how often a wait for a reading looks again [s]
 # Each format of :CALCulate1, from a reading and a function that gives the constants of :KMATh.
 _MATH: dict[str, Callable[[float, Callable[[str], float]], float]] = {
     "MXB": lambda x, k: k("MMF") * x + k("MBF"),
@@ -32,110 +33,85 @@ class KeithleyMeterTwin(DcMeterTwin):
     def __init__(self, definition: TwinModel, rig: Rig, table: str, words: Sequence[str]) -> None:
         super().__init__(definition, rig, table, words)
         self.load("keithley_meter")
-        capacity = int(definition.number("buffer"))
-        self.trace = TraceBuffer[MeterReading](self, self.measurement, capacity)
+        self.trace = TraceBuffer(self, self.measurement, int(definition.number("buffer")))
         self.declare_error_queue(status_queue=True)
-        self.on(":SYSTem:PRESet", self.reset)
+        self.on(":SYSTem:PRESet", self.power_up)
         self.on("[:SENSe[1]]:DATA[:LATest]?", self.latest)
         self.on("[:SENSe[1]]:DATA:FRESh?", self._fresh)
         self.on(":DISPlay[:WINDow[1]]:DATA?", self.latest)
         self.on(":TRACe:DATA?", self._trace_data)
-        self._declare_results(":CALCulate[1]", self._calculated)
         has_reference = ":CALC2:NULL:OFFS" not in self.settings
         statistics, limits = (2, 3) if has_reference else (3, 2)
+        self._calculations = Calculations(self, self._math, f":CALCulate{limits}", (1, 2))
+        self.declare_data(":CALCulate[1]", lambda: self._calculations.math)
+        self.declare_data(f":CALCulate{limits}", lambda: self._calculations.tested)
         for tail in ("DATA?", "IMMediate?"):
             self.on(f":CALCulate{statistics}:{tail}", partial(self._statistic, statistics))
-        for suffix in ("[1]", "2"):
-            node = f":CALC{limits}:LIM{suffix.strip('[]')}"
-            self.on(f":CALCulate{limits}:LIMit{suffix}:FAIL?", partial(self._failed, node))
-        if has_reference:
-            for function, node in self.nodes().items():
-                acquire = partial(self._acquire, f":{function}:REF")
-                self.on(f"[:SENSe[1]]{node}:REFerence:ACQuire", acquire)
-        else:
-            self._declare_results(":CALCulate2", self._tested)
-            self.on(":CALCulate2:NULL:ACQuire", partial(self._acquire, ":CALC2:NULL:OFFS"))
+        for function, node in self.nodes().items() if has_reference else ():
+            self.on(f"[:SENSe[1]]{node}:REFerence:ACQuire", partial(self._acquire, function))
+
+    def power_up(self) -> None:
+        """A 2000 or a 6517B takes readings all the time, until a program resets or initiates it."""
+        self.reset()
+        self._is_untouched = ":INIT:CONT" in self.settings
+
+    def reset(self) -> None:
+        super().reset()
+        self._calculations.reset()
+        self._is_untouched = False
+
+    def initiate(self) -> None:
+        self._is_untouched = False
+        super().initiate()
 
     def offset(self, value: float) -> float | None:
         node = f":{self.function}:REF"
         return float(self.settings[node]) if self.settings.get(f"{node}:STAT") else None
 
-    def keep(self, reading: MeterReading) -> None:
+    def keep(self, reading: Row) -> None:
         super().keep(reading)
-        feed = self.trace.feed
-        if feed != "NONE":
-            convert = {"CALC": self._calculated, "CALC2": self._tested}.get(feed, float)
-            self.trace.add(reading._replace(value=convert(reading.value)))
+        self.trace.add(self._calculations.take(self.readings))
 
     def fetch(self) -> Steps[str]:
-        return self.latest() if self._runs_freely() else super().fetch()
+        return self.latest() if self.runs_freely() else super().fetch()
 
     def latest(self) -> Steps[str]:
         """The last reading. Where there is none yet, one is taken."""
-        while self.run.running and not self.readings:
-            yield _POLL
-        if self._runs_freely() or not self.readings:
+        yield from self.run.until(lambda: self.readings)
+        if self.runs_freely() or not self.readings:
             self.readings = []
             self.keep((yield from self.take()))
         return self.formatted(self.readings[-1:])
 
     def _fresh(self) -> Steps[str]:
         count = self.count
-        while self.run.running and self.count == count:
-            yield _POLL
+        yield from self.run.until(lambda: self.count != count)
         if self.count == count:
             self.readings = []
         return (yield from self.latest())
 
-    def _runs_freely(self) -> bool:
-        return bool(self.settings.get(":INIT:CONT")) and not self.run.running
+    def runs_freely(self) -> bool:
+        return bool(self._is_untouched or self.settings.get(":INIT:CONT")) and not self.run.running
 
     def _trace_data(self) -> Steps[str]:
-        while self.run.running and self.trace.storing:
-            yield _POLL
-        return self.formatted(self._stored())
+        yield from self.run.until(lambda: not self.trace.storing)
+        return self.formatted(self.trace.stamped(self._stored()))
 
-    def _stored(self) -> list[MeterReading]:
+    def _stored(self) -> Sequence[Row]:
         """A run of several samples passes through the buffer, whether or not it is storing."""
-        if not (rows := self.trace.rows or self.readings):
-            raise RefusalError(-230)
-        if self.settings.get(":TRAC:TST:FORM") == "DELT":
-            pairs = zip(rows[:1] + rows, rows, strict=False)
-            return [row._replace(time=row.time - before.time) for before, row in pairs]
-        return [row._replace(time=row.time - rows[0].time) for row in rows]
+        return required(self.trace.rows or self.readings)
 
     def _statistic(self, number: int) -> float:
-        values = [reading.value for reading in self._stored()]
-        return statistic(self.settings[f":CALC{number}:FORM"], values)
+        return statistic(self.settings[f":CALC{number}:FORM"], [*map(shown_value, self._stored())])
 
-    def _declare_results(self, node: str, convert: Callable[[float], float]) -> None:
-        def results(first: int) -> str:
-            if not (rows := self.readings[first:]):
-                raise RefusalError(-230)
-            return self.formatted([row._replace(value=convert(row.value)) for row in rows])
-
-        self.on(f"{node}:DATA?", partial(results, 0))
-        self.on(f"{node}:DATA:LATest?", partial(results, -1))
-
-    def _calculated(self, value: float) -> float:
+    def _math(self, readings: Sequence[Row]) -> float:
+        value: float = readings[-1]["READ"]
         formula = _MATH.get(self.settings[":CALC:FORM"])
         if not (formula and self.settings[":CALC:STAT"]):
             return value
         return formula(value, lambda name: self.settings[f":CALC:KMAT:{name}"])
 
-    def _tested(self, value: float) -> float:
-        """What the limit tests see."""
-        settings = self.settings
-        value = value if settings.get(":CALC2:FEED") == "SENS" else self._calculated(value)
-        return value - (settings[":CALC2:NULL:OFFS"] if settings.get(":CALC2:NULL:STAT") else 0.0)
-
-    def _failed(self, node: str) -> bool:
-        if not (self.readings and self.settings[f"{node}:STAT"]):
-            return False
-        value = self._tested(self.readings[-1].value)
-        return not self.settings[f"{node}:LOW"] <= value <= self.settings[f"{node}:UPP"]
-
-    def _acquire(self, header: str) -> None:
+    def _acquire(self, function: str) -> None:
         if not math.isfinite(self.raw):
             raise RefusalError(-230)
-        self.settings[header] = self.raw
+        self.settings[f":{function}:REF"] = self.raw

@@ -3,22 +3,38 @@
 import math
 from typing import Any
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError
-from pnlab.sim.twins.math_expressions import Row
-from pnlab.sim.twins.scpi import ScpiTwin
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Row
+from pnlab.sim.twins.calculations import Calculations
+from pnlab.sim.twins.math_expressions import MathCatalog
+from pnlab.sim.twins.scpi import ScpiTwin, StatusRegister
 from pnlab.sim.twins.scpi_grammar import SWITCH, Number, short_form
 from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, VOLT, ChannelReading, SmuChannel
-from pnlab.sim.twins.smu_scpi_commands import LONGEST_LIST, NODES, SENSE_NODES, ChannelCommands
-from pnlab.sim.virtual_clock import ClockTask, Steps
+from pnlab.sim.twins.smu_scpi_commands import (
+    LONGEST_LIST,
+    NODES,
+    SENSE_FUNCTION,
+    SENSE_NODES,
+    ChannelCommands,
+)
+from pnlab.sim.twins.trace_buffer import TraceBuffer
+from pnlab.sim.twins.trigger_layers import TriggeredRun
+from pnlab.sim.virtual_clock import Steps
 
 MOST_READINGS = 100_000
 _LINES = "|".join(f"EXT{number}" for number in range(1, 15))
 # Bits of a reading's status.
-COMPLIANCE_BIT, _OVERFLOW_BIT = 2, 1 << 13
+_COMPLIANCE_BIT, _OVERFLOW_BIT = 2, 1 << 13
+
+
+class _FunctionName:
+    """The programming guide's BASIC has ""curr"", which programs send so, or with no quotes."""
+
+    def parse(self, text: str) -> str:
+        return SENSE_FUNCTION.parse(text.strip("\"'"))
 
 
 class B2900Channel:
-    """`rows` holds the readings of its last run, and `trace` those of its trace buffer."""
+    """`rows` holds the readings of its last run."""
 
     def __init__(self, twin: ScpiTwin, number: int) -> None:
         self._twin, self.number = twin, number
@@ -28,17 +44,21 @@ class B2900Channel:
         suffix = self.suffix = "[1]" if number == 1 else str(number)
         source, sense = "[:SOURce[1]]" if number == 1 else f":SOURce{suffix}", f":SENSe{suffix}"
         self._shared = ChannelCommands(twin, self._channel, source, sense)
-        self.run = ClockTask(twin.rig.clock)
-        self._awaits_bus = False
+        self.run = TriggeredRun(twin.rig.clock)
         twin.load("keysight_b2900_channel", source=source, n=suffix, lines=_LINES)
+        self.trace = TraceBuffer(twin, StatusRegister(), MOST_READINGS, f":TRACe{suffix}")
+        formula = MathCatalog(twin, suffix, f":CALC{number}:MATH:STAT").result
+        node = f":CALCulate{suffix}"
+        self.calculations = Calculations(twin, formula, node, range(1, 13), offset="OFFSet")
         self._declare(source, sense, suffix)
 
     def reset(self) -> None:
-        self.run.cancel()
+        self.run.abort()
         self._shared.reset(VOLT, CURR)
         self._channel.sides[CURR].lowest_auto_range = 1e-6
         self.rows: list[Row] = []
-        self.trace: list[Row] = []
+        self.trace.rows, self.trace.points, self.trace.storing = [], MOST_READINGS, False
+        self.calculations.reset()
 
     def initiate(self) -> None:
         if self.run.running:
@@ -48,18 +68,15 @@ class B2900Channel:
             levels = levels + levels[::-1]
         levels = levels or [self._channel.source.level]
         self._switch_on()
-        self.run = self._twin.rig.clock.start(self._sequence(levels, source_range))
-
-    def trigger(self) -> None:
-        if self._awaits_bus:
-            self._awaits_bus = False
-            self.run.wake()
+        self.run.start(self._sequence(levels, source_range))
 
     def spot(self, element: str) -> Steps[None]:
         if element:
             self._shared.functions.add(element)
         self._switch_on()
-        self.rows = [self._row((yield from self._channel.measure(self._wait())), 0.0)]
+        reading = yield from self._channel.measure(self._wait())
+        self.rows = []
+        self._keep(reading, 0.0)
 
     def _get(self, root: str, rest: str) -> Any:
         return self._twin.settings[f":{root}{self.number}:{rest}"]
@@ -69,7 +86,7 @@ class B2900Channel:
         limits = {quantity: f"{sense}:{SENSE_NODES[quantity]}:PROTection" for quantity in NODES}
         shared.declare(f":OUTPut{suffix}", limits, LONGEST_LIST, mode=":MODE")
         shared.declare_sweep(1)
-        shared.declare_functions(lambda *names: shared.functions.update(names))
+        shared.declare_functions(lambda *names: shared.functions.update(names), _FunctionName())
         for word in SENSE_NODES.values():
             twin.attribute(f"{sense}:{word}:NPLCycles", Number(4e-4, 100, 0.1), channel, "nplc")
             twin.bind(
@@ -110,33 +127,25 @@ class B2900Channel:
             for layer in ("TRAN", "ACQ")
         )
         try:
-            yield from self._signal("ARM", 0.0)
+            yield from self.run.event(self._get("ARM", "ACQ:SOUR"), began)
             while index < max(steps, readings) and len(self.rows) < MOST_READINGS:
-                yield from self._signal("TRIG", began + index * self._get("TRIG", "ACQ:TIM"))
+                due = began + index * self._get("TRIG", "ACQ:TIM")
+                yield from self.run.event(self._get("TRIG", "ACQ:SOUR"), due)
                 level = levels[int(min(index, steps - 1)) % len(levels)]
                 reading = yield from self._point(level, source_range)
                 if index < readings:
-                    self.rows.append(self._row(reading, reading.time - began))
+                    self._keep(reading, reading.time - began)
                 if reading.limited and self._get("OUTP", "PROT"):
                     channel.switch(False)
                     return
                 index += 1
         finally:
-            self._awaits_bus = False
             if self._get("SOUR", "FUNC:TRIG:CONT") and channel.swept_level is not None:
                 channel.source.level = channel.swept_level
             else:
                 channel.rest()
             if self._get("OUTP", "OFF:AUTO"):
                 channel.switch(False)
-
-    def _signal(self, layer: str, due: float) -> Steps[None]:
-        source = self._get(layer, "ACQ:SOUR")
-        if source == "TIM":
-            yield max(due - self._twin.rig.clock.now(), 0.0)
-        elif source != "AINT":
-            self._awaits_bus = source == "BUS"
-            yield math.inf
 
     def _point(self, level: float, source_range: float | None) -> Steps[ChannelReading]:
         channel, clock = self._channel, self._twin.rig.clock
@@ -161,14 +170,11 @@ class B2900Channel:
         yield self._get("SOUR", "PULS:WIDT")
         self._channel.rest()
 
-    def _row(self, reading: ChannelReading, time: float) -> Row:
+    def _keep(self, reading: ChannelReading, time: float) -> None:
         measured = self._shared.functions
-        values = [reading.of(name) if name in measured else NOT_A_NUMBER for name in SENSE_NODES]
-        status = (reading.function == CURR) + COMPLIANCE_BIT * reading.limited
-        status += _OVERFLOW_BIT * any(map(math.isinf, values))
-        row = (*values, time, float(status), reading.level)
-        if self._get("TRAC", "FEED:CONT") == "NEXT":
-            self.trace.append(row)
-            if len(self.trace) >= self._get("TRAC", "POIN"):
-                self._twin.settings[f":TRAC{self.number}:FEED:CONT"] = "NEV"
-        return row
+        row = {name: reading.of(name) if name in measured else NOT_A_NUMBER for name in SENSE_NODES}
+        status = (reading.function == CURR) + _COMPLIANCE_BIT * reading.limited
+        status += _OVERFLOW_BIT * any(map(math.isinf, row.values()))
+        row |= {"TIME": time, "STAT": status, "SOUR": reading.level, "LIMITED": reading.limited}
+        self.rows.append(row)
+        self.trace.add(self.calculations.take(self.rows))

@@ -7,7 +7,7 @@ from typing import Any
 
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.temperature_stage import ROOM
-from pnlab.sim.twins.base import RefusalError, Rig, TwinModel
+from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.lakeshore_commands import Command, LakeShoreCommands
 from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD
 from pnlab.sim.twins.lakeshore_inputs import CELSIUS, KELVIN, SensorInputs
@@ -44,17 +44,14 @@ class _ControlLoop:
 class ControlLoops:
     """A monitor has none. `update` passes a change of any setting on to the stage."""
 
-    def __init__(
-        self, definition: TwinModel, rig: Rig, commands: LakeShoreCommands, sensors: SensorInputs
-    ) -> None:
-        self._definition, self._rig = definition, rig
-        self._commands, self._sensors = commands, sensors
-        self._one_heater = "one_heater" in definition.facts
-        self._loops = {output: _ControlLoop() for output in commands.outputs}
-        self._limit_watch = ClockTask(rig.clock)
+    def __init__(self, twin: LakeShoreCommands, sensors: SensorInputs) -> None:
+        self._twin, self._rig, self._facts = twin, twin.rig, twin.definition.facts
+        self._sensors, self._one_heater = sensors, "one_heater" in self._facts
+        self._loops = {output: _ControlLoop() for output in twin.outputs}
+        self._limit_watch = ClockTask(twin.rig.clock)
         if self._loops:
             self._declare_control()
-        rig.on_fault.append(self._react_to_fault)
+        twin.rig.on_fault.append(self._react_to_fault)
 
     def switch_off(self, **changes: bool) -> None:
         for output in self._loops:
@@ -66,7 +63,7 @@ class ControlLoops:
 
     def _declare_control(self) -> None:
         loops = self._loops
-        self._commands.table |= {
+        self._twin.table |= {
             "SETP": (self._set_target, "ON"),
             "SETP?": (self._show_setpoint, "O"),
             "RAMP": (self._set_ramp, "ONn"),
@@ -80,29 +77,27 @@ class ControlLoops:
         }
         for name, (action, kinds) in heater.items():
             # The 331 names no output here, so that `RANGE 1,0` selects range 1.
-            self._commands.table[name] = (
+            self._twin.table[name] = (
                 (partial(action, "1"), kinds) if self._one_heater else (action, f"O{kinds}")
             )
 
     def _control_input(self, output: str) -> str | None:
         """The input that the output follows, if it is in closed loop."""
+        twin = self._twin
         if self._one_heater:
-            name = self._commands.fields("CSET", output)[0].upper()
-            is_on = "INSET" not in self._commands.table or self._commands.number("CSET", output, 2)
-            closed = is_on and self._commands.number("CMODE", output, 0) != 3
-            return name if closed and name in self._commands.inputs else None
-        mode, number = (
-            self._commands.number("OUTMODE", output, 0),
-            self._commands.number("OUTMODE", output, 1),
-        )
-        known = 1 <= number <= len(self._commands.inputs)
-        return self._commands.inputs[int(number) - 1] if mode in _CLOSED_LOOP and known else None
+            name = twin.fields("CSET", output)[0].upper()
+            is_on = "INSET" not in twin.table or twin.number("CSET", output, 2)
+            closed = is_on and twin.number("CMODE", output) != 3
+            return name if closed and name in twin.inputs else None
+        number = twin.number("OUTMODE", output, 1)
+        closed = twin.number("OUTMODE", output) in _CLOSED_LOOP
+        return twin.inputs[int(number) - 1] if closed and 1 <= number <= len(twin.inputs) else None
 
     def _units(self, output: str) -> float:
         if self._one_heater:
-            return self._commands.number("CSET", output, 1)
+            return self._twin.number("CSET", output, 1)
         name = self._control_input(output)
-        return self._commands.number("INTYPE", name, 4) if name else KELVIN
+        return self._twin.number("INTYPE", name, 4) if name else KELVIN
 
     def _setpoint(self, output: str) -> float:
         return self._loops[output].setpoint(self._rig.clock.now())
@@ -119,21 +114,22 @@ class ControlLoops:
         kelvin = kelvin if units in (KELVIN, CELSIUS) else SENSOR.temperature(value)
         number = self._sensors.curve_number(name) if name else 0
         limit = self._sensors.curves.get(number or STANDARD).limit
-        if "CLIMIT" in self._commands.table:
-            limit = min(limit, float(self._commands.fields("CLIMIT", output)[0]))
+        if "CLIMIT" in self._twin.table:
+            limit = min(limit, self._twin.number("CLIMIT", output))
         if not 0 <= kelvin <= limit:
             raise RefusalError(-222)
         self._change(output, target=kelvin)
 
     def _set_ramp(self, output: str, on: float, rate: float | None = None) -> None:
         rate = self._loops[output].rate if rate is None else rate
-        if on not in (0, 1) or not (rate == 0 or 0.1 <= rate <= 100):
+        slowest = float(self._facts.get("slowest_ramp", 0.1))
+        if on not in (0, 1) or not (rate == 0 or slowest <= rate <= 100):
             raise RefusalError(-222)
         self._change(output, ramping=bool(on), rate=rate)
 
     def _set_heater(self, output: str, heater: float) -> None:
         """Of five ranges, the top three are like the three of other models."""
-        top = int(self._definition.facts.get("heater_ranges", 3))
+        top = int(self._facts.get("heater_ranges", 3))
         if heater not in range(top + 1 if output in "12" else 2):
             raise RefusalError(-222)
         self._change(
@@ -156,7 +152,7 @@ class ControlLoops:
 
     def update(self) -> None:
         """The loop holds the reading at the setpoint, so a wrong curve gives a wrong stage."""
-        if not self._commands.outputs:
+        if not self._twin.outputs:
             return
         loop, name = self._loops["1"], self._control_input("1")
         number = self._sensors.curve_number(name) if name else 0
@@ -171,10 +167,10 @@ class ControlLoops:
 
     def _limits(self) -> dict[str, float]:
         """The temperature of each input at which the outputs go off [K]; 0 for none."""
-        if "CLIMIT" in self._commands.table and (name := self._control_input("1")):
-            return {name: float(self._commands.fields("CLIMIT", "1")[0])}
-        limited = self._commands.inputs if "TLIMIT" in self._commands.table else []
-        return {name: float(self._commands.fields("TLIMIT", name)[0]) for name in limited}
+        if "CLIMIT" in self._twin.table and (name := self._control_input("1")):
+            return {name: self._twin.number("CLIMIT", "1")}
+        limited = self._twin.inputs if "TLIMIT" in self._twin.table else []
+        return {name: self._twin.number("TLIMIT", name) for name in limited}
 
     def _watch_limits(self) -> Steps[None]:
         """Past the limit of any input, every output goes off. It ends once the stage is still."""
@@ -185,7 +181,5 @@ class ControlLoops:
                 return
             before = stage.temperature
             yield 1.0
-            if any(
-                limit and self._sensors.sense(name)[0] > limit for name, limit in limits.items()
-            ):
+            if any(top and self._sensors.sense(name)[0] > top for name, top in limits.items()):
                 self.switch_off()

@@ -64,7 +64,7 @@ class LcrMeterTwin(ScpiTwin):
         self._is_4284a = "high_power_switch" in definition.facts
         self._run = ClockTask(rig.clock)
         self._operation = self.register("OPERation", 128)
-        self._last_message, self._epoch = "", 0.0
+        self._last_message = ""
         self._acquired: set[str] = set()
         self._spans = {
             "frequency": Number(20, definition.number("highest_frequency")),
@@ -79,6 +79,7 @@ class LcrMeterTwin(ScpiTwin):
             functions=FUNCTIONS + "|LSRD|LPRD|VDID" * (not self._is_4284a),
             spots=str(spots),
             hertz=hertz,
+            averages=definition.facts["most_averages"],
         )
         self._declare_signal()
         self._declare_actions(spots)
@@ -89,7 +90,6 @@ class LcrMeterTwin(ScpiTwin):
         self._run.cancel()
         super().reset()
         self._values = {"frequency": 1e3, "voltage": 1.0, "bias": 0.0}
-        self._speed, self._averages = "MED", 1
         self._swept, self._list = "frequency", list[float]()
         self._position, self._memory_size = 0, 201
         self._clear_memory()
@@ -113,11 +113,9 @@ class LcrMeterTwin(ScpiTwin):
             self.on(f":LIST:{node}", partial(self._set_list, name), span, rest=span)
             self.on(f":LIST:{node}?", partial(self._listed, name))
         self.bind(":BIAS:STATe", SWITCH, lambda: self._biased, self._switch_bias)
-        self.on(":FUNCtion:IMPedance:RANGe[:VALue]", self._fix_range, Number(0, 1e9))
-        averages = whole(1, int(self.definition.number("most_averages")))
-        speed = OneOf("SHORt", "MEDium", "LONG")
-        self.on(":APERture", self._set_aperture, speed, averages, optional=1)
-        self.on(":APERture?", lambda: (self._speed, self._averages))
+        self.setting(":FUNCtion:IMPedance:RANGe[:VALue]", Number(0, 1e9, rounding=_range_for), 1e5)
+        self.declare_setups(19, *(f":MMEMory:{w}:STATe[:REGister]" for w in ("STORe", "LOAD")))
+        self.setups.include(vars(self), "_values", "_swept", "_list")
 
     def _declare_actions(self, spots: int) -> None:
         self.on(":TRIGger[:IMMediate]", self._trigger)
@@ -140,9 +138,7 @@ class LcrMeterTwin(ScpiTwin):
             self.on(":FETCh[:IMPedance]:CORRected?", self._fetch_impedance)
             self.on(":SYSTem:PRESet", self.reset)
             self.on(":LIST:SEQuence:TSTamp:DATA?", self._time_stamps)
-            self.on(
-                ":LIST:SEQuence:TSTamp:CLEar", lambda: setattr(self, "_epoch", self.rig.clock.now())
-            )
+            self.on(":LIST:SEQuence:TSTamp:CLEar", self.restart_timer)
             for name in ("VAC", "IAC", "VDC", "IDC"):
                 self.on(f":FETCh:SMONitor:{name}?", partial(self._monitor, name))
 
@@ -157,13 +153,12 @@ class LcrMeterTwin(ScpiTwin):
 
     def _time_stamps(self) -> Steps[list[float]]:
         yield self._run
-        return [each.time - self._epoch for each in self._results] or [OVERFLOW]
+        return [each.time for each in self._results] or [OVERFLOW]
 
     def _monitor(self, name: str) -> Steps[float]:
         """The signal [V or A rms] or the bias at the diode."""
         load = (yield from self._latest())[-1].impedance
-        signal = self._values.get("voltage", self._values.get("current", 0) * _SOURCE_RESISTANCE)
-        amperes, circuit = signal / abs(load + _SOURCE_RESISTANCE), self.rig.circuit
+        amperes, circuit = _signal(self._values) / abs(load + _SOURCE_RESISTANCE), self.rig.circuit
         bias = {"VDC": circuit.terminal_voltage, "IDC": circuit.current}
         return {"VAC": amperes * abs(load), "IAC": amperes, **bias}[name]
 
@@ -199,13 +194,6 @@ class LcrMeterTwin(ScpiTwin):
         if name != self._swept or not self._list:
             raise RefusalError(-230)
         return self._list
-
-    def _fix_range(self, ohms: float) -> None:
-        top = max((each for each in _RANGES if each <= ohms), default=_RANGES[0])
-        self.settings[":FUNC:IMP:RANG"], self.settings[":FUNC:IMP:RANG:AUTO"] = top, False
-
-    def _set_aperture(self, speed: str, averages: int | None = None) -> None:
-        self._speed, self._averages = speed, averages or self._averages
 
     def _turn_page(self, page: str) -> None:
         if page != self.settings[":DISP:PAGE"]:
@@ -295,14 +283,14 @@ class LcrMeterTwin(ScpiTwin):
 
     def _measure(self, values: dict[str, float]) -> Steps[_LcrReading]:
         settings, frequency = self.settings, values["frequency"]
-        once = self.definition.numbers("reading_times")[_SPEEDS.index(self._speed)]
-        seconds = (once + _CYCLES_A_READING / frequency) * self._averages
+        speed, averages = settings[":APER"]
+        once = self.definition.numbers("reading_times")[_SPEEDS.index(speed)]
+        seconds = (once + _CYCLES_A_READING / frequency) * averages
         self._bias(values)
         yield settings[":TRIG:DEL"] + seconds
         self.rig.measuring_time += settings[":TRIG:DEL"] + seconds
         overloaded = self._bias(values)
-        signal = values.get("voltage", values.get("current", 0.0) * _SOURCE_RESISTANCE)
-        omega = 2 * math.pi * frequency
+        signal, omega = _signal(values), 2 * math.pi * frequency
         seen = self.rig.circuit.admittance(omega, signal * math.sqrt(2), _SOURCE_RESISTANCE)
         # The strays of the fixture remain unless they are corrected.
         corrected = {name for name in self._acquired if settings[f":CORR:{name}:STAT"]}
@@ -314,18 +302,24 @@ class LcrMeterTwin(ScpiTwin):
         sigma *= math.hypot(1, _AMPLE_SIGNAL / max(signal, 1e-6))
         seen += complex(self.noise.gauss(0, sigma), self.noise.gauss(0, sigma))
         if settings[":FUNC:IMP:RANG:AUTO"]:
-            self._fix_range(1 / abs(seen))
-            settings[":FUNC:IMP:RANG:AUTO"] = True
+            settings[":FUNC:IMP:RANG"] = _range_for(1 / abs(seen))
         elif settings[":FUNC:IMP:RANG"] > 10 and 1 / abs(seen) < settings[":FUNC:IMP:RANG"] / 2:
             return _LcrReading(status=_OVERLOAD)
         bias = self.rig.circuit.terminal_voltage, self.rig.circuit.current
         first, second = shown_pair(settings[":FUNC:IMP"], seen, omega, bias)
         pair = deviation(settings, 1, first), deviation(settings, 2, second)
-        status, number = (
-            _SOURCE_OVERLOAD if overloaded else _GOOD,
-            bin_number(settings, first, second),
-        )
-        return _LcrReading(pair, status, 1 / seen, number, self.rig.clock.now())
+        status = _SOURCE_OVERLOAD if overloaded else _GOOD
+        number = bin_number(settings, first, second)
+        return _LcrReading(pair, status, 1 / seen, number, self.elapsed())
+
+
+def _range_for(ohms: float) -> float:
+    return max((each for each in _RANGES if each <= ohms), default=_RANGES[0])
+
+
+def _signal(values: dict[str, float]) -> float:
+    """At the source, with no load [V rms]."""
+    return values.get("voltage", values.get("current", 0.0) * _SOURCE_RESISTANCE)
 
 
 def _with(values: dict[str, float], name: str, value: float) -> dict[str, float]:

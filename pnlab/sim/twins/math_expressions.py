@@ -6,15 +6,10 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError
+from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError, Row
 from pnlab.sim.twins.scpi import ScpiTwin
 from pnlab.sim.twins.scpi_grammar import OneOf, Quoted, Verbatim
 
-# A reading, in the order of COLUMNS; or a result: its value, time and status.
-Row = tuple[float, ...]
-
-# Only a B2900 has the last.
-COLUMNS = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")
 _OPERANDS = OneOf("VOLTage[1]", "CURRent[1]", "RESistance[1]", "TIME[1]", "SOURce[1]")
 _BUILT_IN = {
     "POWER": "(VOLT*CURR)",
@@ -39,16 +34,15 @@ class _Expression:
         if len(text) > _LONGEST_EXPRESSION:
             raise RefusalError(-223)
         try:
-            self._formula = self._compile(
-                ast.parse(text.upper().replace("^", "**"), mode="eval").body
-            )
+            tree = ast.parse(text.upper().replace("^", "**"), mode="eval")
+            self._formula = self._compile(tree.body)
         except (SyntaxError, ValueError):
             raise RefusalError(816, "Entire expression not parsed") from None
 
     def __call__(self, rows: Sequence[Row]) -> float:
         try:
             value = self._formula(rows)
-        except (ArithmeticError, ValueError, IndexError):
+        except (ArithmeticError, ValueError, KeyError):
             return NOT_A_NUMBER
         return value if abs(value) < OVERFLOW else NOT_A_NUMBER
 
@@ -75,25 +69,32 @@ class _Expression:
         return lambda rows: _OPERATIONS[key](*(part(rows) for part in parts))
 
     def _operand(self, name: str, index: int) -> Callable[[Sequence[Row]], float]:
-        column, self.size = COLUMNS.index(_OPERANDS.parse(name)), max(self.size, index + 1)
-        return lambda rows: value if abs(value := rows[index][column]) < OVERFLOW else math.nan
+        element, self.size = _OPERANDS.parse(name), max(self.size, index + 1)
+        return lambda rows: value if abs(value := rows[index][element]) < OVERFLOW else math.nan
 
 
 class MathCatalog:
-    """The expressions under :CALCulate`suffix`:MATH, by name. They outlast a reset."""
+    """The expressions under :CALCulate`suffix`:MATH, which the header `switch` turns on."""
 
-    def __init__(self, twin: ScpiTwin, suffix: str) -> None:
+    def __init__(self, twin: ScpiTwin, suffix: str, switch: str) -> None:
+        self._switch = switch
         self._expressions = {name: _Expression(text) for name, text in _BUILT_IN.items()}
         self._settings, self._header = twin.settings, f":CALC{suffix.strip('[]')}:MATH:NAME"
         node = f":CALCulate{suffix}:MATH[:EXPRession]"
         twin.watch(self._header, self._create)
-        twin.bind(f"{node}[:DEFine]", Verbatim(), lambda: self.selected.text, self._define)
+        twin.bind(f"{node}[:DEFine]", Verbatim(), lambda: self._selected.text, self._define)
         twin.on(f"{node}:CATalog?", lambda: [f'"{name}"' for name in self._expressions])
         twin.on(f"{node}:DELete[:SELected]", self._delete, Quoted())
         twin.on(f"{node}:DELete:ALL", self._delete_all)
 
+    def result(self, readings: Sequence[Row]) -> float | None:
+        """That which the last of a run's `readings` completes, if math is on."""
+        if not self._settings[self._switch] or len(readings) % self._selected.size:
+            return None
+        return self._selected(readings[-self._selected.size :])
+
     @property
-    def selected(self) -> _Expression:
+    def _selected(self) -> _Expression:
         """Source memory can name one that has since been deleted."""
         return self._expressions.get(self._name, self._expressions["POWER"])
 

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 
 from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.sample_circuit import Drive
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, Number, neighbour
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, Switch, neighbour
 from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, VOLT
 from pnlab.sim.virtual_clock import Steps
 
 _DOWN_RANGE = 0.1  # the part of a range below which automatic ranging leaves it
 _RANGE_MARGIN = 1.05  # a picoammeter gives its 2 nA range as 2.1 nA, and takes that back
-_RANGING_TIME = 0.02  # [s]
+_RANGING_TIME = 0.01  # [s]
 # A DMM's input [ohm]. Without its divider, which the ranges above 10 V need, it is "over 10 Gohm".
 _DIVIDER, _UNDIVIDED, _HIGHEST_UNDIVIDED_RANGE = 1e7, 1e11, 10
 # Each resistance range [ohm] and its test current [A], as on a 34401A.
@@ -56,11 +55,6 @@ class MeterInput:
             return diode.volts(self._rig.stage.temperature)
         return self._rig.circuit.current if function == CURR else self._rig.circuit.terminal_voltage
 
-    def fix_range(self, function: str, value: float) -> None:
-        tops = self.ranges[function]
-        top = next((top for top in tops if abs(value) <= top * _RANGE_MARGIN), tops[-1])
-        self._settings[f":{function}:RANG"], self._settings[f":{function}:RANG:AUTO"] = top, False
-
     def read(self, function: str, delay: float = 0.0) -> Steps[float]:
         """One reading, after `delay` [s]. Past its range, it is infinite."""
         settings, definition = self._settings, self._definition
@@ -90,19 +84,21 @@ class MeterInput:
         def step(direction: int) -> float:
             return neighbour(tops, self._settings[f":{function}:RANG"], direction)
 
-        def round_up(nplc: float) -> None:
-            self._settings[f":{function}:NPLC"] = next(each for each in times if each >= nplc)
+        def range_for(value: float) -> float:
+            return next((top for top in tops if abs(value) <= top * _RANGE_MARGIN), tops[-1])
 
-        twin, tops, times = self._twin, self.ranges[function], self._definition.numbers("nplc")
-        reach = tops[-1] * self._definition.number("over_range")
-        span = Number(-reach, reach, tops[-1], step=step)
+        def round_up(nplc: float) -> float:
+            return next(each for each in times if each >= nplc) if times[2:] else nplc
+
+        twin, definition = self._twin, self._definition
+        tops, times = self.ranges[function], definition.numbers("nplc")
+        reach = tops[-1] * definition.number("over_range")
+        span = Number(-reach, reach, step=step, rounding=range_for)
         twin.setting(f"{node}:RANGe[:UPPer]", span, tops[-1])
-        twin.on(f"{node}:RANGe[:UPPer]", partial(self.fix_range, function), span)
-        twin.setting(f"{node}:RANGe:AUTO", SWITCH, True)
-        cycles = Number(times[0], times[-1], self._definition.number("default_nplc"))
-        twin.setting(f"{node}:NPLCycles", cycles, cycles.default)
-        if len(times) > 2:
-            twin.on(f"{node}:NPLCycles", round_up, cycles)
+        ranges_once = {"truevolt", "electrometer"} & definition.facts.keys()
+        twin.setting(f"{node}:RANGe:AUTO", Switch("ONCE") if ranges_once else SWITCH, True)
+        cycles = Number(times[0], times[-1], rounding=round_up)
+        twin.setting(f"{node}:NPLCycles", cycles, definition.number("default_nplc"))
 
     def _resistance(self, function: str) -> float:
         """Of the input, as it is set [ohm]."""

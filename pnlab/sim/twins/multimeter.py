@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, TwinModel
-from pnlab.sim.twins.dc_meter import MOST_READINGS, DcMeterTwin, MeterReading
+from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, Row, TwinModel
+from pnlab.sim.twins.dc_meter import DcMeterTwin, shown_value
 from pnlab.sim.twins.keithley_meter import KeithleyMeterTwin
 from pnlab.sim.twins.scpi_grammar import Number, OneOf, whole
 from pnlab.sim.twins.trace_buffer import statistic
+from pnlab.sim.twins.trigger_layers import MOST_READINGS
 from pnlab.sim.virtual_clock import Steps
 
 _FUNCTIONS = (
@@ -24,7 +25,6 @@ _RESOLUTIONS = {0.02: 1e-4, 0.2: 1e-5, 1: 3e-6, 10: 1e-6, 100: 3e-7}
 _STATISTICS = {
     "AVERage": "MEAN", "SDEViation": "SDEV", "MINimum": "MIN", "MAXimum": "MAX", "PTPeak": "PKPK",
 }  # fmt: skip
-_POLL = 0.01  # how often a wait for readings looks again [s]
 
 
 class Keithley2000Twin(KeithleyMeterTwin):
@@ -32,15 +32,15 @@ class Keithley2000Twin(KeithleyMeterTwin):
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig, "keithley2000", (*_FUNCTIONS, "TEMPerature"))
-        self.reset()
+        self.power_up()
 
-    def formatted(self, readings: Sequence[MeterReading]) -> str:
+    def formatted(self, readings: Sequence[Row]) -> str:
         chosen = self.settings[":FORM:ELEM"]
         if self.settings[":FORM"] != "ASC":
             return super().formatted(readings)
         channel = ",0" + "INTCHAN" * ("UNIT" in chosen) if "CHAN" in chosen else ""
         return ",".join(
-            self.show(each.value) + _UNITS[each.function] * ("UNIT" in chosen) + channel
+            self.show(shown_value(each)) + _UNITS[each["FUNC"]] * ("UNIT" in chosen) + channel
             for each in readings
         )
 
@@ -50,6 +50,7 @@ class KeysightDmmTwin(DcMeterTwin):
 
     number_format = "+.8E"
     counted_blocks = True
+    idle_bits, running_bits = 0, 16
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         further = ("TEMPerature", "CAPacitance") if "truevolt" in definition.facts else ()
@@ -61,7 +62,7 @@ class KeysightDmmTwin(DcMeterTwin):
         for word, name in _STATISTICS.items():
             self.on(f":CALCulate:AVERage:{word}?", partial(self._statistic, name))
         self.on(
-            ":CALCulate:AVERage:ALL?", lambda: [*map(self._statistic, _STATISTICS.values())][:4]
+            ":CALCulate:AVERage:ALL?", lambda: map(self._statistic, ("MEAN", "SDEV", "MIN", "MAX"))
         )
         self.on(":CALCulate:AVERage:COUNt?", lambda: len(self.readings))
         self.on(":CONFigure?", self._configuration)
@@ -74,12 +75,12 @@ class KeysightDmmTwin(DcMeterTwin):
             self.on(":SYSTem:PRESet", self.reset)
         self.reset()
 
-    def configure(self, function: str, top: float | None = None, step: float | None = None) -> None:
+    def configure(self, function: str, top: float | str = "DEF", *step: float | str) -> None:
         self.settings[":VOLT:IMP:AUTO"] = False
         self.restore(f"[:SENSe[1]]{self.nodes()[function]}:N")
         super().configure(function, top)
-        if step is not None and f":{function}:NPLC" in self.settings:
-            self._set_resolution(function, step)
+        if step and not isinstance(step[0], str) and f":{function}:NPLC" in self.settings:
+            self._set_resolution(function, step[0])
 
     def offset(self, value: float) -> float | None:
         """A 34401A has one null value. A 34461A has one for each function, or finds it itself."""
@@ -107,15 +108,14 @@ class KeysightDmmTwin(DcMeterTwin):
         return f'"{self.function} {self.show((float(top), self._resolution(self.function)))}"'
 
     def _statistic(self, name: str) -> float:
-        return statistic(name, [reading.value for reading in self.readings])
+        return statistic(name, [reading["READ"] for reading in self.readings])
 
     def _last(self) -> str:
-        value = self.readings[-1].value if self.readings else NOT_A_NUMBER
+        value = self.readings[-1]["READ"] if self.readings else NOT_A_NUMBER
         return f"{self.show(value)} {_UNITS[self.function]}"
 
     def _remove(self, count: int, wait: str = "") -> Steps[str]:
-        while wait and self.run.running and len(self.readings) < count:
-            yield _POLL
+        yield from self.run.until(lambda: not wait or len(self.readings) >= count)
         if len(self.readings) < count:
             raise RefusalError(-222)
         removed, self.readings = self.readings[:count], self.readings[count:]

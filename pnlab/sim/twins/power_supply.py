@@ -35,6 +35,8 @@ class PowerSupplyTwin(ScpiTwin):
             for index, name in enumerate(facts.get(key, ()))
         }
         self.load("power_supply")
+        self.declare_setups(10)
+        self.setups.include(vars(self), "_selected")
         self.register("QUEStionable", 8)
         for index, output in enumerate(self._outputs):
             self._declare_output(index, output)

@@ -32,6 +32,7 @@ class SimulatedOutput(CommandSet):
             CURR: Number(0, amperes, amperes),
         }
         self.load("power_supply_output")
+        twin.setups.include(self.settings.patterns)
         for quantity, word in NODES.items():
             self._declare_level(quantity, f"[:SOURce]:{word}")
             if "one_switch" not in facts:
@@ -123,4 +124,5 @@ class SimulatedOutput(CommandSet):
     def _measure(self, quantity: str) -> float:
         point = self.apply()
         value = point.voltage if quantity == VOLT else point.current
-        return self._twin.noise.gauss(value, _READBACK_NOISE[quantity])
+        value = self._twin.noise.gauss(value, _READBACK_NOISE[quantity])
+        return abs(value) if self._rigol else value

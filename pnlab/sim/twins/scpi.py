@@ -3,17 +3,14 @@
 import math
 import struct
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from pnlab.sim.twins.base import OVERFLOW, RefusalError, Respond, Rig, Twin, TwinModel, outcome
 from pnlab.sim.twins.scpi_command_registry import CommandSet
-from pnlab.sim.twins.scpi_grammar import (
-    OneOf,
-    commands,
-    whole,
-)
+from pnlab.sim.twins.scpi_grammar import OneOf, commands, whole
 from pnlab.sim.virtual_clock import Steps
 
 _BYTE = whole(0, 255)
@@ -34,6 +31,26 @@ class StatusRegister:
         return event
 
 
+class SetupMemory:
+    """Numbered copies of an instrument's setup, which outlast a reset."""
+
+    def __init__(self) -> None:
+        self.saved: dict[int, list[dict[str, Any]]] = {}
+        self._parts: list[tuple[dict[str, Any], tuple[str, ...]]] = []
+
+    def include(self, values: dict[str, Any], *keys: str) -> None:
+        """Make these `keys` of `values` part of a setup; with no keys, all of them."""
+        self._parts.append((values, keys))
+
+    def save(self, number: int) -> None:
+        parts = [{key: values[key] for key in keys or values} for values, keys in self._parts]
+        self.saved[number] = deepcopy(parts)
+
+    def recall(self, number: int) -> None:
+        for (values, _), part in zip(self._parts, self.saved.get(number, ()), strict=False):
+            values.update(deepcopy(part))
+
+
 class ScpiTwin(Twin, CommandSet):
     """A subclass loads its plain settings, adds behaviour, and then resets."""
 
@@ -45,7 +62,10 @@ class ScpiTwin(Twin, CommandSet):
         Twin.__init__(self, definition, rig)
         CommandSet.__init__(self, definition)
         self._registers: dict[int, StatusRegister] = {}
-        self._real_bits = 0
+        self._real_bits, self._epoch = 0, 0.0
+        self.setups = SetupMemory()
+        self.setups.include(self.settings.patterns)
+        self.setups.include(vars(self), "_real_bits")
         sign = "+" * ("signed_errors" in definition.facts)
         self.error_format, self.no_error = f'{{code:{sign}d}},"{{text}}"', f'{sign}0,"No error"'
         self._declare_common()
@@ -77,6 +97,16 @@ class ScpiTwin(Twin, CommandSet):
         self.on(":FORMat[:DATA]", choose, forms, _BYTE, optional=1)
         self.setting(":FORMat:BORDer", OneOf("NORMal", "SWAPped"), order)
 
+    def declare_setups(self, highest: int, save: str = "*SAV", recall: str = "*RCL") -> None:
+        """A recall is a reset to the saved setup, so it leaves the outputs off."""
+
+        def reset_to(number: int) -> None:
+            self.reset()
+            self.setups.recall(number)
+
+        self.on(save, self.setups.save, whole(0, highest))
+        self.on(recall, reset_to, whole(0, highest))
+
     def declare_error_queue(self, status_queue: bool = False) -> None:
         """The queries of the error queue beyond :SYSTem:ERRor?, which every model has."""
 
@@ -89,12 +119,20 @@ class ScpiTwin(Twin, CommandSet):
         self.on(":SYSTem:ERRor:COUNt?", lambda: len(errors))
         self.on(":SYSTem:ERRor:CODE[:NEXT]?", next_code)
         self.on(":SYSTem:CLEar", errors.clear)
+        self.on(":SYSTem:ERRor:CLEar", errors.clear)
         if status_queue:
             self.on(":STATus:QUEue[:NEXT]?", self.next_error)
             self.on(":STATus:QUEue:CLEar", errors.clear)
 
     def reset(self) -> None:
         self.restore()
+
+    def elapsed(self) -> float:
+        """The time on its timer [s]."""
+        return self.rig.clock.now() - self._epoch
+
+    def restart_timer(self) -> None:
+        self._epoch = self.rig.clock.now()
 
     def execute(self, message: str, respond: Respond) -> Steps[None]:
         replies = []

@@ -14,6 +14,7 @@ from pnlab.sim.twins.scpi_grammar import (
     ParameterType,
     Quoted,
     parameter_type,
+    short_form,
     split,
 )
 from pnlab.sim.twins.settings_loader import rows
@@ -83,12 +84,14 @@ class CommandSet:
         self.bind(pattern, kind, lambda: getattr(owner, name), partial(setattr, owner, name))
 
     def setting(self, pattern: str, kind: ParameterType, default: Any) -> None:
-        """A value that is kept in `settings` until a reset."""
+        """A value that is kept in `settings` until a reset. A number switches its :AUTO off."""
 
         def put(value: Any) -> None:
             if pattern in self._watchers:
                 self._watchers[pattern](value)
             values[pattern] = value
+            if isinstance(kind, Number) and self.settings.get(f"{short_form(pattern)}:AUTO"):
+                self.settings[f"{short_form(pattern)}:AUTO"] = False
 
         values = self.settings.patterns
         self._defaults[pattern] = values[pattern] = default
@@ -131,7 +134,8 @@ class CommandSet:
         """A value for each of `kinds`; or, of one kind, any of its words, kept in their order."""
 
         def put(*given: Any) -> None:
-            values[pattern] = words.ordered(given) if words else given
+            left_out = values.get(pattern, ())[len(given) :]
+            values[pattern] = words.ordered(given) if words else given + left_out
 
         values = self.settings.patterns
         words = kinds[0] if isinstance(kinds[0], OneOf) and not kinds[1:] else None

@@ -1,5 +1,6 @@
 """SCPI's grammar: headers in long or short form, and the kinds of parameter."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -116,15 +117,19 @@ class Number:
     high: float
     default: float | None = None
     whole: bool = False
-    # Whether INFinity is a value.
-    endless: bool = False
+    # The words that it takes beside numbers. INF is infinity.
+    words: tuple[str, ...] = ()
     # A unit that would otherwise be taken for a multiplier.
     unit: str = ""
     # Gives the value one step UP (+1) or DOWN (-1), where those words are taken.
     step: Callable[[int], float] | None = None
+    # Gives the value that is kept, where only some are possible.
+    rounding: Callable[[float], float] = float
 
-    def parse(self, text: str) -> float:
-        value = float(self._value(text.upper().removesuffix(self.unit).strip()))
+    def parse(self, text: str) -> Any:
+        if text.upper() in self.words and text.upper() != "INF":
+            return text.upper()
+        value = self.rounding(self._value(text.upper().removesuffix(self.unit).strip()))
         return round(value) if self.whole and value <= self.high else value
 
     def _value(self, text: str) -> float:
@@ -146,7 +151,7 @@ class Number:
             "MINimum": self.low,
             "MAXimum": self.high,
             "DEFault": self.default,
-            **dict.fromkeys(("INFinity", "INFinite"), float("inf") if self.endless else None),
+            **dict.fromkeys(("INFinity", "INFinite"), math.inf if "INF" in self.words else None),
         }
         for name, value in names.items():
             if value is not None and matches(name, text):
@@ -232,7 +237,7 @@ class Switch:
 
     def parse(self, text: str) -> bool:
         if _NUMBER.fullmatch(text.upper()):
-            return whole(-255, 255).parse(text) != 0
+            return bool(whole(-255, 255).parse(text))
         return self._words.parse(text) == "ON"
 
 
@@ -244,7 +249,7 @@ def parameter_type(text: str) -> ParameterType:
     """The type that a command table writes as `0..1`, `1:9`, `switch`, `text` or `A|B`."""
     first, *others = text.split("|")
     if span := re.fullmatch(r"(.+)(\.\.|:)(.+)", first):
-        return Number(float(span[1]), float(span[3]), whole=span[2] == ":", endless=bool(others))
+        return Number(float(span[1]), float(span[3]), whole=span[2] == ":", words=tuple(others))
     if first == "switch":
         return Switch(*others)
     named: dict[str, ParameterType] = {"text": Quoted(), "any": Verbatim()}

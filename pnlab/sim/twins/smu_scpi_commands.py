@@ -8,12 +8,12 @@ from typing import Any
 
 from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
-from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, Quoted, neighbour
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, ParameterType, neighbour, short_form
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, SmuChannel, staircase
 
 NODES = {VOLT: "VOLTage", CURR: "CURRent"}
 SENSE_NODES = {VOLT: "VOLTage[:DC]", CURR: "CURRent[:DC]", RES: "RESistance"}
-SENSE_FUNCTION = Quoted(OneOf(*SENSE_NODES.values()))
+SENSE_FUNCTION = OneOf(*SENSE_NODES.values())
 LONGEST_LIST = 2500
 
 
@@ -26,6 +26,8 @@ class ChannelCommands:
         self._is_2400 = "range_compliance" in twin.definition.facts
         self.lists: dict[str, list[float]] = {}
         self.functions = {CURR}
+        twin.setups.include(vars(channel), "sides", "function", "nplc", "four_wire", "ceiling")
+        twin.setups.include(vars(self), "lists", "functions")
         # A twin may replace these, to refuse a value or to change others with it.
         self.check_level: Callable[[str, float], None] = lambda *_: None
         self.check_limit: Callable[[str, float], None] = lambda *_: None
@@ -85,6 +87,9 @@ class ChannelCommands:
             self.check_limit(quantity, abs(value))
             store("limit", abs(value))
 
+        def fix_sense_range(value: float) -> None:
+            self.fix_sense_range(quantity, value)
+
         def ranges(name: str) -> Number:
             return replace(span, step=lambda way: neighbour(side.ranges, present(name), way))
 
@@ -101,12 +106,7 @@ class ChannelCommands:
         if channel.limit_picks_range:
             return
         node, lowest = f"{self._sense}:{SENSE_NODES[quantity]}:RANGe", "lowest_auto_range"
-        bind(
-            f"{node}[:UPPer]",
-            ranges("sense_range"),
-            "sense_range",
-            lambda v: self.fix_sense_range(quantity, v),
-        )
+        bind(f"{node}[:UPPer]", ranges("sense_range"), "sense_range", fix_sense_range)
         bind(f"{node}:AUTO", SWITCH, "sense_auto", None)
         bind(f"{node}:AUTO:LLIMit", span, lowest, lambda v: store(lowest, side.range_for(v)))
 
@@ -124,8 +124,8 @@ class ChannelCommands:
         twin.on(f"{node}?", lambda: self.lists[quantity] or [0.0])
         twin.on(f"{node}:POINts?", lambda: len(self.lists[quantity]))
 
-    def declare_functions(self, turn_on: Callable[..., None]) -> None:
-        """Measurement functions of which several can be on at once."""
+    def declare_functions(self, turn_on: Callable[..., None], kind: ParameterType) -> None:
+        """Measurement functions of which several can be on at once. `kind` parses their names."""
 
         def turn_off(*functions: str) -> None:
             self.functions -= set(functions)
@@ -136,42 +136,42 @@ class ChannelCommands:
 
         twin, node = self._twin, f"{self._sense}:FUNCtion"
         for state, turn, on in (("[:ON]", turn_on, True), (":OFF", turn_off, False)):
-            twin.on(f"{node}{state}", turn, SENSE_FUNCTION, rest=SENSE_FUNCTION)
+            twin.on(f"{node}{state}", turn, kind, rest=kind)
             twin.on(f"{node}{state}:ALL", partial(turn, *SENSE_NODES))
             twin.on(f"{node}{state}?", partial(lambda on: names(on) or '""', on))
             twin.on(f"{node}{state}:COUNt?", partial(lambda on: len(names(on)), on))
-        twin.on(f"{node}:STATe?", lambda name: name in self.functions, SENSE_FUNCTION)
+        twin.on(f"{node}:STATe?", lambda name: name in self.functions, kind)
 
     def declare_sweep(self, points: int) -> None:
         """The source's mode, and a staircase given by its ends and its step or its points."""
-        twin, header = self._twin, f"{self._prefix}:SWE:POIN"
         volts, amperes = (str(self.level(quantity).high) for quantity in NODES)
-        twin.load(
-            "smu_sweep", source=self._source, volts=volts, amperes=amperes, points=f"{points}"
+        variables = {"volts": volts, "amperes": amperes, "points": str(points)}
+        self._twin.load("smu_sweep", source=self._source, **variables)
+        for quantity in NODES:
+            self._declare_staircase(quantity)
+
+    def _declare_staircase(self, quantity: str) -> None:
+        def span() -> float:
+            return float(self.setting(f"{quantity}:STOP") - self.setting(f"{quantity}:STAR"))
+
+        def set_step(step: float) -> None:
+            if not step or (steps := abs(span() / step)) >= LONGEST_LIST:
+                raise RefusalError(-221)
+            twin.settings[points] = int(steps + 1e-6) + 1
+
+        twin, level, points = self._twin, self.level(quantity), f"{self._prefix}:SWE:POIN"
+        node, steps = f"{self._source}:{NODES[quantity]}", Number(2 * level.low, 2 * level.high)
+        twin.bind(
+            f"{node}:STEP", steps, lambda: span() / max(twin.settings[points] - 1, 1), set_step
         )
-        for quantity, word in NODES.items():
-            node, most = f"{self._source}:{word}", 2 * self.level(quantity).high
-            get, put = partial(self._step, quantity), partial(self._set_step, quantity)
-            twin.bind(f"{node}:STEP", Number(-most, most), get, put)
-            twin.alias(f"{node}:POINts", header)
-            twin.bind(
-                f"{node}[:LEVel]:TRIGgered[:AMPLitude]",
-                self.level(quantity),
-                partial(lambda name: self.triggered.get(name, 0.0), quantity),
-                partial(lambda name, level: self.triggered.update({name: level}), quantity),
-            )
-            twin.bind(
-                f"{node}:CENTer",
-                self.level(quantity),
-                partial(self._centre, quantity),
-                partial(self._place, quantity, "centre"),
-            )
-            twin.bind(
-                f"{node}:SPAN",
-                Number(-most, most),
-                partial(self._span, quantity),
-                partial(self._place, quantity, "span"),
-            )
+        twin.alias(f"{node}:POINts", points)
+        twin.bind(
+            f"{node}[:LEVel]:TRIGgered[:AMPLitude]",
+            level,
+            lambda: self.triggered.get(quantity, 0.0),
+            lambda value: self.triggered.update({quantity: value}),
+        )
+        declare_centre_and_span(twin, node, level)
 
     def sweep(self) -> tuple[list[float], float | None]:
         """The levels that the source's mode asks for, none if it is fixed, and their range."""
@@ -192,24 +192,21 @@ class ChannelCommands:
         """A setting below this channel's source node."""
         return self._twin.settings[f"{self._prefix}:{header}"]
 
-    def _span(self, quantity: str) -> float:
-        return float(self.setting(f"{quantity}:STOP") - self.setting(f"{quantity}:STAR"))
 
-    def _centre(self, quantity: str) -> float:
-        return float(self.setting(f"{quantity}:STAR") + self._span(quantity) / 2)
+def declare_centre_and_span(twin: ScpiTwin, node: str, level: Number) -> None:
+    """Another way to give the :STARt and :STOP below `node`. Setting one keeps the other."""
 
-    def _place(self, quantity: str, name: str, value: float) -> None:
-        """Set the staircase's centre or its span, and keep the other."""
-        now = {"centre": self._centre(quantity), "span": self._span(quantity), name: value}
-        for end, sign in (("STAR", -1), ("STOP", 1)):
-            level = now["centre"] + sign * now["span"] / 2
-            self._twin.call(f"{self._prefix}:{quantity}:{end}", repr(level))
+    def centre() -> float:
+        return float(twin.settings[start] + twin.settings[stop]) / 2
 
-    def _step(self, quantity: str) -> float:
-        return self._span(quantity) / max(int(self.setting("SWE:POIN")) - 1, 1)
+    def span() -> float:
+        return float(twin.settings[stop] - twin.settings[start])
 
-    def _set_step(self, quantity: str, step: float) -> None:
-        steps = abs(self._span(quantity) / step) if step else LONGEST_LIST
-        if steps >= LONGEST_LIST:
-            raise RefusalError(-221)
-        self._twin.settings[f"{self._prefix}:SWE:POIN"] = int(steps + 1e-6) + 1
+    def place(middle: float, width: float) -> None:
+        twin.call(start, repr(middle - width / 2))
+        twin.call(stop, repr(middle + width / 2))
+
+    start, stop = f"{short_form(node)}:STAR", f"{short_form(node)}:STOP"
+    twin.bind(f"{node}:CENTer", level, centre, lambda middle: place(middle, span()))
+    widths = Number(2 * level.low, 2 * level.high)
+    twin.bind(f"{node}:SPAN", widths, span, lambda width: place(centre(), width))

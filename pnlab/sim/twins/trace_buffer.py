@@ -1,17 +1,15 @@
 """The trace buffer of the older Keithley instruments, and the statistics of any buffer."""
 
 import statistics
-from collections.abc import Callable, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError
+from pnlab.sim.twins.base import NOT_A_NUMBER, OVERFLOW, RefusalError, Row
 from pnlab.sim.twins.scpi import ScpiTwin, StatusRegister
-from pnlab.sim.twins.scpi_grammar import Number, OneOf
+from pnlab.sim.twins.scpi_grammar import Number, OneOf, short_form
 
-T = TypeVar("T")
-
-# Bits of the measurement register.
-READING_READY, _BUFFER_FULL = 64, 512
+_BUFFER_FULL = 512  # of the measurement register
+# A B2900's names for the results of :CALCulate.
+_FEEDS = {"MATH": "CALC", "LIM": "CALC2"}
 _BYTES_A_ROW = 28
 _STATISTICS: dict[str, Callable[[Sequence[float]], float]] = {
     "MEAN": statistics.fmean,
@@ -29,45 +27,53 @@ def statistic(name: str, values: Sequence[float]) -> float:
     return _STATISTICS[name](values)
 
 
-class TraceBuffer(Generic[T]):
-    """After :TRACe:FEED:CONTrol NEXT, it stores readings until it is full. It outlasts a reset."""
+class TraceBuffer:
+    """After :FEED:CONTrol NEXT, it stores readings until it is full. It outlasts a reset."""
 
-    def __init__(self, twin: ScpiTwin, measurement: StatusRegister, capacity: int) -> None:
-        self.rows: list[T] = []
+    def __init__(
+        self, twin: ScpiTwin, measurement: StatusRegister, capacity: int, node: str = ":TRACe"
+    ) -> None:
+        self.rows: list[Row] = []
         self.points, self.storing = 100, False
-        # What :TRACe:FEED was when storing began.
-        self.feed = "SENS"
-        self._twin, self._measurement = twin, measurement
+        self._twin, self._measurement, self._node = twin, measurement, short_form(node)
         points = Number(1, capacity, self.points, whole=True)
-        twin.bind(":TRACe:POINts", points, lambda: self.points, self._resize)
-        twin.on(":TRACe:POINts:ACTual?", lambda: len(self.rows))
+        twin.bind(f"{node}:POINts", points, lambda: self.points, self._resize)
+        twin.on(f"{node}:POINts:ACTual?", lambda: len(self.rows))
         twin.on(
-            ":TRACe:FREE?",
+            f"{node}:FREE?",
             lambda: [_BYTES_A_ROW * n for n in (capacity - len(self.rows), len(self.rows))],
         )
-        twin.on(":TRACe:CLEar", self.clear)
-        twin.watch(":TRAC:FEED", lambda _: self._require_idle())
+        twin.on(f"{node}:CLEar", self.clear)
+        twin.watch(f"{self._node}:FEED", lambda _: self._require_idle())
         control, state = OneOf("NEXT", "NEVer"), lambda: "NEXT" if self.storing else "NEV"
-        twin.bind(":TRACe:FEED:CONTrol", control, state, self.control)
+        twin.bind(f"{node}:FEED:CONTrol", control, state, self.control)
 
     def control(self, word: str) -> None:
         self.storing = word == "NEXT"
         if self.storing:
             self.clear()
-            self.feed = self._twin.settings[":TRAC:FEED"]
 
     def clear(self) -> None:
         self.rows = []
         self._measurement.condition &= ~_BUFFER_FULL
 
-    def add(self, row: T) -> None:
-        if not self.storing:
+    def add(self, feeds: Mapping[str, Row]) -> None:
+        """Store the one of `feeds` that :FEED names."""
+        feed = self._twin.settings[f"{self._node}:FEED"]
+        if not (self.storing and (row := feeds.get(_FEEDS.get(feed, feed)))):
             return
         self.rows.append(row)
         if len(self.rows) >= self.points:
             self.storing = False
             self._measurement.condition |= _BUFFER_FULL
             self._measurement.event |= _BUFFER_FULL
+
+    def stamped(self, rows: Sequence[Row]) -> list[Row]:
+        """With each time counted from the first row's, or from that of the row before."""
+        is_delta = self._twin.settings.get(f"{self._node}:TST:FORM") == "DELT"
+        origins = [*rows[:1], *rows[:-1]] if is_delta else [*rows[:1]] * len(rows)
+        pairs = zip(rows, origins, strict=True)
+        return [row | {"TIME": row["TIME"] - origin["TIME"]} for row, origin in pairs]
 
     def _resize(self, points: int) -> None:
         self._require_idle()
