@@ -17,7 +17,7 @@ from pnlab.files.log_table import LogTable, log_table
 from pnlab.files.reading import run_folder
 from pnlab.files.reading.cells import is_summary, parse_cell
 from pnlab.files.reading.column_units import THERMOMETER_VOLTS, column_unit
-from pnlab.files.reading.dialect import sniff
+from pnlab.files.reading.dialect import LONGEST_LINE, sniff
 from pnlab.files.reading.read_options import read_options
 from pnlab.files.reading.sheets import sheets_of
 from pnlab.files.reading.table import Column
@@ -27,7 +27,6 @@ from pnlab.files.thermometer_columns import log_column, name_column, voltage_col
 from pnlab.files.time_stamps import without_stamp
 
 _HEAD_LINES, _BLOCK_LINES = 2000, 10_000
-_SNIFFED_BYTES, _LONGEST_LINE = 8192, 100_000
 
 
 @contextmanager
@@ -40,7 +39,7 @@ def open_lines(path: PathLike) -> Iterator[Iterator[str]]:
         cause = "it is a folder, and no run" if file.is_dir() else error.strerror
         raise InputError(f"{path}: cannot be read ({cause}).") from None
     with raw:
-        start = raw.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES]
+        start = raw.peek()
         if start.startswith(WORKBOOK_MARKS):
             yield iter(sheets_of(read_bytes(file), str(path)).by_length()[0])
             return
@@ -48,7 +47,7 @@ def open_lines(path: PathLike) -> Iterator[Iterator[str]]:
         wide = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}.get(start[:2])
         wide = wide or ("utf-16-le" if start[1::2].count(0) > len(start) / 4 else None)
         text = io.TextIOWrapper(raw, wide or "utf-8-sig", "replace" if wide else "surrogateescape")
-        lines = (line.strip("\n\0\x1a") for line in iter(lambda: text.readline(_LONGEST_LINE), ""))
+        lines = (line.strip("\n\0\x1a") for line in iter(lambda: text.readline(LONGEST_LINE), ""))
         yield (x if x.isascii() else decode(x.encode(errors="surrogateescape")) for x in lines)
 
 

@@ -131,6 +131,11 @@ def test_a_unit_in_a_remark_or_a_bare_prefix_is_read_as_in_any_file(convert, tex
     assert [row["T (K)"] for row in convert(text)[1]][:3] == ["300", "200", "100"]
 
 
+def test_the_table_may_begin_below_a_thousand_remarks(convert):
+    _, rows = convert("# remark\n" * 1000 + "t (s),V (V)\n0,0.6\n1,0.8\n2,1.0\n")
+    assert [row["T (K)"] for row in rows] == ["300", "200", "100"]
+
+
 def test_a_column_of_another_quantity_is_not_converted(convert):
     done, _ = convert("t (s),V (V),I (mA)\n0,0.6,600\n1,0.8,800\n2,1,900\n", "--columns", "3")
     assert done.exit_code == 2 and "no unit of voltage" in done.stderr

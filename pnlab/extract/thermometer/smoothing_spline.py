@@ -19,6 +19,7 @@ from pnlab.extract.thermometer.curve import Spline
 DEGREES = (4, 3, 5)  # the usual best first
 _MAX_INTERVALS = 200
 FEW_POINTS = 16
+_MOST_NOISE = 0.005  # of the temperature, among fewer points than that
 _ROUNDS, _CONVERGED = 20, 0.02  # they end sooner once -2·log(evidence) changes by less
 # The local strength is averaged over this many of the curve's degrees of freedom to each side.
 _BANDWIDTH = 2.5
@@ -155,7 +156,7 @@ def learn_variances(
 
 def _noise_ceiling(temperature: Array) -> Array:
     """The largest variance [K²] allowed. With few points the knee could be fitted as noise."""
-    return (0.005 * temperature) ** 2 * (1 if len(temperature) < FEW_POINTS else np.inf)
+    return (_MOST_NOISE * temperature) ** 2 * (1 if len(temperature) < FEW_POINTS else np.inf)
 
 
 def _solve(rows: Array, temperature: Array, variance: Array) -> _SplineSolution:

@@ -23,7 +23,6 @@ class Label:
     foreign: bool = False  # it has a unit, like "(W)", of nothing that a sweep holds
 
 
-_LONGEST_HEADING = 200
 _BRACKETS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}|<([^<>]*)>")
 _BEFORE_UNIT = re.compile(r"\s+(?:in|en|em)\s+|\s*[/,:]\s*|[\s_.-]+")
 _CONDITION = re.compile(
@@ -52,7 +51,7 @@ _UNIT_ENDINGS = {"voltage": "v", "current": "a", "capacitance": "f", "temperatur
 @lru_cache(maxsize=4096)
 def parse_label(heading: str) -> Label:
     """The meaning of a heading like "I_d (mA)", "U/V" or "Temperatur in °C"."""
-    text = normalise(heading[:_LONGEST_HEADING]).lstrip("#%!'\" ")
+    text = normalise(heading[: words.LONGEST_TEXT]).lstrip("#%!'\" ")
     if part := _impedance_part(_CONDITION.sub(" ", text).strip(" _-−,")):
         return part
     text = text.rstrip("#%!'\" ")

@@ -27,7 +27,7 @@ _PLAIN_ROWS = re.compile(
     rf"(?=.*?(?P<separator>[,\t]))(?:(?=.*\.){_PLAIN}(?:(?P=separator){_PLAIN})+(?:\n|$)){{3,}}"
 )
 _STAMP = re.compile(r"(?<!\S)\d{1,4}[./-]\w{1,3}[./-]\d{1,4} +\d\d?:\d\d\S*(?: [AP]M\b)?")
-_LONGEST_LINE = 100_000
+LONGEST_LINE = 100_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Dialect:
 
     def parse(self, line: str) -> list[Cell]:
         """The line's cells; none for a comment."""
-        line = line[:_LONGEST_LINE]
+        line = line[:LONGEST_LINE]
         if line.lstrip().startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(line):
             if not (self.has_labels and (label := _ROW_LABEL.match(line))):
                 return []

@@ -30,7 +30,6 @@ class Stated:
 
 Conditions = dict[str, list[Stated]]
 
-_LONGEST_LINE = 400
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 _SETTING = re.compile(
     rf"(?P<key>[^\W\d_][^\d=:,;\t()\[\]]{{0,40}}?)"
@@ -91,7 +90,9 @@ def conditions_in(texts: Iterable[str], kind: str) -> Conditions:
 
 def stated(quantity: str, texts: Iterable[str]) -> list[Stated]:
     """The different values of `quantity` that these lines give."""
-    entries = [entry for text in texts for entry in _stated_in(quantity, text[:_LONGEST_LINE])]
+    entries = [
+        entry for text in texts for entry in _stated_in(quantity, text[: words.LONGEST_TEXT])
+    ]
     entries = [e for e in entries if quantity != "temperature" or e.in_si < _MOST_KELVIN]
     found: dict[tuple[int, float], Stated] = {}
     for entry in entries:
@@ -122,7 +123,7 @@ def units_mentioned(quantity: str, texts: Iterable[str]) -> list[Unit]:
     """Units that stand with no number, as in "current in mA" or "Units: V, mA"."""
     found: dict[tuple[float, float], Unit] = {}
     for text in texts:
-        line = normalise(text[:_LONGEST_LINE])
+        line = normalise(text[: words.LONGEST_TEXT])
         is_about_units = _ABOUT_UNITS.search(line)
         if not is_about_units and _UNIT_OF_SETTING.search(line):
             continue

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+LONGEST_TEXT = 400  # characters of a heading or a remark that are searched, to bound the time
+
 
 def fold(text: str) -> str:
     """`text` in lower case and without accents."""

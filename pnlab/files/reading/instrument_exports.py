@@ -7,9 +7,10 @@ import re
 from itertools import pairwise
 
 from pnlab.core.errors import InputError
+from pnlab.files.reading.heading_words import LONGEST_TEXT
 from pnlab.files.reading.text_encoding import Lines
 
-_START_LINES, _START_CHARACTERS = 400, 40_000
+_START_LINES = 400  # in which a program leaves its mark
 _ICCAP_UNITS = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "ohm", "F": "Hz", "T": "s"}
 _RAW_UNITS = {"voltage": "V", "current": "A", "temp-sweep": "°C", "temperature": "°C", "time": "s"}
 _SPICE_MARKS = ("-sweep", "Index", "Step Information", "I(", "Ix(")
@@ -20,7 +21,6 @@ _SPICE_HEADINGS = re.compile(
 )
 _SPICE_STEP_WORDS = re.compile(r"Step Information:|\((?:Run|Step).*|Doing analysis at|and TNOM.*")
 _SERIAL_STAMP = re.compile(r"^(?:[\d:.]{8,12} ?->|\[[\d:. -]{8,26}\]) ?")
-_LONGEST_LOG_LINE = 200
 # What a serial monitor puts around the readings, with its time stamps.
 _LOG_FILLING = " \t,;|0123456789:.->"
 _NAMED_READING = re.compile(
@@ -31,7 +31,7 @@ _NAMED_READING = re.compile(
 
 def as_plain_table(lines: Lines, origin: str) -> tuple[Lines, bool]:
     """The lines as a plain table, and whether the program that wrote them uses SI units."""
-    start = "\n".join(lines[:_START_LINES])[:_START_CHARACTERS]
+    start = "\n".join(lines[:_START_LINES])
     if "LabVIEW Measurement" in start[:100]:
         return _labview(lines), False
     if "BEGIN_HEADER" in start and "ICCAP_INPUTS" in start:
@@ -51,13 +51,13 @@ def as_plain_table(lines: Lines, origin: str) -> tuple[Lines, bool]:
 
 def _named_readings(lines: Lines) -> Lines:
     """A serial log with lines like "V=0.61 I=1.2mA", under one more line with those names."""
-    middle = lines[len(lines) // 2][:_LONGEST_LOG_LINE] if lines else ""
+    middle = lines[len(lines) // 2][:LONGEST_TEXT] if lines else ""
     names = [name for name, _ in _NAMED_READING.findall(middle)]
     if len(names) < 2 or _NAMED_READING.sub("", middle).strip(_LOG_FILLING):
         return lines
     plain, rows = list(lines), []
     for index, line in enumerate(lines):
-        cells = _NAMED_READING.findall(line[:_LONGEST_LOG_LINE])
+        cells = _NAMED_READING.findall(line[:LONGEST_TEXT])
         if [name for name, _ in cells] == names:
             plain[index] = "\t".join(value for _, value in cells)
             rows.append(index)

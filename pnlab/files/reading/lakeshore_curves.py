@@ -18,7 +18,7 @@ from pnlab.files.reading.text_encoding import text_of
 if TYPE_CHECKING:
     from pnlab.extract.calibration.chebyshev import ChebyshevSeries
 
-MILLIVOLTS, VOLTS, OHMS, LOG_OHMS = 1, 2, 3, 4  # Lake Shore's numbers for a curve's units
+MILLIVOLTS, VOLTS, _OHMS = 1, 2, 3  # Lake Shore's numbers for a curve's units
 _HEADER_CHARACTERS = 2000
 _POINTS_PER_FIT_RANGE = 40
 _POINT_34A = re.compile(r"(?<=\n)[ \t]*point *(\d+) *:(?= *[+-]?[\d.]+ *,)", re.IGNORECASE)
@@ -85,11 +85,11 @@ def parse_340(text: str, origin: str) -> Curve340:
         table = _pairs(_before("*", text[start.end() :], origin).split(","), origin)
         readings, kelvin = table[:, (table > 0).all(axis=0)]
         is_resistor = np.any((kelvin > _NEAR_ROOM) & (readings > _LEAST_LOG_OHMS))
-        units: float = LOG_OHMS if is_resistor else VOLTS
+        units: float = _OHMS if is_resistor else VOLTS
     elif head := _HEADER_CRV.search(text):
         readings, kelvin = _pairs(_before(";", text[head.end() :], origin).split(), origin)
         readings = readings * abs(plain_number(head[2]) or 1.0)
-        model, units = head[1].strip(), VOLTS if head[3].lower() == "volts" else OHMS
+        model, units = head[1].strip(), VOLTS if head[3].lower() == "volts" else _OHMS
     elif _POINT_34A.search(text):
         header = _settings(text := re.sub(";.*", "", text))
         (readings, kelvin), units = _points_34a(text, origin), _needed(header, "format", origin)

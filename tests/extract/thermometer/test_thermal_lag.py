@@ -67,7 +67,7 @@ def test_a_corner_between_two_readings_is_followed_and_only_it_makes_the_shift_u
     log = follow(LOOP, 300, 30, noise=(0, 0))
     lag, near = lag_of(log), abs(log.time[8:] - 4.5 * HOUR) < 0.7 * HOUR
     true = log.kelvin - follow(LOOP, 300, 30, lambda kelvin: kelvin, (0, 0)).volts
-    assert np.abs(lag.shift - true)[8:].max() < 0.02  # a straight reference would miss by 0.12 K
+    assert np.abs(lag.shift - true)[8:].max() < 0.02  # a straight reference would miss by 0.36 K
     assert lag.model_error[8:][near].max() > 0.05 and lag.model_error[8:][~near].max() < 0.01
 
 

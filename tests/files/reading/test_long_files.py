@@ -1,10 +1,14 @@
 """Long files, which are parsed by pandas."""
 
+from unittest.mock import Mock
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from pnlab import read, read_all
+from pnlab.files.reading import bulk_rows
 
 COUNT = 12_000
 NANOAMPERES = np.arange(COUNT) * 1e-9
@@ -91,6 +95,17 @@ def test_blocks_keep_their_temperatures_and_units(saved):
 def test_rows_that_need_rewriting_are_all_read(saved, headings, form):
     sweep = read(saved("\n".join([headings, *rows(form)])))
     assert_allclose(sweep.current, NANOAMPERES, rtol=1e-14)
+
+
+def test_a_long_file_takes_few_calls_to_pandas_and_an_odd_cell_few_single_rows(saved, monkeypatch):
+    monkeypatch.setattr(pd, "read_csv", chunks := Mock(wraps=pd.read_csv))
+    read(saved("V (V),I (A)\n" + "1.5,2\n" * 380_000))
+    assert chunks.call_count <= 8
+    lines = rows(count=1500)
+    lines[700] = "0.7,700 nA"
+    monkeypatch.setattr(bulk_rows, "RowRun", runs := Mock(wraps=bulk_rows.RowRun))
+    read(saved("\n".join(["V (V),I (A)", *lines])))
+    assert sum(len(call.args[0]) == 1 for call in runs.call_args_list) <= 16
 
 
 def test_a_label_that_changes_every_four_rows_is_no_time_stamp(saved):

@@ -38,7 +38,9 @@ ONE_SWEEP = {
     "a branch current of ngspice": "Index v-sweep v1#branch\n" + rows("{n}\t{v}\t{i}e-3"),
     "JSON under remarks": "# remark\n" * 30 + json.dumps({"V (V)": V, "I (A)": MA}),
     "JSON in six levels": '{"a":' * 5 + json.dumps({"V (V)": V, "I (A)": MA}) + "}" * 5,
-    "more remarks than rows": "a remark\n" * 40 + "V (V);I (mA)\n" + rows("{v};{i}") + "end\n" * 9,
+    "a long heading": f"V (V),Current {'of the diode ' * 25}(mA)\n" + rows(),
+    "an export's mark far down": "x\n" * 300 + "DataName, V1, I1\n" + rows("DataValue,{v},{i}e-3"),
+    "a long cell": "Note," + HEAD + rows("x" * 30_000 + ",{v},{i}"),
 }
 
 
@@ -187,6 +189,48 @@ def test_inverse_squares_that_are_asked_for_come_before_a_capacitance(saved):
 )
 def test_an_exports_conditions_are_read(saved, text, quantity, value):
     assert getattr(read(saved(text)), quantity)[0] == pytest.approx(value)
+
+
+def test_a_few_lines_in_another_dialect_do_not_decide_the_files(saved):
+    lines = [f"{n};{n}" for n in range(69)]
+    lines[5::10] = ["gain,1,2"] * 3 + ["a remark"] * 4  # just those of the first sample
+    assert len(read(saved("\n".join(["V (V);I (mA)", *lines[1:], "70;70"]))).voltage) == 62
+
+
+def test_four_values_in_a_row_are_a_sweep(saved):
+    assert read(saved("V (V),0.4,0.5,0.6,0.7\nI (mA),0,1,2,30\n")).current.tolist() == [0, *MA]
+
+
+def test_an_empty_cell_keeps_its_place_in_a_long_aligned_table(saved):
+    lines = [f"{n:8d}{'' if n == 9 else 300:>8}{n:8d}" for n in range(6000)]
+    assert read(saved("\n".join(["V(V) T(K) I(mA)", *lines]))).current[9] == 9e-3
+
+
+def test_the_code_page_is_told_from_headings_below_many_settings(saved):
+    text = "a setting\n" * 300 + "Напряжение (В),Ток (мА)\n" + rows()
+    assert read(saved(text, encoding="cp1251")).current.tolist() == MA
+
+
+def test_a_curve_file_is_known_below_a_long_remark(saved):
+    header = f"Comment: {'x' * 1000}\nData Format: 2\nNumber of Breakpoints: 2\n"
+    assert read(saved(header + "1 0.5 300\n2 1.0 77\n")).temperature.tolist() == [300, 77]
+
+
+def test_an_inverse_square_beyond_that_of_an_attofarad_is_a_failed_reading(saved):
+    sweep = read(saved("V (V),1/C^2 (F^-2)\n0,1e22\n-1,9e35\n-2,2e36\n"))
+    assert np.isnan(sweep.capacitance).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(("count", "is_cut"), [(9, False), (10, True)])
+def test_a_warning_names_nine_scattered_lines_at_most(saved, count, is_cut):
+    (warning,) = read(saved(HEAD + rows() + "0.8,late\n0.9,5\n" * count)).warnings
+    assert ("and others up to" in warning) == is_cut
+
+
+@pytest.mark.parametrize(("other", "count"), [(302, 1), (304, 2)])
+def test_a_temperature_that_flickers_by_under_one_percent_divides_no_sweep(saved, other, count):
+    lines = [f"{other if n // 3 % 2 else 300},{n},{n}" for n in range(12)]
+    assert len(read_all(saved("\n".join(["T (K),V (V),I (mA)", *lines])))) == count
 
 
 def test_a_file_of_two_megabytes_is_read_without_pandas(saved, monkeypatch):
