@@ -233,7 +233,8 @@ class Keithley2400Twin(TriggeredTwin):
         self._turn_on(*function)
         for layer in (":ARM", ":TRIG"):
             self.settings[f"{layer}:COUN"], self.settings[f"{layer}:SOUR"] = 1, "IMM"
-        self.settings[":TRIG:DEL"], self._trace.storing = 0.0, False
+        self.settings[":TRIG:DEL"] = 0.0
+        self.settings[":CALC:STAT"] = self._trace.storing = False
         self._channel.switch(True)
 
     def _measure(self, *function: str) -> Steps[str]:

@@ -79,6 +79,7 @@ class LcrMeterTwin(ScpiTwin):
             functions=FUNCTIONS + "|LSRD|LPRD|VDID" * (not self._is_4284a),
             spots=str(spots),
             hertz=hertz,
+            points=definition.facts["list_points"],
             averages=definition.facts["most_averages"],
         )
         self._declare_signal()

@@ -236,6 +236,7 @@ class Keithley6517Twin(_SourcingTwin):
         self.watch(":SYST:ZCOR", self._correct)
         self.on(":TRACe:LAST?", self.latest)
         self.on(":SYSTem:RNUMber:RESet", lambda: setattr(self, "count", 0))
+        self.on(":ROUTe:CLOSe:STATe?", lambda: self.settings[":ROUT:CLOS"])
         self.on(":TSEQuence:ARM", self._arm_test)
         self.on(":TSEQuence:ABORt", self.run.abort)
         node = "[:SENSe[1]]:RESistance:MANual:VSOurce"

@@ -110,6 +110,10 @@ def test_a_6517bs_test_sequence_fills_the_buffer_and_switches_off(bench, connect
     assert bench.outputs_on == []
 
 
+def test_a_6517b_names_the_closed_channel_of_its_scanner_card(connect):
+    assert connect(K6517, ":ROUT:CLOS (@5)").query(":ROUT:CLOS:STAT?") == "(@5)"
+
+
 def test_a_6517bs_source_can_choose_its_range(connect):
     meter = connect(K6517, ":SOUR:VOLT:RANG:AUTO ON;:SOUR:VOLT -200")
     assert meter.query_ascii_values(":SOUR:VOLT:RANG?") == [1000]
