@@ -144,11 +144,11 @@ def _replace(draft: Path, file: Path, keep_beside: bool) -> None:
 
 def refuse_to_overwrite(inputs: Iterable[object], outputs: Iterable[PathLike | None]) -> None:
     """Raise InputError if an output is one of the inputs. Only paths are compared."""
-    kept = {Path(path).resolve() for path in inputs if isinstance(path, str | os.PathLike)}
-    kept |= {folder / name for folder in kept for name in ("data.csv", "run.json")}
-    for path in filter(None, outputs):
-        if Path(path).resolve() in kept:
-            raise InputError(f"{path}: this is an input, and would be overwritten. Name another.")
+    written = {Path(path).resolve(): path for path in outputs if path}
+    for path in (Path(one).resolve() for one in inputs if isinstance(one, str | os.PathLike)):
+        for kept in {path, path / "data.csv", path / "run.json"} & written.keys():
+            problem = "this is an input, and would be overwritten. Name another."
+            raise InputError(f"{written[kept]}: {problem}")
 
 
 def require_replaceable(path: PathLike, kind: str, mark: bytes) -> None:

@@ -88,7 +88,7 @@ def test_a_sweep_is_watched_outlives_its_tab_and_stops_with_the_outputs_off(page
     expect(page.get_by_role("alert")).to_contain_text("All outputs are off")
 
 
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_the_outputs_go_off_however_the_server_ends(page, lab, ending):
     page.goto(lab.url)
     start_long_sweep(page, ENDLESS)

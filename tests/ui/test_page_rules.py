@@ -22,6 +22,8 @@ from pnlab.ui.workspace import LOG, MEASUREMENTS, REFERENCE_LOG, Workspace
 
 pytestmark = pytest.mark.anyio
 
+PLOTTED = Result(kind="iv", model="", parameters={}, curves={"current": np.ones(1)})
+
 
 @pytest.fixture
 def anyio_backend():
@@ -83,8 +85,28 @@ async def test_a_calibration_of_a_log_that_was_since_removed_cannot_be_uploaded(
 async def test_a_plot_of_results_that_were_since_hidden_is_not_shown(workspace):
     view = ResultView(workspace, ErrorBox(workspace))
     workspace.compute = AsyncMock(side_effect=lambda work: view.hide())
-    await view.show([Result(kind="iv", model="", parameters={}, curves={"current": np.ones(1)})])
+    await view.show([PLOTTED])
     assert not view._column.visible
+
+
+async def test_a_plot_that_was_overtaken_by_another_is_not_drawn(workspace):
+    view = ResultView(workspace, ErrorBox(workspace))
+    view._results, view._plot = [PLOTTED], MagicMock()
+    view.chooser.set_options([0], value=0)
+    await overtaken(workspace, view._draw, lambda: None, {"data": []})
+    assert view._plot.call_count == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "axis", "offered"),
+    [("cv", "Voltage (V)", True), ("cv", "Depletion width (µm)", False), ("ivt", "Voltage", False)],
+)
+async def test_a_window_is_dragged_only_in_voltage_and_for_a_fit_that_takes_one(
+    workspace, kind, axis, offered
+):
+    view = ResultView(workspace, ErrorBox(workspace), on_window=print)
+    view._plot({"layout": {"xaxis": {"title": {"text": axis}}}}, made(kind))
+    assert view._drag.visible == offered
 
 
 async def test_new_files_are_not_fitted_with_the_settings_of_the_last(workspace, tmp_path):
@@ -168,7 +190,9 @@ async def test_an_upload_needs_a_slot_and_an_idle_bench(
     workspace.run = MagicMock(active=running)
     shown._offer_upload()
     parts = list(shown._dialog.descendants())
-    next(part for part in parts if isinstance(part, ui.input)).value = slot
+    (field,) = [part for part in parts if isinstance(part, ui.input)]
+    assert field.value == "21"  # curves 1 to 20 of a Lake Shore are its own
+    field.value = slot
     await buttons.call_args_list[0].args[1]()
     assert error in next(part.text for part in parts if "error" in part.classes)
 

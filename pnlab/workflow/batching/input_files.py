@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from pnlab.core.disk import PathLike, require_csv_name
+from pnlab.core.disk import PathLike, refuse_to_overwrite, require_csv_name
 from pnlab.core.errors import InputError
 from pnlab.files.reading import read_all, run_folder
 from pnlab.workflow.batching.csv_table import is_table
@@ -30,14 +30,14 @@ def input_files(paths: Iterable[PathLike | Iterable[PathLike]], out: PathLike | 
     files = _find_files(given)
     if out:
         require_csv_name(out)
-    if out and Path(out).is_file():
-        target = Path(out).resolve()
-        owners = {target, target.parent} if target.name in ("data.csv", "run.json") else {target}
-        same = {file for owner in owners for file in _same_files(owner, files)}
+    if out and is_table(out):
+        earlier = os.path.realpath(out)
+        files = [file for file in files if os.path.realpath(file) != earlier]
+    elif out and Path(out).is_file():
+        refuse_to_overwrite(files, [out])
         # In `--out *.csv`, the shell hands over the first measurement as the file to write.
-        if not is_table(target) and (same or _holds_data(target)):
+        if _holds_data(Path(out)):
             raise InputError(f"{out}: this is a data file, and would be overwritten. Name another.")
-        files = [file for file in files if file not in same]
     if not any(Path(file).exists() for file in files):
         raise InputError(f"{', '.join(given[:3]) or 'no path was given'}: no data file was found.")
     return files
@@ -50,17 +50,6 @@ def _holds_data(file: Path) -> bool:
     with suppress(InputError):
         return bool(read_all(file))
     return False
-
-
-def _same_files(path: Path, files: list[str]) -> Iterator[str]:
-    """Those that are `path` under any name. Resolving each name would take far longer."""
-    identity = path.stat()
-    for file in files:
-        with suppress(OSError, ValueError):
-            is_alike = os.path.samestat(identity, os.stat(file))  # noqa: PTH116
-            # Some network drives give every file the number 0.
-            if is_alike and (identity.st_ino or Path(file).resolve() == path):
-                yield file
 
 
 def _find_files(paths: Iterable[str]) -> list[str]:

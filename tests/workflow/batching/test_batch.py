@@ -204,6 +204,7 @@ def test_the_command_summarises_and_can_be_run_again_into_its_folder(cli, wafer)
     [
         (["wafer", "--out", "wafer/die1.csv"], 2, "would be overwritten"),
         (["wafer/die2.csv", "--out", "wafer/die1.csv"], 2, "would be overwritten"),
+        (["wafer", "--out", "wafer/die20.csv"], 2, "this is an input"),
         (["wafer", "--out", "table.xlsx"], 2, "ends in .csv"),
         (["wafer", "--out", "wafer/die1.csv/t.csv"], 1, "die1.csv is no folder"),
         (["wafer", "--material", "stone"], 2, "not a built-in material"),
