@@ -20,7 +20,7 @@ from pnlab.measure.sweep_settings import CVSweep, IVSweep, TimedSweep
 from pnlab.measure.temperature_control import StageControl
 
 _CHUNK_SECONDS = 2.0  # what a kill can lose, and how long a first Ctrl-C waits
-_OVERRUN_POINTS = 10  # in breakdown, on an instrument that cannot end its list at compliance
+_OVERRUN_POINTS = 10  # at a compliance that ends the sweep, if a list cannot end there
 
 
 class SweepSequence:
@@ -134,10 +134,12 @@ class _Sweeper:
         for point in islice(self._cursor.upcoming(), self._chunk_size):
             low, high = min(low, point.level), max(high, point.level)
             if chunk:
+                last = chunk[-1].level
                 too_wide = self._sweep.in_steps and high - low > step
-                changes_limit = limit(point.level) != limit(chunk[-1].level)
-                deeper = point.level < min(chunk[-1].level, -step if self._sweep.in_steps else 0)
-                overruns = deeper and not can_stop and len(chunk) >= _OVERRUN_POINTS
+                changes_limit = limit(point.level) != limit(last)
+                outward = not min(last, 0) <= point.level <= max(last, 0)
+                may_end = outward and self._cursor.stops_at_compliance(point.level)
+                overruns = may_end and not can_stop and len(chunk) >= _OVERRUN_POINTS
                 if too_wide or changes_limit or overruns:
                     break
             chunk.append(point)

@@ -9,7 +9,7 @@ from pnlab import InputError, PnlabError, drivers
 from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.plan import RunPlan
 from pnlab.measure.procedure import to_procedure
-from tests.measure.lab import FULL, SHORT, SMU, Lab, zener
+from tests.measure.lab import FULL, SHORT, SMU, Lab, smu, zener
 
 TABLES = {key: {"resource": key} for key in ("smu", "lcr", "temperature")}
 
@@ -60,11 +60,11 @@ def test_a_sourced_current_is_ramped_down_in_quarters(lab, monkeypatch):
 def test_the_shutdown_is_tried_four_times_with_pauses(lab, monkeypatch, failures):
     switch_off, times = drivers.SMUDriver.switch_off, []
 
-    def refuse_at_first(smu):
+    def refuse_at_first(driver):
         times.append(lab.simulation.clock.now())
         if len(times) <= failures:
             raise drivers.RefusedError("no.")
-        switch_off(smu)
+        switch_off(driver)
 
     outcome = pytest.raises(PnlabError, match="MAY STILL BE ON") if failures > 3 else nullcontext()
     with outcome, lab.open() as bench:
@@ -75,12 +75,19 @@ def test_the_shutdown_is_tried_four_times_with_pauses(lab, monkeypatch, failures
     assert all(0.5 <= later - sooner < 1 for sooner, later in itertools.pairwise(times))
 
 
-def test_an_smu_that_cannot_stop_its_list_takes_ten_readings_in_breakdown_at_most(tmp_path):
-    resource = Lab(tmp_path).simulation.resources["keithley-2612b"]
-    lab = Lab(tmp_path, f'[smu]\nresource = "{resource}"', device=zener(BV=3.0))
+@pytest.mark.parametrize("step", [2, 20])
+def test_an_smu_that_cannot_stop_its_list_takes_ten_readings_in_breakdown_at_most(tmp_path, step):
+    lab = Lab(tmp_path, smu("keithley-2612b") + f"[limits]\nstep = {step}", device=zener(BV=3.0))
     levels = [-2, *(-3.5 - step / 100 for step in range(30))]
     data = lab.run({"kind": "iv", "values": levels, "compliance": 1e-6})
-    assert list(data["flags"]) == ["ok"] + ["compliance"] * 10
+    # With the large step, the first reading is in the same list.
+    assert list(data["flags"]) == ["ok"] + ["compliance"] * (10 if step == 2 else 9)
+
+
+def test_a_forward_sweep_that_is_to_stop_at_compliance_overruns_it_no_more(tmp_path):
+    procedure = {"kind": "iv", "start": 0, "stop": 2, "points": 201, "compliance": 1e-6}
+    data = Lab(tmp_path, smu("keysight-b2902")).run(procedure | {"stop_at_compliance": True})
+    assert 1 <= (data["flags"] == "compliance").sum() <= 10
 
 
 @pytest.mark.parametrize(("kelvin", "stops"), [(301.5, False), (302.5, True)])
