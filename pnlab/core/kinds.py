@@ -1,7 +1,7 @@
 """The table of kinds: what each kind of result is read from, and what extracts and plots it.
 
-To add a kind, add a row here, its parameters in `parameters.py`, and a module of plots. Code is
-named as "module:attribute" and loaded on use, so that `pnlab --help` can read this table.
+To add a kind, add a row here, and its parameters in `parameters.py`. Code is named
+as "module:attribute" and loaded on use, so that `pnlab --help` can read this table.
 """
 
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ class Kind:
     """A row of `KINDS`."""
 
     title: str
-    plots: str
+    plots: str = "pnlab.report.plots.readings:PLOTS"
     """A sequence of `Plot`, the main one first."""
     columns: tuple[str, ...] = ()
     """The readings needed, in the order of --columns. The last is a function of the others."""

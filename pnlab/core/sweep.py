@@ -73,7 +73,7 @@ class Sweep:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the readings on `ax` or new axes, and return those."""
-        from pnlab.report.notebook import draw_sweep
+        from pnlab.report.plots.readings import draw_sweep
         from pnlab.report.plots.style import new_axes
 
         draw_sweep(self, ax := ax or new_axes())

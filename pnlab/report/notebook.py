@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnlab.core.formatting import quantity_text
-from pnlab.core.kinds import MEASURED, QUANTITIES
+from pnlab.core.kinds import QUANTITIES
 from pnlab.core.result import Result
 from pnlab.core.sweep import Sweep
 from pnlab.report import html_page
 from pnlab.report.detail_tables import TextTable
 from pnlab.report.figure_files import as_svg
-from pnlab.report.plots import style
+from pnlab.report.plots.readings import draw_sweep
 
 
 def sweep_table(sweep: Sweep) -> TextTable:
@@ -31,23 +31,6 @@ def sweep_table(sweep: Sweep) -> TextTable:
     title = ", ".join(filter(None, (Path(sweep.path).name, sweep.name))) or "Sweep"
     title += f": {count} readings" + (f", {flagged} flagged" if flagged else "")
     return TextTable(title, ["", "least", "most"], rows)
-
-
-def draw_sweep(sweep: Sweep, ax: Axes) -> None:
-    """The readings alone, on the axes of the kind that they look like."""
-    x, y = MEASURED[sweep.kind].columns[-2:]
-    across, up = getattr(sweep, x), getattr(sweep, y)
-    if across is None or up is None:
-        return
-    is_semilog = (x, y) == ("voltage", "current")
-    up = style.magnitude(up) if is_semilog else up
-    unit = QUANTITIES[y][1] + "/cm²" * (sweep.per_area and y != "voltage")
-    divisor, unit = (1.0, unit) if is_semilog else style.prefixed(up, unit)
-    unflagged = np.ones(len(up), bool) if sweep.flagged is None else ~sweep.flagged
-    style.readings(ax, across, up / divisor, unflagged, "flagged")
-    if is_semilog:
-        style.logarithmic(ax, up)
-    style.finish(ax, style.axis_label(x), f"{'|Current|' if is_semilog else y.title()} ({unit})")
 
 
 def sweep_html(sweep: Sweep) -> str:

@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from pnlab import Result
+from pnlab.core.kinds import KINDS, Kind
 from pnlab.core.result import Parameter
 from pnlab.report.plots import plots_of, style
 from pnlab.report.plots.overlay import can_overlay, overlay
@@ -137,3 +138,11 @@ def test_an_allan_plot_needs_four_averages_of_four_readings():
 def test_a_gain_layer_gets_a_logarithmic_depth(values, scale):
     profile = {name: [1.0, 2] for name in ("depth", "N", "low", "high", "debye_length")}
     assert drawn(made("cv", values, details={"profile": profile}), "profile").get_xscale() == scale
+
+
+def test_a_kind_with_no_plots_of_its_own_shows_its_readings_and_residuals(monkeypatch):
+    monkeypatch.setitem(KINDS, "vt", Kind(title="V-t", columns=("time", "voltage")))
+    result = made("vt", curves={"time": [0.0, 1], "voltage": [0.5, 0.6], "fitted": [0.5, 0.598]})
+    readings, residuals = (drawn(result, name) for name in plots_of(result))
+    assert (readings.get_xlabel(), readings.get_ylabel()) == ("Time (s)", "Voltage (mV)")
+    assert residuals.lines[-1].get_ydata() == pytest.approx([0, 2], abs=1e-9)

@@ -4,28 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnlab.core.result import Result
-from pnlab.report.plots import Plot, style
+from pnlab.report.plots import Plot, readings, style
 
 _FEWEST_AVERAGES = 4  # of each length: fewer say little of their scatter
-
-
-def current(ax: Axes, result: Result) -> None:
-    curves = result.curves
-    divisor, unit = style.prefixed(curves["current"], style.unit(result, "A"))
-    style.readings(ax, curves["time"], curves["current"] / divisor, curves["used"])
-    used = curves["used"]
-    style.line(ax, curves["time"][used], curves["fitted"][used] / divisor, "fit")
-    ax.ticklabel_format(axis="y", useOffset=False)
-    style.finish(ax, "Time (s)", f"Current ({unit})")
-
-
-def residuals(ax: Axes, result: Result) -> None:
-    curves, used = result.curves, result.curves["used"]
-    residual = (curves["current"] - curves["fitted"])[used]
-    divisor, unit = style.prefixed(residual, style.unit(result, "A"))
-    style.guide(ax, 0)
-    style.points(ax, curves["time"][used], residual / divisor)
-    style.finish(ax, "Time (s)", f"Measured − fit ({unit})")
 
 
 def allan(ax: Axes, result: Result) -> None:
@@ -48,8 +29,8 @@ def allan(ax: Axes, result: Result) -> None:
 
 
 PLOTS = (
-    Plot("current", current, "current", "Current against time, with the fit."),
-    Plot("residuals", residuals, "fitted", "Residuals. Noise alone has no pattern."),
+    Plot("current", readings.with_fit, "current", "Current against time, with the fit."),
+    readings.RESIDUALS,
     Plot("allan", allan, lambda result: result.fit["used"] >= 4 * _FEWEST_AVERAGES,
          "Allan deviation. Averaging helps until it turns up, where settling or drift takes over."),
 )  # fmt: skip

@@ -4,19 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnlab.core.result import Result
-from pnlab.report.plots import Plot, style
-
-
-def capacitance(ax: Axes, result: Result) -> None:
-    curves, used = result.curves, result.curves["used"]
-    voltage = curves["voltage"]
-    divisor, unit = style.prefixed(curves["capacitance"], style.unit(result, "F"))
-    style.readings(ax, voltage, curves["capacitance"] / divisor, used)
-    if "fitted" in curves:
-        style.line(ax, voltage[used], curves["fitted"][used] / divisor, "fit")
-    if "predicted" in curves:
-        style.line(ax, voltage, curves["predicted"] / divisor, "theory", **style.THEORY)
-    style.finish(ax, "Voltage (V)", f"Capacitance ({unit})")
+from pnlab.report.plots import Plot, readings, style
 
 
 def inverse_square(ax: Axes, result: Result) -> None:
@@ -72,7 +60,7 @@ def _has_profile(result: Result) -> bool:
 
 
 PLOTS = (
-    Plot("capacitance", capacitance, "capacitance", "The C-V curve, with the fit."),
+    Plot("capacitance", readings.with_fit, "capacitance", "The C-V curve, with the fit."),
     Plot("inverse-square", inverse_square, "capacitance", "1/C²: straight for uniform doping."),
     Plot("profile", profile, _has_profile, "Doping profile, blurred over the Debye length."),
     Plot("residuals", residuals, "fitted", "Residuals of the C-V fit."),

@@ -89,7 +89,7 @@ def prefixed(values: Array, unit: str) -> tuple[float, str]:
 
 
 def unit(result: Result, base: str) -> str:
-    return f"{base}/cm²" if result.source.get("per_area") else base
+    return f"{base}/cm²" if result.source.get("per_area") and base != "V" else base
 
 
 def axis_label(quantity: str, is_magnitude: bool = False) -> str:
