@@ -318,7 +318,7 @@ devices:
       default_nplc: 10
       voltage_noise: [1e-6, 5e-7]
       current_noise: [3e-6, 0]
-      overhead: 0.02
+      overhead: 6e-4
 
   keysight-34461a:
     eom: *lf
@@ -350,7 +350,7 @@ devices:
       default_nplc: 1
       voltage_noise: [4e-7, 5e-7]
       current_noise: [3e-6, 0]
-      overhead: 0.02
+      overhead: 3e-4
 
   keithley-dmm6500:
     eom: *lf
@@ -385,7 +385,7 @@ devices:
       offset: 3e-13
       input_resistances: [2e14, 0.05]
       buffer: 2500
-      overhead: 0.02
+      overhead: 8e-4
 
   keithley-6487:
     eom: *lf
@@ -419,6 +419,7 @@ devices:
       voltage_ranges: [2, 20, 200]
       voltage_noise: [1e-6, 1e-6]
       buffer: 50000
+      overhead: 2e-3
       source_ranges: [100, 1000]
       source_steps: [0.005, 0.05]
 

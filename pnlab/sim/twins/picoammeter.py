@@ -1,4 +1,4 @@
-"""Keithley 6485, 6487 and 6517B. An electrometer's charge reads as an overload."""
+"""Keithley 6485, 6487 and 6517B."""
 
 import math
 from abc import abstractmethod
@@ -19,6 +19,7 @@ _LIMITS_6487 = (2.5e-5, 2.5e-4, 2.5e-3, 2.5e-2)  # [A]
 _SOURCE_REACH = 1.01  # how far a source range reaches past its name
 # A 6517B's current-limiting resistor, and the insulation between its two LOs [ohm].
 _LIMITING_RESISTOR, _INSULATION = 1e6, 1e15
+_MOST_CHARGE = 2.1e-6  # [C]
 _UNITS = {"CURR": "ADC", "VOLT": "VDC", "RES": "OHM", "CHAR": "COUL"}
 
 
@@ -234,6 +235,7 @@ class Keithley6517Twin(_SourcingTwin):
         self.on(":SOURce[1]:CURRent:LIMit[:STATe]?", lambda: self.apply().limited)
         self.on(":SYSTem:INTerlock?", lambda: "interlock" not in rig.faults)
         self.watch(":SYST:ZCOR", self._correct)
+        self.watch(":SYST:ZCH", lambda _: self._discharge())
         self.on(":TRACe:LAST?", self.latest)
         self.on(":SYSTem:RNUMber:RESet", lambda: setattr(self, "count", 0))
         self.on(":ROUTe:CLOSe:STATe?", lambda: self.settings[":ROUT:CLOS"])
@@ -243,6 +245,19 @@ class Keithley6517Twin(_SourcingTwin):
         self.alias(f"{node}[:AMPLitude]", ":SOUR:VOLT")
         self.alias(f"{node}:RANGe", ":SOUR:VOLT:RANG")
         self.alias(f"{node}:OPERate", ":OUTP")
+
+    def reset(self) -> None:
+        super().reset()
+        self._discharge()
+
+    def measure(self) -> Steps[float]:
+        """A charge is the current, summed over time since zero check was switched off."""
+        value = yield from super().measure()
+        if self.function != "CHAR":
+            return value
+        since, self._summed_until = self._summed_until, self.rig.clock.now()
+        self._charge += self.signal(CURR) * (self._summed_until - since)
+        return self._charge if abs(self._charge) <= _MOST_CHARGE else math.inf
 
     def before(self, header: str) -> Steps[None]:
         """It takes commands during a run, so that a program can step its source."""
@@ -275,6 +290,9 @@ class Keithley6517Twin(_SourcingTwin):
             "HUM": "999.99",
             "VSO": f"{reading['VSO']:+09.3f}" + "Vsrc" * units,
         }
+
+    def _discharge(self) -> None:
+        self._charge, self._summed_until = 0.0, self.rig.clock.now()
 
     def _correct(self, on: bool) -> None:
         if on and self.settings[":SYST:ZCH"]:

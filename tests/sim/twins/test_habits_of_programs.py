@@ -114,6 +114,14 @@ def test_a_6517b_names_the_closed_channel_of_its_scanner_card(connect):
     assert connect(K6517, ":ROUT:CLOS (@5)").query(":ROUT:CLOS:STAT?") == "(@5)"
 
 
+def test_a_6517b_sums_the_charge_from_the_end_of_zero_check_until_it_overflows(bench, connect):
+    connect("keithley-2450", ":SOUR:FUNC CURR;:SOUR:CURR 1e-8;:OUTP ON")
+    meter = connect(K6517, ':FUNC "CHAR";:FORM:ELEM READ;:SYST:ZCH OFF')
+    for coulombs in (1e-6, 2e-6, 9.9e37):
+        bench.clock.sleep(100)
+        assert float(meter.query(":READ?")) == pytest.approx(coulombs, rel=1e-3)
+
+
 def test_a_6517bs_source_can_choose_its_range(connect):
     meter = connect(K6517, ":SOUR:VOLT:RANG:AUTO ON;:SOUR:VOLT -200")
     assert meter.query_ascii_values(":SOUR:VOLT:RANG?") == [1000]
@@ -168,3 +176,14 @@ def test_a_350_ramps_as_slowly_as_a_millikelvin_a_minute(bench, connect):
     controller = connect("lakeshore-350", "RAMP 1,1,0.001;SETP 1,310")
     bench.clock.sleep(6000)
     assert float(controller.query("SETP? 1")) == pytest.approx(300.1, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("model", "function", "rate"),
+    [(K6517, "CURR", 425), ("keithley-6485", "CURR", 950), ("keithley-2000", "VOLT", 1900)],
+)
+def test_a_meter_reaches_its_fastest_rate_into_the_buffer(bench, connect, model, function, rate):
+    meter = connect(model, f":{function}:RANG 0.01;NPLC 0.01;:TRIG:COUN 1000")
+    meter.timeout, began = 10_000, bench.clock.now()
+    meter.query(":INIT;*OPC?")
+    assert 1000 / (bench.clock.now() - began) > rate
