@@ -77,10 +77,9 @@ class SimulatedBench:
             place = "" if isinstance(origin, Device) else f"{origin}: "
             raise InputError(f"{place}this diode cannot be simulated: {error}") from None
         self.clock = VirtualClock(speed)
-        active: set[str] = set()
-        self._stage = SimulatedStage(self.clock)
-        self._circuit = SampleCircuit(self.device, diode, self._stage, self.clock, active)
-        self._rig = Rig(self.clock, self._stage, self._circuit, active, seed)
+        stage, faults = SimulatedStage(self.clock), set[str]()
+        circuit = SampleCircuit(self.device, diode, stage, self.clock, faults)
+        self._rig = Rig(self.clock, stage, circuit, faults, seed)
         self._bus = Bus(self._rig, instruments, transaction_time)
         self._name = f"bench-{next(_numbers)}"
         BenchLibrary.benches[self._name] = self
@@ -138,7 +137,7 @@ class SimulatedBench:
         """Put a resistor [ohm] in series with the diode. `open_bench` does so for a `[supply]`."""
         if not (ohms := parse_quantity(resistance, "ohm")) >= 0:
             raise InputError(f"a resistor cannot have {ohms:g} ohm.")
-        self._circuit.connect_in_series("resistor", ohms)
+        self._rig.circuit.connect_in_series("resistor", ohms)
 
     def hold_temperature(self, temperature: float | str) -> None:
         """Put the stage at `temperature` [K] at once, as someone at a manual stage would."""
@@ -146,14 +145,14 @@ class SimulatedBench:
         low, high = _STAGE_SPAN
         if not low <= kelvin <= high:
             raise InputError(f"the simulated stage takes {low:g} to {high:g} K, not {kelvin:g} K.")
-        self._stage.hold(kelvin)
+        self._rig.stage.hold(kelvin)
 
     def run_cooler(self, on: bool = True) -> None:
         """Let the stage cool freely towards 3 K while no heater is on, or warm back to the room.
 
         Either has a time constant of 40 minutes.
         """
-        self._stage.run_cooler(on)
+        self._rig.stage.run_cooler(on)
 
     def attach_thermometer(self, resource: str, current: float = 1e-5) -> None:
         """Wire the DMM at `resource` to a thermometer diode of its own, driven by `current` [A]."""
@@ -199,7 +198,7 @@ class SimulatedBench:
     @property
     def heater_on(self) -> bool:
         """Whether a controller heats the stage."""
-        return self._stage.heating
+        return self._rig.stage.heating
 
     @property
     def voltage(self) -> float:
@@ -223,7 +222,7 @@ class SimulatedBench:
 
     def _caught_up(self) -> SampleCircuit:
         self.clock.catch_up()
-        return self._circuit
+        return self._rig.circuit
 
     def _known(self, model: str) -> str:
         if model in self._bus.addresses:

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 from typing import Any
@@ -31,27 +33,19 @@ class _HoldRequest(Table):
     temperature: Kelvin
 
 
-def _state(bench: SimulatedBench, _: Any) -> dict[str, Any]:
+def _state(bench: SimulatedBench) -> dict[str, Any]:
     state = {name: getattr(bench, name) for name in _STATE}
     errors = {model: queue for model in bench.resources if (queue := bench.errors(model))}
     return {**state, "time": bench.clock.now(), "stress": asdict(bench.stress), "errors": errors}
 
 
-def _inject(bench: SimulatedBench, body: Any) -> None:
-    bench.inject(**dict(validate(body, _InjectRequest, "the request")))
-
-
-def _hold(bench: SimulatedBench, body: Any) -> None:
-    bench.hold_temperature(validate(body, _HoldRequest, "the request").temperature)
-
-
-# An action that gives nothing is answered with the state.
-_ROUTES: dict[str, Callable[[SimulatedBench, Any], Any]] = {
-    "GET /state": _state,
-    "GET /transcript": lambda bench, _: [message._asdict() for message in bench.transcript],
-    "POST /inject": _inject,
-    "POST /mend": lambda bench, _: bench.mend(),
-    "POST /hold_temperature": _hold,
+# Each request, and the arguments of the bench's method that it names. That gives the state back.
+_ROUTES: dict[str, type[Table] | None] = {
+    "GET /state": None,
+    "GET /transcript": None,
+    "POST /inject": _InjectRequest,
+    "POST /mend": None,
+    "POST /hold_temperature": _HoldRequest,
 }
 
 
@@ -98,19 +92,19 @@ class _ControlHandler(BaseHTTPRequestHandler):
             return 403, {"error": "only programs on this computer may ask, and no web page."}
         if (route := f"{self.command} {self.path}") not in _ROUTES:
             return 404, {"error": f'"{route}" is not a request. {suggest(route, _ROUTES)}'}
-        reply = self.server.call(lambda: _ROUTES[route](bench, body))
-        return 200, self.server.call(lambda: _state(bench, None)) if reply is None else reply
+        if self.path == "/transcript":
+            return 200, self.server.call(lambda: [each._asdict() for each in bench.transcript])
+        if self.command == "POST":
+            arguments = validate(body, kind, "the request") if (kind := _ROUTES[route]) else ()
+            self.server.call(partial(getattr(bench, self.path[1:]), **dict(arguments)))
+        return 200, self.server.call(partial(_state, bench))
 
     def _body(self) -> Any:
-        try:
-            length = int(self.headers.get("Content-Length", 0))
-            if not 0 <= length <= _LONGEST_BODY:
-                raise InputError(f"the request's body must have at most {_LONGEST_BODY} bytes.")
-            body = json.loads(self.rfile.read(length) or "{}")
-        except InputError:
-            raise
-        except (ValueError, RecursionError):
-            body = None
+        length, body = self.headers.get("Content-Length", "0"), None
+        if not (length.isdecimal() and int(length[:9]) <= _LONGEST_BODY):
+            raise InputError(f"the request's body must have at most {_LONGEST_BODY} bytes.")
+        with suppress(ValueError, RecursionError):
+            body = json.loads(self.rfile.read(int(length[:9])) or "{}")
         if not isinstance(body, dict):
             raise InputError('the request\'s body must be a JSON object, like {"fault": "short"}.')
         return body

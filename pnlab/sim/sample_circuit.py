@@ -79,11 +79,11 @@ class SampleCircuit:
     ) -> None:
         self.stress = Stress()
         self._diode, self._stage, self._clock, self._faults = diode, stage, clock, faults
-        self._size = max(1.0, math.sqrt(diode.area / _SMALL_AREA))
-        self._rating = _RATED_POWER_OF_A_PART if device.is_circuit else _RATED_POWER * self._size
-        self._rating = device.max_power or self._rating
+        size = max(1.0, math.sqrt((device.area or 0.0) / _SMALL_AREA))
+        usual = _RATED_POWER_OF_A_PART if device.is_circuit else _RATED_POWER * size
+        self._rating = device.max_power or usual
         # As in SPICE, a circuit does not heat itself.
-        self._heats = not device.is_circuit
+        self._heating = 0.0 if device.is_circuit else 1 / size
         self._drives: dict[str, Drive] = {}
         self._point = SourcePoint()
         self._series: dict[str, float] = {}
@@ -109,7 +109,7 @@ class SampleCircuit:
         """Of the junction [K], with self-heating."""
         self._warm()
         rise = _CHIP[0] * self._chip_load + _MOUNT[0] * self._mount_load
-        return self._stage.temperature + self._heats * rise / self._size
+        return self._stage.temperature + self._heating * rise
 
     @property
     def voltage(self) -> float:

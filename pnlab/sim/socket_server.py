@@ -8,10 +8,11 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pnlab.core.disk import PathLike, read_text, write_text
 from pnlab.core.errors import InputError
@@ -57,9 +58,7 @@ class Server:
         self.bench = bench
         self._selector = selectors.DefaultSelector()
         self._connections: dict[socket.socket, _Connection] = {}
-        self._listeners: dict[socket.socket, str] = {}
         self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
-        self._control: ControlServer | None = None
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self.serve, daemon=True)
         try:
@@ -68,10 +67,6 @@ class Server:
             if port is not None:
                 raise
             self._listen(0)
-        self.resources = {
-            model: f"TCPIP0::{HOST}::{listener.getsockname()[1]}::SOCKET"
-            for listener, model in self._listeners.items()
-        }
 
     def write_bench(self, path: PathLike) -> None:
         """A bench file for the first SMU, LCR meter and controller. It replaces no other file."""
@@ -92,13 +87,8 @@ class Server:
                 calls = len(self._calls)
                 ready = self._selector.select(0 if working or calls else _IDLE_WAIT)
                 for key, events in ready:
-                    assert isinstance(key.fileobj, socket.socket)
-                    if key.data:
+                    if events & selectors.EVENT_READ:
                         key.data()
-                    elif key.fileobj in self._listeners:
-                        self._accept(key.fileobj)
-                    elif events & selectors.EVENT_READ:
-                        self._receive(key.fileobj)
                 self.bench.clock.catch_up()
                 working = self._work()
                 for client in list(self._connections):
@@ -122,33 +112,29 @@ class Server:
             raise InputError(f"the port is {first}, and must be from 0 to {highest}.")
         own = {m: int(at[1]) for m, r in resources.items() if (at := _LOOPBACK_SOCKET.fullmatch(r))}
         ports = (first and port for port in itertools.count(first) if port not in own.values())
+        self.resources: dict[str, str] = {}
         try:
-            for model in resources:
+            for model, resource in resources.items():
                 listener = socket.create_server((HOST, port := own.get(model) or next(ports)))
-                listener.setblocking(False)
-                self._listeners[listener] = model
-                self._selector.register(listener, selectors.EVENT_READ)
-            self._control = ControlServer((HOST, port := next(ports)), self.bench, self._call)
+                self._watch(listener, partial(self._accept, listener, resource))
+                self.resources[model] = f"TCPIP0::{HOST}::{listener.getsockname()[1]}::SOCKET"
+            control = ControlServer((HOST, port := next(ports)), self.bench, self._call)
         except (OSError, OverflowError) as error:
             self._close()
             reason = getattr(error, "strerror", error)
             raise InputError(
                 f"port {port} cannot be used ({reason}). Choose another, or 0 for any."
             ) from None
-        self._control.timeout = 0
-        self._selector.register(
-            self._control.socket, selectors.EVENT_READ, self._control.handle_request
-        )
-        self.control_url = f"http://{HOST}:{self._control.server_address[1]}"
+        self._watch(control.socket, control.handle_request)
+        self.control_url = f"http://{HOST}:{control.server_address[1]}"
+
+    def _watch(self, watched: socket.socket, on_input: Callable[[], None]) -> None:
+        watched.setblocking(False)
+        self._selector.register(watched, selectors.EVENT_READ, on_input)
 
     def _close(self) -> None:
-        for each in (*self._listeners, *self._connections):
-            self._selector.unregister(each)
-            each.close()
-        self._listeners.clear()
-        self._connections.clear()
-        if self._control:
-            self._control.server_close()
+        for key in list(self._selector.get_map().values()):
+            cast(socket.socket, self._selector.unregister(key.fileobj).fileobj).close()
 
     def _call(self, function: Callable[[], Any]) -> Any:
         """From a control request's thread: run `function` when no socket has anything to read."""
@@ -163,19 +149,14 @@ class Server:
             except InputError as error:
                 result.set_exception(error)
 
-    def _accept(self, listener: socket.socket) -> None:
-        resource = self.bench.resources[self._listeners[listener]]
-        with suppress(OSError):
-            client = listener.accept()[0]
-            try:
-                link = BusLink(self.bench._bus, resource, "TCPIP SOCKET", own_replies=True)
-            except ConnectionError:
-                client.close()
-                return
-            client.setblocking(False)
-            self._connections[client] = _Connection(link)
-            self._selector.register(client, selectors.EVENT_READ)
+    def _accept(self, listener: socket.socket, resource: str) -> None:
+        with suppress(OSError), ExitStack() as on_failure:
+            client = on_failure.enter_context(listener.accept()[0])
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            link = BusLink(self.bench._bus, resource, "TCPIP SOCKET", own_replies=True)
+            self._connections[client] = _Connection(link)
+            self._watch(client, partial(self._receive, client))
+            on_failure.pop_all()
 
     def _receive(self, client: socket.socket) -> None:
         connection = self._connections[client]
@@ -222,7 +203,8 @@ class Server:
             self._disconnect(client)
             return
         unsent = outgoing or (link.replies and not connection.holds_reply)
-        self._selector.modify(client, selectors.EVENT_READ | selectors.EVENT_WRITE * bool(unsent))
+        events = selectors.EVENT_READ | selectors.EVENT_WRITE * bool(unsent)
+        self._selector.modify(client, events, self._selector.get_key(client).data)
 
     def _disconnect(self, client: socket.socket) -> None:
         """What was sent is carried out. A command with no end must not block the next client."""

@@ -46,7 +46,6 @@ class TabulatedDiode:
     """Voltages are in V, currents in A, temperatures in K and resistances in ohm."""
 
     def __init__(self, device: Device) -> None:
-        self.area = device.area or 0.0
         self._device, self._light = device, device.Iph
         # The table holds the logarithm of the capacitance, which a circuit may leave out.
         least = {"Cj0": device.Cj0 or 1e-18} if device.is_circuit else {}
@@ -58,11 +57,8 @@ class TabulatedDiode:
     def current(self, voltage: float, temperature: float, series: float) -> float:
         """[A] with `voltage` across the diode and a resistance `series`."""
         if voltage < self._tabulated_from:
-            return float(
-                theory.current(
-                    self._behind(series, temperature), max(voltage, -LARGEST), temperature
-                )
-            )
+            card = self._behind(series, temperature)
+            return float(theory.current(card, max(voltage, -LARGEST), temperature))
         cell, junction = self._at_voltage(voltage, temperature, series)
         return cell.dark(junction) - self._light
 

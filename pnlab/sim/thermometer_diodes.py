@@ -35,9 +35,8 @@ class ThermometerDiode:
 
     def volts(self, kelvin: float) -> float:
         shift = self._shift * kelvin / _KNEE * math.exp(1 - kelvin / _KNEE)
-        at_current = (
-            _IDEALITY * float(thermal_voltage(kelvin)) * math.log(self._current / EXCITATION)
-        )
+        thermal = float(thermal_voltage(kelvin))
+        at_current = _IDEALITY * thermal * math.log(self._current / EXCITATION)
         return float(_standard()(kelvin + shift)) + self._offset + self._slope * kelvin + at_current
 
 

@@ -114,7 +114,7 @@ class Smu2600:
         store("measure.lowrange", "lowest_auto_range", side.range_for)
 
     def _spot(self, letters: str, *buffers: Any) -> Steps[tuple[float, ...]]:
-        for buffer in buffers:
+        for buffer in filter(None, buffers):
             buffer.prepare()
         return self.measure(letters, buffers)
 
@@ -166,7 +166,8 @@ class Smu2600:
             reading = yield from channel.measure(delay)
             values = tuple(self._value(reading, letter) for letter in letters)
             for buffer, letter, value in zip(buffers, letters, values, strict=False):
-                buffer.add(self._entry(reading, letter, value))
+                if buffer:
+                    buffer.add(self._entry(reading, letter, value))
             self.report("measurement.reading_overflow", NOT_A_NUMBER in values)
             self.report_state(reading.limited)
             delay = max(began + self.get("measure.interval") - clock.now(), 0.0)

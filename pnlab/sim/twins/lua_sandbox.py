@@ -21,7 +21,8 @@ MOST_MEMORY = 24 << 20
 _LOOP_TIME = 1e-4
 _BAD_ARGUMENT = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
 _TOKEN = re.compile(
-    r"""(?:--)?\[(=*)\[.*?\]\1\]|--[^\n]*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'"""
+    r"(?P<open>(?:--)?)\[\[(?P<nested>(?:(?:(?!\]\]|\[\[).)*+\[\[(?:(?!\]\]).)*+\]\])++.*?)\]\]|"
+    r"""(?:--)?\[(?P<level>=*)\[.*?\](?P=level)\]|--[^\n]*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'"""
     r"|\bin\s+(?P<table>[\w.]+)(?=\s+do\b)|\b0b(?P<bits>[01]+)|\b(?:do|repeat)\b|!=|<<|>>|\^\^|[!&|]",
     re.DOTALL,
 )
@@ -164,6 +165,8 @@ def _translate(source: str) -> str:
     def replace(token: re.Match[str]) -> str:
         if token["table"]:
             return f"in __each({token['table']})"
+        if token["nested"]:  # Lua 5.0 lets long strings nest.
+            return f"{token['open']}[=====[{token['nested']}]=====]"
         if token["bits"]:
             return str(int(token["bits"], 2))
         return _TRANSLATIONS.get(token[0], token[0])

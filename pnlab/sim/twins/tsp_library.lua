@@ -16,6 +16,7 @@ local function each(iterate)
 end
 table.foreach, table.foreachi = each(pairs), each(ipairs)
 function table.setn() end
+function table.getn(entries) return tonumber(rawget(entries, "n")) or #entries end
 
 function makegetter(owner, name) return function() return owner[name] end end
 function makesetter(owner, name) return function(value) owner[name] = value end end

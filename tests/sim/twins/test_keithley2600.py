@@ -157,6 +157,8 @@ def test_a_script_has_no_files_no_python_and_no_bytecode(connect):
         ("for key, value in arguments do print(key) end", "only"),
         ("print(bit.getfield(13, 2, 3), bit.setfield(15, 2, 3, 5), bit.get(10, 4))", "6|11|8"),
         ("digio.writeport(5) digio.writebit(2, 1) print(digio.readport())", "7"),
+        ("print([[a [[b]] c]], [[d]], table.getn({1, n = 3}))", "a [[b]] c|d|3"),
+        ("smua.measure.iv(nil, smua.nvbuffer2) print(smua.nvbuffer2.n)", "1"),
         ("print(trigger.wait(0.1)) exit() print(2)", "false"),
         ("print(node[1].smua == smua, makegetter(smua.measure, 'nplc')())", "true|1"),
     ],
