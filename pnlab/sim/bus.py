@@ -7,10 +7,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 from pnlab.sim.faults import Faults
-from pnlab.sim.instrument_models import addresses, build_twin, canonical
+from pnlab.sim.instrument_models import addresses, canonical
 from pnlab.sim.twins.base import RefusalError, Rig, Twin
 
 _LINE_END = re.compile(rb"[\r\n]")
@@ -67,8 +68,11 @@ class Bus:
         return self._twins[model].errors if model in self._twins else ()
 
     def twin(self, model: str) -> Twin:
+        """It is built, and its module imported, when it is first asked for."""
         if model not in self._twins:
-            self._twins[model] = build_twin(self.addresses[self.resources[model]], self.rig)
+            definition = self.addresses[self.resources[model]]
+            kind = resolve_name(f"pnlab.sim.twins.{definition.facts['class']}")
+            self._twins[model] = kind(definition, self.rig)
         return self._twins[model]
 
 

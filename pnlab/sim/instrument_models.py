@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from pkgutil import resolve_name
 from typing import Any
 
 from pyvisa import rname
@@ -14,7 +13,7 @@ from pyvisa_sim.parser import Loader
 
 from pnlab.core.disk import data_folder
 from pnlab.core.errors import InputError, suggest
-from pnlab.sim.twins.base import Rig, Twin, TwinModel
+from pnlab.sim.twins.base import TwinModel
 
 
 @cache
@@ -86,9 +85,3 @@ def canonical(resource: str) -> str:
             parsed.manufacturer_id = str(int(parsed.manufacturer_id, 0))
             parsed.model_code = str(int(parsed.model_code, 0))
     return str(parsed).upper()
-
-
-def build_twin(definition: TwinModel, rig: Rig) -> Twin:
-    """An instance of the model's `class`, whose module is imported only now."""
-    twin: Twin = resolve_name(f"pnlab.sim.twins.{definition.facts['class']}")(definition, rig)
-    return twin

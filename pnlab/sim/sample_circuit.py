@@ -93,7 +93,7 @@ class SampleCircuit:
         self._chip_load = self._mount_load = 0.0
         self._time = clock.now()
         self._solved_for: tuple[Drive | None, float] = (None, 0.0)
-        self._destroyed = False
+        self._destroyed, self._sign = False, 1.0
 
     @property
     def sources(self) -> list[str]:
@@ -149,7 +149,7 @@ class SampleCircuit:
 
     def rewire(self) -> None:
         """Take a change of the faults or the elements into account."""
-        self._solved_for = (None, 0.0)
+        self._solved_for, self._sign = (None, 0.0), -1.0 if "reversed" in self._faults else 1.0
         self._settle()
 
     def admittance(self, omega: float, swing: float, resistance: float) -> complex:
@@ -160,7 +160,7 @@ class SampleCircuit:
         point, temperature = self._settle(), self.temperature
         if fixed := self._fixed_resistance():
             return 1 / fixed
-        bias = self._voltage + self._polarity() * point.current * resistance
+        bias = self._voltage + self._sign * point.current * resistance
         reach = swing / math.sqrt(2)
         return sum(
             weight * self._diode.admittance(bias + offset, temperature, resistance, omega)
@@ -184,7 +184,7 @@ class SampleCircuit:
         if drive != solved_drive or abs(temperature - solved_temperature) > _SAME_TEMPERATURE:
             self._point, self._across = self._solve(drive, temperature) if drive else _AT_REST
             cut_off = "open-lead" in self._faults or "short" in self._faults
-            voltage = 0.0 if cut_off else self._polarity() * self._across
+            voltage = 0.0 if cut_off else self._sign * self._across
             self._record(voltage, abs(self._point.current))
             self._solved_for = (drive, temperature)
         return self._point
@@ -231,16 +231,14 @@ class SampleCircuit:
     def _diode_current(self, voltage: float, temperature: float, series: float) -> float:
         if fixed := self._fixed_resistance():
             return voltage / (fixed + series)
-        sign = self._polarity()
-        return sign * self._diode.current(sign * voltage, temperature, series)
+        return self._sign * self._diode.current(self._sign * voltage, temperature, series)
 
     def _voltage_at(self, current: float, temperature: float) -> float:
         if load := sum(self._parallel.values()):
             current = self._diode_current(current / load, temperature, 1 / load)
         if fixed := self._fixed_resistance():
             return current * fixed
-        sign = self._polarity()
-        return sign * self._diode.voltage(sign * current, temperature)
+        return self._sign * self._diode.voltage(self._sign * current, temperature)
 
     def _fixed_resistance(self) -> float | None:
         """What stands in the diode's place, if anything does."""
@@ -249,6 +247,3 @@ class SampleCircuit:
         if "short" in self._faults:
             return _SHORT
         return _MELTED if self._destroyed else None
-
-    def _polarity(self) -> float:
-        return -1.0 if "reversed" in self._faults else 1.0

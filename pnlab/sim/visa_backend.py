@@ -1,5 +1,6 @@
 """The PyVISA back end: pyvisa-sim's sessions and attributes, in front of a bench's twins."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -60,15 +61,14 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         # pyvisa-sim looks up a device for each session. The twins answer in its place.
         self.devices: dict[str, None] = defaultdict(lambda: None)
         self._links: dict[int, BusLink] = {}
-        self._handles = 0
+        self._handles = itertools.count(1)
         self.bench = self.benches.get(self.library_path)
         self._owns_bench = self.bench is None
 
     def _register(self, obj: Any) -> int:
         # pyvisa-sim draws handles from `random`, which would disturb a program's seeded stream.
-        self._handles += 1
-        self.sessions[self._handles] = obj
-        return self._handles
+        self.sessions[handle := next(self._handles)] = obj
+        return handle
 
     def open_default_resource_manager(self) -> tuple[int, StatusCode]:
         from pnlab.sim.bench import SimulatedBench

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-from pnlab.sim.twins.base import Rig, TwinModel, outcome
+from pnlab.sim.twins.base import Rig, TwinModel
 from pnlab.sim.twins.dmm6500_scanner import ScannerCard
 from pnlab.sim.twins.graphical import SENSE, SHARED_SETTINGS, GraphicalTwin
 from pnlab.sim.twins.graphical_buffers import BufferEntry
@@ -35,11 +35,8 @@ class Dmm6500Twin(GraphicalTwin):
         self.load("dmm6500", functions=",".join(_FUNCTIONS.values()))
         self._input = MeterInput(self, {name: f":{word}" for name, word in _FUNCTIONS.items()})
         self.on(f"{SENSE}:FUNCtion[:ON]?", lambda: self.function + _SUFFIXES.get(self.function, ""))
-        least, most = definition.numbers("nplc")
-        seconds = Number(least / LINE_FREQUENCY, most / LINE_FREQUENCY)
         for function in _INTEGRATING:
-            get, put = partial(self._aperture, function), partial(self._set_aperture, function)
-            self.bind(f"{SENSE}:{_FUNCTIONS[function]}:APERture", seconds, get, put)
+            self._declare_aperture(function)
         self._declare_digitiser()
         self.share("NPLCycles", *SHARED_SETTINGS)
         self._card = ScannerCard(self)
@@ -47,33 +44,14 @@ class Dmm6500Twin(GraphicalTwin):
 
     @cached_property
     def tsp(self) -> GraphicalTsp:  # type: ignore[override]
-        def set_channels(channels: str, *pairs: Any) -> Steps[None]:
-            for name, value in zip(pairs[::2], pairs[1::2], strict=True):
-                yield from on_channels(channels, partial(shell.put, shell.words[name], value))
-
-        def get_channels(channels: str, name: str) -> Steps[dict[int, Any]]:
-            values = yield from on_channels(channels, partial(shell.get, shell.words[name]))
-            return dict(enumerate(values, 1))
-
-        shell, card = GraphicalTsp(self, "dmm", "measure", "digitize"), self._card
-        on_channels = card.on_channels
-        shell.names.update({"setdmm": set_channels, "getdmm": get_channels}, "channel.")
-        shell.names.define("channel.getclose", lambda *_: (card.closed or None,))
-        shell.names.define("scan.state", lambda: (f"scan.{card.state()[0]}", *card.state()[1:]))
+        shell = GraphicalTsp(self, "dmm", "measure", "digitize")
+        self._card.declare_tsp(shell)
         return shell
 
     def find(self, header: str) -> Callable[[list[str]], Any]:
         """A setting that ends in a channel list is for those channels."""
-
-        def carry_out(texts: list[str]) -> Steps[Any]:
-            if header.startswith(":ROUT") or not (texts and texts[-1].startswith("(@")):
-                return (yield from outcome(command(texts)))
-            return (
-                yield from self._card.on_channels(texts[-1], partial(command, texts[:-1]))
-            ) or None
-
         command = super().find(header)
-        return carry_out
+        return command if header.startswith(":ROUT") else partial(self._card.carry_out, command)
 
     def reset(self) -> None:
         super().reset()
@@ -99,31 +77,23 @@ class Dmm6500Twin(GraphicalTwin):
         return BufferEntry(value, quantity, self.rig.clock.now(), channel=self._card.closed)
 
     def count(self) -> int:
-        return int(self.settings[":DIG:COUN"]) if self._digitises() else super().count()
-
-    def _digitises(self) -> bool:
-        return self.function.startswith("DIG:")
+        return int(self.settings[":DIG:COUN" if self.function.startswith("DIG:") else ":COUN"])
 
     def _declare_digitiser(self) -> None:
         """It shares its ranges with the DC functions."""
-
-        def name() -> str:
-            return self.function.removeprefix("DIG:") if self._digitises() else "NONE"
-
         node, choice = f"{SENSE}:DIGitize", Quoted(OneOf(*NODES.values()))
         self.on(f"{node}:FUNCtion[:ON]", lambda quantity: self.select(f"DIG:{quantity}"), choice)
-        self.on(f"{node}:FUNCtion[:ON]?", name)
+        self.on(f"{node}:FUNCtion[:ON]?", lambda: self.function.partition("DIG:")[2] or "NONE")
         for quantity, word in NODES.items():
             self.alias(f"{node}:{word}:RANGe[:UPPer]", f":{quantity}:RANG")
-        for pattern, same in {
-            ":READ:DIGitize?": ":READ?",
-            ":MEASure:DIGitize?": ":READ?",
-            ":TRACe:TRIGger:DIGitize": ":TRAC:TRIG",
-        }.items():
-            self.commands.patterns[pattern] = self.commands[same]
+        for header in (":READ:DIGitize?", ":MEASure:DIGitize?"):
+            self.commands.patterns[header] = self.commands[":READ?"]
+        self.commands.patterns[":TRACe:TRIGger:DIGitize"] = self.commands[":TRAC:TRIG"]
 
-    def _aperture(self, function: str) -> float:
-        return float(self.settings[f":{function}:NPLC"] / LINE_FREQUENCY)
+    def _declare_aperture(self, function: str) -> None:
+        def put(seconds: float) -> None:
+            self.settings[cycles] = seconds * LINE_FREQUENCY
 
-    def _set_aperture(self, function: str, seconds: float) -> None:
-        self.settings[f":{function}:NPLC"] = seconds * LINE_FREQUENCY
+        cycles, node = f":{function}:NPLC", f"{SENSE}:{_FUNCTIONS[function]}:APERture"
+        least, most = (end / LINE_FREQUENCY for end in self.definition.numbers("nplc"))
+        self.bind(node, Number(least, most), lambda: self.settings[cycles] / LINE_FREQUENCY, put)

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from pnlab.sim.twins.base import RefusalError, outcome
+from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.graphical import GraphicalTwin
+from pnlab.sim.twins.graphical_tsp import GraphicalTsp
 from pnlab.sim.twins.scpi_grammar import Verbatim
 from pnlab.sim.virtual_clock import Steps
 
@@ -21,33 +23,51 @@ class ScannerCard:
         twin.on(":ROUTe[:CHANnel]:CLOSe?", lambda *_: f"(@{self.closed})", rest=text)
         twin.on(":ROUTe[:CHANnel]:OPEN[:ALL]", lambda *_: self._close(""), rest=text)
         twin.on(":ROUTe:SCAN[:CREate]", lambda *given: self._plan([], *given), rest=text)
-        twin.on(
-            ":ROUTe:SCAN:ADD[:SINGle]", lambda *given: self._plan(self._list, *given), rest=text
-        )
+        twin.on(":ROUTe:SCAN:ADD[:SINGle]", lambda *new: self._plan(self._list, *new), rest=text)
         twin.on(":ROUTe:SCAN[:CREate]?", lambda: f"(@{','.join(self._list)})")
         twin.on(":ROUTe:SCAN:COUNt:STEP?", lambda: len(self._list))
-        twin.on(":ROUTe:SCAN:STATe?", lambda: "{};{};{}".format(*self.state()))
+        twin.on(":ROUTe:SCAN:STATe?", lambda: "{};{};{}".format(*self._state()))
 
     def reset(self) -> None:
         self.closed, self._list, self._steps = "", list[str](), 0
         self._setups: dict[str, tuple[str, dict[str, Any]]] = {}
 
-    def state(self) -> tuple[str, int, int]:
+    def declare_tsp(self, shell: GraphicalTsp) -> None:
+        def put(channels: str, *pairs: Any) -> None:
+            for name, value in zip(pairs[::2], pairs[1::2], strict=True):
+                self._on_channels(channels, partial(shell.put, shell.words[name], value))
+
+        def get(channels: str, name: str) -> dict[int, Any]:
+            values = self._on_channels(channels, partial(shell.get, shell.words[name]))
+            return dict(enumerate(values, 1))
+
+        shell.names.update({"channel.setdmm": put, "channel.getdmm": get})
+        shell.names.define("channel.getclose", lambda *_: (self.closed or None,))
+        shell.names.define("scan.state", lambda: (f"scan.{self._state()[0]}", *self._state()[1:]))
+
+    def carry_out(self, command: Callable[[list[str]], Any], texts: list[str]) -> Any:
+        """A SCPI command, for the channels that its last parameter lists if it is such a list."""
+        if not (texts and texts[-1].startswith("(@")):
+            return command(texts)
+        replies = self._on_channels(texts[-1], partial(command, texts[:-1]))
+        return [reply for reply in replies if isinstance(reply, str | int | float)] or None
+
+    def _state(self) -> tuple[str, int, int]:
         """Its word, and the scans and steps that are complete."""
         word = self._twin.model.state if self._steps or self._twin.model.run.running else "EMPTY"
         return word.replace("IDLE", "SUCCESS"), self._steps // max(len(self._list), 1), self._steps
 
-    def on_channels(self, text: str, command: Callable[[], Any]) -> Steps[list[Any]]:
-        """Carry out `command` on the settings of each channel in `text`, and give its replies."""
+    def _on_channels(self, text: str, command: Callable[[], Any]) -> list[Any]:
+        """What `command` gives with the settings of each channel in `text`, which it may change."""
         present, replies = self._setup(), []
         try:
             for channel in _channels(text):
                 self._recall(*self._setups.get(channel, present))
-                replies.append((yield from outcome(command())))
+                replies.append(command())
                 self._setups[channel] = self._setup()
         finally:
             self._recall(*self._setups.get(self.closed, present))
-        return [reply for reply in replies if reply is not None]
+        return replies
 
     def _setup(self) -> tuple[str, dict[str, Any]]:
         settings = self._twin.settings.patterns.items()

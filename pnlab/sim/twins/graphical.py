@@ -47,6 +47,8 @@ class GraphicalTwin(TspTwin):
         self._declare_sense()
         self._declare_triggers()
         self._declare_system()
+        self.setups.include(vars(self), "function", "number_format")
+        self.declare_setups(4)
 
     @abstractmethod
     def select(self, function: str) -> None:
@@ -124,11 +126,6 @@ class GraphicalTwin(TspTwin):
     def delays(self, timer: str) -> list[float]:
         return self.delay_lists.get(timer) or [self.settings[f":TRIG:{timer}:DEL"]]
 
-    def reset_timer(self, timer: str) -> None:
-        self.triggers.stop(timer)
-        self.delay_lists.pop(timer, None)
-        self.restore(f":TRIGger:TIMer{timer[-1]}")
-
     def operations(self) -> Iterable[ClockTask]:
         return (self.model.run,)
 
@@ -141,9 +138,9 @@ class GraphicalTwin(TspTwin):
                 node = f":CALCulate2:{word}:LIMit{suffix}"
                 self.on(f"{node}:FAIL?", partial(self._failed_limit, function, number))
                 self.on(f"{node}:CLEar[:IMMediate]", partial(self._forget, function))
-            read(f":MEASure:{word}?", partial(self._measure, function), NAME)
-        read(":READ?", self._read, NAME)
-        read(":MEASure?", self._read, NAME)
+            read(f":MEASure:{word}?", partial(self._read, function), NAME)
+        for header in (":READ?", ":MEASure?"):
+            read(header, partial(self._read, ""), NAME)
         self.on(":TRACe:TRIGger", self._trigger_buffer, NAME, optional=1)
         self.declare_formats(bits=64, order="SWAP")
         self.watch(":FORM:ASC:PREC", self._set_precision)
@@ -174,6 +171,7 @@ class GraphicalTwin(TspTwin):
         self.triggers.listen(lambda: settings[stimulus], lambda: start(settings[f"{node}:STAT"]))
         self.watch(stimulus, lambda _: self.triggers.stop(timer))
         self.watch(f"{node}:STAT", switch)
+        self.watch(f"{node}:DEL", lambda _: self.delay_lists.pop(timer, None))
 
     def _declare_blender(self, blender: str) -> None:
         settings, node = self.settings, f":TRIG:{blender}"
@@ -202,7 +200,6 @@ class GraphicalTwin(TspTwin):
             self.on(f":STATus:{node}:MAP", partial(set_map, node), bit, event, event, optional=1)
             get = partial(lambda node, bit: self._status_maps.get((node, bit), (0, 0)), node)
             self.on(f":STATus:{node}:MAP?", get, bit)
-        self.declare_error_queue()
         self.on(":STATus:CLEar", self.clear_status)
         kind = OneOf("ERRor", "WARNing", "INFormational", "ALL")
         self.on(":SYSTem:EVENtlog:COUNt?", lambda *k: len(self.errors) * errors(*k), rest=kind)
@@ -211,11 +208,8 @@ class GraphicalTwin(TspTwin):
     def _set_precision(self, digits: int) -> None:
         self.number_format = f".{(digits or 7) - 1}E"
 
-    def _measure(self, function: str, *request: str) -> Steps[str]:
-        self.select(function)
-        return (yield from self._read(*request))
-
-    def _read(self, buffer: str = DEFAULT, *elements: str) -> Steps[str]:
+    def _read(self, function: str, buffer: str = DEFAULT, *elements: str) -> Steps[str]:
+        self.select(function or self.function)
         yield from self.fill(buffer)
         return self.buffers.latest(buffer, *elements)
 

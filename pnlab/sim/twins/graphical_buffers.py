@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError
 from pnlab.sim.twins.scpi import ScpiTwin
@@ -63,13 +63,10 @@ ELEMENTS: dict[str, tuple[str, Callable[["BufferEntry", float], float | str]]] =
     "SOURSTATus": ("sourcestatuses", lambda e, _: e.source_status),
     "CHANnel": ("channels", lambda e, _: e.channel),
     "UNIT": ("units", lambda e, _: _UNITS[e.function][0]),
-    "SOURUNIT": ("sourceunits", lambda e, _: _UNITS[e.source_function][0]),
+    "SOURUNIT": ("sourceunits", lambda e, _: _UNITS[e.sourced][0]),
     "EXTRAUNIT": ("extravalueunits", lambda e, _: _UNITS[VOLT][0]),
     "FORMatted": ("formattedreadings", lambda e, _: _with_unit(e.reading, e.function)),
-    "SOURFORMatted": (
-        "sourceformattedvalues",
-        lambda e, _: _with_unit(e.source, e.source_function),
-    ),
+    "SOURFORMatted": ("sourceformattedvalues", lambda e, _: _with_unit(e.source, e.sourced)),
     "EXTRAFORMatted": ("extraformattedvalues", lambda e, _: _with_unit(e.extra, VOLT)),
 }
 ELEMENT = OneOf(*ELEMENTS)
@@ -81,7 +78,7 @@ class BufferEntry(NamedTuple):
     function: str
     time: float
     source: float = 0.0
-    source_function: str = VOLT
+    sourced: str = VOLT
     source_status: int = 0
     status: int = 0
     extra: float = 0.0
@@ -123,7 +120,7 @@ class ReadingBuffers:
         on_buffer = partial(twin.on, optional=1)
         style = OneOf("COMPact", "STANdard", "FULL", "WRITable", "FULLWRITable")
         on_buffer(":TRACe:MAKE", self._make, NAME, whole(0, _MEMORY), style)
-        twin.on(":TRACe:DELete", self.delete, NAME)
+        twin.on(":TRACe:DELete", self._delete, NAME)
         on_buffer(":TRACe:CLEar", self.clear, NAME)
         on_buffer(":TRACe:POINts", self._resize, whole(0, _MEMORY), NAME)
         on_buffer(":TRACe:POINts?", lambda *name: self.get(*name).capacity, NAME)
@@ -141,12 +138,12 @@ class ReadingBuffers:
             on_buffer(f":TRACe:STATistics:{word}?", partial(self._statistic, name), NAME)
 
     def reset(self) -> None:
-        self._buffers = {name: ReadingBuffer(100_000, "CONT") for name in BUILT_IN}
+        self.named = {name: ReadingBuffer(100_000, "CONT") for name in BUILT_IN}
 
     def get(self, name: str = DEFAULT) -> ReadingBuffer:
-        if name not in self._buffers:
+        if name not in self.named:
             raise RefusalError(-224)
-        return self._buffers[name]
+        return self.named[name]
 
     def add(self, name: str, entry: BufferEntry) -> None:
         buffer = self.get(name)
@@ -164,8 +161,8 @@ class ReadingBuffers:
         self.get(name).entries.clear()
         self._signal(_EMPTIED)
 
-    def delete(self, name: str) -> None:
-        if name in BUILT_IN or self._buffers.pop(name, None) is None:
+    def _delete(self, name: str) -> None:
+        if name in BUILT_IN or self.named.pop(name, None) is None:
             raise RefusalError(-224)
 
     def field(self, name: str, element: str, index: float) -> float | str | None:
@@ -176,27 +173,21 @@ class ReadingBuffers:
         return ELEMENTS[element][1](entries[int(index) - 1], entries[0].time)
 
     def latest(self, name: str = DEFAULT, *elements: str) -> str:
-        if not (entries := self.get(name).entries):
+        if not (count := len(self.get(name).entries)):
             raise RefusalError(-230)
-        return self._formatted([entries[-1]], entries[0].time, elements)
+        return self._data(count, count, name, *elements)
 
     def _data(self, first: int, last: int, name: str = DEFAULT, *elements: str) -> str:
-        entries = self.get(name).entries
-        if not first <= last <= len(entries):
+        if not first <= last <= len(entries := self.get(name).entries):
             raise RefusalError(-222)
-        return self._formatted(list(islice(entries, first - 1, last)), entries[0].time, elements)
-
-    def _formatted(
-        self, entries: list[BufferEntry], start: float, elements: tuple[str, ...]
-    ) -> str:
-        getters = [ELEMENTS[_LONG_FORMS[name]][1] for name in elements or ["READ"]]
-        fields = [get(entry, start) for entry in entries for get in getters]
+        chosen = islice(entries, first - 1, last) if first < last else [entries[last - 1]]
+        getters = [ELEMENTS[_LONG_FORMS[element]][1] for element in elements or ["READ"]]
+        fields: list[Any] = [get(entry, entries[0].time) for entry in chosen for get in getters]
         if self._twin.settings[":FORM"] == "ASC":
             return self._twin.show(fields)
-        numbers = [field for field in fields if isinstance(field, float)]
-        if len(numbers) < len(fields):
+        if not all(isinstance(field, float) for field in fields):
             raise RefusalError(-224)
-        return self._twin.data(numbers)
+        return self._twin.data(fields)
 
     def _statistic(self, kind: str, name: str = DEFAULT) -> float:
         return statistic(kind, [entry.reading for entry in self.get(name).entries])
@@ -217,10 +208,10 @@ class ReadingBuffers:
         buffer.expression, buffer.constants = expression, constants
 
     def _make(self, name: str, size: int, style: str = "") -> None:
-        if name in self._buffers:
+        if name in self.named:
             raise RefusalError(1115, "Parameter error: the reading buffer name is in use")
         capacity = self._allotted(name, size)
-        self._buffers[name] = ReadingBuffer(capacity, "ONCE", full=style.startswith("FULL"))
+        self.named[name] = ReadingBuffer(capacity, "ONCE", full=style.startswith("FULL"))
 
     def _resize(self, size: int, name: str = DEFAULT) -> None:
         self.get(name).capacity = self._allotted(name, size)
@@ -228,7 +219,7 @@ class ReadingBuffers:
 
     def _allotted(self, name: str, size: int) -> int:
         """A size of 0 takes all the memory that is free."""
-        used = sum(each.capacity for other, each in self._buffers.items() if other != name)
+        used = sum(each.capacity for other, each in self.named.items() if other != name)
         if not 0 < (size := size or _MEMORY - used) <= _MEMORY - used:
             raise RefusalError(-225)
         return size

@@ -76,16 +76,12 @@ class ConfigLists:
             del entries[index - 1 : index]
 
     def _query(self, name: str, index: int, _separator: str = "") -> str:
-        state = self._entry(name, index)
-        return ",".join(
-            f"{key} = {self._twin.show(v)}" for key, v in state.items() if v is not None
-        )
+        pairs = self._entry(name, index).items()
+        return ",".join(f"{key} = {self._twin.show(v)}" for key, v in pairs if v is not None)
 
     def _next_name(self, root: str) -> str:
         """Each query gives one name, and after the last an empty one."""
-        for name, (owner, _) in self._lists.items():
-            if owner == root and name not in self._listed:
-                self._listed.add(name)
-                return name
-        self._listed.clear()
-        return ""
+        names = (name for name, (owner, _) in self._lists.items() if owner == root)
+        name = next((name for name in names if name not in self._listed), "")
+        self._listed = self._listed | {name} if name else set()
+        return name

@@ -4,8 +4,10 @@ from typing import Any
 
 from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.graphical_buffers import DEFAULT, NAME
-from pnlab.sim.twins.graphical_trigger_model import CLEAR, COUNT, DELAY, EVENT, TriggerModel
-from pnlab.sim.twins.scpi_grammar import Number, whole
+from pnlab.sim.twins.graphical_trigger_model import COUNT, DELAY, EVENTS, TriggerModel
+from pnlab.sim.twins.scpi_grammar import Number, OneOf, parameter_type, whole
+
+_EVENT, _CLEAR = parameter_type(EVENTS), OneOf("NEVer", "ENTer")
 
 
 def load_template(model: TriggerModel, template: str, *texts: str) -> None:
@@ -36,19 +38,19 @@ def load_template(model: TriggerModel, template: str, *texts: str) -> None:
             sources = ":TRIG:BLOC:SOUR:STAT" in model.twin.commands
             *names, _, clear, reading = parse(*[NAME] * (1 + sources))
             count = max(map(model.twin.lists.size, names))
-            on, off = ([(model.twin.call, ":OUTP", state)] * sources for state in ("ON", "OFF"))
+            on, off = ([(model.source_output, state)] * sources for state in (True, False))
             start = model.config_next, *reversed(names)
             model.load(clear, start, *on, *reading, (model.branch_counter, count, 2), *off)
         case "loopuntilevent":
             texts = texts if texts[2:] else (*texts, "ENT")
-            event, before, _, buffer, clear, reading = parse(EVENT, Number(0, 100), CLEAR)
+            event, before, _, buffer, clear, reading = parse(_EVENT, Number(0, 100), _CLEAR)
             size = model.twin.buffers.get(buffer).capacity
             after = max(round(size * (1 - before / 100)), 1)
             loop = (model.branch_on_event, event, 6), (model.branch_always, 2)
             model.load(clear, *reading, *loop, *reading, (model.branch_counter, after, 6))
         case "logictrigger":
             texts = texts if texts[3:] else (*texts, "NEV")
-            line, _, count, clearing, _, _, reading = parse(*[whole(1, 6)] * 2, COUNT, CLEAR)
+            line, _, count, clearing, _, _, reading = parse(*[whole(1, 6)] * 2, COUNT, _CLEAR)
             wait = model.wait, f"DIG{line}", clearing
             model.load(wait, *reading, (model.branch_counter, count, 1))
         case "gradebinning" | "sortbinning" if texts[1:]:

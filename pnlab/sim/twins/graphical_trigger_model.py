@@ -1,16 +1,14 @@
 """The trigger model of a graphical Keithley: numbered blocks, which run in turn."""
 
-import itertools
 import math
 from collections import Counter, deque
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pnlab.sim.twins.base import RefusalError, outcome
-from pnlab.sim.twins.graphical_buffers import DEFAULT, NAME
-from pnlab.sim.twins.graphical_config_lists import INDEX, MOST_POINTS
-from pnlab.sim.twins.scpi_grammar import Number, OneOf, Verbatim, parameter_type, whole
+from pnlab.sim.twins.graphical_buffers import DEFAULT
+from pnlab.sim.twins.scpi_grammar import Number, parameter_type, whole
+from pnlab.sim.twins.settings_loader import rows
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
 if TYPE_CHECKING:
@@ -20,12 +18,7 @@ _NUMBERED_EVENTS = {"NOTify": 8, "TIMer": 4, "BLENder": 2, "DIGio": 6, "TSPLink"
 EVENTS = "NONE|COMMand|DISPlay|EXTernal|SLIMit|ATRigger|" + "|".join(
     f"{word}{n + 1}" for word, count in _NUMBERED_EVENTS.items() for n in range(count)
 )
-EVENT = parameter_type(EVENTS)
-_BLOCK, _BLOCK_OR_LAST = whole(1, 255), whole(0, 255)
-COUNT = whole(0, 268_435_455)
-DELAY, ANY = Number(-1, 10_000), Number(-1e30, 1e30)
-CLEAR = OneOf("NEVer", "ENTer")
-_LIMIT_TYPE = OneOf("ABOVe", "BELow", "INside", "OUTside")
+COUNT, DELAY = whole(0, 268_435_455), Number(-1, 10_000)
 _BRANCH_TIME = 2e-5  # [s]; without it, a loop of branches would stop the clock
 # The numbers of the events that :STATus:OPERation:MAP can show.
 _INITIATED, _IDLED = 2731, 2732
@@ -46,6 +39,7 @@ class TriggerModel:
         # The last two readings of each measure block, and under 0 those of the latest.
         self._readings: dict[int, deque[float]] = {}
         self.state, self.block, self._started = "EMPTY", 0, 0.0
+        number = whole(1, 255)
         twin.on(":INITiate[:IMMediate]", self._initiate)
         twin.on(":ABORt", self._abort)
         twin.on("*TRG", partial(self._events.fire, "COMM"))
@@ -53,66 +47,28 @@ class TriggerModel:
         twin.on(":TRIGger:RESume", partial(self._events.fire, "resumed"))
         twin.on(":TRIGger:STATe?", lambda: f"{self.state};{self.state};{self.block}")
         twin.on(":TRIGger:BLOCk:LIST?", self._listing)
-        twin.on(":TRIGger:BLOCk:BRANch:COUNter:COUNt?", lambda n: self._passes[n], _BLOCK)
-        self._declare_blocks()
+        twin.on(":TRIGger:BLOCk:BRANch:COUNter:COUNt?", lambda n: self._passes[n], number)
+        for node, texts, method in rows("graphical_blocks", twin.definition, events=EVENTS):
+            kinds = [parameter_type(word.strip(" ?")) for word in texts.split(",") if word]
+            place = partial(self._place, getattr(self, str(method)))
+            twin.on(f":TRIGger:BLOCk:{node}", place, number, *kinds, optional=texts.count("?"))
 
     def reset(self) -> None:
         self.run.cancel()
         self._blocks, self.state, self.block = {}, "EMPTY", 0
 
-    def declare(
-        self, node: str, action: Callable[..., Any], *kinds: Any, optional: int = 0
-    ) -> None:
-        """The command that places a block, which calls `action` with the command's values."""
-
-        def place(number: int, *values: Any) -> None:
-            self._blocks[number] = (action, *values)
-            self.state = self.state if self.run.running else "IDLE"
-
-        self.twin.on(f":TRIGger:BLOCk:{node}", place, _BLOCK, *kinds, optional=optional)
-
-    def _declare_blocks(self) -> None:
-        declare = self.declare
-        declare("BUFFer:CLEar", self.buffer_clear, NAME, optional=1)
-        declare("CONFig:RECall", self.config_recall, NAME, INDEX, NAME, INDEX, optional=3)
-        declare("CONFig:NEXT", self.config_next, NAME, NAME, optional=1)
-        declare("CONFig:PREVious", self.config_prev, NAME, NAME, optional=1)
-        declare("DELay:CONStant", self.delay_constant, Number(0, 10_000))
-        delays = OneOf(*(f"{word}{n + 1}" for word in ("MEASure", "SOURce") for n in range(5)))
-        declare("DELay:DYNamic", self.delay_dynamic, delays)
-        for node in ("MEASure", "DIGitize", "MDIGitize"):
-            declare(node, self.measure, NAME, _MeasureCount(), optional=2)
-        declare("BRANch:ALWays", self.branch_always, _BLOCK)
-        declare("BRANch:COUNter", self.branch_counter, COUNT, _BLOCK)
-        declare("BRANch:COUNter:RESet", self.reset_branch_count, _BLOCK)
-        declare("BRANch:ONCE", self.branch_once, _BLOCK)
-        declare("BRANch:ONCE:EXCLuded", self.branch_once_excluded, _BLOCK)
-        declare("BRANch:EVENt", self.branch_on_event, EVENT, _BLOCK)
-        on_reading = partial(declare, optional=1)
-        targets = _BLOCK, _BLOCK_OR_LAST
-        on_reading("BRANch:DELTa", self.branch_delta, ANY, *targets)
-        on_reading("BRANch:LIMit:CONStant", self.branch_limit, _LIMIT_TYPE, ANY, ANY, *targets)
-        on_reading(
-            "BRANch:LIMit:DYNamic", self.branch_limit_dynamic, _LIMIT_TYPE, whole(1, 2), *targets
-        )
-        declare("WAIT", self.wait, EVENT, CLEAR, OneOf("AND", "OR"), EVENT, EVENT, optional=4)
-        declare("NOTify", self.notify, OneOf(*(f"[NOT]{n + 1}" for n in range(8))))
-        declare("DIGital:IO", self.twin.write_port, whole(0, 63), whole(0, 63), optional=1)
-        declare("LOG:EVENt", self.log_event, Verbatim(), NAME)
-        declare("NOP", self.nop)
+    def _place(self, action: Any, number: int, *values: Any) -> None:
+        self._blocks[number] = (action, *values)
+        self.state = self.state if self.run.running else "IDLE"
 
     def load(self, *blocks: _Block) -> None:
         self.run.cancel()
         self._blocks, self.state = dict(enumerate(blocks, 1)), "IDLE"
 
     def _listing(self) -> str:
-        return (
-            "\n".join(
-                f"{number}) {action.__name__.upper()} {' '.join(map(str, values))}"
-                for number, (action, *values) in sorted(self._blocks.items())
-            )
-            or "EMPTY"
-        )
+        blocks = sorted(self._blocks.items())
+        lines = (f"{n}) {act.__name__.upper()} {' '.join(map(str, v))}" for n, (act, *v) in blocks)
+        return "\n".join(lines) or "EMPTY"
 
     def _initiate(self) -> None:
         if self.run.running:
@@ -153,6 +109,12 @@ class TriggerModel:
     def buffer_clear(self, buffer: str = DEFAULT) -> None:
         self.twin.buffers.clear(buffer)
 
+    def source_output(self, on: bool) -> None:
+        self.twin.call(":OUTP", str(int(on)))
+
+    def digital_io(self, *pattern_and_mask: int) -> None:
+        self.twin.write_port(*pattern_and_mask)
+
     def config_recall(self, name: str, index: int = 1, *other_list: Any) -> None:
         self._lists.recall(name, index)
         self._positions[name] = index
@@ -175,21 +137,21 @@ class TriggerModel:
     def delay_dynamic(self, which: str) -> Steps[None]:
         return self.delay_constant(self.twin.user_delay(which))
 
-    def measure(self, buffer: str = DEFAULT, count: float | None = 1) -> Steps[None]:
+    def measure(self, buffer: str = DEFAULT, count: Any = 1) -> Steps[None]:
         """An endless count goes on beside the next blocks, until another measure block."""
 
-        def measuring(passes: Any) -> Steps[None]:
-            for _ in passes:
+        def measuring() -> Steps[None]:
+            for _ in range(int(min(self.twin.count() if count == "AUTO" else count, 1e18))):
                 latest.append((yield from self.twin.take(buffer)))
 
         latest = self._readings[0] = self._readings.setdefault(self.block, deque(maxlen=2))
         self._background.cancel()
         self.twin.buffers.get(buffer)
         if count == math.inf:
-            self._background = self._clock.start(measuring(itertools.count()))
+            self._background = self._clock.start(measuring())
             yield _BRANCH_TIME
         else:
-            yield from measuring(range(int(self.twin.count() if count is None else count)))
+            yield from measuring()
 
     def branch_always(self, target: int) -> int:
         return target
@@ -253,15 +215,6 @@ class TriggerModel:
     def log_event(self, kind: str, text: str) -> int | None:
         if kind.upper().startswith("ERR"):
             self.twin.refuse(RefusalError(2741, text or "User error"))
-        if kind.upper().startswith("ABOR"):
+        elif kind.upper().startswith("ABOR"):
             self.state = "ABORTED"
-            return -1
-        return None
-
-
-class _MeasureCount:
-    """A number, INFinity, or AUTO for the count of the measure settings."""
-
-    def parse(self, text: str) -> float | None:
-        automatic = text.upper() == "AUTO"
-        return None if automatic else Number(0, MOST_POINTS, whole=True, words=("INF",)).parse(text)
+        return -1 if self.state == "ABORTED" else None

@@ -4,11 +4,9 @@ import itertools
 import re
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.graphical_buffers import BUILT_IN, DEFAULT, ELEMENTS
 from pnlab.sim.twins.lua_sandbox import LuaObject
 from pnlab.sim.twins.settings_loader import CommandRow
@@ -18,8 +16,6 @@ from pnlab.sim.virtual_clock import Steps
 if TYPE_CHECKING:
     from pnlab.sim.twins.graphical import GraphicalTwin
 
-# What SCPI adds to the name of a function.
-_SUFFIX = re.compile(r":DC|(?<!DIG):VOLT")
 _NO_PROMPT = "display.BUTTONS_NONE"
 
 
@@ -30,13 +26,11 @@ class _NamedBuffer(LuaObject):
 class GraphicalTsp(TspShell):
     """A constant such as `smu.ON` is the string of its own name, which is how it prints.
 
-    `words` gives what each constant stands for in SCPI. `unit` is "smu" or "dmm", and `measure`
-    names its tables of measure settings.
+    `unit` is "smu" or "dmm", and `measure` names its tables of measure settings.
     """
 
     def __init__(self, twin: "GraphicalTwin", unit: str, *measure: str) -> None:
-        self._instrument, self.words = twin, dict[str, str]()
-        self._attributes: dict[str, tuple[str, str]] = {}
+        self._instrument = twin
         self._made, self._buttons = itertools.count(1), _NO_PROMPT
         super().__init__(twin)
         self.load("graphical_tsp", unit=unit, measure=f"{unit}.{{{','.join(measure)}}}")
@@ -50,82 +44,49 @@ class GraphicalTsp(TspShell):
     def declare(self, row: CommandRow) -> None:
         path, header, default = row
         if header == "enum":
-            number, word = re.findall(r"\d+", path.rpartition(".")[2])[:1], path.rpartition("_")[2]
-            self.words[path] = (
-                (default or path).replace("<n>", "".join(number)).replace("<w>", word)
-            )
+            number = "".join(re.findall(r"\d+", path.rpartition(".")[2])[:1])
+            word = (default or path).replace("<w>", path.rpartition("_")[2])
+            self.words[path] = word.replace("<n>", number)
             self.names.define(path, path)
         elif header == "detector":
             self.declare_detector(path, str(default) + "".join(re.findall(r"\d+", path)))
-        elif header[:1] not in (":", "*"):
-            super().declare(row)
         else:
-            # The path's indices fill each <n> in turn.
-            for index in re.findall(r"\.(\d+)", path):
-                header = header.replace("<n>", index, 1)
-            if path.endswith("()"):
-                self.names.define(path[:-2], partial(self.call, header))
-            else:
-                self._attributes[path] = header, default or ""
-                self.attribute(path, partial(self.get, path), partial(self.put, path))
+            super().declare(row)
 
     def declare_group(self, path: str, root: str, owner: Any) -> None:
         """What `path` can do for a function other than the active one, `owner.function`."""
 
-        def under(function: str, action: Callable[..., Any], *values: Any) -> Any:
+        def under(action: Callable[..., Any], function: str, name: str, *values: Any) -> Any:
             active, owner.function = owner.function, self.words[function]
             try:
-                return action(*values)
+                return action(self.words.get(name, name), *values)
             finally:
                 owner.function = active
 
-        store = partial(self.call, f"{root}:CONF:LIST:STOR")
-        entries = {
-            "getattribute": lambda function, name: under(function, self.get, self.words[name]),
-            "setattribute": lambda function, name, v: under(
-                function, self.put, self.words[name], v
-            ),
-            "configlist.storefunc": lambda name, function, *at: under(function, store, name, *at),
-        }
-        self.names.update(entries, f"{path}.")
+        define, store = self.names.define, partial(self.call, f"{root}:CONF:LIST:STOR")
+        define(f"{path}.getattribute", partial(under, self.get))
+        define(f"{path}.setattribute", partial(under, self.put))
+        define(f"{path}.configlist.storefunc", lambda name, f, *at: under(store, f, name, *at))
 
     def number_text(self, value: float) -> str:
         automatic = not self.settings["format.asciiprecision"]
         return f"{value:.11g}" if automatic else super().number_text(value)
 
     def call(self, header: str, *values: Any) -> Any:
-        """Carry out a SCPI command with values from Lua. An empty reply is nil."""
-        texts = (self._text_of(value) for value in values if value is not None)
-        reply = self._instrument.call(self._instrument.filled(header), *texts)
-        return (None,) if reply == "" else reply
-
-    def get(self, path: str) -> Any:
-        header, family = self._attributes[path]
-        value = self.call(f"{header}?")
-        word = ("OFF", "ON")[value] if isinstance(value, bool) else _SUFFIX.sub("", str(value))
-        names = (name for name in self.words if name.startswith(family)) if family else ()
-        return next((name for name in names if self.words[name] == word.strip('"')), value)
-
-    def put(self, path: str, value: Any) -> None:
-        self.call(self._attributes[path][0], value)
-
-    def _text_of(self, value: Any) -> str:
-        """A parameter as SCPI writes it."""
-        if isinstance(value, str):
-            return self.words.get(value, f'"{value}"')
-        return f'"{value.name}"' if isinstance(value, _NamedBuffer) else repr(float(value))
+        named = (value.name if isinstance(value, _NamedBuffer) else value for value in values)
+        return super().call(self._instrument.filled(header), *named)
 
     def _declare_functions(self) -> None:
-        twin, given = self._instrument, self.names.objects
+        twin = self._instrument
         entries = {
             **{name: self._buffer(name) for name in BUILT_IN},
             "buffer.make": self._make,
             "buffer.getstats": self._statistics,
             "eventlog.getcount": lambda kinds=1: len(twin.errors) * (int(kinds) & 1),
             "eventlog.next": self._next_event,
-            "timer.cleartime": given["timer"].objects["reset"],
-            "timer.gettime": given["timer"].objects["measure"].objects["t"],
-            **dict.fromkeys(("gettime", "localnode.gettime"), given["os"].objects["time"]),
+            "timer.cleartime": twin.restart_timer,
+            "timer.gettime": twin.elapsed,
+            **dict.fromkeys(("gettime", "localnode.gettime"), lambda: int(self._clock.now())),
             "tsplink.initialize": self.link.initialise,
             "display.format": lambda value, unit="", *_: f"{value:g} {unit}",
             "display.input.number": lambda _, _format=None, default=0, *_rest: default,
@@ -133,7 +94,7 @@ class GraphicalTsp(TspShell):
             "display.prompt": self._prompt,
             "display.waitevent": self._await_operator,
             "trigger.model.state": self._model_state,
-            "trigger.model.setblock": self._set_block,
+            "trigger.model.setblock": lambda n, kind, *v: self.call(self.words[kind], n, *v),
         }
         self.names.update(entries)
 
@@ -144,7 +105,12 @@ class GraphicalTsp(TspShell):
             def put(delays: dict[int, float]) -> None:
                 twin.delay_lists[timer] = [within(each, 8e-6, 1e5) for each in sequence(delays)]
 
-            define(f"{path}.reset", partial(twin.reset_timer, timer))
+            def reset() -> None:
+                twin.triggers.stop(timer)
+                twin.delay_lists.pop(timer, None)
+                twin.restore(f":TRIGger:TIMer{timer[-1]}")
+
+            define(f"{path}.reset", reset)
             self.attribute(f"{path}.delaylist", lambda: dict(enumerate(twin.delays(timer), 1)), put)
 
         def declare_blender(path: str, node: str) -> None:
@@ -155,23 +121,20 @@ class GraphicalTsp(TspShell):
             define(f"{path}.reset", partial(twin.restore, node))
             self.attribute(f"{path}.orenable", lambda: settings[mode] == "OR", put)
 
-        def stimulus(path: str) -> str | None:
-            return self.words.get(self.settings[f"{path}.stimulus"])
+        def declare_line(path: str, n: int) -> None:
+            stimulus = partial(self.settings.__getitem__, f"{path}.stimulus")
+            self.link.add_line(n, path, f"TSPL{n}", lambda: self.words.get(stimulus()))
 
         for n in (1, 2, 3, 4):
             declare_timer(f"trigger.timer.{n}", f"TIM{n}")
         for n in (1, 2):
             declare_blender(f"trigger.blender.{n}", f":TRIGger:BLENder{n}")
         for n in (1, 2, 3):
-            output = f"trigger.tsplinkout.{n}"
-            self.link.add_line(n, output, f"TSPL{n}", partial(stimulus, output))
+            declare_line(f"trigger.tsplinkout.{n}", n)
 
     def _model_state(self) -> tuple[str, str, int]:
         name = f"trigger.STATE_{self._instrument.model.state}"
         return name, name, self._instrument.model.block
-
-    def _set_block(self, number: int, kind: str, *values: Any) -> None:
-        self.call(f":TRIG:BLOC:{self.words[kind]}", number, *values)
 
     def _prompt(self, buttons: str, _text: str) -> int:
         self._buttons = buttons
@@ -195,24 +158,18 @@ class GraphicalTsp(TspShell):
         error = self._twin.errors.popleft()
         return error.code, error.text, 1, 0, int(self._clock.now()), 0
 
-    def _make(self, size: int, style: str = "") -> _NamedBuffer:
-        def free() -> None:
-            with suppress(RefusalError):
-                buffers.delete(name)
-
-        buffers, name = self._instrument.buffers, f"buffer{next(self._made)}"
-        self.call(":TRAC:MAKE", name, size, style or None)
+    def _make(self, size: int, style: str | None = None) -> _NamedBuffer:
+        self.call(":TRAC:MAKE", name := f"buffer{next(self._made)}", size, style)
         # Lua frees a buffer that no variable refers to.
-        weakref.finalize(made := self._buffer(name), free)
+        weakref.finalize(made := self._buffer(name), self._instrument.buffers.named.pop, name, None)
         return made
 
     def _statistics(self, buffer: _NamedBuffer | None = None, *parts: Any) -> dict[str, Any]:
         """A text among `parts` is a scanner's channel."""
         entries = self._instrument.buffers.get(buffer.name if buffer else DEFAULT).entries
         channel = next((part for part in parts if isinstance(part, str)), None)
-        return buffer_statistics(
-            [(e.reading, e.time) for e in entries if channel in (None, e.channel)]
-        )
+        chosen = (entry for entry in entries if channel in (None, entry.channel))
+        return buffer_statistics([(entry.reading, entry.time) for entry in chosen])
 
     def _buffer(self, name: str) -> _NamedBuffer:
         def bind(attribute: str, header: str, get: Callable[[], Any]) -> None:

@@ -10,7 +10,7 @@ from pnlab.sim.twins.graphical_tsp import GraphicalTsp
 from pnlab.sim.twins.keithley2450_sweeps import SOURCE, Sweeps2450
 from pnlab.sim.twins.scpi_grammar import OneOf
 from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, SmuChannel
-from pnlab.sim.twins.smu_scpi_commands import NODES, SENSE_NODES, ChannelCommands
+from pnlab.sim.twins.smu_scpi_commands import SENSE_NODES, ChannelCommands
 from pnlab.sim.virtual_clock import Steps
 
 _LIMITS = {CURR: f"{SOURCE}:VOLTage:ILIMit", VOLT: f"{SOURCE}:CURRent:VLIMit"}
@@ -53,7 +53,6 @@ class Keithley2450Twin(GraphicalTwin):
     def reset(self) -> None:
         super().reset()
         self._shared.reset()
-        self.sweeps.reset()
 
     def select(self, function: str) -> None:
         self.function = function
@@ -86,43 +85,34 @@ class Keithley2450Twin(GraphicalTwin):
 
     def measure_state(self) -> Configuration:
         side = self.channel.sides.get(self.function)
-        ranging = {"autorange": side.sense_auto, "range": side.sense_range} if side else {}
+        ranging = {name: getattr(side, name) for name in ("sense_auto", "sense_range") if side}
         return super().measure_state() | ranging
 
     def recall(self, state: Configuration) -> None:
         channel = self.channel
-        if side := channel.sides.get(state.get("measure", "")):
-            side.sense_auto, side.sense_range = state["autorange"], state["range"]
+        if side := channel.sides.get(state.get("source") or state["measure"]):
+            vars(side).update((name, state[name]) for name in vars(side).keys() & state)
         super().recall(state)
-        if "source" not in state:
-            return
-        channel.function = state["source"]
-        side = channel.source
-        side.level, channel.load.limit = state["level"], state.get("limit", channel.load.limit)
-        side.source_auto = state.get("autorange", side.source_auto)
-        side.source_range = state.get("range", side.source_range)
-        if state.get("sweep_range") is None:
-            channel.set_level(channel.function, side.level)
-        else:
-            channel.step(side.level, state["sweep_range"])
+        if "source" in state:
+            channel.function = state["source"]
+            channel.load.limit = state.get("load_limit", channel.load.limit)
+            if state.get("sweep_range") is None:
+                channel.set_level(channel.function, state["level"])
+            else:
+                channel.step(state["level"], state["sweep_range"])
 
     def _source_state(self) -> Configuration:
-        channel, side = self.channel, self.channel.source
+        channel, names = self.channel, ("level", "source_auto", "source_range")
         headers = [f":SOUR:{channel.function}:{each}" for each in _SOURCE_SETTINGS]
-        state = {"source": channel.function, "level": side.level, "limit": channel.load.limit}
-        state |= {"autorange": side.source_auto, "range": side.source_range}
+        state = {"source": channel.function, "load_limit": channel.load.limit}
+        state |= {name: getattr(channel.source, name) for name in names}
         return state | {header: self.settings[header] for header in headers}
 
     def _declare_source(self) -> None:
-        def fix_delay(header: str, _seconds: float) -> None:
-            settings[f"{header}:AUTO"] = False
-
         channel, shared, settings = self.channel, self._shared, self.settings
         shared.declare(":OUTPut[1]", _LIMITS, longest_command=100)
         shared.check_limit, shared.fix_sense_range = self._check_limit, self._fix_sense_range
         self.lists.declare(SOURCE, self._source_state)
-        for header in (f":SOUR:{quantity}:DEL" for quantity in NODES):
-            self.watch(header, partial(fix_delay, header))
         self.watch(":SOUR:VOLT:PROT", lambda word: channel.protect(float(word[4:] or "inf")))
         self.watch(":ROUT:TERM", lambda new: channel.rewire(new != settings[":ROUT:TERM"]))
         if "breakdown_protection" in self.definition.facts:

@@ -8,13 +8,20 @@ from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.graphical import GraphicalTwin
 from pnlab.sim.twins.graphical_buffers import DEFAULT, NAME
 from pnlab.sim.twins.graphical_config_lists import INDEX, MOST_POINTS
-from pnlab.sim.twins.graphical_trigger_model import ANY, COUNT, DELAY
+from pnlab.sim.twins.graphical_trigger_model import COUNT, DELAY
 from pnlab.sim.twins.graphical_tsp import GraphicalTsp
 from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, whole
-from pnlab.sim.twins.smu_channel import SmuChannel, staircase
+from pnlab.sim.twins.smu_channel import CURR, VOLT, SmuChannel, staircase
 from pnlab.sim.twins.smu_scpi_commands import NODES, ChannelCommands
 
 SOURCE = ":SOURce[1]"
+# The lists that :SOURce:LIST fills.
+_CUSTOM_LISTS = {VOLT: "VoltCustomSweepList", CURR: "CurrCustomSweepList"}
+# What may follow a staircase's levels, in order.
+_OPTIONS: dict[str, Any] = {
+    "delay": DELAY, "count": COUNT, "ranging": OneOf("AUTO", "BEST", "FIXed"),
+    "stop_at_limit": SWITCH, "dual": SWITCH, "buffer": NAME,
+}  # fmt: skip
 
 
 class Sweeps2450:
@@ -22,14 +29,9 @@ class Sweeps2450:
 
     def __init__(self, twin: GraphicalTwin, channel: SmuChannel, shared: ChannelCommands) -> None:
         self._twin, self._channel, self._shared, self._lists = twin, channel, shared, twin.lists
-        shared.list_changed = lambda quantity: self._define(
-            _custom_list(quantity), quantity, shared.lists[quantity], None
-        )
-        twin.model.declare("SOURce:STATe", self.source_output, SWITCH)
+        shared.list_changed = lambda f: self._define(_CUSTOM_LISTS[f], f, shared.lists[f], None)
         for quantity in NODES:
             self._declare_sweeps(quantity)
-
-    def reset(self) -> None:
         self._name = "LinearSweepList"
 
     def declare_tsp(self, shell: GraphicalTsp) -> None:
@@ -45,11 +47,6 @@ class Sweeps2450:
         shell.names.define("smu.source.sweeplist", listed)
         for name, shape in {"linear": "LIN", "log": "LOG", "linearstep": "LIN:STEP"}.items():
             shell.names.define(f"smu.source.sweep{name}", partial(sweep, shape))
-
-    def source_output(self, on: bool) -> None:
-        # Switching off would forget the range of a sweep that has just begun.
-        if on != self._channel.on:
-            self._channel.switch(on)
 
     def _define(self, name: str, quantity: str, levels: list[float], top: float | None) -> None:
         steps = [{"source": quantity, "level": level, "sweep_range": top} for level in levels]
@@ -72,7 +69,7 @@ class Sweeps2450:
         model.load(
             (model.buffer_clear, buffer),
             (model.config_recall, name, first),
-            (self.source_output, True),
+            (model.source_output, True),
             (model.branch_always, 6),
             (model.config_next, name),
             (model.delay_constant, max(delay, 0.0)),
@@ -80,18 +77,18 @@ class Sweeps2450:
             (model.branch_on_event, "SLIM", 11) if stop_at_limit else (model.nop,),
             (model.branch_counter, points, 5),
             (model.branch_counter, count, 2),
-            (self.source_output, False),
+            (model.source_output, False),
         )
 
     def _declare_sweeps(self, quantity: str) -> None:
         level, points = self._shared.level(quantity), whole(2, MOST_POINTS)
-        options = (DELAY, COUNT, OneOf("AUTO", "BEST", "FIXed"), SWITCH, SWITCH, NAME)
-        node, on = f":SOURce[1]:SWEep:{NODES[quantity]}", self._twin.on
+        options, node, on = _OPTIONS.values(), f"{SOURCE}:SWEep:{NODES[quantity]}", self._twin.on
 
         def stairs(log: bool, start: float, stop: float, points: int, *rest: Any) -> None:
-            base = rest[len(options)] if rest[len(options) :] else 0.0
+            given = dict(zip((*_OPTIONS, "asymptote"), rest, strict=False))
+            base = given.pop("asymptote", 0.0)
             levels = [base + each for each in staircase(start - base, stop - base, points, log)]
-            self._sweep(quantity, levels, *rest[: len(options)])
+            self._sweep(quantity, levels, **given)
 
         def steps(start: float, stop: float, step: float, *rest: Any) -> None:
             if not step or (count := int(abs(stop - start) / step + 1e-6)) >= MOST_POINTS:
@@ -100,34 +97,20 @@ class Sweeps2450:
             stairs(False, start, last, count + 1, *rest)
 
         def listed(*rest: Any) -> None:
-            self._sweep_list(rest[5] if rest[5:] else _custom_list(quantity), *rest[:5])
+            self._sweep_list(rest[5] if rest[5:] else _CUSTOM_LISTS[quantity], *rest[:5])
 
         ends, step = (level, level), Number(0, 2 * level.high)
         on(f"{node}:LINear", partial(stairs, False), *ends, points, *options, optional=6)
-        on(f"{node}:LOG", partial(stairs, True), *ends, points, *options, ANY, optional=7)
+        on(f"{node}:LOG", partial(stairs, True), *ends, points, *options, level, optional=7)
         on(f"{node}:LINear:STEP", steps, *ends, step, *options, optional=6)
         on(f"{node}:LIST", listed, INDEX, DELAY, COUNT, SWITCH, NAME, NAME, optional=6)
 
     def _sweep(
-        self,
-        quantity: str,
-        levels: list[float],
-        delay: float = 0.0,
-        count: int = 1,
-        ranging: str = "BEST",
-        stop_at_limit: bool = True,
-        dual: bool = False,
-        buffer: str = DEFAULT,
+        self, quantity: str, levels: list[float], ranging: str = "BEST", dual: int = 0, **rest: Any
     ) -> None:
         if not levels:
             raise RefusalError(-222)
         side = self._channel.sides[quantity]
-        best = side.range_for(max(map(abs, levels)))
-        source_range = {"BEST": best, "FIX": side.source_range, "AUTO": 0.0}[ranging]
-        self._define(self._name, quantity, levels + levels[::-1] * dual, source_range)
-        self._sweep_list(self._name, 1, delay, count, stop_at_limit, buffer)
-
-
-def _custom_list(quantity: str) -> str:
-    """The name of the list that :SOURce:LIST fills."""
-    return f"{quantity.title()}CustomSweepList"
+        tops = {"BEST": side.range_for(max(map(abs, levels))), "FIX": side.source_range, "AUTO": 0}
+        self._define(self._name, quantity, levels + levels[::-1] * dual, tops[ranging])
+        self._sweep_list(self._name, **rest)

@@ -33,19 +33,22 @@ local function pulse(train, index)
 end
 
 local function prepare(smu, source, level)
+  smu.source["autorange" .. source] = smu.AUTORANGE_ON
   smu.source.func = source == "v" and smu.OUTPUT_DCVOLTS or smu.OUTPUT_DCAMPS
   smu.source["level" .. source] = level
 end
 
 -- The simple sweeps and pulses fill nvbuffer1, and end with the output off.
-local function recorded(smu, source, first, work)
+local function recorded(smu, source, levels, count, measure, idle)
   local buffer = smu.nvbuffer1
   buffer.clear()
   buffer.appendmode, buffer.collecttimestamps, buffer.collectsourcevalues = 1, 1, 1
-  smu.source["autorange" .. source] = smu.AUTORANGE_ON
-  prepare(smu, source, first)
+  prepare(smu, source, idle or levels[1])
   smu.source.output = smu.OUTPUT_ON
-  work(buffer)
+  for index = 1, count or #levels do
+    if not idle then smu.source["level" .. source] = levels[index] end
+    measure(buffer, index)
+  end
   smu.source.output = smu.OUTPUT_OFF
   smu.source["level" .. source] = 0
 end
@@ -56,12 +59,9 @@ for source, sense in pairs({v = "i", i = "v"}) do
   local sourced, measured = string.upper(source), "Measure" .. string.upper(sense)
 
   local function sweep(smu, levels, settling, points)
-    recorded(smu, source, levels[1], function(buffer)
-      for index = 1, points or #levels do
-        smu.source["level" .. source] = levels[index]
-        delay(settling or 0)
-        smu.measure[sense](buffer)
-      end
+    recorded(smu, source, levels, points, function(buffer)
+      delay(settling or 0)
+      smu.measure[sense](buffer)
     end)
   end
 
@@ -87,12 +87,9 @@ for source, sense in pairs({v = "i", i = "v"}) do
       return configure(smu, bias, constant(level, points), limit, on, off, buffer, tag)
     end
   _G["Pulse" .. sourced .. measured] = function(smu, bias, level, on, off, points)
-    recorded(smu, source, bias, function(buffer)
-      local train = {smu = smu, source = source, sense = sense, bias = bias, on = on, off = off,
-                     levels = constant(level, points), buffer = buffer}
-      delay(off)
-      for index = 1, points do pulse(train, index) end
-    end)
+    local train = {smu = smu, source = source, sense = sense, bias = bias, on = on, off = off,
+                   levels = constant(level, points), buffer = smu.nvbuffer1}
+    recorded(smu, source, train.levels, points, function(_, index) pulse(train, index) end, bias)
   end
 end
 
@@ -101,7 +98,7 @@ function InitiatePulseTest(tag)
   if not train then return false, "No pulse train has this tag" end
   local settings, name = train.smu.source, "limit" .. train.sense
   local limit, auto = settings[name], settings["autorange" .. train.source]
-  settings[name], settings["autorange" .. train.source] = train.limit, 1
+  settings[name] = train.limit
   prepare(train.smu, train.source, train.bias)
   for index = 1, #train.levels do pulse(train, index) end
   settings[name], settings["autorange" .. train.source] = limit, auto
@@ -126,12 +123,8 @@ for _, source in ipairs({"v", "i"}) do
   _G["gm_" .. source .. "sweep"] = function(smu, start, stop, points)
     local amperes, volts, slopes = smu.makebuffer(points), smu.makebuffer(points), {}
     amperes.appendmode, volts.appendmode = 1, 1
-    recorded(smu, source, start, function()
-      for _, level in ipairs(linear(start, stop, points)) do
-        smu.source["level" .. source] = level
-        smu.measure.iv(amperes, volts)
-      end
-    end)
+    local function measure() smu.measure.iv(amperes, volts) end
+    recorded(smu, source, linear(start, stop, points), points, measure)
     for index = 1, points do
       local before, after = math.max(index - 1, 1), math.min(index + 1, points)
       slopes[index] = (amperes[after] - amperes[before]) / (volts[after] - volts[before])
@@ -161,14 +154,12 @@ for name, width in pairs(digio and {digio = 14, tsplink = 3} or {}) do
   local port, state = getmetatable(_G[name]).Objects, 2 ^ width - 1
   function port.readport() return state end
   function port.readbit(line) return bit.getfield(state, line, 1) end
-  function port.writebit(line, value)
-    assert(line >= 1 and line <= width, "there is no such line")
-    if bit.test(_G[name].writeprotect, line) then return end
-    state = bit.setfield(state, line, 1, value == 0 and 0 or 1)
+  local function write(value, mask)
+    mask = mask - bit.bitand(mask, _G[name].writeprotect)
+    state = state - bit.bitand(state, mask) + bit.bitand(value, mask)
   end
-  function port.writeport(value)
-    for line = 1, width do port.writebit(line, bit.getfield(value, line, 1)) end
-  end
+  function port.writeport(value) write(value, 2 ^ width - 1) end
+  function port.writebit(line, value) write(value == 0 and 0 or 2 ^ width - 1, 2 ^ (line - 1)) end
 end
 
 local panel = getmetatable(display).Objects

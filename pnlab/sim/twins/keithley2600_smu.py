@@ -33,7 +33,7 @@ class Smu2600:
         self._twin, self._tsp, self.name = twin, twin.tsp, name
         definition = twin.definition
         self.channel = SmuChannel(definition.name + suffix, definition, twin.rig, twin.noise)
-        self.run = ClockTask(twin.rig.clock)
+        self.run, self._report = ClockTask(twin.rig.clock), partial(twin.status.report, name)
         self._declare_channel()
         for letter, quantity in LETTERS.items():
             self._declare_side(letter, quantity)
@@ -119,17 +119,21 @@ class Smu2600:
         return self.measure(letters, buffers)
 
     def _overlapped(self, letters: str, *buffers: Any) -> None:
-        def measuring() -> Steps[None]:
-            self.report("operation.measuring", True)
+        if self.run.running:
+            raise RefusalError(5042, _OVERLAPPED)
+        self.start("operation.measuring", self._spot(letters, *buffers))
+
+    def start(self, state: str, steps: Steps[Any]) -> None:
+        """Begin an overlapped operation, during which the status model shows `state`."""
+
+        def shown() -> Steps[None]:
+            self._report(state, True)
             try:
                 yield from steps
             finally:
-                self.report("operation.measuring", False)
+                self._report(state, False)
 
-        if self.run.running:
-            raise RefusalError(5042, _OVERLAPPED)
-        steps = self._spot(letters, *buffers)
-        self.run = self._twin.rig.clock.start(measuring())
+        self.run = self._twin.rig.clock.start(shown())
 
     def _measure_and_step(self, letters: str, level: float) -> Steps[tuple[float, ...]]:
         level = within(level, -self.channel.source.highest, self.channel.source.highest)
@@ -140,16 +144,13 @@ class Smu2600:
     def _contact(self) -> float:
         return OVERFLOW if "open-lead" in self._twin.rig.faults else LEAD_RESISTANCE
 
-    def report(self, path: str, raised: bool) -> None:
-        self._twin.status.report(self.name, path, raised)
-
     def report_state(self, limited: bool | None = None) -> None:
         """Bring the measurement registers up to date."""
         limited = self.channel.apply().limited if limited is None else limited
         sets_voltage, buffers = self.channel.function == VOLT, self._dedicated.values()
-        self.report("measurement.current_limit", limited and sets_voltage)
-        self.report("measurement.voltage_limit", limited and not sets_voltage)
-        self.report("measurement.buffer_available", any(b.entries for b in buffers))
+        self._report("measurement.current_limit", limited and sets_voltage)
+        self._report("measurement.voltage_limit", limited and not sets_voltage)
+        self._report("measurement.buffer_available", any(b.entries for b in buffers))
 
     def delay(self, path: str) -> float:
         if (delay := self.get(path)) >= 0:
@@ -168,7 +169,7 @@ class Smu2600:
             for buffer, letter, value in zip(buffers, letters, values, strict=False):
                 if buffer:
                     buffer.add(self._entry(reading, letter, value))
-            self.report("measurement.reading_overflow", NOT_A_NUMBER in values)
+            self._report("measurement.reading_overflow", NOT_A_NUMBER in values)
             self.report_state(reading.limited)
             delay = max(began + self.get("measure.interval") - clock.now(), 0.0)
         return values

@@ -75,7 +75,7 @@ class SweepModel:
         for buffer in self._buffers if measures else ():
             buffer.prepare()
         self._triggers.detected -= {(self, layer) for layer in _LAYERS}
-        self._smu.run = self._twin.rig.clock.start(self._trigger_model())
+        self._smu.start("operation.sweeping", self._trigger_model())
         self._twin.rig.clock.start(self._press_trigger_key())
 
     def _press_trigger_key(self) -> Steps[None]:
@@ -99,7 +99,6 @@ class SweepModel:
         limit = self._get(f"trigger.source.limit{'i' if channel.function == VOLT else 'v'}")
         channel.swept_limit = math.inf if limit < 0 else limit or None
         try:
-            self._smu.report("operation.sweeping", True)
             self._fire("SWEEPING")
             while (arms := arms - 1) >= 0:
                 yield from self._await("arm")
@@ -112,7 +111,6 @@ class SweepModel:
         finally:
             channel.swept_limit = None
             channel.apply()
-            self._smu.report("operation.sweeping", False)
             self._fire("IDLE")
 
     def _point(self, index: int) -> Steps[None]:

@@ -142,11 +142,13 @@ local function advance(refill, ...)
   return halted or "error", type(state) == "string" and state or type(state)
 end
 
-local function serve(name, ...)
+local function serve(owner, name, ...)
   instructions_left = most_instructions
   local ok, value = resume(limited(function(...)
     charge(0)
-    return globals.__served[name](map(import, ...))
+    local field = globals[owner][name]
+    if type(field) == "function" then return field(map(import, ...)) end
+    return field
   end), ...)
   if ok then return export(value) end
 end

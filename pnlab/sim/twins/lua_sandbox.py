@@ -119,9 +119,9 @@ class LuaSandbox:
         if state != "done":
             raise script_error(problem, syntax=state == "syntax")
 
-    def call(self, name: str, *arguments: Any) -> tuple[Any]:
-        """For another node: one of the library's `__served` functions, even during a script."""
-        return (self._serve(name, *arguments),)
+    def field(self, table: str, name: str, *arguments: Any) -> tuple[Any]:
+        """For another node, even during a script: a global table's value, or its function's."""
+        return (self._serve(table, name, *arguments),)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
         """No exception may pass into Lua, where a script could catch it."""

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,11 @@ from pnlab.sim.virtual_clock import Steps
 _ASCII, _DOUBLE = 1, 3
 _WORDS = {"true": True, "false": False, "nil": None}
 _LOAD = re.compile(r"\s*load(andrun)?script(?:\s+(\w+))?\s*")
-_BRACKET = "=" * 9
+_BRACKET, _IMAGE = "=" * 9, "loadimage "
 # No reset reaches these settings.
 _KEPT = re.compile(r"localnode|gpib|serial|lan.config|tsplink.(node|group|master|state)")
+# What SCPI adds to the name of a function.
+_SUFFIX = re.compile(r":DC|(?<!DIG):VOLT")
 _CALENDAR = ("year", "month", "day", "hour", "min", "sec")
 
 
@@ -51,13 +54,9 @@ def buffer_statistics(timed: Sequence[tuple[float, float]]) -> dict[str, Any]:
     """The table that `buffer.getstats` gives for readings, each with its time."""
     if not (readings := [reading for reading, _ in timed]):
         return {"n": 0}
-    return {
-        "n": len(readings),
-        "mean": statistics.fmean(readings),
-        "stddev": statistics.stdev(readings) if readings[1:] else None,
-        "min": dict(zip(("reading", "timestamp"), min(timed), strict=True)),
-        "max": dict(zip(("reading", "timestamp"), max(timed), strict=True)),
-    }
+    least, most = ({"reading": r, "timestamp": t} for r, t in (min(timed), max(timed)))
+    mean, spread = statistics.fmean(readings), statistics.stdev(readings) if timed[1:] else None
+    return {"n": len(readings), "mean": mean, "stddev": spread, "min": least, "max": most}
 
 
 def _literal(text: str) -> Any:
@@ -70,10 +69,10 @@ def _seconds(date: dict[str, int]) -> int:
 
 def _date(form: str, seconds: float) -> str | dict[str, int]:
     """The instrument's calendar starts in 1970, when the bench does."""
-    moment, form = time.gmtime(within(seconds, 0, 2**32)), form.removeprefix("!")[:200]
-    return (
-        dict(zip(_CALENDAR, moment, strict=False)) if form == "*t" else time.strftime(form, moment)
-    )
+    moment = time.gmtime(within(seconds, 0, 2**32))
+    if (form := form.removeprefix("!")[:200]) == "*t":
+        return dict(zip(_CALENDAR, moment, strict=False))
+    return time.strftime(form, moment)
 
 
 class TspTwin(ScpiTwin):
@@ -87,6 +86,7 @@ class TspTwin(ScpiTwin):
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)
         self.triggers = TriggerEvents(rig.clock)
+        self.declare_error_queue()
 
     def receive(self, message: str, respond: Respond) -> None:
         """Two commands are taken even while a script runs."""
@@ -108,7 +108,8 @@ class TspShell:
     """A twin's TSP interpreter. The twin adds its own names to `names` before the first message.
 
     `libraries` are the Lua files beside this module that add the functions written in Lua.
-    `loading` holds the lines so far of a script that is being loaded.
+    `loading` holds the lines so far of a script that is being loaded, and `words` what each named
+    constant stands for in SCPI.
     """
 
     def __init__(self, twin: TspTwin, *libraries: str) -> None:
@@ -116,7 +117,7 @@ class TspShell:
         self.respond: Respond = lambda _: None
         self._twin, self._clock, self._libraries = twin, twin.rig.clock, libraries
         self._defaults: dict[str, Any] = {}
-        self._epoch = 0.0
+        self.words, self._headers = dict[str, str](), dict[str, tuple[str, str]]()
         self._declare_basics()
         self.load("tsp")
         self.link = TspLink(twin, self)
@@ -131,9 +132,12 @@ class TspShell:
             bounds = map(float, span.split(".."))
             self.settings[path] = new if span == "any" else within(new, *bounds)
 
-        path, span = row.header, row.parameters
-        is_bit = row.default == "2^<n>"
-        value = 2 ** int(re.findall(r"\d+", path)[-1]) if is_bit else _literal(row.default or "nil")
+        path, span, default = row
+        if span.startswith((":", "*")):
+            self._declare_as_scpi(path, span, default or "")
+            return
+        is_bit = default == "2^<n>"
+        value = 2 ** int(re.findall(r"\d+", path)[-1]) if is_bit else _literal(default or "nil")
         if path.endswith("()"):
             self.names.define(path[:-2], lambda *_: () if value is None else value)
         elif not span:
@@ -141,6 +145,35 @@ class TspShell:
         else:
             self.keep(path, value)
             self.attribute(path, partial(self.settings.get, path), put)
+
+    def _declare_as_scpi(self, path: str, header: str, family: str) -> None:
+        # The path's indices fill each <n> in turn.
+        for index in re.findall(r"\.(\d+)", path):
+            header = header.replace("<n>", index, 1)
+        if path.endswith("()"):
+            self.names.define(path[:-2], partial(self.call, header))
+        else:
+            self._headers[path] = header, family
+            self.attribute(path, partial(self.get, path), partial(self.put, path))
+
+    def call(self, header: str, *values: Any) -> Any:
+        """Carry out a SCPI command with values from Lua. An empty reply is nil."""
+        given = (value for value in values if value is not None)
+        texts = (
+            self.words.get(v, f'"{v}"') if isinstance(v, str) else repr(v + 0.0) for v in given
+        )
+        return (None,) if (reply := self._twin.call(header, *texts)) == "" else reply
+
+    def get(self, path: str) -> Any:
+        """An attribute that is a SCPI setting, as the constant of its family if it has one."""
+        header, family = self._headers[path]
+        value = self.call(f"{header}?")
+        word = ("OFF", "ON")[value] if isinstance(value, bool) else _SUFFIX.sub("", str(value))
+        names = (name for name in self.words if name.startswith(family)) if family else ()
+        return next((name for name in names if self.words[name] == word.strip('"')), value)
+
+    def put(self, path: str, value: Any) -> None:
+        self.call(self._headers[path][0], value)
 
     def keep(self, path: str, default: Any) -> None:
         """An entry of `settings`, which a reset restores."""
@@ -175,7 +208,7 @@ class TspShell:
         self.respond = respond
         if self.loading and message.strip() in ("endscript", "endimage"):
             message = self._loaded(message.strip())
-        elif self.loading or _LOAD.fullmatch(message) or message.startswith("loadimage "):
+        elif self.loading or _LOAD.fullmatch(message) or message.startswith(_IMAGE):
             self.loading.append(message)
         if not self.loading:
             try:
@@ -202,8 +235,7 @@ class TspShell:
     def _loaded(self, ending: str) -> str:
         """The line that makes the script that has ended. An app's image is dropped."""
         if ending == "endimage":
-            images = [n for n, line in enumerate(self.loading) if line.startswith("loadimage ")]
-            del self.loading[min(images, default=0) :]
+            self.loading = [*takewhile(lambda line: not line.startswith(_IMAGE), self.loading)]
             return ""
         (first, *lines), self.loading = self.loading, []
         runs, name = (_LOAD.findall(first) or [("", "")])[0]
@@ -215,17 +247,12 @@ class TspShell:
         def throw(error: Exception) -> None:
             raise error
 
-        def bind(path: str, name: str) -> None:
-            put = partial(setattr, twin, name)
-            self.attribute(path, lambda: getattr(twin, name), lambda v: put(int(within(v, 0, 255))))
-
         twin, clock = self._twin, self._clock
         _, model, serial, firmware = map(str.strip, twin.definition.dialogues["*IDN?"].split(","))
         entries = {
             "print": lambda *values: self.respond("\t".join(map(self._text, values))),
             "printnumber": self._print_numbers,
             "printbuffer": self._print_buffers,
-            "opc": twin.flag_finish,
             "delay": lambda seconds: (each for each in [within(seconds, 0, 1e5)]),
             "exit": lambda: throw(_ScriptExit()),
             "syntax_error": lambda problem: throw(script_error(problem, syntax=True)),
@@ -233,23 +260,15 @@ class TspShell:
             "os.time": lambda date=None: _seconds(date) if date else int(clock.now()),
             "os.date": lambda form="%c", at=None: _date(form, clock.now() if at is None else at),
             "os.difftime": lambda later, earlier=0: later - earlier,
-            "errorqueue.clear": twin.errors.clear,
             "errorqueue.next": self._next_error,
-            "localnode.reset": twin.reset,
             "localnode.model": model.split()[-1],
             "localnode.serialno": serial,
             **dict.fromkeys(("localnode.revision", "localnode.version"), firmware),
-            "timer.reset": lambda: setattr(self, "_epoch", clock.now()),
-            "timer.measure.t": lambda: clock.now() - self._epoch,
+            "timer.reset": twin.restart_timer,
+            "timer.measure.t": twin.elapsed,
         }
         self.names.update(entries)
-        self.names.attribute("errorqueue.count", lambda: len(twin.errors))
-        self.names.attribute("status.condition", twin.status_byte)
-        self.names.attribute("status.request_event", twin.status_byte)
         self.names.attribute("status.standard.condition", lambda: twin.events)
-        self.names.attribute("status.standard.event", twin.take_events)
-        bind("status.standard.enable", "event_mask")
-        bind("status.request_enable", "service_mask")
 
     def _next_error(self) -> tuple[int, str, int, int]:
         """Code, text, severity and node."""

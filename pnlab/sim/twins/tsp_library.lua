@@ -16,7 +16,7 @@ local function each(iterate)
 end
 table.foreach, table.foreachi = each(pairs), each(ipairs)
 function table.setn() end
-function table.getn(entries) return tonumber(rawget(entries, "n")) or #entries end
+function table.getn(entries) return math.max(tonumber(rawget(entries, "n")) or 0, #entries) end
 
 function makegetter(owner, name) return function() return owner[name] end end
 function makesetter(owner, name) return function(value) owner[name] = value end end
@@ -85,12 +85,6 @@ function dataqueue.add(value)
   queued[#queued + 1] = value
   return true
 end
-
-__served = {
-  getglobal = localnode.getglobal, setglobal = localnode.setglobal,
-  ["dataqueue.add"] = dataqueue.add, ["dataqueue.next"] = dataqueue.next,
-  ["dataqueue.clear"] = dataqueue.clear, ["dataqueue.count"] = function() return #queued end,
-}
 
 local strings = {}
 userstring = {

@@ -76,13 +76,9 @@ class TspLink:
         table.objects = shell.names.objects | own.objects
         table.getters, table.setters = own.getters, own.setters
         table.define("execute", lambda source: node.receive(source, self._shell.respond))
-        for path in (
-            "getglobal",
-            "setglobal",
-            "dataqueue.add",
-            "dataqueue.next",
-            "dataqueue.clear",
-        ):
-            table.define(path, partial(shell.lua.call, path))
-        table.attribute("dataqueue.count", partial(shell.lua.call, "dataqueue.count"))
+        for name in ("getglobal", "setglobal"):
+            table.define(name, partial(shell.lua.field, "localnode", name))
+        for name in ("add", "next", "clear"):
+            table.define(f"dataqueue.{name}", partial(shell.lua.field, "dataqueue", name))
+        table.attribute("dataqueue.count", partial(shell.lua.field, "dataqueue", "count"))
         return table
