@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -104,15 +105,17 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
 
     def open(self, session: int, resource_name: str, *options: Any) -> tuple[int, StatusCode]:
         try:
-            parsed = rname.parse_resource_name(name := unaliased(resource_name))
+            parsed = rname.parse_resource_name(unaliased(resource_name))
             known = {canonical(resource): resource for resource in self._bus.addresses}
             interface = f"{parsed.interface_type} {parsed.resource_class}"
-            link = BusLink(self._bus, known[canonical(name)], interface)
+            link = BusLink(self._bus, known[canonical(resource_name)], interface)
         except rname.InvalidResourceName:
             raise errors.VisaIOError(StatusCode.error_invalid_resource_name) from None
         except (KeyError, ConnectionError):
             raise errors.VisaIOError(StatusCode.error_resource_not_found) from None
-        handle, status = super().open(session, name)
+        # pyvisa-sim needs a board's number, where Linux has a path such as /dev/ttyUSB0.
+        numbered = re.sub(r"^(ASRL|TCPIP)[^\d:][^:]*", r"\g<1>0", str(parsed))
+        handle, status = super().open(session, numbered)
         self._links[handle] = link
         self.sessions[handle].attrs[Attribute.termchar] = ord("\n")
         return handle, status
@@ -182,14 +185,14 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
     def _match_port(self, session: int) -> bool:
         """False if the port's settings are not the instrument's, so that it sends only noise.
 
-        A lab's own instrument is taken to be set to the program's baud rate and end of line.
+        A lab's own instrument is taken to be set as the program is, but for fixed data and parity.
         """
         link, own = self._link(session), self._bus.is_labs_own
         link.baud_rate = self._get(session, Attribute.asrl_baud_rate)
         if own and (end := self._get(session, Attribute.termchar)) not in link.termination:
             link.termination += bytes([end])
-        wanted = link.twin.definition.facts.get("serial", (9600, 8, 0))
-        pairs = list(zip(_SERIAL_ATTRIBUTES, wanted, strict=True))[own:]
+        wanted = link.twin.definition.facts.get("serial", () if own else (9600, 8, 0))
+        pairs = list(zip(_SERIAL_ATTRIBUTES, wanted, strict=False))[own:]
         return all(self._get(session, name) == int(value) for name, value in pairs)
 
     def _use(self, session: int, transaction: Callable[[BusLink, float], T]) -> T:

@@ -38,6 +38,7 @@ def test_only_the_labs_addresses_exist_and_two_of_a_model_are_distinct():
         ("TCPIP::smu.invalid::INSTR", "TCPIP0::smu.invalid::inst0::INSTR", {}),
         ("GPIB0::5::INSTR", "GPIB0::05::INSTR", {}),
         ("Lab_SMU-1", "lab_smu-1", {}),
+        ("ASRL/dev/ttyUSB0::INSTR", "ASRL/dev/ttyUSB0::INSTR", {"data_bits": 7}),
         ("ASRL7::INSTR", "COM7", {"read_termination": "\r"}),
         ("ASRL7::INSTR", "ASRL7", {"baud_rate": 57600, "read_termination": "\r"}),
     ],
