@@ -8,6 +8,8 @@ import numpy as np
 from pnlab.core.constants import CHARGE, thermal_voltage
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
+from pnlab.core.parameters import PARAMETERS
+from pnlab.core.result import Parameter
 from pnlab.theory import carriers, circuit, schottky, terminal_curves
 from pnlab.theory.array_types import Values
 from pnlab.theory.breakdown import breakdown_voltage
@@ -26,17 +28,18 @@ _POINTS, _TANGENTS = 2001, 3
 
 @dataclass
 class SpecialFigures:
-    """Values by name, with their notes, and the warnings and curves that go with them."""
+    """Parameters by name, and the warnings and curves that go with them."""
 
-    values: dict[str, Values] = field(default_factory=dict)
-    notes: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, Parameter] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     curves: dict[str, Any] = field(default_factory=dict)
 
     def add(self, name: str, value: Values, note: str | None = None) -> None:
-        self.values[name] = value
-        if note:
-            self.notes[name] = note
+        self.parameters[name] = Parameter(float(value), None, PARAMETERS[name].unit, note=note)
+
+    def add_all(self, **values: Values) -> None:
+        for name, value in values.items():
+            self.add(name, value)
 
 
 def statistics(textbook: Textbook, found: SpecialFigures) -> None:
@@ -73,8 +76,7 @@ def work_functions(textbook: Textbook, found: SpecialFigures) -> None:
         ideal, pinning, pinned = device.barriers_from_work_function()
         found.add("barrier_ideal", ideal, "from the work function, with no interface states")
         if device.interface_states is not None:
-            found.add("pinning", pinning)
-            found.add("barrier_pinned", pinned)
+            found.add_all(pinning=pinning, barrier_pinned=pinned)
         if "barrier" not in device.model_fields_set:
             said = "The barrier was worked out from the work function, which predicts it badly."
             found.warnings.append(Notice("barrier-estimated", f"{said} Give a measured one."))
@@ -101,8 +103,7 @@ def contact(textbook: Textbook, found: SpecialFigures) -> None:
     emitted = schottky.thermionic_density(barrier, richardson, kelvin)
     diffusing = schottky.diffusion_density(barrier, states, mobility, textbook.layer.field, kelvin)
     both = schottky.thermionic_diffusion_density(emitted, diffusing)
-    found.add("Is_diffusion", area * diffusing)
-    found.add("Is_combined", area * both)
+    found.add_all(Is_diffusion=area * diffusing, Is_combined=area * both)
     if 0 < both < _DIFFUSION_LIMITED * emitted:
         said = (
             f"Diffusion limits the current to {both / emitted:.0%} of the emission that Is and "
@@ -121,11 +122,11 @@ def solar_cell(textbook: Textbook, found: SpecialFigures) -> None:
     amperes = terminal_curves.current(device, volts, kelvin)
     index = np.argmin(volts * amperes)
     Isc, power = -amperes[0], -volts[index] * amperes[index]
-    found.add("Voc", Voc)
+    note = None
     if not device.is_circuit:
-        ideal_Voc = circuit.shockley_voltage(device.Iph, Textbook(device, kelvin).log_Is, 1, kelvin)
-        found.notes["Voc"] = f"{ideal_Voc:.4g} V with Is alone"
-    found.values |= {"Isc": Isc, "Vmp": volts[index], "Imp": -amperes[index], "Pmax": power}
+        note = f"{Textbook(device, kelvin).voltage(device.Iph):.4g} V with Is alone"
+    found.add("Voc", Voc, note)
+    found.add_all(Isc=Isc, Vmp=volts[index], Imp=-amperes[index], Pmax=power)
     if Voc * Isc > 0:
         ideal = circuit.fill_factor(Voc, 1, kelvin)
         found.add("FF", power / (Voc * Isc), f"{ideal:.3f} with n = 1 and no resistance")
@@ -145,7 +146,7 @@ def tunnel_diode(textbook: Textbook, found: SpecialFigures) -> None:
         found.warnings.append(Notice("no-valley", said))
         return
     peak, valley = falling[0], falling[-1] + 1
-    found.values |= {"Vpeak": volts[peak], "Ipeak": amperes[peak], "Vvalley": volts[valley]}
+    found.add_all(Vpeak=volts[peak], Ipeak=amperes[peak], Vvalley=volts[valley])
     found.add("Ivalley", amperes[valley], "with no excess current through defects")
     found.add("peak_ratio", amperes[peak] / amperes[valley], "a real diode's is lower")
     shown = (amperes < 1.5 * amperes[peak]) | (np.arange(_POINTS) < valley)
@@ -167,7 +168,7 @@ def regulator(
             Rz = 1 / float(terminal_curves.conductance(device, volts, textbook.temperature))
             BV = float(-volts - Rz * current)
             output, current = circuit.zener_regulator(supply, resistor, BV, Rz, load)
-    found.values |= {"Vout": output, "Iz": current, "Pz": output * current}
+    found.add_all(Vout=output, Iz=current, Pz=output * current)
     across = 1 / load + (1 / Rz if current else 0.0)
     found.add("line_regulation", 1 / (1 + resistor * across))
     if not current:

@@ -1,5 +1,6 @@
 """A device by the textbook's closed forms. Each figure needs only the keys that it is made of."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,10 @@ from pnlab.core.constants import thermal_voltage
 from pnlab.theory import circuit, depletion, transport
 from pnlab.theory.ambipolar_diffusion import Base
 from pnlab.theory.array_types import Values, floats
+from pnlab.theory.breakdown import breakdown_voltage
 from pnlab.theory.carriers import diffusion_length, diffusivity
 from pnlab.theory.device import Device
-from pnlab.theory.device_electrostatics import Layer, Region, doping_at, layer_at, regions
+from pnlab.theory.device_electrostatics import Layer, Region, built_in, doping_at, layer_at, regions
 from pnlab.theory.junction_curves import schottky_barrier, schottky_richardson
 from pnlab.theory.neutral_region_parameters import (
     base_of,
@@ -19,7 +21,22 @@ from pnlab.theory.neutral_region_parameters import (
     side_lifetimes,
     side_mobilities,
 )
-from pnlab.theory.required_keys import current_keys, doping_keys, given, lifetimes, require
+from pnlab.theory.required_keys import (
+    current_keys,
+    doping_keys,
+    given,
+    lifetimes,
+    light_side,
+    require,
+)
+
+Figures = dict[str, Callable[[], Values]]
+"""How to work out each figure, by its name in the table of parameters."""
+
+_ABSENT = {
+    "schottky": ("Neff", "Dn", "Dp", "Ln", "Lp", "Is1", "n1", "Ikf", "tauT", "Cd"),
+    "graded": ("Neff", "barrier"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,51 @@ class Textbook:
     device: Device
     temperature: Values
     bias: Values = 0.0
+
+    def figures(self, current: float) -> Figures:
+        """Those that the junction has. V and what follows it are at a forward `current` [A]."""
+        device, kelvin, material = self.device, self.temperature, self.device.semiconductor
+        unbiased = Textbook(device, kelvin)
+        slope = circuit.small_signal_conductance(current, 1, kelvin)
+        doping = {"graded": "gradient", "schottky": light_side(device)}.get(device.junction, "ND")
+        figures: Figures = {
+            "Eg": lambda: material.band_gap(kelvin),
+            "ni": lambda: material.intrinsic_density(kelvin),
+            "Vt": lambda: thermal_voltage(kelvin),
+            doping: lambda: given(device, doping),
+            "Neff": lambda: self.effective_doping,
+            "Vbi": lambda: built_in(device, kelvin),
+            "W": lambda: self.layer.width,
+            "xp": lambda: self.layer.xp,
+            "xn": lambda: self.layer.xn,
+            "Emax": lambda: self.layer.field,
+            "Cj": lambda: self.capacitance,
+            "Cj0": lambda: unbiased.capacitance,
+            "m": lambda: self.grading,
+            "BV": lambda: breakdown_voltage(device, kelvin),
+            "wavelength": lambda: transport.emission_wavelength(material.band_gap(kelvin)),
+            "barrier": lambda: schottky_barrier(device, self.bias, kelvin),
+            "Dn": lambda: self.minority_diffusivity("p"),
+            "Dp": lambda: self.minority_diffusivity("n"),
+            "Ln": lambda: self.minority_length("p"),
+            "Lp": lambda: self.minority_length("n"),
+            "Is": lambda: self.Is,
+            "n": lambda: 1.0,
+            "Rs": lambda: self.Rs,
+            "Is1": lambda: self.Is1,
+            "n1": lambda: 2.0,
+            "Ikf": lambda: self.Ikf,
+            "tauT": lambda: self.transit_time,
+            "V": lambda: unbiased.voltage(current),
+            "dVdT": lambda: unbiased.voltage_slope(current),
+            "Vcutin": lambda: circuit.piecewise_linear(unbiased.voltage(current), current, slope)[
+                0
+            ],
+            "rd": lambda: 1 / slope,
+            "Cd": lambda: circuit.diffusion_capacitance(slope, unbiased.transit_time),
+        }
+        absent = _ABSENT.get(device.junction, ("barrier",))
+        return {name: how for name, how in figures.items() if name not in absent}
 
     @property
     def layer(self) -> Layer:

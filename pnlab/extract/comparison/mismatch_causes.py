@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,34 +37,26 @@ _CIRCUIT_CAUSES = {
     "Ileak": ("Is", "Is1", "Rsh"), "BV": ("BV",), "Cj0": ("Cj0",), "Vbi": ("Vj",), "m": ("m",),
     "dVdT": ("Is", "n", "Eg"), "Eg": ("Eg",), "XTI": ("XTI",),
 }  # fmt: skip
-# The first step and the furthest reach, in ln(factor).
-_SEARCHES = {"temperature": (0.01, 0.2), "barrier": (0.05, 1.0), "lifetime": (0.7, 14.0)}
-_SEARCHES |= dict.fromkeys(("n", "n1", "Eg", "Vj", "m"), (0.05, 1.5))
-_USUAL_SEARCH = (0.7, 7.0)
+# How far each cause is followed, in ln(factor). A lifetime is often only a guess.
+_REACH = {"temperature": 0.2, "lifetime": 14.0}
+_REACH |= dict.fromkeys(("barrier", "n", "n1", "Eg", "Vj", "m"), 1.5)
+_USUAL_REACH = 7.0
 _MOST_NAMED = 3
-_RAISED_IDEALITY = 1.2  # times the predicted n: more than a wrong temperature is likely to give
 # Causes with a smaller misfit keep the order of their likelihood.
 _AS_GOOD_AS_EXACT = 0.3
 
-Explanation = tuple[str, dict[str, float]]
+Explanation = tuple[str, dict[str, float] | None]
 """A sentence, and the implied values by key."""
 
 
-@dataclass(frozen=True)
-class Cause:
+class Cause(NamedTuple):
     """Values that would put one figure right."""
 
     values: Mapping[str, float]
     """By key of the device file."""
     misfit: float
-    """With these values, the distance of the worst figure from its measurement, in allowances."""
-
-    @property
-    def is_complete(self) -> bool:
-        return self.misfit <= 1
-
-    def __str__(self) -> str:
-        return " and ".join(setting(key, value) for key, value in self.values.items())
+    """With these values, the distance of the worst figure from its measurement, in allowances.
+    Up to 1, every figure agrees."""
 
 
 def setting(key: str, value: float) -> str:
@@ -77,7 +70,7 @@ def explain(
     """For each figure in `names`. The cause that best fits all figures is first."""
     own = {name: _causes(sensitivity, name, allowances) for name in names}
     # What puts every figure right explains each, also one whose own search did not find it.
-    complete = [cause for causes in own.values() for cause in causes if cause.is_complete]
+    complete = [cause for causes in own.values() for cause in causes if cause.misfit <= 1]
     return {name: _explanation(sensitivity, name, [*own[name], *complete]) for name in names}
 
 
@@ -86,7 +79,7 @@ def _causes(sensitivity: Sensitivity, name: str, allowances: Mapping[str, float]
     likely = _CIRCUIT_CAUSES if sensitivity.device.is_circuit else _LIKELY_CAUSES
     for cause in likely.get(name, ()):
         keys = _keys(sensitivity.device, cause)
-        search = _SEARCHES.get(cause, _USUAL_SEARCH)
+        search = _REACH.get(cause, _USUAL_REACH), allowances[name]
         if keys and (found := _solve(sensitivity, name, keys, *search)) is not None:
             values = {key: _value(sensitivity, key) * math.exp(found) for key in keys}
             if _is_possible(sensitivity.device, values):
@@ -102,21 +95,15 @@ def _explanation(sensitivity: Sensitivity, name: str, causes: list[Cause]) -> Ex
         if not implied.keys() & cause.values.keys():
             distinct.append(cause)
             implied |= cause.values
-    said = _sentence(distinct)
+    complete = [cause for cause in distinct if cause.misfit <= 1]
+    named = [" and ".join(starmap(setting, each.values.items())) for each in complete or distinct]
+    which = "Every figure" if complete else "This figure, though not all the others,"
+    said = f"{which} would agree with {', or '.join(named[:_MOST_NAMED])}."
+    said = said if distinct else "No one value in the device file would explain it."
     measured, predicted = sensitivity.result.value(name) or 0.0, sensitivity.predicted.get(name)
-    if name == "n" and predicted and measured > _RAISED_IDEALITY * predicted:
+    if name == "n" and predicted and measured > predicted and not complete:
         said += " Recombination at the surface or at defects also raises n, and Is with it."
-    return said, implied
-
-
-def _sentence(causes: list[Cause]) -> str:
-    if not causes:
-        return "No one value in the device file would explain it."
-    complete = [cause for cause in causes if cause.is_complete]
-    listed = ", or ".join(map(str, (complete or causes)[:_MOST_NAMED]))
-    if complete:
-        return f"Every figure would agree with {listed}."
-    return f"This figure, though not all the others, would agree with {listed}."
+    return said, implied or None
 
 
 def _direct(sensitivity: Sensitivity, name: str, allowances: Mapping[str, float]) -> list[Cause]:
@@ -153,17 +140,17 @@ def _value(sensitivity: Sensitivity, key: str) -> float:
 
 
 def _solve(
-    sensitivity: Sensitivity, name: str, keys: tuple[str, ...], step: float, reach: float
+    sensitivity: Sensitivity, name: str, keys: tuple[str, ...], reach: float, allowance: float
 ) -> float | None:
     """ln of the factor on `keys` that makes the figure match its measurement."""
     from scipy.optimize import brentq
 
-    rule, measured = RULES[name], sensitivity.result.value(name) or 0.0
+    rule, measured, step = RULES[name], sensitivity.result.value(name) or 0.0, reach / 20
 
     def miss(x: float) -> float:
         figures = sensitivity.scaled(keys, x) if x else sensitivity.predicted
         # A term that the fit drops counts as far too small.
-        return max(rule.place(figures.get(name) or 0.0) - rule.place(measured), -99)
+        return rule.place(figures.get(name) or 0.0) - rule.place(measured)
 
     # The bracket widens towards the measurement, or both ways where the figure does not respond.
     towards = (miss(-step) - miss(step)) * miss(0)
@@ -173,7 +160,7 @@ def _solve(
             near, far = far, way * min(3 * abs(far), reach)
         if miss(near) * miss(far) <= 0:
             root = float(brentq(miss, near, far, xtol=step / 200))
-            return root if abs(miss(root)) < 0.1 * min(abs(miss(0)), 1) else None
+            return root if abs(miss(root)) <= allowance else None  # a jump changes the sign too
     return None
 
 

@@ -10,10 +10,9 @@ from pnlab.theory.device import Device
 
 Predicted = dict[str, float | None]
 
-# Terms that a fit drops when they fall to nothing.
-_DROPPED_AT_ZERO = ("Is", "Is1", "Rs")
 # A* and other materials' ni² are known only to within a factor, and a real barrier is uneven.
 _LESS_KNOWN = {"Is": 5.0, "Is1": 3.0, "Ileak": 3.0, "n": 3.0, "dVdT": 2.0}
+_STATED_BV = 0.05  # of a BV that the file gives: the tolerance of an ordinary Zener diode
 
 
 class Sensitivity:
@@ -22,7 +21,7 @@ class Sensitivity:
     def __init__(self, result: Result, device: Device) -> None:
         self.result, self.device = result, device
         self._sweep = simulate(result, device)
-        self.predicted = self._completed(self._sweep.values())
+        self.predicted = self._sweep.values()
         self.added = self._sweep.added
         self._scaled: dict[tuple[tuple[str, ...], float], Predicted] = {}
 
@@ -35,7 +34,7 @@ class Sensitivity:
             else:
                 changes = {key: getattr(self.device, key) * factor for key in keys}
                 sweep = simulate(self.result, self.device.model_copy(update=changes))
-            self._scaled[keys, log_factor] = self._completed(sweep.values())
+            self._scaled[keys, log_factor] = sweep.values()
         return self._scaled[keys, log_factor]
 
     def uncertainty(self, name: str, predicted: float) -> float:
@@ -45,13 +44,13 @@ class Sensitivity:
         if device.junction == "schottky" or device.semiconductor.name != "Si":
             accuracy *= _LESS_KNOWN.get(name, 1.0)
         if name == "BV" and device.BV is not None:
-            accuracy = 0.05 * predicted
-        shifts = []
-        for alternatives in self._alternatives:
+            accuracy = _STATED_BV * predicted
+        # From the fit's own figure: `predicted` may be a closed form that stands in for it.
+        own, shifts = self.predicted.get(name) or predicted, []
+        for alternatives in self._alternatives if own or not rule.logarithmic else ():
             moved = [figures.get(name) for figures in alternatives]
             known = [value for value in moved if value or (value == 0 and not rule.logarithmic)]
-            if predicted or not rule.logarithmic:
-                shifts.append(max((rule.distance(one, predicted) for one in known), default=0))
+            shifts.append(max((rule.distance(one, own) for one in known), default=0))
         return math.hypot(accuracy, *shifts)
 
     @cached_property
@@ -61,12 +60,6 @@ class Sensitivity:
             [self.scaled((key,), sign * math.log1p(fraction)) for sign in (-1, 1)]
             for key, fraction in self.device.tolerance.items()
         ]
-        if self._sweep.error:
-            limits.append([self._completed(self._sweep.with_error().values())])
+        if doubted := self._sweep.doubted:
+            limits.append([self._sweep.values(**doubted)])
         return limits
-
-    def _completed(self, figures: Predicted) -> Predicted:
-        lost = [
-            name for name in _DROPPED_AT_ZERO if self.result.value(name) and not figures.get(name)
-        ]
-        return {**figures, **dict.fromkeys(lost, 0.0)}

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from pnlab.core.result import Parameter, Verdict
+from pnlab.core.result import Comparison, Parameter, Verdict
 
 STANDARD_ERRORS = 3.0
 """A measurement is allowed this many, so that a good diode's seven figures all pass."""
 
 _LOG_OF_ZERO = -745.0
+_TOO_WIDE = "The uncertainties are too wide for agreement to mean anything."
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,6 @@ class AgreementRule:
         """What `accuracy` and `widest` are parts of, near `value`."""
         return 1.0 if self.logarithmic or self.absolute else abs(value)
 
-    def standard(self, value: float, uncertainty: float) -> float:
-        """A distance at 95% as a standard uncertainty of `value`, in its own unit."""
-        return uncertainty / 2 * (value if self.logarithmic else 1.0)
-
     def allowance(self, measured: Parameter, predicted: float, uncertainty: float) -> float:
         """The largest distance that still agrees. `uncertainty` is the prediction's, at 95%."""
         value = measured.value or 0.0
@@ -56,6 +53,18 @@ class AgreementRule:
             return "differs"
         widest = self.widest * min(self.unit(value), self.unit(predicted))
         return "agrees" if allowance <= widest else "undetermined"
+
+    def compare(
+        self, measured: Parameter, predicted: float, uncertainty: float, said: str | None = None
+    ) -> Comparison:
+        """With `predicted` as the textbook's value too. `uncertainty` is its own, at 95%."""
+        value = measured.value or 0.0
+        verdict = self.verdict(value, predicted, self.allowance(measured, predicted, uncertainty))
+        standard = uncertainty / 2 * (predicted if self.logarithmic else 1.0)
+        if verdict == "undetermined":
+            said = f"{said} {_TOO_WIDE}" if said else _TOO_WIDE
+        ratio = value / predicted if predicted else None
+        return Comparison(predicted, predicted, ratio, verdict, standard, said)
 
 
 # The theory follows a drift-diffusion solver far more closely than this. What limits it on a
@@ -84,8 +93,7 @@ RULES = {
 HEADLINE = ("Is", "n", "Is1", "Rs", "ND", "Vbi", "dVdT", "Eg")
 """These get an entry even where they cannot be compared."""
 
-TOO_WIDE = "The uncertainties are too wide for agreement to mean anything."
 
-
-def ratio(measured: float | None, predicted: float | None) -> float | None:
-    return measured / predicted if measured is not None and predicted else None
+def undetermined(said: str, implied: dict[str, float] | None = None) -> Comparison:
+    """For a figure that has no prediction."""
+    return Comparison(None, None, None, "undetermined", None, said, implied)

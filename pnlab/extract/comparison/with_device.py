@@ -12,14 +12,13 @@ from pnlab.extract.comparison.sensitivity import Sensitivity
 from pnlab.extract.comparison.simulated_fit import (
     drive_current,
     predicted_curve,
-    reference_temperature,
     temperatures,
     within_range,
 )
 from pnlab.extract.comparison.upper_bounds import against_bound
-from pnlab.extract.comparison.verdicts import HEADLINE, RULES, TOO_WIDE, ratio
+from pnlab.extract.comparison.verdicts import HEADLINE, RULES, undetermined
 from pnlab.extract.comparison.with_partial_device import against_partial_device
-from pnlab.extract.comparison.without_device import frozen_out
+from pnlab.extract.comparison.without_device import frozen_out, reference_temperature
 from pnlab.extract.iv.fitted_curve import fitted_curve
 from pnlab.extract.iv.terms import TERMS
 from pnlab.theory import validity
@@ -38,14 +37,14 @@ def against_device(result: Result, device: Device) -> Result:
     nothing_fitted = result.kind != "cv" and not any(result.value(name) for name in RULES)
     if result.model in _NOT_DIODES or nothing_fitted:
         return result
-    kelvin = temperatures(result)
-    inside = within_range(result, kelvin)
+    inside = within_range(result)
     used = result.curves["used"] if result.curves["used"].any() else inside
     if not (used.any() and inside[used].all()):
         return _with(result, [Notice("outside-theory", _OUTSIDE)], [])
     if device.area is None and result.details.get("area"):
         device = device.model_copy(update={"area": result.details["area"]})
-    warnings = validity.range_warnings(device, result.curves["voltage"][used], kelvin[used])
+    volts, kelvin = result.curves["voltage"][used], temperatures(result)[used]
+    warnings = validity.range_warnings(device, volts, kelvin)
     assumptions = validity.assumptions(device)
     try:
         if result.kind != "cv":
@@ -113,23 +112,16 @@ def _comparisons(sensitivity: Sensitivity) -> dict[str, Comparison]:
         if name == "Ikf" and "contact" in sensitivity.added:
             continue  # the two share one bend between them
         if name == "Rs" and _resistance_is_unknown(device):
-            theory[name] = _unknown_resistance(measured.value)
+            said = "The device file lacks Rs, Wp and Wn, so it predicts no resistance."
+            theory[name] = undetermined(said, {"Rs": measured.value} if measured.value else None)
         elif measured.value is not None and predicted is not None:
             rule, uncertainty = RULES[name], sensitivity.uncertainty(name, predicted)
             allowances[name] = rule.allowance(measured, predicted, uncertainty)
-            verdict = rule.verdict(measured.value, predicted, allowances[name])
-            if verdict == "undetermined" and (narrow := _within_model(result, name)):
-                within = rule.allowance(narrow, predicted, uncertainty)
-                agrees = rule.verdict(measured.value, predicted, within) == "agrees"
-                verdict = "agrees" if agrees else verdict
-            theory[name] = Comparison(
-                predicted,
-                textbook,
-                ratio(measured.value, predicted),
-                verdict,
-                rule.standard(predicted, uncertainty),
-                TOO_WIDE if verdict == "undetermined" else None,
-            )
+            found = rule.compare(measured, predicted, uncertainty)
+            if found.verdict == "undetermined" and (narrow := _within_model(result, name)):
+                again = rule.compare(narrow, predicted, uncertainty)
+                found = again if again.verdict == "agrees" else found
+            theory[name] = replace(found, textbook=textbook)
         elif name in HEADLINE:
             theory[name] = against_bound(result, device, name, textbook)
     return _explained(sensitivity, theory, allowances) | _outside_theory(sensitivity)
@@ -152,41 +144,28 @@ def _outside_theory(sensitivity: Sensitivity) -> dict[str, Comparison]:
                 f"The device's own curve accounts for {100 * (1 - share):.0f}% of the {term}. "
                 "The rest is outside the theory, and was added to that curve for the comparison."
             )
-            found[name] = Comparison(None, None, None, "undetermined", explanation=said)
+            found[name] = undetermined(said)
     return found
-
-
-def _unknown_resistance(measured: float | None) -> Comparison:
-    said = "The device file lacks Rs, Wp and Wn, so it predicts no resistance."
-    implied = {"Rs": measured} if measured else None
-    return Comparison(None, None, None, "undetermined", None, said, implied)
 
 
 def _explained(
     sensitivity: Sensitivity, theory: dict[str, Comparison], allowances: dict[str, float]
 ) -> dict[str, Comparison]:
-    differing = [name for name in allowances if theory[name].verdict == "differs"]
-    # The curve measures Neff; ND is worked out from it, where it can be, with the file's NA.
-    follows_neff = "Neff" in differing and "ND" in theory
-    if follows_neff and "ND" in differing:
-        differing.remove("ND")
-    found = _explanations(sensitivity, differing, allowances)
-    if follows_neff:
-        found["ND"] = found["Neff"]
-    return theory | {
-        name: replace(theory[name], verdict="differs", explanation=said, implied=implied or None)
-        for name, (said, implied) in found.items()
-    }
-
-
-def _explanations(
-    sensitivity: Sensitivity, names: list[str], allowances: dict[str, float]
-) -> dict[str, Explanation]:
     result, device = sensitivity.result, sensitivity.device
+    names = [name for name in allowances if theory[name].verdict == "differs"]
+    # The curve measures Neff; ND is worked out from it, where it can be, with the file's NA.
+    follows_neff = "Neff" in names and "ND" in theory
+    names = [name for name in names if not (follows_neff and name == "ND")]
+    said = None
     if _is_another_junction(result, device):
         said = f'The junction is measured as {result.model}, but the file says "{device.junction}".'
     elif _current_is_unknown(result):
         said = "Check the material and the junction. With --current, a cause can be looked for."
-    else:
-        return explain(sensitivity, names, allowances)
-    return {name: (said, {}) for name in names}
+    found: dict[str, Explanation]
+    found = dict.fromkeys(names, (said, None)) if said else explain(sensitivity, names, allowances)
+    if follows_neff:
+        found["ND"] = found["Neff"]
+    return theory | {
+        name: replace(theory[name], verdict="differs", explanation=said, implied=implied)
+        for name, (said, implied) in found.items()
+    }

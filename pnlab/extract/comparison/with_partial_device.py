@@ -7,14 +7,14 @@ from itertools import starmap
 from pnlab.core.result import Comparison, Result
 from pnlab.extract.comparison.closed_forms import closed_forms
 from pnlab.extract.comparison.mismatch_causes import setting
-from pnlab.extract.comparison.verdicts import HEADLINE, RULES, TOO_WIDE, ratio
+from pnlab.extract.comparison.verdicts import HEADLINE, RULES, undetermined
 from pnlab.extract.comparison.without_device import against_physics
 from pnlab.theory.device import Device
 from pnlab.theory.required_keys import MissingKeysError, doping_keys, light_side
 from pnlab.theory.terminal_curves import capacitance
 
 # Where a closed form stands for the whole curve: its accuracy, at 95%, in the figure's measure.
-_CLOSED_FORM_ACCURACY = {"ND": 0.05, "gradient": 0.05, "Vbi": 0.03, "m": 0.03}
+_ACCURACY = {"ND": 0.05, "Vbi": 0.03, "m": 0.03}
 
 
 def against_partial_device(
@@ -25,19 +25,16 @@ def against_partial_device(
     needs = f"The device file lacks {missing.listed}."
     theory = {}
     for name in filter(RULES.__contains__, result):
-        if name in _CLOSED_FORM_ACCURACY and name in textbook and result.value(name) is not None:
+        if name in _ACCURACY and name in textbook and result.value(name) is not None:
             theory[name] = _against_closed_form(result, device, name, textbook[name])
         elif name in physics:
-            theory[name] = replace(
-                physics[name], explanation=f"{physics[name].explanation} {needs}"
-            )
+            said = f"{physics[name].explanation} {needs}"
+            theory[name] = replace(physics[name], explanation=said)
         elif name in HEADLINE:
-            theory[name] = Comparison(
-                None, textbook.get(name) or None, None, "undetermined", None, needs
-            )
+            theory[name] = replace(undetermined(needs), textbook=textbook.get(name) or None)
     if "Cj0" in result and (area := _implied_area(result, device)):
         said = f"{needs} Its doping and the capacitance imply {setting('area', area)}."
-        theory["Cj0"] = Comparison(None, None, None, "undetermined", None, said, {"area": area})
+        theory["Cj0"] = undetermined(said, {"area": area})
     return theory
 
 
@@ -47,29 +44,20 @@ def _against_closed_form(result: Result, device: Device, name: str, predicted: f
     for key, fraction in device.tolerance.items():
         changed = device.model_copy(update={key: getattr(device, key) * (1 + fraction)})
         shifts.append(rule.distance(closed_forms(result, changed)[name], predicted))
-    area_power = {"ND": 2, "gradient": 3}.get(name, 0)
-    shifts.append(area_power * math.log1p(device.tolerance.get("area", 0.0)))
-    uncertainty = math.hypot(_CLOSED_FORM_ACCURACY[name], *shifts)
-    verdict = rule.verdict(value, predicted, rule.allowance(result[name], predicted, uncertainty))
-    said, implied = "Compared with the closed form, as the device file is incomplete.", {}
-    if verdict == "undetermined":
-        said = TOO_WIDE
-    elif verdict == "differs" and area_power:
-        key = light_side(device) if name == "ND" else name
-        area = result.details["area"] * (value / predicted) ** (1 / area_power)
-        implied = {key: value, "area": area}
-        if name == "ND" and _may_share_the_layer(device) and value < predicted:
-            implied["NA"] = 1 / (1 / value - 1 / predicted)
-        said = f"It would agree with {', or '.join(starmap(setting, implied.items()))}."
-    uncertainty = rule.standard(predicted, uncertainty)
-    return Comparison(
-        predicted, predicted, ratio(value, predicted), verdict, uncertainty, said, implied or None
-    )
-
-
-def _may_share_the_layer(device: Device) -> bool:
-    """With no NA, the ND that C-V gives is NA·ND/(NA+ND)."""
-    return device.junction == "abrupt" and device.NA is None
+    if name == "ND":
+        shifts.append(2 * math.log1p(device.tolerance.get("area", 0.0)))
+    said = "Compared with the closed form, as the device file is incomplete."
+    found = rule.compare(result[name], predicted, math.hypot(_ACCURACY[name], *shifts), said)
+    if found.verdict != "differs" or name != "ND":
+        return found
+    implied = {
+        light_side(device): value,
+        "area": result.details["area"] * (value / predicted) ** 0.5,
+    }
+    if device.junction == "abrupt" and device.NA is None and value < predicted:
+        implied["NA"] = 1 / (1 / value - 1 / predicted)  # C-V then gives NA·ND/(NA+ND)
+    said = f"It would agree with {', or '.join(starmap(setting, implied.items()))}."
+    return replace(found, explanation=said, implied=implied)
 
 
 def _implied_area(result: Result, device: Device) -> float | None:

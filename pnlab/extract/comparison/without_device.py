@@ -9,7 +9,7 @@ import numpy as np
 from pnlab.core.constants import BOLTZMANN
 from pnlab.core.kinds import KINDS, load
 from pnlab.core.result import Comparison, Parameter, Result
-from pnlab.extract.comparison.verdicts import RULES, STANDARD_ERRORS, TOO_WIDE, AgreementRule, ratio
+from pnlab.extract.comparison.verdicts import RULES, undetermined
 from pnlab.theory.materials import MATERIALS, Material
 from pnlab.theory.transport import thermometer_slope
 
@@ -22,6 +22,9 @@ _POWER_UNCERTAINTY = 2.0
 _IDEALITY_UNCERTAINTY = 0.03
 _HIGHEST_SCHOTTKY_IDEALITY = 1.2  # past it, emission alone does not carry the current
 _LOWEST_VBI = 0.25  # Of the gap: that of a junction doped barely above ni.
+_NEAR_IDEAL = 0.15  # an n this close to 1 or 2 names one mechanism
+_GAP_UNCERTAINTY = 0.05  # eV: heavy doping narrows the gap by as much
+_NEAR_GAP = 0.1  # eV: the same, with the error of an extrapolation to 0 K
 
 
 Check = Callable[[Result, Material, bool], Comparison | None]
@@ -56,23 +59,29 @@ def against_physics(result: Result, device: "Device | None" = None) -> dict[str,
     return {name: found for name, check in checks if (found := check(result, material, schottky))}
 
 
+def reference_temperature(result: Result) -> float:
+    """That at which the result's figures hold [K]."""
+    return float(result.details.get("reference_temperature") or result.details["temperature"])
+
+
 def implied_temperature(result: Result, predicted: float) -> float:
     """The temperature [K] at which the measured slope would give the `predicted` n."""
     return float(result.details["temperature"] * (result.value("n") or 0.0) / predicted)
 
 
 def _bounded(
-    name: str, measured: Parameter, bounds: tuple[float, float], uncertainty: float
+    name: str,
+    measured: Parameter,
+    bounds: tuple[float, float],
+    doubt: float,
+    said: str | None = None,
 ) -> Comparison:
-    """A figure against the nearest value in its range, which is known to this `uncertainty`."""
-    rule, value = RULES[name], measured.value or 0.0
-    nearest = float(np.clip(value, *bounds))
-    allowance = rule.allowance(measured, nearest, uncertainty)
-    verdict = rule.verdict(value, nearest, allowance)
-    if measured.interval and bounds[0] <= measured.interval[0] <= measured.interval[1] <= bounds[1]:
-        verdict = "agrees"
-    said = TOO_WIDE if verdict == "undetermined" else None
-    return Comparison(None, None, None, verdict, explanation=said, range=bounds)
+    """A figure against the nearest value in its range, which is known to within `doubt`."""
+    low, high = measured.interval or (-np.inf, np.inf)
+    if bounds[0] <= low and high <= bounds[1]:
+        return Comparison(None, None, None, "agrees", None, said, range=bounds)
+    found = RULES[name].compare(measured, float(np.clip(measured.value or 0, *bounds)), doubt, said)
+    return Comparison(None, None, None, found.verdict, None, found.explanation, range=bounds)
 
 
 def _ideality(result: Result, material: Material, schottky: bool) -> Comparison | None:
@@ -97,7 +106,7 @@ def _ideality(result: Result, material: Material, schottky: bool) -> Comparison 
         return replace(found, explanation=said, implied={"temperature": kelvin})
     if schottky:
         said = "Near 1, as for thermionic emission."
-    elif abs(n - ideal) > max(STANDARD_ERRORS * (result["n"].stderr or 0.0), 0.15):
+    elif abs(n - ideal) > _NEAR_IDEAL:
         said = "Between 1 and 2: diffusion and recombination together."
     elif ideal == 1:
         said = "Near 1: diffusion carries the current."
@@ -113,26 +122,22 @@ def _built_in(result: Result, material: Material, schottky: bool) -> Comparison 
     measured = result["Vbi"] if result["Vbi"].value is not None else result["Vintercept"]
     if measured.value is None:
         return None
-    found = _bounded("Vbi", measured, (0.0 if schottky else _LOWEST_VBI * gap, gap), 0.05)
-    if measured is not result["Vbi"] and not (found.verdict == "differs" and measured.value > gap):
-        return None
     said = f"With the doping unknown, only the gap of {material.name} bounds Vbi."
+    bounds = 0.0 if schottky else _LOWEST_VBI * gap, gap
+    found = _bounded("Vbi", measured, bounds, _GAP_UNCERTAINTY, said)
     if found.verdict == "differs" and measured.value > gap:
-        said += " Check the material, and for stray capacitance."
-    elif found.verdict == "differs":
-        said += " It is too low for a pn junction. For a Schottky contact, add --junction schottky."
-    return replace(found, explanation=" ".join(filter(None, (said, found.explanation))))
+        return _advised(found, "Check the material, and for stray capacitance.")
+    advice = "It is too low for a pn junction. For a Schottky contact, add --junction schottky."
+    return _advised(found, advice) if measured is result["Vbi"] else None
 
 
 def _barrier(result: Result, material: Material, schottky: bool) -> Comparison | None:
     if result.value("barrier") is None or not schottky:
         return None
-    kelvin = result.details.get("reference_temperature") or result.details["temperature"]
-    found = _bounded("barrier", result["barrier"], (0.0, float(material.band_gap(kelvin))), 0.05)
+    bounds = 0.0, float(material.band_gap(reference_temperature(result)))
     said = f"A barrier lies within the gap of {material.name}."
-    if found.verdict == "differs":
-        said += " Check the material, the area and the temperature."
-    return replace(found, explanation=" ".join(filter(None, (said, found.explanation))))
+    found = _bounded("barrier", result["barrier"], bounds, _GAP_UNCERTAINTY, said)
+    return _advised(found, "Check the material, the area and the temperature.")
 
 
 def _slope(result: Result, material: Material, schottky: bool) -> Comparison | None:
@@ -145,9 +150,10 @@ def _slope(result: Result, material: Material, schottky: bool) -> Comparison | N
     gap = material.band_gap(kelvin), material.band_gap_slope(kelvin)
     predicted = float(thermometer_slope(voltage, kelvin, *gap, _USUAL_POWER))
     said = f"From the measured {voltage:.4g} V and the gap of {material.name}."
-    seen = voltage - kelvin * (slope + _USUAL_POWER * BOLTZMANN)
-    uncertainty = _POWER_UNCERTAINTY * BOLTZMANN
-    return _by_gap(RULES["dVdT"], result["dVdT"], predicted, uncertainty, said, seen, kelvin)
+    found = RULES["dVdT"].compare(result["dVdT"], predicted, _POWER_UNCERTAINTY * BOLTZMANN, said)
+    return _advised(
+        found, _implied_gap(voltage - kelvin * (slope + _USUAL_POWER * BOLTZMANN), kelvin)
+    )
 
 
 def _gap(result: Result, material: Material, schottky: bool) -> Comparison | None:
@@ -161,39 +167,29 @@ def _gap(result: Result, material: Material, schottky: bool) -> Comparison | Non
     extrapolated = float(material.extrapolated_gap(kelvin))
     said = f"The gap of {material.name}, extrapolated to 0 K, at the same XTI."
     uncertainty = _POWER_UNCERTAINTY * BOLTZMANN * kelvin
-    found = _by_gap(
-        RULES["Eg"], result["Eg"], extrapolated - traded, uncertainty, said, gap + traded, kelvin
-    )
-    return replace(found, textbook=extrapolated)
+    found = RULES["Eg"].compare(result["Eg"], extrapolated - traded, uncertainty, said)
+    return _advised(replace(found, textbook=extrapolated), _implied_gap(gap + traded, kelvin))
 
 
 def frozen_out(material: Material) -> Comparison:
     said = f"Theory does not hold below {material.freeze_out:g} K, where the dopants freeze out."
-    return Comparison(None, None, None, "undetermined", explanation=said)
+    return undetermined(said)
 
 
-def _by_gap(
-    rule: AgreementRule,
-    measured: Parameter,
-    predicted: float,
-    uncertainty: float,
-    said: str,
-    seen: float,
-    kelvin: float,
-) -> Comparison:
-    """A figure that only the gap sets. `seen` is the gap at 0 K [eV] that the measurement gives."""
-    value = measured.value or 0.0
-    verdict = rule.verdict(value, predicted, rule.allowance(measured, predicted, uncertainty))
-    if verdict == "undetermined":
-        said = f"{said} {TOO_WIDE}"
-    elif verdict == "differs":
-        said += f" The readings imply a gap of {seen:.3g} eV at 0 K"
-        misses = {m.name: abs(m.extrapolated_gap(kelvin) - seen) for m in MATERIALS.values()}
-        nearest = min(misses, key=lambda name: float(misses[name]))
-        said += f", near that of {nearest}." if misses[nearest] < 0.1 else "."
-        if seen < 1.1:
-            said += " A Schottky barrier or leakage also gives a low figure."
-    return Comparison(predicted, predicted, ratio(value, predicted), verdict, uncertainty / 2, said)
+def _advised(found: Comparison, advice: str) -> Comparison:
+    """With `advice` added if it differs."""
+    differs = found.verdict == "differs"
+    return replace(found, explanation=f"{found.explanation} {advice}") if differs else found
+
+
+def _implied_gap(seen: float, kelvin: float) -> str:
+    """What the gap at 0 K [eV] that a measurement at `kelvin` gives may stand for."""
+    gaps = {name: float(each.extrapolated_gap(kelvin)) for name, each in MATERIALS.items()}
+    nearest = min(gaps, key=lambda name: abs(gaps[name] - seen))
+    said = f"The readings imply a gap of {seen:.3g} eV at 0 K"
+    said += f", near that of {nearest}." if abs(gaps[nearest] - seen) < _NEAR_GAP else "."
+    low = " A Schottky barrier or leakage also gives a low figure."
+    return said + low if seen < gaps["Si"] else said
 
 
 _SIMULATE = "pnlab.extract.comparison.simulated_fit:simulate_"

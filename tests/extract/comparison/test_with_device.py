@@ -193,9 +193,9 @@ def test_a_schottky_diode_agrees_and_a_wrong_barrier_is_named():
 
 
 def test_another_kind_of_junction_is_said_to_be_one():
-    found = compared_cv(Device(area=1e-3, gradient=1e20), diode())["m"]
-    assert found.verdict == "differs"
-    assert "measured as graded" in found.explanation
+    found = compared_cv(Device(area=1e-3, gradient=1e20), diode())
+    assert verdicts(found, "m", "Cj0") == {"differs"}
+    assert "measured as graded" in found["m"].explanation
 
 
 def test_thermometer_slope_at_a_known_current_shows_a_wrong_area():
@@ -271,9 +271,10 @@ def test_a_varactor_in_a_fixture_agrees_and_a_wrong_exponent_does_not():
 
 
 def test_recombination_that_diffusion_hides_is_no_mismatch():
-    true = Device(material="Ge", area=2e-4, gradient=8e20, tau_n=5e-9, tau_p=2e-6, Rs=0.15)
-    fit = measured_iv(true, np.linspace(-1, 0.45, 120), floor=1e-12)
-    assert pnlab.compare(fit, true).theory["Is1"].verdict != "differs"
+    true = Device(material="Ge", area=2e-4, NA=1e18, ND=3e15, tau_n=6e-8, tau_p=7e-6, Rs=0.15)
+    for floor in (1e-11, 1e-10, 1e-9):
+        fit = measured_iv(true, np.linspace(-1, 0.45, 60), floor=floor)
+        assert pnlab.compare(fit, true).theory["Is1"].verdict != "differs"
 
 
 def test_an_abrupt_wide_gap_junction_with_a_stray_is_predicted_a_grading_of_one_half():
