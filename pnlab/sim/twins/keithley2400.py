@@ -11,15 +11,9 @@ from pnlab.sim.twins.calculations import Calculations
 from pnlab.sim.twins.keithley2400_binning import Binning
 from pnlab.sim.twins.keithley2400_memory import SourceMemory
 from pnlab.sim.twins.math_expressions import MathCatalog
-from pnlab.sim.twins.scpi_grammar import SWITCH, Number, Quoted
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, Quoted
 from pnlab.sim.twins.smu_channel import CURR, OTHER, RES, VOLT, ChannelReading, SmuChannel
-from pnlab.sim.twins.smu_scpi_commands import (
-    LONGEST_LIST,
-    NODES,
-    SENSE_FUNCTION,
-    SENSE_NODES,
-    ChannelCommands,
-)
+from pnlab.sim.twins.smu_scpi_commands import LONGEST_LIST, SENSE_NODES, ChannelCommands
 from pnlab.sim.twins.trace_buffer import TraceBuffer, statistic
 from pnlab.sim.twins.trigger_layers import TriggeredTwin, required
 from pnlab.sim.virtual_clock import Steps
@@ -124,14 +118,9 @@ class Keithley2400Twin(TriggeredTwin):
 
     def keep(self, reading: Row) -> None:
         super().keep(reading)
-        self.measurement.condition &= ~_COMPLIANCE_BIT
-        if reading["LIMITED"]:
-            self.measurement.condition |= _COMPLIANCE_BIT
-            self.measurement.event |= _COMPLIANCE_BIT
+        self.measurement.set(_COMPLIANCE_BIT, reading["LIMITED"])
         feeds = self._calculations.take(self.readings)
-        self._binning.verdict = ""
-        if "CALC2" in feeds:
-            self._binning.sort()
+        self._binning.sort(self._calculations.tests() if "CALC2" in feeds else [])
         self._trace.add(feeds)
 
     def formatted(self, readings: Sequence[Row]) -> str:
@@ -144,12 +133,11 @@ class Keithley2400Twin(TriggeredTwin):
             channel.protect(_PROTECTION_STEP * max(steps, 1))
 
         channel, shared = self._channel, self._shared
-        limits = {quantity: f"{_SENSE}:{SENSE_NODES[quantity]}:PROTection" for quantity in NODES}
-        shared.declare(":OUTPut[1]", limits, longest_command=100)
+        shared.declare(":OUTPut[1]", shared.protection_nodes, longest_command=100)
         shared.check_level, shared.check_limit = self._check_level, self._check_limit
         shared.fix_sense_range = self._fix_sense_range
         shared.declare_sweep(LONGEST_LIST)
-        shared.declare_functions(self._turn_on, Quoted(SENSE_FUNCTION))
+        shared.declare_functions(self._turn_on, Quoted(OneOf(*SENSE_NODES.values())))
         self.watch(":RES:MODE", lambda _: setattr(self, "_level_is_set", False))
         self.watch(":ROUT:TERM", lambda new: channel.rewire(new != self.settings[":ROUT:TERM"]))
         self.watch(":FUNC:CONC", self._set_concurrent)

@@ -27,12 +27,12 @@ class Binning:
         # The node whose pattern is on the digital lines.
         self._bin = ""
 
-    def sort(self) -> None:
-        """Bin the reading that was last tested."""
-        failed = self._calculations.failed
-        failures = [f"LIM{number}:{how}" for number, how in failed.items()]
-        if not (tests := self._calculations.tests()):
+    def sort(self, tests: list[int]) -> None:
+        """Bin the last reading, which has been through `tests`."""
+        failed, self.verdict = self._calculations.failed, ""
+        if not tests:
             return
+        failures = [f"LIM{number}:{how}" for number, how in failed.items()]
         bands = [number for number in tests if number != 1]
         if self._twin.settings[":CALC2:CLIM:MODE"] == "SORT" and bands and 1 not in failed:
             outcome = next((f"LIM{n}:PASS" for n in bands if n not in failed), "CLIM:FAIL")

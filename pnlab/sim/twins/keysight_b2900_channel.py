@@ -3,19 +3,13 @@
 import math
 from typing import Any
 
-from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Row
+from pnlab.sim.twins.base import NOT_A_NUMBER, Row
 from pnlab.sim.twins.calculations import Calculations
 from pnlab.sim.twins.math_expressions import MathCatalog
 from pnlab.sim.twins.scpi import ScpiTwin, StatusRegister
-from pnlab.sim.twins.scpi_grammar import SWITCH, Number, short_form
+from pnlab.sim.twins.scpi_grammar import SWITCH, Number, OneOf, short_form
 from pnlab.sim.twins.smu_channel import CURR, LINE_FREQUENCY, VOLT, ChannelReading, SmuChannel
-from pnlab.sim.twins.smu_scpi_commands import (
-    LONGEST_LIST,
-    NODES,
-    SENSE_FUNCTION,
-    SENSE_NODES,
-    ChannelCommands,
-)
+from pnlab.sim.twins.smu_scpi_commands import LONGEST_LIST, SENSE_NODES, ChannelCommands
 from pnlab.sim.twins.trace_buffer import TraceBuffer
 from pnlab.sim.twins.trigger_layers import TriggeredRun
 from pnlab.sim.virtual_clock import Steps
@@ -30,7 +24,7 @@ class _FunctionName:
     """The programming guide's BASIC has ""curr"", which programs send so, or with no quotes."""
 
     def parse(self, text: str) -> str:
-        return SENSE_FUNCTION.parse(text.strip("\"'"))
+        return OneOf(*SENSE_NODES.values()).parse(text.strip("\"'"))
 
 
 class B2900Channel:
@@ -61,13 +55,10 @@ class B2900Channel:
         self.calculations.reset()
 
     def initiate(self) -> None:
-        if self.run.running:
-            raise RefusalError(-213)
         levels, source_range = self._shared.sweep()
         if self._get("SOUR", "SWE:STA") == "DOUB":
             levels = levels + levels[::-1]
         levels = levels or [self._channel.source.level]
-        self._switch_on()
         self.run.start(self._sequence(levels, source_range))
 
     def spot(self, element: str) -> Steps[None]:
@@ -83,8 +74,7 @@ class B2900Channel:
 
     def _declare(self, source: str, sense: str, suffix: str) -> None:
         twin, channel, shared = self._twin, self._channel, self._shared
-        limits = {quantity: f"{sense}:{SENSE_NODES[quantity]}:PROTection" for quantity in NODES}
-        shared.declare(f":OUTPut{suffix}", limits, LONGEST_LIST, mode=":MODE")
+        shared.declare(f":OUTPut{suffix}", shared.protection_nodes, LONGEST_LIST, mode=":MODE")
         shared.declare_sweep(1)
         shared.declare_functions(lambda *names: shared.functions.update(names), _FunctionName())
         for word in SENSE_NODES.values():
@@ -95,17 +85,14 @@ class B2900Channel:
                 lambda: channel.nplc / LINE_FREQUENCY,
                 lambda seconds: setattr(channel, "nplc", seconds * LINE_FREQUENCY),
             )
-        for quantity, limit in limits.items():
+        for quantity, limit in shared.protection_nodes.items():
             for sign in ("BOTH", "POSitive", "NEGative"):
                 twin.alias(f"{limit}[:LEVel]:{sign}", f":SENS{self.number}:{quantity}:PROT")
         twin.attribute(f"{sense}:REMote", SWITCH, channel, "four_wire")
-        for root in ("ARM", "TRIGger"):
+        for root in (f":ARM{suffix}", f":TRIGger{suffix}"):
             for word in ("COUNt", "SOURce[:SIGNal]", "DELay", "TIMer"):
-                short = short_form(word)
-                both = (
-                    f":{short_form(root)}{self.number}:{each}:{short}" for each in ("ACQ", "TRAN")
-                )
-                twin.alias(f":{root}{suffix}[:ALL][:LAYer]:{word}", *both)
+                both = (short_form(f"{root}:{layer}:{word}") for layer in ("ACQ", "TRAN"))
+                twin.alias(f"{root}[:ALL][:LAYer]:{word}", *both)
 
     def _switch_on(self) -> None:
         if self._get("OUTP", "ON:AUTO") and not self._channel.on:
@@ -122,10 +109,8 @@ class B2900Channel:
         """Sourcing and measuring go in step: each runs for as long as its own count."""
         clock, channel = self._twin.rig.clock, self._channel
         self.rows, began, index = [], clock.now(), 0
-        steps, readings = (
-            self._get("ARM", f"{layer}:COUN") * self._get("TRIG", f"{layer}:COUN")
-            for layer in ("TRAN", "ACQ")
-        )
+        self._switch_on()
+        steps, readings = self._count("TRAN"), self._count("ACQ")
         try:
             yield from self.run.event(self._get("ARM", "ACQ:SOUR"), began)
             while index < max(steps, readings) and len(self.rows) < MOST_READINGS:
@@ -146,6 +131,9 @@ class B2900Channel:
                 channel.rest()
             if self._get("OUTP", "OFF:AUTO"):
                 channel.switch(False)
+
+    def _count(self, layer: str) -> Any:
+        return self._get("ARM", f"{layer}:COUN") * self._get("TRIG", f"{layer}:COUN")
 
     def _point(self, level: float, source_range: float | None) -> Steps[ChannelReading]:
         channel, clock = self._channel, self._twin.rig.clock

@@ -9,7 +9,7 @@ from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.temperature_stage import ROOM
 from pnlab.sim.twins.base import RefusalError
 from pnlab.sim.twins.lakeshore_commands import Command, LakeShoreCommands
-from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD
+from pnlab.sim.twins.lakeshore_curves import SENSOR
 from pnlab.sim.twins.lakeshore_inputs import CELSIUS, KELVIN, SensorInputs
 from pnlab.sim.virtual_clock import ClockTask, Steps
 
@@ -51,15 +51,11 @@ class ControlLoops:
         self._limit_watch = ClockTask(twin.rig.clock)
         if self._loops:
             self._declare_control()
-        twin.rig.on_fault.append(self._react_to_fault)
+            twin.rig.on_fault.append(lambda: self.update() if self._loops["1"].heater else None)
 
     def switch_off(self, **changes: bool) -> None:
         for output in self._loops:
             self._change(output, heater=0, heater_range=0, **changes)
-
-    def _react_to_fault(self) -> None:
-        if any(loop.heater for loop in self._loops.values()):
-            self.update()
 
     def _declare_control(self) -> None:
         loops = self._loops
@@ -71,15 +67,14 @@ class ControlLoops:
             "RAMPST?": (lambda out: int(self._setpoint(out) != loops[out].target), "O"),
         }
         heater: dict[str, Command] = {
-            "RANGE": (self._set_heater, "N"),
-            "RANGE?": (lambda out: loops[out].heater_range, ""),
-            "HTR?": (self._heater_percent, ""),
+            "RANGE": (self._set_heater, "ON"),
+            "RANGE?": (lambda out: loops[out].heater_range, "O"),
+            "HTR?": (self._heater_percent, "O"),
         }
-        for name, (action, kinds) in heater.items():
+        if self._one_heater:
             # The 331 names no output here, so that `RANGE 1,0` selects range 1.
-            self._twin.table[name] = (
-                (partial(action, "1"), kinds) if self._one_heater else (action, f"O{kinds}")
-            )
+            heater = {name: (partial(act, "1"), kinds[1:]) for name, (act, kinds) in heater.items()}
+        self._twin.table |= heater
 
     def _control_input(self, output: str) -> str | None:
         """The input that the output follows, if it is in closed loop."""
@@ -109,11 +104,10 @@ class ControlLoops:
         return f"{SENSOR.volts(kelvin):+.5f}"
 
     def _set_target(self, output: str, value: float) -> None:
-        units, name = self._units(output), self._control_input(output)
+        units = self._units(output)
         kelvin = value + ZERO_CELSIUS * (units == CELSIUS)
         kelvin = kelvin if units in (KELVIN, CELSIUS) else SENSOR.temperature(value)
-        number = self._sensors.curve_number(name) if name else 0
-        limit = self._sensors.curves.get(number or STANDARD).limit
+        limit = (self._sensors.curve(self._control_input(output)) or SENSOR).limit
         if "CLIMIT" in self._twin.table:
             limit = min(limit, self._twin.number("CLIMIT", output))
         if not 0 <= kelvin <= limit:
@@ -132,9 +126,8 @@ class ControlLoops:
         top = int(self._facts.get("heater_ranges", 3))
         if heater not in range(top + 1 if output in "12" else 2):
             raise RefusalError(-222)
-        self._change(
-            output, heater=int(heater and max(heater + 3 - top, 1)), heater_range=int(heater)
-        )
+        stage_range = heater and max(heater + 3 - top, 1)
+        self._change(output, heater=int(stage_range), heater_range=int(heater))
 
     def _heater_percent(self, output: str) -> str:
         """Each range has ten times the power of the last. A lasting error winds the loop up."""
@@ -155,13 +148,12 @@ class ControlLoops:
         if not self._twin.outputs:
             return
         loop, name = self._loops["1"], self._control_input("1")
-        number = self._sensors.curve_number(name) if name else 0
-        curve = self._sensors.curves.get(number or STANDARD)
-        actual = (SENSOR.temperature(curve.volts(t)) for t in (self._setpoint("1"), loop.target))
+        curve, ends = self._sensors.curve(name), (self._setpoint("1"), loop.target)
+        actual = (SENSOR.temperature((curve or SENSOR).volts(kelvin)) for kelvin in ends)
         start, target = (min(max(t, 0.0), SENSOR.limit) for t in actual)
         if self._sensors.is_detached(name) and loop.target != ROOM:
             start = target = ROOM + _FULL_OUTPUT_RISE[loop.heater] if loop.target > ROOM else 0.0
-        self._rig.stage.control(loop.heater if number else 0, start, target, loop.slope)
+        self._rig.stage.control(loop.heater if curve else 0, start, target, loop.slope)
         if loop.heater and not self._limit_watch.running:
             self._limit_watch = self._rig.clock.start(self._watch_limits())
 

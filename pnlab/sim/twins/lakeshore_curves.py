@@ -75,21 +75,17 @@ class CurveMemory:
         """A curve through the given (K, sensor units) pairs alone, without the standard's shape."""
         points = sorted(zip(pairs[1::2], pairs[::2], strict=False))
         self.delete(number)
-        is_diode = standard == 1
-        self.write_header(
-            number, "SoftCal", serial, 2 if is_diode else 3, 475.0, 1 if is_diode else 2
-        )
+        form, coefficient = (VOLTS_AND_KELVIN, 1) if standard == 1 else (3, 2)
+        self.write_header(number, "SoftCal", serial, form, 475.0, coefficient)
         for index, point in enumerate(points, 1):
             self.write_point(number, index, *point)
 
     def header(self, number: float) -> str:
         curve = self.get(number)
-        coefficient, table = curve.coefficient, curve.table()
+        sign, table = curve.coefficient, curve.table()
         if self._derives_coefficient and len(table) > 1:
-            coefficient = 1 if table[1][1] < table[0][1] else 2
-        return (
-            f"{curve.name:15},{curve.serial:10},{curve.format},{curve.limit:+08.3f},{coefficient}"
-        )
+            sign = 1 if table[1][1] < table[0][1] else 2
+        return f"{curve.name:15},{curve.serial:10},{curve.format},{curve.limit:+08.3f},{sign}"
 
     def write_point(self, number: float, index: float, units: float, kelvin: float) -> None:
         curve = self.get(number, FIRST_USER_CURVE)

@@ -8,7 +8,7 @@ from pnlab.core.units import ZERO_CELSIUS
 from pnlab.sim.temperature_stage import ROOM
 from pnlab.sim.thermometer_diodes import ThermometerDiode
 from pnlab.sim.twins.lakeshore_commands import LakeShoreCommands
-from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, CurveMemory
+from pnlab.sim.twins.lakeshore_curves import SENSOR, STANDARD, CurveMemory, SensorCurve
 
 KELVIN, CELSIUS = 1, 2
 _SENSOR_NOISE = 2e-6  # [V rms]
@@ -43,7 +43,7 @@ class SensorInputs:
             "RELAYST?": (self._relay, "N"),
             "SCAL": (curves.soft_calibrate, "NNTNNnnnn"),
             "INCRV": (self._assign, "IN"),
-            "INCRV?": (lambda name: f"{self.curve_number(name):02}", "I"),
+            "INCRV?": (lambda name: f"{self._assigned[name] if self.curve(name) else 0:02}", "I"),
             "CRVDEL": (curves.delete, "N"),
             "CRVHDR": (curves.write_header, "NTTNNN"),
             "CRVHDR?": (curves.header, "N"),
@@ -51,9 +51,10 @@ class SensorInputs:
             "CRVPT?": (curves.point, "NN"),
         }
 
-    def curve_number(self, name: str) -> int:
-        number = self._assigned[name]
-        return number if number and self.curves.get(number).is_diode_curve() else 0
+    def curve(self, name: str | None) -> SensorCurve | None:
+        """That of the input `name`, if it is a diode's."""
+        number = self._assigned[name] if name else 0
+        return curve if number and (curve := self.curves.get(number)).is_diode_curve() else None
 
     def _assign(self, name: str, number: float) -> None:
         suits = number != 0 and self.curves.get(number).is_diode_curve()
@@ -85,9 +86,9 @@ class SensorInputs:
         """Kelvin, and the status. A reading that is not good is 0 K."""
         if "sensor" in self._rig.faults:
             return 0.0, _SENSOR_OVER
-        if not (number := self.curve_number(name)):
+        if not (curve := self.curve(name)):
             return 0.0, _INVALID
-        kelvin = self.curves.get(number).temperature(self._volts(name))
+        kelvin = curve.temperature(self._volts(name))
         if math.isinf(kelvin):
             return 0.0, _TOO_HOT if kelvin > 0 else _TOO_COLD
         low, high = self._seen.get(name, (kelvin, kelvin))

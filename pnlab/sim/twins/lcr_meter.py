@@ -27,7 +27,7 @@ _SWEEP_DONE, _MEASUREMENT_DONE = 8, 16
 _SPEEDS = ("SHOR", "MED", "LONG")
 _CYCLES_A_READING = 8
 _CORRECTION_TIME = 15.0
-# The signal at power-up, as a lab that measures diodes would leave it. *RST sets 1 V.
+# At power-up it is as a lab would leave it: this signal [V], and high power on. *RST sets 1 V.
 _FIRST_SIGNAL = 0.03
 _SWEPT_NODES = {
     "frequency": "FREQuency",
@@ -36,6 +36,7 @@ _SWEPT_NODES = {
     "bias": "BIAS:VOLTage[:LEVel]",
     "bias current": "BIAS:CURRent[:LEVel]",
 }
+_EITHER_OR = (("voltage", "current"), ("bias", "bias current"))
 STRAY_CAPACITANCE = 0.3e-12
 _LEAD_INDUCTANCE = 20e-9
 # The rms noise of 0.1 s at a large signal: a part of the admittance, and a floor [S].
@@ -73,19 +74,16 @@ class LcrMeterTwin(ScpiTwin):
             "bias": Number(-40, 40),
             "bias current": Number(-_MOST_BIAS_CURRENT, _MOST_BIAS_CURRENT),
         }
-        spots, hertz = 3 if self._is_4284a else 201, definition.facts["highest_frequency"]
-        self.load(
-            "lcr_meter",
-            functions=FUNCTIONS + "|LSRD|LPRD|VDID" * (not self._is_4284a),
-            spots=str(spots),
-            hertz=hertz,
-            points=definition.facts["list_points"],
-            averages=definition.facts["most_averages"],
-        )
+        spots, facts = 3 if self._is_4284a else 201, definition.facts
+        functions = FUNCTIONS + "|LSRD|LPRD|VDID" * (not self._is_4284a)
+        figures = {key: facts[key] for key in ("highest_frequency", "list_points", "most_averages")}
+        self.load("lcr_meter", functions=functions, spots=str(spots), **figures)
         self._declare_signal()
         self._declare_actions(spots)
         self.reset()
         self._values["voltage"] = _FIRST_SIGNAL
+        if self._is_4284a:
+            self.settings[":OUTP:HPOW"] = True
 
     def reset(self) -> None:
         self._run.cancel()
@@ -325,6 +323,5 @@ def _signal(values: dict[str, float]) -> float:
 
 def _with(values: dict[str, float], name: str, value: float) -> dict[str, float]:
     """`values` with one changed. A signal or a bias is a voltage or a current, never both."""
-    exclusive = {"voltage": "current", "bias": "bias current"}
-    exclusive |= {second: first for first, second in exclusive.items()}
-    return {**{key: v for key, v in values.items() if key != exclusive.get(name)}, name: value}
+    replaced = next((pair for pair in _EITHER_OR if name in pair), ())
+    return {key: v for key, v in values.items() if key not in replaced} | {name: value}

@@ -131,11 +131,9 @@ class MeterInput:
         if function in ("RES", "FRES", "CONT"):
             return self._ohms(function)
         if function == "TEMP":
-            kelvin, unit = self._rig.stage.temperature, settings.get(":UNIT:TEMP")
-            celsius = kelvin - ZERO_CELSIUS
-            return {"K": kelvin, "F": 1.8 * celsius + 32}.get(
-                (unit or settings[":TEMP:UNIT"])[0], celsius
-            )
+            celsius = self._rig.stage.temperature - ZERO_CELSIUS
+            unit = settings.get(":UNIT:TEMP") or settings[":TEMP:UNIT"]
+            return {"K": celsius + ZERO_CELSIUS, "F": 1.8 * celsius + 32}.get(unit[0], celsius)
         return 0.0 if function.startswith((VOLT, CURR, "FREQ", "PER")) else math.inf
 
     def _ohms(self, function: str) -> float:

@@ -187,9 +187,8 @@ class Keithley6487Twin(_SourcingTwin):
         super().__init__(definition, rig)
         node = ":SOURce[1]:VOLTage"
         self.on(f"{node}:INTerlock:FAIL?", lambda: "interlock" in rig.faults)
-        self.bind(
-            f"{node}:ILIMit", Number(0, _LIMITS_6487[-1]), lambda: self._limit, self._set_limit
-        )
+        limits = Number(0, _LIMITS_6487[-1])
+        self.bind(f"{node}:ILIMit", limits, lambda: self._limit, self._set_limit)
         self.setups.include(vars(self), "_limit")
         elements = OneOf("READing", "UNITs", "TIME", "STATus", "VSOurce", "ALL", "DEFault")
         self.on(":FORMat:ELEMents", self._choose, elements, rest=elements)
@@ -229,6 +228,7 @@ class Keithley6517Twin(_SourcingTwin):
 
     switch = ":OUTPut[1][:STATe]"
     words = ("CURRent[:DC]", "VOLTage[:DC]", "RESistance", "CHARge")
+    _summed_until: float
 
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig)

@@ -62,9 +62,8 @@ class PowerSupplyTwin(ScpiTwin):
         return partial(self._on_outputs, header, self._selected)
 
     def show(self, value: Any) -> str:
-        return (
-            ("OFF", "ON")[value] if self._rigol and isinstance(value, bool) else super().show(value)
-        )
+        is_word = self._rigol and isinstance(value, bool)
+        return ("OFF", "ON")[value] if is_word else super().show(value)
 
     def _on_outputs(self, header: str, unnamed: int, texts: list[str]) -> Any:
         self._outputs[0].commands.pattern(header)

@@ -12,7 +12,7 @@ from pnlab.sim.twins.smu_scpi_commands import NODES
 
 # The rms noise of the supply's own meters [V], [A].
 _READBACK_NOISE = {VOLT: 5e-4, CURR: 3e-4}
-CONSTANT_CURRENT, _CONSTANT_VOLTAGE = 1, 2
+_CONSTANT_CURRENT, _CONSTANT_VOLTAGE = 1, 2
 # The highest protection level, as a multiple of an output's top: 33 V and 3.3 A on a DP832.
 _PROTECTION_REACH = 33 / 32
 _LEAST_CURRENT = 1e-6  # [A]: a limit of zero still lets an open output reach its voltage
@@ -42,16 +42,13 @@ class SimulatedOutput(CommandSet):
         if self._rigol:
             self.on(":MEASure:ALL[:DC]?", self._measure_all)
             self.on(":MEASure:POWEr[:DC]?", lambda: self._measure_all()[2])
-            for word in ("MODE", "CVCC"):
-                self.on(
-                    f":OUTPut:{word}?",
-                    lambda: "CC" if self.regulation() == CONSTANT_CURRENT else "CV",
-                )
+            self.on(":OUTPut:MODE?", lambda: "CC" if self.apply().limited else "CV")
+            self.commands.patterns[":OUTPut:CVCC?"] = self.commands[":OUTP:MODE?"]
 
     def reset(self) -> None:
         self.restore()
         self.is_on, self.wired = False, True
-        self._tripped = {VOLT: False, CURR: False}
+        self._tripped = set[str]()
         # The levels that a trigger is to set.
         self._pending: dict[str, float] = {}
         self.apply()
@@ -69,21 +66,21 @@ class SimulatedOutput(CommandSet):
             rig.circuit.release(self._name)
             return SourcePoint(settings[":VOLT"] * self.is_on)
         volts = round(settings[":VOLT"] / self._step) * self._step
-        point = rig.circuit.drive(
-            self._name, Drive(True, volts, max(settings[":CURR"], _LEAST_CURRENT))
-        )
+        drive = Drive(True, volts, max(settings[":CURR"], _LEAST_CURRENT))
+        point = rig.circuit.drive(self._name, drive)
         for quantity, value in ((VOLT, point.voltage), (CURR, point.current)):
             # A Keysight supply's current protection trips at the limit itself.
             at_limit = quantity == CURR and point.limited and not self._rigol
             node = f":{quantity}:PROT"
             if settings.get(f"{node}:STAT") and (at_limit or abs(value) > settings[node]):
-                self._tripped[quantity], self.is_on = True, False
+                self._tripped.add(quantity)
+                self.is_on = False
         return point if self.is_on else self.apply()
 
     def regulation(self) -> int:
         """The condition of its status register."""
         limited = self.apply().limited
-        return self.is_on * (CONSTANT_CURRENT if limited else _CONSTANT_VOLTAGE)
+        return self.is_on * (_CONSTANT_CURRENT if limited else _CONSTANT_VOLTAGE)
 
     def _declare_level(self, quantity: str, node: str) -> None:
         def step(direction: int) -> float:
@@ -104,8 +101,8 @@ class SimulatedOutput(CommandSet):
         header, answers = f":{quantity}:PROT", ("NO", "YES") if self._rigol else ("0", "1")
         self.setting(f"{node}[:LEVel]", Number(0, highest), highest)
         self.setting(f"{node}:STATe", SWITCH, False)
-        self.on(f"{node}:TRIPped?", lambda: answers[self._tripped[quantity]])
-        self.on(f"{node}:CLEar", lambda: self._tripped.update({quantity: False}))
+        self.on(f"{node}:TRIPped?", lambda: answers[quantity in self._tripped])
+        self.on(f"{node}:CLEar", lambda: self._tripped.discard(quantity))
         if self._rigol:
             other = f":OUTPut:O{quantity[0]}P"
             self.alias(f"{other}:VALue", header)
@@ -113,9 +110,7 @@ class SimulatedOutput(CommandSet):
             for tail, same in ((":QUES?", ":TRIP?"), (":ALAR?", ":TRIP?"), (":CLEar", ":CLE")):
                 self.commands.patterns[other + tail] = self.commands[header + same]
         else:
-            self.on(
-                ":OUTPut:PROTection:CLEar", lambda: self._tripped.update(VOLT=False, CURR=False)
-            )
+            self.on(":OUTPut:PROTection:CLEar", lambda: self._tripped.clear())
 
     def _measure_all(self) -> tuple[float, float, float]:
         voltage, current = self._measure(VOLT), self._measure(CURR)

@@ -26,6 +26,11 @@ class StatusRegister:
     event: int = 0
     enable: int = 0
 
+    def set(self, bits: int, holds: bool) -> None:
+        """Make the condition `bits` hold or end. While it holds, it is an event too."""
+        self.condition = self.condition & ~bits | bits * holds
+        self.event |= bits * holds
+
     def take(self) -> int:
         event, self.event = self.event, 0
         return event

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
+from itertools import chain, repeat, zip_longest
 from typing import Any
 
 from pnlab.sim.twins.base import RefusalError, TwinModel
@@ -36,12 +36,11 @@ class ScpiCommand:
             texts = texts[:-1]
         if len(texts) < len(self.kinds) - self.optional:
             raise RefusalError(-109)
-        kinds = list(self.kinds)
-        if len(texts) > len(kinds):
-            if self.rest is None:
-                raise RefusalError(-108)
-            kinds += [self.rest] * (len(texts) - len(kinds))
-        return self.action(*(kind.parse(text) for kind, text in zip(kinds, texts, strict=False)))
+        further = repeat(self.rest) if self.rest else ()
+        if len(texts) > len(self.kinds) and not further:
+            raise RefusalError(-108)
+        pairs = zip(chain(self.kinds, further), texts, strict=False)
+        return self.action(*(kind.parse(text) for kind, text in pairs))
 
 
 class CommandSet:

@@ -13,7 +13,6 @@ from pnlab.sim.twins.smu_channel import CURR, RES, VOLT, SmuChannel, staircase
 
 NODES = {VOLT: "VOLTage", CURR: "CURRent"}
 SENSE_NODES = {VOLT: "VOLTage[:DC]", CURR: "CURRent[:DC]", RES: "RESistance"}
-SENSE_FUNCTION = OneOf(*SENSE_NODES.values())
 LONGEST_LIST = 2500
 
 
@@ -24,6 +23,7 @@ class ChannelCommands:
         self._twin, self._channel, self._source, self._sense = twin, channel, source, sense
         self._prefix = re.sub(r"[][a-z]", "", source)
         self._is_2400 = "range_compliance" in twin.definition.facts
+        self.protection_nodes = {name: f"{sense}:{SENSE_NODES[name]}:PROTection" for name in NODES}
         self.lists: dict[str, list[float]] = {}
         self.functions = {CURR}
         twin.setups.include(vars(channel), "sides", "function", "nplc", "four_wire", "ceiling")

@@ -55,7 +55,7 @@ class TraceBuffer:
 
     def clear(self) -> None:
         self.rows = []
-        self._measurement.condition &= ~_BUFFER_FULL
+        self._measurement.set(_BUFFER_FULL, False)
 
     def add(self, feeds: Mapping[str, Row]) -> None:
         """Store the one of `feeds` that :FEED names."""
@@ -65,8 +65,7 @@ class TraceBuffer:
         self.rows.append(row)
         if len(self.rows) >= self.points:
             self.storing = False
-            self._measurement.condition |= _BUFFER_FULL
-            self._measurement.event |= _BUFFER_FULL
+            self._measurement.set(_BUFFER_FULL, True)
 
     def stamped(self, rows: Sequence[Row]) -> list[Row]:
         """With each time counted from the first row's, or from that of the row before."""

@@ -50,7 +50,9 @@ def test_setting_a_number_switches_its_auto_off(connect, model, header, value):
     assert connect(model).query(f"{header}:AUTO?;{header} {value};{header}:AUTO?") == "1;0"
 
 
-@pytest.mark.parametrize(("ranging", "amperes"), [("RANG 2e3", 1e-3), ("RANG:AUTO ON", 1e-6)])
+@pytest.mark.parametrize(
+    ("ranging", "amperes"), [("RANG 2.05e3", 1e-3), ("RANG 2.2e3", 1e-4), ("RANG:AUTO ON", 1e-6)]
+)
 def test_auto_ohms_sources_the_test_current_of_its_range(bench, connect, ranging, amperes):
     smu = connect(K2400, f':FUNC "RES";:RES:MODE AUTO;{ranging};:FORM:ELEM RES;:OUTP ON')
     assert float(smu.query(":READ?")) * amperes == voltage_at(bench, amperes)
@@ -110,6 +112,30 @@ def test_a_6517bs_test_sequence_fills_the_buffer_and_switches_off(bench, connect
     assert bench.outputs_on == []
 
 
+@pytest.mark.parametrize(
+    ("model", "setup", "fetch"),
+    [
+        (K2400, ":FORM:ELEM CURR;:OUTP ON;:ARM:SOUR BUS;COUN 2", ":FETC?"),
+        (B2902, ":TRIG:SOUR BUS;COUN 2", ":FETC:ARR:CURR?"),
+        ("keysight-34401a", ":TRIG:SOUR BUS;COUN 2", ":FETC?"),
+    ],
+)
+def test_each_bus_trigger_takes_one_reading(bench, connect, model, setup, fetch):
+    instrument = connect(model, setup, ":INIT;*OPC")
+    for _ in range(2):
+        assert int(instrument.query("*ESR?")) == 0
+        instrument.assert_trigger()
+        bench.clock.sleep(1)
+    assert int(instrument.query("*ESR?")) == 1
+    assert len(instrument.query_ascii_values(fetch)) == 2
+
+
+def test_an_endless_run_stops_at_50000_readings(bench, connect):
+    dmm = connect("keysight-34461a", ":CONF:FREQ;:TRIG:COUN INF;:SAMP:COUN 30000;:INIT")
+    bench.clock.sleep(2000)
+    assert dmm.query(":STAT:OPER:COND?;:DATA:POIN?") == "0;50000"
+
+
 def test_a_6517b_names_the_closed_channel_of_its_scanner_card(connect):
     assert connect(K6517, ":ROUT:CLOS (@5)").query(":ROUT:CLOS:STAT?") == "(@5)"
 
@@ -149,6 +175,11 @@ def test_a_34461a_is_configured_for_a_probe_and_for_its_10_ampere_terminal(conne
 
 def test_an_lcr_meter_keeps_its_averages_when_only_the_speed_is_given(connect):
     assert connect("keysight-e4980a", ":APER LONG,4", ":APER SHOR").query(":APER?") == "SHOR,4"
+
+
+def test_a_4284a_that_was_just_switched_on_has_its_whole_bias_range(bench, connect):
+    connect("hp-4284a", "BIAS:VOLT -10;STAT ON")
+    assert bench.voltage == pytest.approx(-10, abs=1e-3)
 
 
 def test_a_dp832_shows_no_negative_reading(connect):

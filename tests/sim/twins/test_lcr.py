@@ -68,7 +68,7 @@ def test_a_long_list_outlasts_the_timeout(connect):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (HP4284, ":BIAS:VOLT -1"),
+        (HP4284, "*RST;:BIAS:VOLT -1"),
         (HP4284, ":FREQ 2MHZ"),
         (HP4284, ":LIST:FREQ " + ",".join(["1E5"] * 11)),
         (HP4284, ":APER MED,129"),
