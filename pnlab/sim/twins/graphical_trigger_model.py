@@ -24,6 +24,7 @@ _BRANCH_TIME = 2e-5  # [s]; without it, a loop of branches would stop the clock
 _INITIATED, _IDLED = 2731, 2732
 
 # A block is a method and its arguments. It gives the block to go to, or None for the next one.
+# There is no block 0, so that a branch to it ends the model.
 _Block = tuple[Any, ...]
 
 
@@ -92,9 +93,9 @@ class TriggerModel:
                     yield from self._events.wait(["resumed"], math.inf)
                     self._events.detected.add("resumed")
                 self.block, (action, *values) = number, self._blocks[number]
-                if target := (yield from outcome(action(*values))):
+                if (target := (yield from outcome(action(*values)))) is not None:
                     yield _BRANCH_TIME
-                number = target or number + 1
+                number = number + 1 if target is None else target
             self.state = "IDLE" if self.state == "RUNNING" else self.state
         except RefusalError as error:
             self.twin.refuse(error)
@@ -170,7 +171,7 @@ class TriggerModel:
         return target if self._passes[self.block] == 1 else None
 
     def branch_once_excluded(self, target: int) -> int | None:
-        return None if self.branch_once(target) else target
+        return target if self.branch_once(target) is None else None
 
     def branch_until(self, seconds: float, target: int) -> int | None:
         return target if self._clock.now() - self._started < seconds else None
@@ -217,4 +218,4 @@ class TriggerModel:
             self.twin.refuse(RefusalError(2741, text or "User error"))
         elif kind.upper().startswith("ABOR"):
             self.state = "ABORTED"
-        return -1 if self.state == "ABORTED" else None
+        return 0 if self.state == "ABORTED" else None

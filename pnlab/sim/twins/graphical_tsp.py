@@ -63,7 +63,13 @@ class GraphicalTsp(TspShell):
             finally:
                 owner.function = active
 
+        def set_each(_active: str, _index: int, function: str, *pairs: Any) -> None:
+            """As the instrument's own configuration scripts do. The reference lacks it."""
+            for name, value in zip(pairs[::2], pairs[1::2], strict=True):
+                under(self.put, function, name, value)
+
         define, store = self.names.define, partial(self.call, f"{root}:CONF:LIST:STOR")
+        define(f"{path}.configlist.set", set_each)
         define(f"{path}.getattribute", partial(under, self.get))
         define(f"{path}.setattribute", partial(under, self.put))
         define(f"{path}.configlist.storefunc", lambda name, f, *at: under(store, f, name, *at))

@@ -84,6 +84,12 @@ def test_a_scan_reads_each_channel_with_its_own_function_at_its_interval():
          "dmm.ATTR_MEAS_THERMOCOUPLE, dmm.THERMOCOUPLE_J) channel.close('2') "
          "print(dmm.measure.thermocouple, channel.getdmm('3', dmm.ATTR_MEAS_NPLC)[1])",
          "dmm.THERMOCOUPLE_J|1"),
+        ("2450", ":TRIG:BLOC:MEAS 1;BRAN:ALW 2, 0;:TRIG:BLOC:MEAS 3;:INIT;*WAI;:TRAC:ACT?", "1"),
+        ("dmm6500", "dmm.measure.configlist.set('active', 1, dmm.FUNC_DIODE, dmm.ATTR_MEAS_NPLC, 5)"
+         " print(dmm.measure.nplc, dmm.measure.getattribute(dmm.FUNC_DIODE, dmm.ATTR_MEAS_NPLC))",
+         "1|5"),
+        ("2450", ":CURR:NPLC 3;*SAV 1;*RST;*RCL 1;:CURR:NPLC?", "3.000000E+00"),
+        ("2450", "t=trigger.timer[1] t.delaylist={1,2} t.delay=3 print(t.delaylist[1])", "3"),
         ("dmm6500", ":NPLC 2;:CURR:NPLC?", "2.000000E+00"),
     ],
 )  # fmt: skip
