@@ -129,7 +129,7 @@ def _averaged(selection: Selection, own: Array) -> Array:
 def _unseen(selection: Selection, own: Array) -> Array:
     """The variance from the term that matters most, of those that may be there unseen."""
     best, most = selection.best, np.zeros(len(own))
-    for term, probability in selection.problem.unseen(best).items() if best.random else ():
+    for term, probability in selection.problem.unseen(best).items():
         if trial := selection.trials.get(best, {}).get(term):
             square = min((trial.size / trial.error) ** 2, PENALTY)
             variance = np.fmin((trial.shift * trial.error) ** 2 * (1 + square), _MOST_UNSEEN * own)

@@ -230,8 +230,8 @@ class Problem(Family, Protocol):
     def alternatives(self, fit: Fit) -> list[Candidate]:
         """Other models, from starts of their own, for a curve that `fit` does not settle."""
 
-    def exchanges(self, fit: Fit) -> list[Candidate]:
-        """The fit with a term in place of another of much the same shape."""
+    def exchanges(self, fit: Fit) -> list[tuple[float, Candidate]]:
+        """The fit with a term in place of a like one, and the fall in deviance if that is known."""
         return []
 
     def additions(self, fits: Sequence[Fit]) -> Iterator[Addition]:

@@ -10,7 +10,6 @@ from pnlab.fitting import noise
 from pnlab.fitting.problem import Candidate, Evaluation, Family, Fit, Rows, take
 from pnlab.fitting.solver import inverse, least_squares
 
-_STEPS_IN_PASS = 7
 _SETTLED = 0.3  # the rms change in the logarithm of the readings' variances
 _FIRST_MISFIT, _LEAST_MISFIT = 1e-4, 1e-14
 _MOST_MISFIT = 0.2**2  # so that no part of a curve is ignored
@@ -30,16 +29,18 @@ class _Weights(NamedTuple):
     precision: Array
 
 
-def fit_all(problem: Family, candidates: Sequence[Candidate], passes: int = 4) -> list[Fit]:
+def fit_all(
+    problem: Family, candidates: Sequence[Candidate], passes: int = 4, steps: int = 7
+) -> list[Fit]:
     """The fit of each candidate, in no set order. One that overflows is left out.
 
-    A pass is some steps of least squares, and then new weights.
+    A pass is up to so many `steps` of least squares, and then new weights.
     """
     # Like models side by side, so that few terms are evaluated for rows that lack them.
     ordered = sorted(candidates, key=lambda candidate: sorted(candidate.model))
     size = max(1, _READINGS_AT_ONCE // len(ordered[0].inlier)) if ordered else 1
     chunks = (ordered[first : first + size] for first in range(0, len(ordered), size))
-    return [fit for chunk in chunks for fit in _fit(problem, chunk, passes)]
+    return [fit for chunk in chunks for fit in _fit(problem, chunk, passes, steps)]
 
 
 def fit_weighted(
@@ -71,7 +72,9 @@ def deviance(residual: Array, variance: Array, inlier: Mask, random: Mask | bool
     return parts
 
 
-def _fit(problem: Family, candidates: Sequence[Candidate], passes: int) -> Iterator[Fit]:
+def _fit(
+    problem: Family, candidates: Sequence[Candidate], passes: int, steps: int
+) -> Iterator[Fit]:
     curves, models, *arrays = zip(*candidates, strict=True)
     coefficients, sources, misfit, inlier, near, precision = map(np.array, arrays)
     rows, left = problem.bind(curves, models), list(candidates)
@@ -86,7 +89,7 @@ def _fit(problem: Family, candidates: Sequence[Candidate], passes: int) -> Itera
         count = rows.usable.sum(axis=1)
         tolerance = np.where(weights.misfit.any(axis=1), 0.005, 0.2 / count)
         coefficients, at, converged = least_squares(
-            rows, coefficients, at, np.sqrt(weights.precision), tolerance, _STEPS_IN_PASS
+            rows, coefficients, at, np.sqrt(weights.precision), tolerance, steps
         )
         before, weights = weights, _reweighed(rows, at, weights, count)
         change = np.log((weights.precision + 1e-300) / (before.precision + 1e-300))

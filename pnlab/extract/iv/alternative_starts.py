@@ -94,22 +94,9 @@ def exchanges(task: "FitTask", model: Model, row: Array) -> Iterator[Start]:
     """The fitted model with a term in place of one that has much the same shape."""
     if "diode" in model:
         c = columns(row, task.thermal)
-        yield from _bends(model, row, c)
         yield from _recombination(task, model, row, c)
         yield from _second_diode(task, model, row, c)
         yield from _leakage(model, row, c)
-
-
-def _bends(model: Model, row: Array, c: Columns) -> Iterator[Start]:
-    # A contact bends the curve at about twice the current of a knee, which adds n to its slope.
-    if "contact" in model and "knee" not in model:
-        yield model - {"contact"} | {"knee"}, changed(row, Ikf=c["Ic"] - 0.7)
-        if c["nc"] * c["n"] > 1.2:
-            yield model | {"knee"}, changed(row, Ikf=c["Ic"] - 0.7, nc=c["nc"] - 1 / c["n"])
-        yield model | {"knee"}, changed(row, Ikf=c["Ic"] + 2, nc=0.7 * c["nc"], Rs=0.8 * c["Rs"])
-    if "knee" in model and "contact" not in model:
-        yield model - {"knee"} | {"contact"}, changed(row, Ic=c["Ikf"] + 0.7, nc=1.2 / c["n"])
-        yield model | {"contact"}, changed(row, Ic=c["Ikf"], nc=0.8 / c["n"], Ikf=c["Ikf"] + 1.5)
 
 
 def _recombination(task: "FitTask", model: Model, row: Array, c: Columns) -> Iterator[Start]:
@@ -142,10 +129,6 @@ def _second_diode(task: "FitTask", model: Model, row: Array, c: Columns) -> Iter
         for terms, own_n in (((), n), (("knee",), 0.65 * n), (("contact",), 0.65 * n)):
             start = with_junction(task, second, branch.from_level(top - 2), own_n, resistance)
             yield model.difference(BENDS).union(terms, ["second diode"]), start
-    if "second diode" in model and "knee" not in model and c["n"] < 1 / 3:
-        # Past its knee a diode shows twice its n.
-        knee = math.log(task.thermal / c["n2"]) - c["Rs2"] + 1
-        yield model | {"knee"}, changed(row, Is=2 * c["Is"] - knee, n=2 * c["n"], Ikf=knee)
     if "second diode" in model and "recombination" not in model:
         plain = model - {"second diode"} | {"recombination"}
         yield plain, changed(row, Is1=c["Is2"])

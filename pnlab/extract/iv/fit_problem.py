@@ -9,6 +9,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv import alternative_starts, starting_values
+from pnlab.extract.iv.bend_search import best_bends
 from pnlab.extract.iv.equation import coefficient_mask, columns, supported
 from pnlab.extract.iv.forward_branch import ForwardBranch
 from pnlab.extract.iv.priors import BENDS, implausibility, is_unphysical
@@ -28,7 +29,8 @@ from pnlab.extract.iv.terms import (
 )
 from pnlab.fitting.problem import Addition, Candidate, Fit, Model, take
 from pnlab.fitting.rounding import rounding_variance
-from pnlab.fitting.selection import Selection, select
+from pnlab.fitting.search import select
+from pnlab.fitting.selection import Selection
 
 LINE = frozenset({"shunt", "offset"})
 """The terms of a sweep that is straight."""
@@ -183,10 +185,15 @@ class IVProblem:
             for start in found
         ]
 
-    def exchanges(self, fit: Fit) -> list[Candidate]:
+    def exchanges(self, fit: Fit) -> list[tuple[float, Candidate]]:
         task = self.tasks[fit.curve]
         found = alternative_starts.exchanges(task, fit.model, fit.coefficients)
-        return [fit.restart(*task.imposed(*start)) for start in found]
+        gains = [(0.0, start) for start in found]
+        if "diode" in fit.model and len(task.branch.level) > 4 and task.allowed >= {*BENDS}:
+            rows = self.bind([fit.curve], [fit.model])
+            _, at = rows.operate(rows.named(fit.coefficients[None]), fit.residual[None])
+            gains += best_bends(task, fit, at)
+        return [(gain, fit.restart(*task.imposed(*start))) for gain, start in gains]
 
     def additions(self, fits: Sequence[Fit]) -> Iterator[Addition]:
         model, tasks = fits[0].model, [self.tasks[fit.curve] for fit in fits]
@@ -250,6 +257,8 @@ class IVProblem:
         return is_unphysical(self.tasks[fit.curve], fit)
 
     def unseen(self, fit: Fit) -> dict[str, float]:
+        if not fit.random:  # where the equation is missed, n1 is unlikely to be just 2
+            return {"free n1": 1.0}
         # A resistance that is known not to be constant is unlikely to follow one term exactly.
         bent = not fit.model.isdisjoint(BENDS)
         return dict.fromkeys(BENDS, 0.1 if bent else 5e-4)

@@ -17,7 +17,7 @@ BENDS = ("knee", "contact")
 """The terms beside Rs that bend the top of the curve."""
 
 _HIGHEST_RECOMBINATION_N = 3.0
-_LOWEST_CONTACT_N = 0.7  # a junction's ideality is not far below 1
+LOWEST_CONTACT_N = 0.7  # a junction's ideality is not far below 1
 _MOST_HIDDEN = 1.35  # times the steepest slope of ln I that the readings show
 _VAGUE = {True: 0.15, False: 0.06}
 """The relative error of n that costs one penalty, by whether the residuals are random."""
@@ -47,7 +47,7 @@ def is_unphysical(task: "FitTask", fit: Fit) -> bool:
     if fit.model.isdisjoint(("contact", "second diode")):
         return False
     c = columns(fit.coefficients, task.thermal)
-    if "contact" in fit.model and c["nc"] < _LOWEST_CONTACT_N:
+    if "contact" in fit.model and c["nc"] < LOWEST_CONTACT_N:
         return True
     if "second diode" not in fit.model:
         return False
@@ -69,6 +69,8 @@ def implausibility(task: "FitTask", fit: Fit) -> float:
     if "diode" in model and "tunnelling" not in model:
         penalties += _NOT_IN_CELL_MODELS * task.is_lit * len(model - _IN_CELL_MODELS)
         penalties += _UNPHYSICAL * is_unphysical(task, fit)
+        if "contact" in model and fit.coefficients[INDEX["Ic"]] >= task.branch.level[-1]:
+            penalties += _CANCELLING  # with no bend in the sweep, it only takes from Rs
         # The one takes a reverse current away, and the other puts one back.
         penalties += _CANCELLING * (model >= {"forward only", "reverse leakage"})
         if "second diode" in model and task.branch.shoulder is None:

@@ -244,7 +244,8 @@ class _Columns(dict[str, Any]):
         return made
 
     def __missing__(self, name: str) -> Array:
-        return self.rows[:, INDEX[name], None]
+        column: Array = self.setdefault(name, self.rows[:, INDEX[name], None])
+        return column
 
 
 def _whole(values: Any, like: Array) -> Array:

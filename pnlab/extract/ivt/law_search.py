@@ -20,7 +20,8 @@ from pnlab.fitting.intervals import model_weights
 from pnlab.fitting.linear_model import fit_linear
 from pnlab.fitting.problem import Candidate, Fit, Model
 from pnlab.fitting.reweighting import fit_weighted
-from pnlab.fitting.selection import SUGGESTIVE, Selection, select
+from pnlab.fitting.search import select
+from pnlab.fitting.selection import SUGGESTIVE, Selection
 
 XTI_DOUBT = 1.5
 """The standard deviation of XTI about its usual value, and the most that a fitted one may have."""

@@ -99,9 +99,23 @@ def test_n_does_not_flip_between_like_sweeps():
 
 
 def test_a_resistance_that_falls_a_little_is_not_called_a_contact():
-    result = extract_iv(FORWARD, sweep(PLAIN | {"Ifall": 0.3}, FORWARD), 300)
+    result = extract_iv(FORWARD, sweep(PLAIN | {"Ifall": 1.35}, FORWARD), 300)
     assert result.value("nc") is None or result.value("nc") >= 0.7
     assert covers(result["n"], 1.2)
+
+
+def test_a_resistance_that_falls_well_above_the_noise_is_not_called_a_contact():
+    truth, voltage = {"Is": 1e-8, "n": 2.0, "Rs": 100.0, "Ifall": 1.35}, np.linspace(0, 10, 200)
+    current = measure(truth, voltage, 300, (1e-9, 1e-5, 1e-5), np.random.default_rng(0))
+    assert "Ic" not in extract_iv(voltage, current, 300).parameters
+
+
+def test_with_misfit_the_interval_of_is1_allows_for_an_n1_that_is_not_two():
+    voltage = np.linspace(0.15, 1, 100)
+    current = sweep(PLAIN | {"Is1": 1e-9, "n1": 1.96}, voltage)
+    result = extract_iv(voltage, current * (1 + 0.03 * np.sin(40 * voltage)), 300)
+    assert result["n1"].fixed
+    assert covers(result["Is1"], 1e-9)
 
 
 def test_recombination_with_no_reverse_counterpart_is_not_taken_for_noise():

@@ -52,6 +52,34 @@ def test_a_second_diode_is_found_where_other_terms_mimic_it(truth, top, kelvin):
     assert_recovers(result, {name: truth[name] for name in ("n", "n2", "Rs2")}, precision=0.1)
 
 
+@pytest.mark.parametrize(
+    ("truth", "top", "kelvin"),
+    [
+        ({"Is": 8.4e-11, "n": 2.3, "Rs": 150.0, "Ikf": 5.9e-5, "Ic": 6.8e-4, "nc": 2.9}, 2.9, 310),
+        ({"Is": 3.4e-9, "n": 1.2, "Rs": 2.7, "Ikf": 1.2e-4, "Ic": 1.1e-3, "nc": 2.2}, 0.8, 200),
+        ({"Is": 1.4e-19, "n": 1.3, "Rs": 17.0, "Ikf": 7e-5, "Ic": 3e-5, "nc": 2.6}, 2.3, 300),
+    ],
+    ids=["contact far above", "like one contact", "contact below"],
+)
+def test_a_knee_and_a_contact_are_told_apart(truth, top, kelvin):
+    assert_recovers(extract_iv(*measured(truth, top, temperature=kelvin), kelvin), truth, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("truth", "top", "kelvin"),
+    [
+        ({"Is": 6.9e-9, "n": 2.2, "Rs": 8.7, "Is1": 4.3e-11, "Ikf": 2.8e-3}
+         | {"Ic": 3.2e-4, "nc": 1.3}, 1.85, 325),
+        ({"Is": 4.9e-16, "n": 1.7, "Rs": 6.4, "Is1": 1.9e-14, "Ic": 3.4e-4, "nc": 2.2}, 2.1, 360),
+    ],
+    ids=["past a knee", "stronger than the diode"],
+)  # fmt: skip
+def test_slight_misfit_does_not_hide_the_exact_model_with_recombination(truth, top, kelvin):
+    result = extract_iv(*measured(truth, top, temperature=kelvin), kelvin)
+    assert result.fit["residuals_random"]
+    assert_recovers(result, truth, precision=0.15)
+
+
 def test_weak_recombination_past_a_knee_is_not_taken_for_a_smaller_resistance():
     truth = {"Is": 8.1e-8, "n": 2.3, "Rs": 1.7, "Is1": 5.2e-12, "Ikf": 1.3e-4}
     truth |= {"Ipl": 2.2e-7, "mpl": 2.8}
