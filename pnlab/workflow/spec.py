@@ -82,8 +82,8 @@ class SpecLimit:
             is_magnitude = self.unit.startswith(("A", "V")) and (self.least or 0) >= 0 and most > 0
             value = abs(value) if is_magnitude else value
             passed = least <= value <= most
-            doubt = _SIGMAS_OF_95 * math.hypot(measured.stderr or 0.0, measured.systematic or 0.0)
-            if min(abs(value - least), abs(value - most)) < doubt:
+            margin = _SIGMAS_OF_95 * math.hypot(measured.stderr or 0.0, measured.systematic or 0.0)
+            if min(abs(value - least), abs(value - most)) < margin:
                 note = "marginal"
             measured = replace(measured, value=value, interval=None)
         entry = {"name": self.name, "min": self.least, "max": self.most, "unit": self.unit}

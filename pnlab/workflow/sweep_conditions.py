@@ -43,7 +43,10 @@ class SweepConditions:
         if sweep.per_area and self.area:
             sweep = _times_area(sweep, self.area)
         self.sweep, self.device = sweep, device
-        self.warnings = [*sweep.warnings, *_doubts(sweep.path, temperature, logged, areas)]
+        self.warnings = [
+            *sweep.warnings,
+            *_condition_warnings(sweep.path, temperature, logged, areas),
+        ]
 
     def readings(self, *names: str) -> list[Array]:
         return as_columns(**{name: getattr(self.sweep, name) for name in names})
@@ -156,7 +159,7 @@ def labels_of(sample: object, note: object) -> dict[str, str]:
     return {key: text for key, text in texts.items() if text}
 
 
-def _doubts(
+def _condition_warnings(
     path: str, given: float | None, logged: float | None, areas: list[float]
 ) -> Iterator[Notice]:
     """Warnings about a temperature [K] or an area [cm²] that is known and is not used."""
