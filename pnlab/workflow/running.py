@@ -152,7 +152,7 @@ def run(
     analyse : whether to fit the readings, and write result.json and report.html
     sample, note : the diode's name, and a remark. They go into run.json, the results and the report
     spec : a spec file, or its keys, to hold the results against. It is checked before the run
-    operator : takes the progress, notes and prompts in place of the terminal
+    operator : takes the progress, notes and prompts in place of the terminal and the live plot
 
     Examples
     --------

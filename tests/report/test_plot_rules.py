@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from pnlab import Result
+from pnlab import Result, theory
 from pnlab.core.kinds import KINDS, Kind
 from pnlab.core.result import Parameter
 from pnlab.report.plots import plots_of, style
@@ -146,3 +146,11 @@ def test_a_kind_with_no_plots_of_its_own_shows_its_readings_and_residuals(monkey
     readings, residuals = (drawn(result, name) for name in plots_of(result))
     assert (readings.get_xlabel(), readings.get_ylabel()) == ("Time (s)", "Voltage (mV)")
     assert residuals.lines[-1].get_ydata() == pytest.approx([0, 2], abs=1e-9)
+
+
+def test_a_regulators_operating_point_lies_on_its_load_line():
+    zener = theory.Device(Is=1e-14, BV=5.1, Rz=7)
+    ax = drawn(theory.predict(zener, supply=12, resistor=470), "load-line")
+    ((volts, milliamperes),) = ax.lines[-1].get_xydata()
+    assert legend(ax) == ["diode", "load line", "operating point"]
+    assert milliamperes == pytest.approx((12 - volts) / 0.47, rel=1e-3)

@@ -22,7 +22,7 @@ _GRID = np.linspace(0.0, 1.0, 41)
 _MOST_READINGS = 2000
 
 
-class OperatingPoint(NamedTuple):
+class MeasuredPoint(NamedTuple):
     voltage: float
     current: float
     """Without the instrument's offset."""
@@ -83,12 +83,12 @@ class MeasuredCurve:
         current = self._centre + self._scale * np.sinh(level) - self._fit.offset
         return current, steepness * span, np.linalg.norm(weight * self._noise, axis=1) * span
 
-    def at_voltage(self, voltage: float) -> OperatingPoint | None:
+    def at_voltage(self, voltage: float) -> MeasuredPoint | None:
         if not self.span[0] <= voltage <= self.span[1]:
             return None
-        return OperatingPoint(voltage, *(each.item() for each in self.at(np.array([voltage]))))
+        return MeasuredPoint(voltage, *(each.item() for each in self.at(np.array([voltage]))))
 
-    def at_current(self, current: float) -> OperatingPoint | None:
+    def at_current(self, current: float) -> MeasuredPoint | None:
         """Where the current last rises through that value."""
         low, high = self.span
         for _ in range(3):
@@ -101,9 +101,7 @@ class MeasuredCurve:
         point = self.at_voltage(float(np.interp(0.0, gap[pair], [low, high])))
         return point and point._replace(current=current)
 
-    def extreme(
-        self, low: float, high: float, sign: float, power: int = 0
-    ) -> OperatingPoint | None:
+    def extreme(self, low: float, high: float, sign: float, power: int = 0) -> MeasuredPoint | None:
         """Where sign·I·V^power is greatest, unless that is at `low` or `high`."""
         low, high = ends = max(low, self.span[0]), min(high, self.span[1])
         for _ in range(3):
@@ -122,7 +120,7 @@ def _somewhere_in(low: float, high: float, unit: str, note: str) -> Parameter:
     return Parameter((low + high) / 2, (high - low) / math.sqrt(12), unit, (low, high), note=note)
 
 
-def _position_error(curve: MeasuredCurve, point: OperatingPoint, power: int) -> float:
+def _position_error(curve: MeasuredCurve, point: MeasuredPoint, power: int) -> float:
     """How far [V] a flat top may lie from `point`: where it has fallen by the current's error."""
     step = 0.03 * point.voltage
     voltage = point.voltage + np.array([-step, step])
