@@ -120,3 +120,8 @@ def test_a_current_that_underflows_at_4_k_is_read_as_zero():
     bench.hold_temperature(4)
     smu = bench.resource_manager().open_resource(bench.resources["keithley-2450"])
     assert float(smu.query(":SOUR:VOLT 0.1;:OUTP ON;:READ?")) == approx(0, abs=1e-12)
+
+
+def test_the_list_of_refusals_stops_growing(bench, connect):
+    connect("keithley-2450", *(f":NOPE{number}" for number in range(120)))
+    assert len(bench.refusals) == 100

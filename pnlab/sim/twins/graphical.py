@@ -19,6 +19,8 @@ SHARED_SETTINGS = ("AZERo[:STATe]", "AVERage[:STATe]", "AVERage:COUNt", "AVERage
 _ALL_LINES = 0b111111
 # An assignment, a call or a script, none of which is valid SCPI.
 _LOOKS_LIKE_TSP = re.compile(r"\s*(?!:)([^\"']*(=|\w\s*\((?!@))|load(andrun)?(script|image)|--)")
+# The maker's own example sends ":SENS:FRES:RANG: AUTO ON".
+_SPACE_IN_HEADER = re.compile(r"""("[^"]*"|'[^']*')|(?<=:) +""")
 _IN_EITHER_LANGUAGE = re.compile(r"\s*(\*|abort\s*$|$)")
 
 
@@ -89,10 +91,6 @@ class GraphicalTwin(TspTwin):
         """How many readings a measurement takes."""
         return int(self.settings[":COUN"])
 
-    def user_delay(self, which: str) -> float:
-        """The delay [s] that a dynamic delay block names, such as "MEAS1"."""
-        return float(self.settings[f":{self.function}:DEL:USER{which[-1]}"])
-
     def filled(self, header: str) -> str:
         """`header`, with the present function for each mark that graphical_tsp.txt has."""
         return header.replace("<m>", self.function)
@@ -108,6 +106,8 @@ class GraphicalTwin(TspTwin):
             return
         if not self.language and not _IN_EITHER_LANGUAGE.match(message):
             self.language = "TSP" if _LOOKS_LIKE_TSP.match(message) else "SCPI"
+        if self.language == "SCPI":
+            message = _SPACE_IN_HEADER.sub(r"\1", message)
         super().receive(message, respond)
 
     def signal(self, event: int) -> None:
@@ -130,6 +130,9 @@ class GraphicalTwin(TspTwin):
         return (self.model.run,)
 
     def _declare_sense(self) -> None:
+        def forget(function: str) -> None:
+            self._latest.pop(function, None)
+
         self.on(f"{SENSE}:FUNCtion[:ON]", self.select, Quoted(OneOf(*self.functions.values())))
         read = partial(self.on, optional=1, rest=ELEMENT)
         for function, word in self.functions.items():
@@ -137,7 +140,7 @@ class GraphicalTwin(TspTwin):
             for number, suffix in enumerate(("[1]", "2"), 1):
                 node = f":CALCulate2:{word}:LIMit{suffix}"
                 self.on(f"{node}:FAIL?", partial(self._failed_limit, function, number))
-                self.on(f"{node}:CLEar[:IMMediate]", partial(self._forget, function))
+                self.on(f"{node}:CLEar[:IMMediate]", partial(forget, function))
             read(f":MEASure:{word}?", partial(self._read, function), NAME)
         for header in (":READ?", ":MEASure?"):
             read(header, partial(self._read, ""), NAME)
@@ -249,9 +252,6 @@ class GraphicalTwin(TspTwin):
     def _acquire_offset(self, function: str) -> Steps[float | None]:
         self.settings[f":{function}:REL"] = (yield from self.integrate(function)).reading
         return self.settings[f":{function}:REL"] if self.language == "TSP" else None
-
-    def _forget(self, function: str) -> None:
-        self._latest.pop(function, None)
 
     def _failed_limit(self, function: str, number: int) -> str:
         node, value = f":CALC2:{function}:LIM{number}", self._latest.get(function)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from pnlab.sim.twins.base import RefusalError, outcome
@@ -51,7 +52,7 @@ class TriggerModel:
         twin.on(":TRIGger:BLOCk:BRANch:COUNter:COUNt?", lambda n: self._passes[n], number)
         for node, texts, method in rows("graphical_blocks", twin.definition, events=EVENTS):
             kinds = [parameter_type(word.strip(" ?")) for word in texts.split(",") if word]
-            place = partial(self._place, getattr(self, str(method)))
+            place = partial(self._place, attrgetter(str(method))(self))
             twin.on(f":TRIGger:BLOCk:{node}", place, number, *kinds, optional=texts.count("?"))
 
     def reset(self) -> None:
@@ -113,9 +114,6 @@ class TriggerModel:
     def source_output(self, on: bool) -> None:
         self.twin.call(":OUTP", str(int(on)))
 
-    def digital_io(self, *pattern_and_mask: int) -> None:
-        self.twin.write_port(*pattern_and_mask)
-
     def config_recall(self, name: str, index: int = 1, *other_list: Any) -> None:
         self._lists.recall(name, index)
         self._positions[name] = index
@@ -136,7 +134,8 @@ class TriggerModel:
             self.twin.rig.measuring_time += seconds
 
     def delay_dynamic(self, which: str) -> Steps[None]:
-        return self.delay_constant(self.twin.user_delay(which))
+        node = self.twin.filled(":<m>" if which.startswith("MEAS") else ":SOUR:<s>")
+        return self.delay_constant(self.twin.settings[f"{node}:DEL:USER{which[-1]}"])
 
     def measure(self, buffer: str = DEFAULT, count: Any = 1) -> Steps[None]:
         """An endless count goes on beside the next blocks, until another measure block."""

@@ -30,8 +30,7 @@ class GraphicalTsp(TspShell):
     """
 
     def __init__(self, twin: "GraphicalTwin", unit: str, *measure: str) -> None:
-        self._instrument = twin
-        self._made, self._buttons = itertools.count(1), _NO_PROMPT
+        self._instrument, self._made, self._buttons = twin, itertools.count(1), _NO_PROMPT
         super().__init__(twin)
         self.load("graphical_tsp", unit=unit, measure=f"{unit}.{{{','.join(measure)}}}")
         for group in measure:

@@ -78,11 +78,6 @@ class Keithley2450Twin(GraphicalTwin):
             self.triggers.fire("SLIM")
         return BufferEntry(value, unit, reading.time, level, source, flags, status)
 
-    def user_delay(self, which: str) -> float:
-        if which.startswith("MEAS"):
-            return super().user_delay(which)
-        return float(self.settings[f":SOUR:{self.channel.function}:DEL:USER{which[-1]}"])
-
     def measure_state(self) -> Configuration:
         side = self.channel.sides.get(self.function)
         ranging = {name: getattr(side, name) for name in ("sense_auto", "sense_range") if side}

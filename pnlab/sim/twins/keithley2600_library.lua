@@ -15,8 +15,6 @@ local function logarithmic(start, stop, points)
   return levels
 end
 
-local function constant(level, points) return linear(level, level, points) end
-
 -- A pulse train is a table. `source` and `sense` are "v" or "i".
 local function pulse(train, index)
   local smu, level = train.smu, "level" .. train.source
@@ -84,11 +82,11 @@ for source, sense in pairs({v = "i", i = "v"}) do
   end
   _G["ConfigPulse" .. sourced .. measured] =
     function(smu, bias, level, limit, on, off, points, buffer, tag)
-      return configure(smu, bias, constant(level, points), limit, on, off, buffer, tag)
+      return configure(smu, bias, linear(level, level, points), limit, on, off, buffer, tag)
     end
   _G["Pulse" .. sourced .. measured] = function(smu, bias, level, on, off, points)
     local train = {smu = smu, source = source, sense = sense, bias = bias, on = on, off = off,
-                   levels = constant(level, points), buffer = smu.nvbuffer1}
+                   levels = linear(level, level, points), buffer = smu.nvbuffer1}
     recorded(smu, source, train.levels, points, function(_, index) pulse(train, index) end, bias)
   end
 end

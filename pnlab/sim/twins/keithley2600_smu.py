@@ -38,11 +38,6 @@ class Smu2600:
         for letter, quantity in LETTERS.items():
             self._declare_side(letter, quantity)
 
-    def reset(self) -> None:
-        self.run.cancel()
-        self._tsp.restore(f"{self.name}.")
-        self.channel.reset()
-
     def define(self, path: str, value: Any) -> None:
         self._tsp.names.define(f"{self.name}.{path}", value)
 
@@ -71,6 +66,9 @@ class Smu2600:
         def set_function(value: float) -> None:
             channel.set_function(VOLT if within(value, 0, 1) else CURR)
 
+        def contact() -> float:
+            return OVERFLOW if "open-lead" in self._twin.rig.faults else LEAD_RESISTANCE
+
         channel, bind = self.channel, self._attribute
         bind("source.func", lambda: channel.function == VOLT, set_function)
         bind("source.output", lambda: channel.on, lambda v: channel.switch(within(v, 0, 2) == 1))
@@ -78,8 +76,8 @@ class Smu2600:
         store("measure.nplc", "nplc", 0.001, 25)
         store("source.limitp", "power_limit", 0, 3000)
         self._tsp.names.attribute(f"{self.name}.source.compliance", lambda: channel.apply().limited)
-        self.define("contact.r", lambda: (self._contact(), LEAD_RESISTANCE))
-        self.define("contact.check", lambda: self._contact() <= self.get("contact.threshold"))
+        self.define("contact.r", lambda: (contact(), LEAD_RESISTANCE))
+        self.define("contact.check", lambda: contact() <= self.get("contact.threshold"))
         self.define("buffer.getstats", TspBuffer.statistics)
         self.define("abort", lambda: self.run.cancel())
         self.define("makebuffer", lambda size: TspBuffer(int(within(size, 1, 1e6))))
@@ -140,9 +138,6 @@ class Smu2600:
         values = yield from self.measure(letters, ())
         self.channel.set_level(self.channel.function, level)
         return values
-
-    def _contact(self) -> float:
-        return OVERFLOW if "open-lead" in self._twin.rig.faults else LEAD_RESISTANCE
 
     def report_state(self, limited: bool | None = None) -> None:
         """Bring the measurement registers up to date."""

@@ -42,7 +42,9 @@ class SweepModel:
 
     def reset(self) -> None:
         """Of the whole channel."""
-        self._smu.reset()
+        self._smu.run.cancel()
+        self._twin.tsp.restore(f"{self._smu.name}.")
+        self._channel.reset()
         self._quantity, self._levels = VOLT, list[float]()
         self._letters, self._buffers = "", tuple[Any, ...]()
 

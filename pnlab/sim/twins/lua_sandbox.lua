@@ -42,12 +42,11 @@ function globals.pcall(body, ...)
   return relay(inner, resume(inner, ...))
 end
 
-local function handled(handler, ok, ...)
-  if ok then return ok, ... end
-  return ok, handler((...))
+function globals.xpcall(body, handler)
+  local results = {globals.pcall(body)}
+  if results[1] then return unpack(results, 1, table.maxn(results)) end
+  return false, handler(results[2])
 end
-
-function globals.xpcall(body, handler) return handled(handler, globals.pcall(body)) end
 
 -- A pass of a loop that used the instrument takes time, so that polling sees it change.
 local function loop_pass()
@@ -85,7 +84,11 @@ end
 
 local function result(state, ...)
   if state == "wait" then return result(yield("wait")) end
-  if state == "error" then error((...), 0) end
+  if state == "error" then
+    local level = 2  -- Find the script's own line.
+    while level < 9 and (debug.getinfo(level) or {}).source ~= "=line" do level = level + 1 end
+    error((...), level)
+  end
   if state == "halt" then halt("raised") end
   return map(import, ...)
 end

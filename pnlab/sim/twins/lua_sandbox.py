@@ -153,8 +153,7 @@ def script_error(problem: str, syntax: bool) -> RefusalError:
 
 
 def _reply(result: Any) -> tuple[Any, ...]:
-    values = () if result is None else result if isinstance(result, tuple) else (result,)
-    return "done", *values
+    return "done", *(() if result is None else result if isinstance(result, tuple) else (result,))
 
 
 def _insert(table: Any = None, key: Any = None, value: Any = None) -> Any:

@@ -1,6 +1,7 @@
 """Keithley's TSP language: Lua with settings, scripts and printing."""
 
 import calendar
+import json
 import re
 import statistics
 import time
@@ -20,7 +21,6 @@ from pnlab.sim.twins.tsp_link import TspLink
 from pnlab.sim.virtual_clock import Steps
 
 _ASCII, _DOUBLE = 1, 3
-_WORDS = {"true": True, "false": False, "nil": None}
 _LOAD = re.compile(r"\s*load(andrun)?script(?:\s+(\w+))?\s*")
 _BRACKET, _IMAGE = "=" * 9, "loadimage "
 # No reset reaches these settings.
@@ -57,10 +57,6 @@ def buffer_statistics(timed: Sequence[tuple[float, float]]) -> dict[str, Any]:
     least, most = ({"reading": r, "timestamp": t} for r, t in (min(timed), max(timed)))
     mean, spread = statistics.fmean(readings), statistics.stdev(readings) if timed[1:] else None
     return {"n": len(readings), "mean": mean, "stddev": spread, "min": least, "max": most}
-
-
-def _literal(text: str) -> Any:
-    return text[1:-1] if text.startswith('"') else _WORDS[text] if text in _WORDS else float(text)
 
 
 def _seconds(date: dict[str, int]) -> int:
@@ -137,7 +133,7 @@ class TspShell:
             self._declare_as_scpi(path, span, default or "")
             return
         is_bit = default == "2^<n>"
-        value = 2 ** int(re.findall(r"\d+", path)[-1]) if is_bit else _literal(default or "nil")
+        value = 2 ** int(re.findall(r"\d+", path)[-1]) if is_bit else json.loads(default or "null")
         if path.endswith("()"):
             self.names.define(path[:-2], lambda *_: () if value is None else value)
         elif not span:

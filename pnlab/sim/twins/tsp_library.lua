@@ -57,12 +57,7 @@ script.anonymous, run = script.new(""), script.run
 -- `localnode` also holds every global, and `node` holds the instruments on TSP-Link.
 do
   local meta, find = getmetatable(localnode), linked
-  local own = meta.__index
-  function meta.__index(owner, name)
-    local value = own(owner, name)
-    if value == nil then return _G[name] end
-    return value
-  end
+  setmetatable(meta.Objects, {__index = _G})
   linked, node = nil, setmetatable({}, {__index = function(nodes, number)
     local found = find(number)
     if found == true then return localnode end

@@ -123,6 +123,11 @@ def test_a_script_that_polls_sees_the_sweep_end(connect):
     assert smu.query(poll) == "3.00000e+00"
 
 
+def test_a_bad_value_names_its_line(bench, connect):
+    connect(K2612, "loadandrunscript", "x = 1", "x = 2", "smua.measure.nplc = y", "endscript")
+    assert "at line 3: bad argument" in bench.errors(K2612)[0]
+
+
 def test_a_runtime_error_names_its_line(bench, connect):
     connect(K2612, "loadandrunscript", "x = 1", "x = x + y", "endscript")
     assert "TSP Runtime error at line 2: attempt to perform arithmetic" in bench.errors(K2612)[0]

@@ -90,6 +90,7 @@ def test_a_scan_reads_each_channel_with_its_own_function_at_its_interval():
          "1|5"),
         ("2450", ":CURR:NPLC 3;*SAV 1;*RST;*RCL 1;:CURR:NPLC?", "3.000000E+00"),
         ("2450", "t=trigger.timer[1] t.delaylist={1,2} t.delay=3 print(t.delaylist[1])", "3"),
+        ("dmm6500", ":SENS:FRES:RANG: AUTO OFF;AUTO?", "0"),
         ("dmm6500", ":NPLC 2;:CURR:NPLC?", "2.000000E+00"),
     ],
 )  # fmt: skip
