@@ -75,7 +75,7 @@ def run(model, circuit, analysis, *readings):
         cwd=model.parent,
         capture_output=True,
         encoding="utf-8",
-        timeout=120,
+        timeout=30,
     )
     said = output.stdout + output.stderr
     complaint = re.search("error|warning|unrecognized|too small", said, re.IGNORECASE)

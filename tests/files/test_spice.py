@@ -121,7 +121,10 @@ def assert_sweeps_as_fitted(model, result, kelvin=280):
         ({"Rs": 0.0}, 0.0),
         ({"Rs": 1e-3, "Is": 1e-13}, 0.0),
         ({"Ikf": 1e-4}, 0.0),
+        ({"Ikf": 0.5, "Rs": 0.1}, 0.0),
+        ({"Ikf": 1e7}, 0.0),
         ({"Is": 1e-5, "Ikf": 3e-5}, 0.0),
+        ({"Is": 1e-9, "Ikf": 1e-7}, 0.0),
         ({"Is1": 1e-8, "n1": 3.0}, 0.0),
         (
             {"Is1": 1e-8, "forward_only": 1.0},
@@ -139,7 +142,10 @@ def assert_sweeps_as_fitted(model, result, kelvin=280):
         "no resistance",
         "a milliohm at 0.1 pA",
         "knee",
+        "knee at half an ampere",
+        "knee far above the sweep",
         "knee near Is",
+        "far above a knee near Is",
         "held n1",
         "forward only",
         "second diode",
@@ -271,6 +277,8 @@ def test_a_low_leakage_model_converges_in_a_bridge_with_a_floating_source(model)
     peak = ngspice.run(model, [*bridge, "R1 o 0 1k"], "tran 0.1m 60m", "vecmax(v(o))")
     # Two drops of 0.71 V at 8.5 mA, and 2 ohm each.
     assert peak == pytest.approx([10 - 2 * (0.71 + 0.017)], abs=0.02)
+    smoothed = ["V1 p n sin(0 100 50)", *bridge[1:], "R1 o 0 1k", "C1 o 0 100u"]
+    assert 96 < ngspice.run(model, smoothed, "tran 0.1m 60m", "vecmax(v(o))")[0] < 98.6
 
 
 @needs_ngspice

@@ -14,7 +14,7 @@ from pnlab.files.spice.tables import thinned
 _CLOSE_ENOUGH = 0.006
 # ngspice replaces larger values of a diode's VJ and M by these.
 _LARGEST_VJ, _LARGEST_M = 2.0, 0.9
-_LARGEST_FC = 0.95
+_BELOW_VJ = 0.1  # V: the readings end this far below VJ, which keeps FC within its limit of 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +61,7 @@ def power_law(result: Result, stray: float) -> PowerLaw | None:
     used = result.curves["used"]
     voltage, fitted = result.curves["voltage"][used], result.curves["fitted"][used]
     scale = fitted.max()
-    lowest = max(voltage.max() / _LARGEST_FC, 0.05)
+    lowest = max(voltage.max(), 0.0) + _BELOW_VJ
 
     def errors(p: Array) -> Array:
         junction = np.exp(p[0]) * scale * (1 - voltage / p[1]) ** -p[2]

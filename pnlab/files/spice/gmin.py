@@ -9,8 +9,8 @@ from pnlab.core.result import Result
 DEFAULT_GMIN = 1e-12
 RESOLVED = 1e-15
 """A. Smaller currents are lost in a simulator's rounding."""
-_HARMLESS = 0.004
-"""The share of a fitted current that gmin may add."""
+_HARMLESS = 0.0013
+"""The share of a fitted current that gmin may add at each of up to three junctions."""
 
 
 def negligible_gmin(results: Iterable[Result]) -> float | None:
@@ -20,7 +20,5 @@ def negligible_gmin(results: Iterable[Result]) -> float | None:
         taken = curves["used"] & (np.abs(curves["fitted"]) > RESOLVED)
         ratios = np.abs(curves["voltage"][taken] / curves["fitted"][taken])
         resistance = ratios.max(initial=resistance)
-    # A subcircuit has up to three junctions.
-    if 3 * DEFAULT_GMIN * resistance < _HARMLESS:
-        return None
-    return float(10 ** np.floor(np.log10(_HARMLESS / resistance)))
+    harmless = DEFAULT_GMIN * resistance < _HARMLESS
+    return None if harmless else float(10 ** np.floor(np.log10(_HARMLESS / resistance)))

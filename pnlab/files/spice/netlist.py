@@ -13,12 +13,13 @@ from pnlab.files.spice.capacitance import CapacitanceTable, PowerLaw
 from pnlab.files.spice.conduction import Conduction
 from pnlab.files.spice.elements import SMALLEST_IS, Card, diode_card, model_line, parabola
 from pnlab.files.spice.gmin import DEFAULT_GMIN
-from pnlab.files.spice.tables import piecewise
+from pnlab.files.spice.tables import piecewise, thinned
 from pnlab.files.spice.terms import FORMS, Branch
-from pnlab.files.spice.thermometry import VoltageCurve
+from pnlab.files.spice.thermometry import CLOSE_ENOUGH, VoltageCurve
 
 NAME = "DUT"
 # It must not conduct at any voltage: FG would turn that into a second, false operating point.
+# For the same reason such a diode is OFF, or the simulator's first guess has it conduct.
 _OPEN: Card = {"IS": SMALLEST_IS, "N": 1e9}
 
 
@@ -90,12 +91,13 @@ def subcircuit(
 
 def tabulated(target: VoltageCurve, capacitance: PowerLaw | CapacitanceTable | None) -> list[str]:
     """For a V(T) that no diode follows: one that ignores temperature, behind a table."""
-    table, decades = target.thinned(), 9
-    rest = table.voltage - thermal_voltage(table.temperature) * math.log(10**decades)
+    kept, decades = thinned(target.temperature, target.voltage, CLOSE_ENOUGH / 10), 9
+    kelvin = target.temperature[kept]
+    rest = target.voltage[kept] - thermal_voltage(kelvin) * math.log(10**decades)
     return _enclosed(
         [
             f"* V(T) at {target.current:g} A as a table, less the drop of D1",
-            f"BT A J V={piecewise('temper', table.temperature - ZERO_CELSIUS, rest)}",
+            f"BT A J V={piecewise('temper', kelvin - ZERO_CELSIUS, rest)}",
             "D1 J K MAIN",
             model_line("MAIN", {"IS": target.current / 10**decades, "N": 1.0, "TNOM": "{temper}"}),
             *_capacitor(capacitance, "A"),
@@ -112,7 +114,7 @@ def _less_gmin(node: str, junctions: int, gmin: float) -> list[str]:
     return [
         "* The simulator's gmin would hide this diode's leakage. DG carries only gmin, and FG",
         f"* takes all but {gmin / DEFAULT_GMIN:g} of it off",
-        f"DG {node} G OPEN",
+        f"DG {node} G OPEN OFF",
         model_line("OPEN", _OPEN),
         "VG G K DC 0",
         f"FG K {node} VG {junctions + 1 - gmin / DEFAULT_GMIN:.12g}",
@@ -146,7 +148,7 @@ def _capacitor(capacitance: PowerLaw | CapacitanceTable | None, node: str) -> li
     law = capacitance
     if law.native:
         card = _OPEN | _depletion(law) | {"TNOM": law.temperature - ZERO_CELSIUS}
-        lines = ["* Depletion capacitance: a diode that does not conduct", f"DC {node} K DEPL"]
+        lines = ["* Depletion capacitance: a diode that does not conduct", f"DC {node} K DEPL OFF"]
         return [*lines, model_line("DEPL", card), *_stray(law)]
     return [
         "* Depletion capacitance: simulators limit a diode's VJ and M",

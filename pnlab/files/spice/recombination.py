@@ -1,5 +1,6 @@
 """A forward two-diode fit as one SPICE diode, whose ISR term carries the second current."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -35,19 +36,13 @@ def as_isr(conduction: Conduction, iv: Result, depletion: PowerLaw | None) -> Co
         main, second = (np.exp(p[at]) * np.expm1(reduced / p[at + 1]) for at in (0, 2))
         return np.asarray(np.log((main + factor * second) / current))
 
-    start = np.array(
-        [np.log(laws["Is"].value), conduction.n, np.log(laws["Is1"].value), conduction.n1]
-    )
-    reach = np.array([5, 0.3 * conduction.n, 5, 0.3 * conduction.n1])
-    found = least_squares(errors, start, bounds=(start - reach, start + reach))
+    start = np.log(laws["Is"].value), conduction.n, np.log(laws["Is1"].value), conduction.n1
+    with np.errstate(all="ignore"):
+        found = least_squares(errors, start)
     if np.abs(found.fun).max() > _CLOSE_ENOUGH:
         return None
     main, n, second, n1 = found.x.tolist()
-    scale = conduction.n / n  # keeps EG and XTI as they were
-    converted = {
-        "Is": TemperatureLaw(
-            float(np.exp(main)), laws["Is"].energy * scale, laws["Is"].exponent * scale
-        ),
-        "Is1": replace(laws["Is1"], value=float(np.exp(second))),
-    }
+    law, scale = laws["Is"], conduction.n / n  # which keeps EG and XTI as they were
+    law = TemperatureLaw(math.exp(main), law.energy * scale, law.exponent * scale)
+    converted = {"Is": law, "Is1": replace(laws["Is1"], value=math.exp(second))}
     return replace(conduction, laws={**laws, **converted}, n=n, n1=n1)

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from pnlab.core.arrays import Array
 from pnlab.core.notice import Notice
 from pnlab.core.result import Result
-from pnlab.extract.iv.terms import TERMS
+from pnlab.extract.iv.equation import acting, coefficient_names
 from pnlab.files.spice.conduction import Conduction, TemperatureLaw
 from pnlab.files.spice.gmin import RESOLVED
 from pnlab.files.spice.thermometry import VoltageCurve, following
@@ -43,29 +43,23 @@ def _with_laws_of(conduction: Conduction, series: Conduction, result: Result) ->
     laws = {name: _borrowed(name, conduction, series) for name in conduction.laws}
     start = replace(conduction, laws=laws, drift=series.drift, span=series.span)
     voltage, temperature, fitted, noise = _readings(result)
-    free = list(laws)
 
     def bent(changes: Array) -> Conduction:
-        moved = {
-            name: laws[name].changed(energy, exponent)
-            for name, (energy, exponent) in zip(free, changes.reshape(-1, 2) * _LEEWAY, strict=True)
-        }
-        return replace(start, laws=laws | moved)
+        pairs = zip(laws.items(), changes.reshape(-1, 2) * _LEEWAY, strict=True)
+        return replace(start, laws={name: law.changed(*change) for (name, law), change in pairs})
 
     def errors(changes: Array) -> Array:
         miss = bent(changes).curve(voltage, temperature) - fitted
         scaled = np.nan_to_num(miss / np.hypot(_AGREED * fitted, noise), nan=1e6)
         return np.concatenate([np.arcsinh(scaled), changes])
 
-    return bent(least_squares(errors, np.zeros(2 * len(free)), max_nfev=30).x)
+    return bent(least_squares(errors, np.zeros(2 * len(laws)), max_nfev=30).x)
 
 
 def _with_breakdown_of(series: Conduction, sweep: Conduction) -> Conduction:
     """A series leaves breakdown out, so that comes from one sweep, at every temperature."""
-    names = {
-        name for term in TERMS.values() if term.place == "terminals" for name in term.coefficients
-    }
-    own = {name: value for name, value in sweep.constants.items() if name in names}
+    outer = coefficient_names(frozenset(acting(sweep.model, "terminals")))
+    own = {name: sweep.constants[name] for name in outer}
     return replace(series, constants={**series.constants, **own})
 
 
@@ -106,10 +100,6 @@ def _borrowed(name: str, conduction: Conduction, series: Conduction) -> Temperat
     own, main = conduction.laws[name], series.laws["Is"]
     if name != "Is" and name in series.laws:
         return replace(series.laws[name], value=own.value)
-    if name in ("Rsh", "Igen", "Ipl") and (generation := series.laws.get("Is1")):
-        # A leakage that the series does not show is generation in the widening depletion layer.
-        sign = -1 if name == "Rsh" else 1
-        return own.changed(sign * generation.energy, sign * generation.exponent)
     if n := {"Is": conduction.n, "Is1": conduction.n1}.get(name):
         return own.changed(main.energy * series.n / n, main.exponent * series.n / n)
     return own

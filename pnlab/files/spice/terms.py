@@ -5,17 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pnlab.core.constants import BOLTZMANN
+from pnlab.files.spice import elements
 from pnlab.files.spice.conduction import Conduction
-from pnlab.files.spice.elements import (
-    KELVIN,
-    SMALLEST_IS,
-    Card,
-    diode,
-    diode_card,
-    drift_factor,
-    formula,
-    resistor,
-)
+from pnlab.files.spice.elements import KELVIN, SMALLEST_IS, SMALLEST_RESISTOR, Card, diode, formula
 
 _STRAIGHT = 8  # ln(I/1 A), 3 kA: past it an exponential goes on straight, and cannot overflow
 _LOW_KNEE = 0.005  # Is/Ikf: a knee in series is off by up to half of this ratio
@@ -44,23 +36,23 @@ class Branch(NamedTuple):
         return [self.conduction.constants[name] for name in names]
 
 
-def _exp(x: str) -> str:
-    return f"exp(min({x},{_STRAIGHT}))*max({x}-{_STRAIGHT - 1},1)"
+def _exp(x: str, limit: int = _STRAIGHT) -> str:
+    return f"exp(min({x},{limit}))*max({x}-{limit - 1},1)"
 
 
-def _exponential(name: str, logarithm: str, width: str) -> str:
+def _exponential(name: str, logarithm: str, width: str, limit: int = _STRAIGHT) -> str:
     """Defines name(v) = exp(logarithm)·(exp(v/width) - 1)."""
-    return f".func {name}(v) {{{_exp(f'v/({width})+({logarithm})')}\n+ -exp({logarithm})}}"
+    return f".func {name}(v) {{{_exp(f'v/({width})+({logarithm})', limit)}\n+ -exp({logarithm})}}"
 
 
-def _junction(name: str, c: Conduction, saturation: str, n: float) -> str:
+def _junction(name: str, c: Conduction, saturation: str, n: float, limit: int = _STRAIGHT) -> str:
     """Defines name(v) as a diode's current, with the law of temperature that its card has."""
     law = c.laws[saturation]
     logarithm = (
         f"{math.log(law.value):.9g}+({law.exponent:.7g})*ln({KELVIN}/{c.reference:.7g})"
         f"+({law.energy / BOLTZMANN:.7g})*(1/{c.reference:.7g}-1/{KELVIN})"
     )
-    return _exponential(name, logarithm, f"{n * BOLTZMANN:.7g}*{KELVIN}")
+    return _exponential(name, logarithm, f"{n * BOLTZMANN:.7g}*{KELVIN}", limit)
 
 
 def _power_law(amplitude: str, bias: str, power: float, both_ways: bool = False) -> str:
@@ -72,7 +64,7 @@ def _power_law(amplitude: str, bias: str, power: float, both_ways: bool = False)
 def _knee(b: Branch) -> list[str]:
     """In series, 2·Ikf·sinh(V/n·Vt) turns Id into Id/√(1 + Id/Ikf), where Is is far below Ikf.
 
-    As a voltage of the current it would be shorter, but ill-conditioned in reverse bias.
+    It is a current of the voltage, unless its resistance is too small for that, as for a resistor.
     """
     c = b.conduction
     knee = b.size("Ikf")
@@ -80,18 +72,26 @@ def _knee(b: Branch) -> list[str]:
         ideal = f"ideal({b.voltage})"
         return [
             "* A diode with a high-injection knee near IS. D1 only holds any BV",
-            _junction("ideal", c, "Is", c.n),
+            _junction("ideal", c, "Is", c.n, 2 * _STRAIGHT - round(math.log(c.laws["Ikf"].value))),
             b.source("K", f"{ideal}/sqrt(1+max({ideal},0)/({knee}))"),
             *diode("D1", b.start, "MAIN", b.main | {"IS": SMALLEST_IS}),
         ]
     kelvin = KELVIN if c.span else f"{c.reference:.7g}"
-    thermal = f"{c.n * BOLTZMANN:.7g}*{kelvin}{drift_factor(c)}"
+    thermal = f"{c.n * BOLTZMANN:.7g}*{kelvin}{elements.drift_factor(c)}"
+    main = diode("D1", "M", "MAIN", b.main)
+    if c.n * BOLTZMANN * c.reference / (2 * c.laws["Ikf"].value) < SMALLEST_RESISTOR:
+        drop = f"{thermal}*asinh(I(BK)/(2*{knee}))"
+        return [
+            "* High-injection knee, since IKF differs by simulator",
+            f"BK {b.start} M V={drop}",
+            *main,
+        ]
     held = "min(max(x,-20),20)"
     return [
         "* High-injection knee, since IKF differs by simulator. Straight ends help convergence",
         f".func knee(x) {{sinh({held})+cosh(20)*(x-{held})}}",
         f"BK {b.start} M I=knee(V({b.start},M)/({thermal}))*2*{knee}",
-        *diode("D1", "M", "MAIN", b.main),
+        *main,
     ]
 
 
@@ -100,7 +100,7 @@ def _recombination(b: Branch) -> list[str]:
         return []
     return [
         "* Recombination: a diode of its own, since ISR also depends on VJ and M",
-        *diode("D2", b.start, "RECOMB", diode_card(b.conduction, "Is1", b.conduction.n1)),
+        *diode("D2", b.start, "RECOMB", elements.diode_card(b.conduction, "Is1", b.conduction.n1)),
     ]
 
 
@@ -156,7 +156,7 @@ def _photocurrent(b: Branch) -> list[str]:
 
 
 def _resistor(b: Branch, name: str, parameter: str) -> list[str]:
-    return [resistor(name, b.start, b.end, b.conduction.laws[parameter], b.conduction)]
+    return [elements.resistor(name, b.start, b.end, b.conduction.laws[parameter], b.conduction)]
 
 
 def _contact(b: Branch) -> list[str]:

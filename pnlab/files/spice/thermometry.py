@@ -8,7 +8,6 @@ from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Result
 from pnlab.files.spice.conduction import SILICON_GAP, USUAL_XTI, Conduction, TemperatureLaw
-from pnlab.files.spice.tables import thinned
 
 USUAL_CURRENT = 1e-5
 CLOSE_ENOUGH = 1e-3
@@ -29,10 +28,6 @@ class VoltageCurve:
         if (taken := self.temperature >= _COLDEST).sum() < 3:
             return None
         return VoltageCurve(self.temperature[taken], self.voltage[taken], self.current)
-
-    def thinned(self) -> "VoltageCurve":
-        kept = thinned(self.temperature, self.voltage, 1e-4)
-        return VoltageCurve(self.temperature[kept], self.voltage[kept], self.current)
 
     def misses(self, conduction: Conduction) -> Array:
         """The model's voltage less the target's [V]."""
