@@ -85,10 +85,9 @@ class BusLink:
             raise ConnectionError
         self.twin = bus.twin(model)
         self.replies = deque[bytes](maxlen=_MOST_REPLIES) if own_replies else bus.unread[model]
-        self._bus, self._model = bus, model
+        self._bus, self._model, self._clock = bus, model, bus.rig.clock
         ends = self.twin.definition.terminations
         self.termination = ends.get(interface) or ends["GPIB INSTR"]
-        self._clock = bus.rig.clock
         self._unfinished = self._partly_read = b""
         self._dropped = False
         self.baud_rate = 0  # of a serial port

@@ -112,7 +112,9 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         except rname.InvalidResourceName:
             raise errors.VisaIOError(StatusCode.error_invalid_resource_name) from None
         except (KeyError, ConnectionError):
-            raise errors.VisaIOError(StatusCode.error_resource_not_found) from None
+            error = errors.VisaIOError(StatusCode.error_resource_not_found)
+            error.add_note(f"No simulated instrument is at {resource_name}.")
+            raise error from None
         # pyvisa-sim needs a board's number, where Linux has a path such as /dev/ttyUSB0.
         numbered = re.sub(r"^(ASRL|TCPIP)[^\d:][^:]*", r"\g<1>0", str(parsed))
         handle, status = super().open(session, numbered)

@@ -68,8 +68,7 @@ class Keithley2450Twin(GraphicalTwin):
         reading = yield from channel.measure(wait)
         unit = {"OHM": RES, "WATT": "WATT"}.get(settings[f":{function}:UNIT"], function)
         value = reading.voltage * reading.current if unit == "WATT" else reading.of(unit)
-        source = reading.function
-        read_back = settings[f":SOUR:{source}:READ:BACK"]
+        source, read_back = reading.function, settings[f":SOUR:{reading.function}:READ:BACK"]
         level = reading.of(source) if read_back else reading.level
         flags = _READ_BACK * read_back + _LIMITED * reading.limited
         flags += _FOUR_WIRE * channel.four_wire + _OUTPUT_ON * channel.on
