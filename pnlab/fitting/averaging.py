@@ -126,7 +126,7 @@ def _of_mixture(centres: Array, widths: Array, weights: Array, freedom: Array) -
         float(brentq(excess, *ends, args=(share,), xtol=1e-7 * widths.min(), maxiter=200))
         for share in (0.5, 0.025, 0.975)
     )
-    stderr = np.sqrt(weights @ (widths**2 + (centres - median) ** 2))
+    stderr = np.sqrt(intervals.pooled(weights, widths**2, centres - median))
     return Estimate(median, float(stderr), low, high)
 
 

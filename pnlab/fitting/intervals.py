@@ -1,7 +1,8 @@
 """Standard errors and intervals that allow for misfit, and for the choice of model.
 
-The variance is averaged over the models that are nearly as good as the best, each with its own
-variance and the square of its distance from the best.
+A standard error is the rms distance of the models' mixture from the value that is reported:
+`pooled`. Here that value is the best fit's, so that the parameters stay one consistent set.
+`averaging` reports the mixture's median.
 """
 
 import math
@@ -110,8 +111,17 @@ def model_weights(selection: Selection) -> list[tuple[float, Fit]]:
     return [(weight, fit) for weight, fit in weights if weight >= _NEGLIGIBLE]
 
 
+def pooled(weights: Array, variances: Array, distances: Array) -> Array:
+    """The variance of a mixture about a value, from which its models lie at these `distances`.
+
+    The models run along the first axis.
+    """
+    variance: Array = np.vecdot(weights, variances + distances**2, axis=0) / weights.sum(axis=0)
+    return variance
+
+
 def _averaged(selection: Selection, own: Array) -> Array:
-    best, total, weights = selection.best, own.copy(), np.ones(len(own))
+    best, rows = selection.best, [(np.ones(len(own)), own, 0 * own)]
     values = best.coefficients[best.free]
     for weight, fit in model_weights(selection):
         variance = np.full(len(fit.coefficients), np.nan)
@@ -120,10 +130,8 @@ def _averaged(selection: Selection, own: Array) -> Array:
         # The error of an inverse stands for a ratio, as that of a logarithm does.
         ratio = values * np.log(np.clip(others / (values + 1e-300), 1 / 3, 3))
         gap = np.where(selection.problem.inverted[best.free], ratio, others - values)
-        total += weight * shared * (np.fmin(variance[best.free], _MOST_OTHER * own) + gap * gap)
-        weights += weight * shared
-    averaged: Array = total / weights
-    return averaged
+        rows.append((weight * shared, np.fmin(variance[best.free], _MOST_OTHER * own), gap))
+    return pooled(*np.array(rows).swapaxes(0, 1))
 
 
 def _unseen(selection: Selection, own: Array) -> Array:

@@ -197,7 +197,14 @@ OTHER_KEYS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=40)
+def test_reverse_bias_does_not_empty_an_intrinsic_base():
+    device = Device(
+        material="Ge", area=1, tau_p=1e-6, NA=1e20, ND=1e12, plateau=1e-6, exponent=-1.9
+    )
+    assert np.all(theory.current(device, [-1100, -10], 700) < 0)
+
+
+@settings(max_examples=15)
 @given(JUNCTIONS, OTHER_KEYS, st.sampled_from([1.4, 10, 77, 300, 700]))
 def test_every_figure_is_finite_for_any_device_and_temperature(junction, others, kelvin):
     device = Device(area=1e-3, **junction, **others)

@@ -14,7 +14,7 @@ from pnlab.fitting.noise import NOT_RANDOM, smoothness
 
 _NEGLIGIBLE_CORRECTION, _NOTABLE_CORRECTION = 1e-4, 5e-3
 """Parts of C. A smaller correction is not made, and a larger one that is in doubt is warned of."""
-_FEWEST_FOR_RESISTOR, _FEWEST_FOR_STRAY = 6, 8  # twice the coefficients, and two to spare
+_FEWEST = 6  # readings: twice the coefficients of the loss, which are Rs, the leak and a stray
 _CLEAR = 5.0  # standard errors of a resistance that counts as shown
 _LEAST_GAIN = 20.0  # in deviance, of a stray that only the loss shows
 _MOST_OF_LOSS = 0.85  # a resistor that is this part of Re Z leaves no room for a leak to mimic it
@@ -130,7 +130,7 @@ def _stray_outside(capacitance: NDArray[np.complex128]) -> float:
     It is the one that, once taken off, lets Re Z = Rs + G·|Z|² hold with neither term negative.
     """
     capacitance = capacitance[np.isfinite(capacitance) & (capacitance.real > 0)]
-    if len(capacitance) < _FEWEST_FOR_STRAY:
+    if len(capacitance) < _FEWEST:
         return 0.0
     size = np.abs(capacitance).min()
 
@@ -152,7 +152,7 @@ def _resistance_in_series(resistance: Array, reactance: Array) -> float | None:
     """Rs from Re Z = Rs + G·|Z|², or 0. None if one could matter but a leak could mimic it."""
     modulus = resistance**2 + reactance**2
     usable = np.isfinite(modulus) & (reactance < 0)
-    if usable.sum() < _FEWEST_FOR_RESISTOR:
+    if usable.sum() < _FEWEST:
         return 0.0
     # The leakiest readings are those where G is not constant.
     usable &= resistance <= np.quantile(resistance[usable], 0.8)

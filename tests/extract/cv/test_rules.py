@@ -1,9 +1,11 @@
 """A curve for each threshold of the C-V fit that would be read wrongly without it."""
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from pnlab import extract_cv
+from pnlab.extract.cv.admittance import Logged, corrected
 from tests.extract.cv.junctions import BIAS, THERMAL, abrupt, layered, noisy, one_sided
 
 
@@ -67,3 +69,36 @@ def test_vbi_is_no_surer_than_its_correction():
     assert extract_cv(BIAS, abrupt(), junction="schottky")["Vbi"].stderr > 1e-4
     varactor = extract_cv(BIAS, 30e-12 / (1 - BIAS / 0.7))
     assert varactor["Vbi"].stderr == approx(2 * THERMAL, rel=0.05)
+
+
+def behind(resistor, leak=0.0, noise=0.0, count=41, seed=0):
+    """The junction as found behind a `resistor`. `leak` is its own D, and `noise` that of D."""
+    omega, bias = 2e6 * np.pi, np.linspace(0, -10, count)
+    admittance = 1 / (resistor + 1 / (omega * abrupt(bias) * (leak + 1j)))
+    loss = np.random.default_rng(seed).normal(admittance.real / admittance.imag, noise)
+    logged = Logged(admittance.imag / omega, "parallel", np.full(count, 1e6), None, loss, None)
+    return corrected(logged, None, None, bias <= 0)
+
+
+@pytest.mark.parametrize(("resistor", "found"), [(30, 0), (70, 70)])
+def test_a_resistance_is_taken_out_once_it_moves_c_by_a_ten_thousandth(resistor, found):
+    assert (behind(resistor).series_resistance or 0) == approx(found, rel=1e-3)
+
+
+@pytest.mark.parametrize(("resistor", "warned"), [(100, False), (700, True)])
+def test_a_loss_in_doubt_is_warned_of_once_it_could_move_c_by_half_a_percent(resistor, warned):
+    assert (behind(resistor, leak=0.02).remark is not None) == warned
+
+
+@pytest.mark.parametrize(("count", "found"), [(5, 0), (6, 3000)])
+def test_six_readings_show_a_resistance(count, found):
+    assert (behind(3000, count=count).series_resistance or 0) == approx(found, rel=1e-3)
+
+
+def test_noise_in_the_loss_is_no_resistance():
+    assert {behind(0, 0.2, 0.2, 12, seed).remark for seed in range(20)} == {None}
+
+
+def test_noise_in_the_loss_neither_hides_a_resistance_nor_makes_a_stray():
+    found = [behind(1000, noise=0.005, seed=seed).series_resistance for seed in range(10)]
+    assert found == approx([1000] * 10, rel=0.06)

@@ -138,3 +138,10 @@ def test_a_large_ideality_alone_is_not_taken_for_celsius(levels, n, saturation, 
 def test_two_sweeps_within_a_millivolt_may_be_in_either_order():
     found = series((280, 300, 301, 320), [0, 0.6, -0.6, 0])
     assert "voltage-not-monotonic" not in found.warning_codes
+
+
+def test_a_misfit_that_is_the_same_at_every_temperature_widens_the_gaps_interval_little():
+    kelvin, voltage, current = by_current(range(280, 361, 20))
+    found = extract_ivt(kelvin, voltage, current * np.exp(0.02 * np.sin(1.5 * np.log(current))))
+    low, high = found["Eg_linear"].interval
+    assert low < 1.17 < high < low + 0.007
