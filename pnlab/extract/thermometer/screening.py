@@ -27,9 +27,7 @@ _BUILD_UP = 180.0  # s, in which a lag builds up at the start of a ramp
 _BUILD_UP_SHARE = {True: 0.1, False: 0.25}  # the most of a log's time, and of a short ramp's
 # A short ramp has so many readings over so many kelvin, with no time [s] to settle between them.
 _FEWEST_IN_A_RAMP, _SHORTEST_RAMP, _SETTLING = 16, 1.0, 30.0
-_LEAST_PRECISE = 100.0  # times the usual variance. Such a point's roughness is no kink
 _NO_VOLTAGE = 0.02  # of the usual voltage. With less, the source was off
-_END_DISTRUST = 3.0  # a wrong end's standard deviation, in its distance from the curve
 _log = logging.getLogger(__name__)
 
 # The point and the weight of each reading that is kept, and the points.
@@ -305,12 +303,11 @@ class _Screening:
         stretches = noisy_stretches(points)
         scatter = sum(stretches, np.zeros(len(volts)))
         miss = wrong_ends(points._replace(known=known + scatter))
-        known = known + scatter + (_END_DISTRUST * miss) ** 2
+        known = known + scatter + (miss != 0) * kelvin**2  # a wrong end gets next to no weight
         self.warnings += map(notices.wrong_end, kelvin[miss != 0], miss[miss != 0])
         for variance in stretches:
             self.warnings += notices.noisy_stretch(kelvin[variance > 0], variance[variance > 0])
-        sound = known <= np.median(known) * _LEAST_PRECISE
-        if not stretches and (between := kink(kelvin[sound], volts[sound])):
+        if not stretches and (between := kink(kelvin[miss == 0], volts[miss == 0])):
             self.warnings.append(notices.kink(*between))
         if OUTLIER in self.left_out:
             self.warnings.append(notices.outliers(self.temperature[self.left_out[OUTLIER]]))

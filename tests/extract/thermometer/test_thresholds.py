@@ -377,8 +377,42 @@ def test_the_slopes_interval_allows_for_the_terms_that_the_polynomial_lacks():
     assert (high - low) / 2 == pytest.approx(0.8 * np.ptp(list(fits)), rel=0.02)
 
 
-@pytest.mark.parametrize(("bend", "degree"), [(0, 2), (1.5e-4, 3)])
-def test_a_term_that_chance_gives_once_in_five_raises_the_slopes_degree(bend, degree):
-    x = np.linspace(-1, 1, 21)
-    volts = 0.6 - 0.1 * x + bend * x**2 + 1e-4 * np.sin(2.2 * np.arange(21) - 22)
-    assert sensitivity.choose_window(300 + 50 * x, volts, 300).degree == degree
+def rough(count):
+    """Noise of unit size with nothing of a low polynomial in it, and orthonormal polynomials."""
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, count), 9)).Q
+    noise = np.random.default_rng(0).normal(size=count)
+    return noise - basis @ (basis.T @ noise), basis.T
+
+
+@pytest.mark.parametrize(("chance", "degree"), [(0.25, 2), (0.15, 3)])
+def test_a_term_that_chance_gives_once_in_five_raises_the_slopes_degree(chance, degree):
+    # Two more terms, with 17 degrees of freedom left, have the chance (1 + gain/rest)^-8.5.
+    (noise, polynomials), kelvin = rough(21), np.linspace(250, 350, 21)
+    bend = np.linalg.norm(noise) * (chance ** (-1 / 8.5) - 1) ** 0.5 * polynomials[2]
+    volts = 1.2 - 2e-3 * kelvin + 1e-4 * (noise + bend)
+    assert sensitivity.choose_window(kelvin, volts, 300).degree == degree
+
+
+@pytest.mark.parametrize(("misfit", "is_whole"), [(2, True), (6, False)])
+def test_the_slopes_window_narrows_where_the_misfit_is_four_times_the_noise(misfit, is_whole):
+    (noise, polynomials), kelvin = rough(100), np.linspace(250, 350, 100)
+    volts = 1.2 - 2e-3 * kelvin + 1e-5 * (noise + 10 * misfit * polynomials[9])
+    assert (sensitivity.choose_window(kelvin, volts, 300).first == 0) == is_whole
+
+
+def test_the_uncertainty_allows_for_as_much_noise_as_the_points_do_not_rule_out():
+    # With 27 degrees of freedom, 1.5 times the variance raises -2·log(likelihood) by 2.
+    readings = measured(lambda kelvin: 1.2 - 2e-3 * kelvin, np.linspace(200, 300, 30), 1e-4)
+    fit, volts = smoothing_spline.smooth(CurvePoints(*readings, 0, np.zeros(30))), np.array([0.7])
+    assert fit.uncertainty(volts) / fit.posterior(volts) == pytest.approx(1.5**0.5, abs=0.08)
+
+
+def test_a_spline_has_200_intervals_at_most():
+    assert len(np.unique(smoothing_spline._knots(np.linspace(0.5, 1, 300), 4))) == 201
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_the_check_by_two_currents_takes_three_temperatures(count):
+    kelvin, currents = np.repeat([250, 300, 350][:count], 2), np.array([1e-5, 1e-4] * count)
+    volts = silicon(kelvin) + 8.617e-5 * kelvin * np.log(currents / 1e-5)
+    assert ("n" in extract_thermometer(kelvin, volts, currents=currents).parameters) == (count == 3)
