@@ -31,7 +31,9 @@ def reading_noise(temperature: Array, voltage: Array, spline: Spline, step: floa
     offset = temperature - fitted
     rounding = ((step * slope) ** 2 + resolution(temperature, 1) ** 2) / 12
     floor = rounding + (1e-7 * temperature) ** 2
-    variance = local_variance(offset - noise.running_median(offset), slope, floor)
+    # By steps, since offsets that only rise or only fall are their own running median.
+    steps = np.diff(offset, prepend=offset[1]) / 2**0.5
+    variance = local_variance(steps - noise.running_median(steps), slope, floor)
     return ReadingNoise(offset, slope, variance)
 
 

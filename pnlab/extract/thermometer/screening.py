@@ -1,7 +1,7 @@
 """From readings as they were logged to clean points and a smooth curve through them."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -245,10 +245,12 @@ class _Screening:
         known = np.zeros(point.max() + 1)
         return point, CurvePoints(medians(t, point), medians(v, point), self.step, known)
 
-    def _drop_off_curve(self, pilot: Spline, judged: Mask | bool = True) -> None:
+    def _off_curve(self, pilot: Spline, unsure: Array | float = 0.0) -> Mask:
+        """The readings that are far from a curve whose own uncertainty is `unsure` [K]."""
         found = reading_noise(self.t, self.v, pilot, self.step)
+        found = replace(found, variance=found.variance + unsure**2)
         lag = self.shift[self.kept], self.lag_errors[1, self.kept]
-        self.drop(OUTLIER, bad_readings.off_curve(self.t, found, *lag) & judged)
+        return bad_readings.off_curve(self.t, found, *lag)
 
     def _means(self, point: Index, weight: Array, pilot: Spline) -> tuple[Array, Array]:
         """Each point's temperature and voltage. A plain mean would cut the corner of a bend."""
@@ -262,7 +264,7 @@ class _Screening:
         if len(points.voltage) < len(point) >= 2 * binning.WINDOW:
             pilot = smooth(points).spline
             self.kept = self.kept[np.argsort(point, kind="stable")]
-            self._drop_off_curve(pilot, np.bincount(point)[np.sort(point)] >= 3)
+            self.drop(OUTLIER, self._off_curve(pilot) & (np.bincount(point)[np.sort(point)] >= 3))
             point, points = self.median_points()
             kelvin, volts = self._means(point, np.ones(len(point)), pilot)
         else:
@@ -271,7 +273,6 @@ class _Screening:
 
     def _log_points(self, pilot: Spline) -> tuple[_Pooled, ReadingNoise]:
         """Weights by each reading's noise about the `pilot` curve."""
-        self._drop_off_curve(pilot)
         self.measure_lag()
         found, point = reading_noise(self.t, self.v, pilot, self.step), self.median_points()[0]
         residual, doubt = found.offset - self.shift[self.kept], self.lag_errors[1, self.kept] ** 2
@@ -291,9 +292,14 @@ class _Screening:
         points = self.median_points()[1]
         if not self.is_log or len(points.voltage) == len(self.kept):
             return self._table_points()
-        (*_, points), _ = self._log_points(smooth(points).spline)
+        self.drop(OUTLIER, self._off_curve(pilot := smooth(points).spline))
+        (*_, points), _ = self._log_points(pilot)
         self.readmit(suspects)
-        pooled, found = self._log_points(smooth(points).spline)
+        # Where the first round left no reading, as at a sharp knee, the curve is unsure.
+        fit = smooth(points)
+        unsure = np.interp(self.v, fit.spline.knots, fit.posterior(fit.spline.knots))
+        self.drop(OUTLIER, self._off_curve(fit.spline, unsure))
+        pooled, found = self._log_points(fit.spline)
         self.warnings += notices.noisy_rows(self.t, found)
         return pooled
 

@@ -13,10 +13,11 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_banded
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from pnlab.core.arrays import Array
 from pnlab.extract.thermometer.reading_noise import BLOCK
+from pnlab.fitting.noise import LARGEST_SIGMAS
 from pnlab.fitting.problem import Index
 from pnlab.fitting.selection import PENALTY
 
@@ -318,11 +319,13 @@ def remaining_gap(temperature: Array, residual: Array, weight: Array, point: Ind
     levels = np.bincount(cell, weight * residual, size).reshape(-1, 2) / totals
     precision = 1 / (1 / totals).sum(axis=1)
     shared = precision > 1e-200
-    # Twice what noise gives is taken off, so that noise alone seldom leaves anything.
-    excess = (np.diff(levels)[:, 0] ** 2 * precision - 2) * shared
     if not shared.any():
         return np.zeros(len(shared))
-    sums = (uniform_filter1d(each[shared], _GAP_POINTS) for each in (excess, precision))
+    gap, precision = np.abs(np.diff(levels)[shared, 0]), precision[shared]
+    # A drift spans many points, so a lone bad one counts as no more than in learning noise.
+    gap = np.minimum(gap, LARGEST_SIGMAS * median_filter(gap, 5))
+    # Twice what noise gives is taken off, so that noise alone seldom leaves anything.
+    sums = (uniform_filter1d(each, _GAP_POINTS) for each in (gap**2 * precision - 2, precision))
     # The whole gap counts, and not half of it: the time constant has absorbed the rest.
     variance = np.maximum(np.divide(*sums), 0)
     return np.asarray(np.interp(np.arange(len(shared)), np.flatnonzero(shared), variance**0.5))

@@ -165,6 +165,13 @@ def test_a_corner_between_two_sparse_readings_is_no_kink():
     assert "thermometer-kink" not in checked(loop(rows=300), 0.006).warning_codes
 
 
+def test_a_fast_ramp_with_little_noise_loses_only_its_bad_rows_and_keeps_its_knee():
+    # The knee is 0.7 K wide and the readings are 1.5 K apart. Twelve rows at most are bad.
+    result = checked(random_log(1131), 0.004)
+    assert result.fit["left_out"]["outlier"] <= 12
+    assert "knee-not-sampled" not in result.warning_codes
+
+
 def test_a_run_that_waits_at_set_points_has_no_unknown_lag(tmp_path):
     procedure = {
         "kind": "thermometer",

@@ -91,6 +91,7 @@ def test_the_rate_is_smoothed_until_it_has_little_noise_but_not_over_the_whole_l
 def test_a_gap_that_remains_between_heating_and_cooling_stays_where_it_is():
     point = np.concatenate([np.arange(200), np.arange(200)[::-1]])
     residual = 0.1 * (point < 50) * (np.arange(400) < 200)
+    residual[150] = 1  # one bad reading is no drift
     gap = remaining_gap(100.0 + point, residual, np.full(400, 1e6), point)
     assert gap[:25] == pytest.approx(0.1, rel=0.01)
     assert gap[60] > 0.03 and not gap[75:].round(4).any()
