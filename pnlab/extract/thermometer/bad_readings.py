@@ -31,6 +31,7 @@ _SPIKE_FREEDOM = 6  # of the scatter among a point's eight neighbours and furthe
 REVERSAL_SIGMAS = 8  # by which the voltage may turn back
 _MOST_REVERSED = 0.2  # of a log's points. More are no accident, and the log is refused
 _MOST_NEGATIVE = 0.02  # of the temperatures, unless they are all one or two marks
+_OFF_RATIO = 2.0  # no diode changes its voltage so many times within `_GROSS` of its temperature
 _LIMIT_NOISE = 2e-5  # of a reading that is held at a limit
 # A reading is held if it should have moved by so many times that, and this share of its range.
 _HELD_SIGMAS, _HELD_SHARE = 50.0, 0.01
@@ -118,6 +119,15 @@ def reversals(temperature: Array, voltage: Array) -> Mask:
     falling = np.interp(temperature, temperature[chain[:-1]], voltage[chain[:-1]])
     far = np.abs(voltage - falling) > REVERSAL_SIGMAS * local_noise(temperature, voltage)
     return np.asarray(far & (far.mean() < _MOST_REVERSED))
+
+
+def source_off(temperature: Array, voltage: Array) -> Mask:
+    """Readings below a gap in voltage that no change of temperature explains."""
+    order = np.argsort(voltage)[: len(voltage) // 2 + 1]
+    kelvin, volts = temperature[order], voltage[order]
+    is_gap = _OFF_RATIO * volts[:-1] < volts[1:]
+    is_gap &= np.minimum.accumulate(kelvin)[:-1] < (1 + _GROSS) * kelvin[1:]
+    return np.asarray(voltage <= volts[:-1][is_gap].max(initial=-np.inf))
 
 
 def held_at_limit(values: Array, other: Array) -> Mask:

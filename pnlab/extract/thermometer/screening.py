@@ -27,7 +27,6 @@ _BUILD_UP = 180.0  # s, in which a lag builds up at the start of a ramp
 _BUILD_UP_SHARE = {True: 0.1, False: 0.25}  # the most of a log's time, and of a short ramp's
 # A short ramp has so many readings over so many kelvin, with no time [s] to settle between them.
 _FEWEST_IN_A_RAMP, _SHORTEST_RAMP, _SETTLING = 16, 1.0, 30.0
-_NO_VOLTAGE = 0.02  # of the usual voltage. With less, the source was off
 _log = logging.getLogger(__name__)
 
 # The point and the weight of each reading that is kept, and the points.
@@ -208,7 +207,7 @@ class _Screening:
     def drop_held(self) -> None:
         self.drop("at the voltage limit", bad_readings.held_at_limit(self.v, self.t))
         if self.is_log:
-            self.drop("no voltage", self.v < _NO_VOLTAGE * np.median(self.v))
+            self.drop("no voltage", bad_readings.source_off(self.t, self.v))
             for sign in (1, -1):
                 held = bad_readings.held_at_limit(sign * self.t, self.v)
                 self.drop("at the reference's limit", held)

@@ -351,11 +351,18 @@ def test_a_stretch_is_noisy_at_ten_times_the_usual_variance(factor, found):
     assert bool(noisy_stretches(CurvePoints(kelvin, volts, 0, np.zeros(60)))) == found
 
 
-@pytest.mark.parametrize(("share", "is_off"), [(0.015, True), (0.03, False)])
-def test_a_fiftieth_of_the_usual_voltage_means_that_the_source_was_off(share, is_off):
+@pytest.mark.parametrize(
+    ("share", "hotter", "rows"),
+    [(0, 0, 8), (0.03, 0, 8), (0.45, 0, 8), (0.55, 0, 0), (0.2, 200, 0)],
+)
+def test_under_half_the_voltage_at_one_temperature_means_that_the_source_was_off(
+    share, hotter, rows
+):
     kelvin, volts = measured(silicon, np.linspace(300, 290, 70), 1e-5)
     volts[:8] *= share
-    assert ("no voltage" in screen(kelvin, volts, time=np.arange(70)).left_out) == is_off
+    kelvin[:8] += hotter
+    readings = screen(kelvin, volts, time=np.arange(70))
+    assert np.sum(readings.left_out.get("no voltage", 0)) == rows
 
 
 def test_the_range_is_extended_to_the_last_reading_by_two_percent_at_most():
