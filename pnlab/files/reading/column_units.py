@@ -163,7 +163,8 @@ def _is_forward_in_millivolts(voltage: Array, current: Scaled | None) -> bool:
 
 def scale_column(table: DataTable, column: Column, quantity: str, options: ReadOptions) -> Scaled:
     """One column, in the unit that the file or the options give."""
-    values = without_overflow(column.values)
+    is_plain = column.words is None and column.readings is column.values  # so it needs no copy
+    values = column.values if is_plain else without_overflow(column.values)
     unit, remarks = column_unit(table, column, quantity, options)
     if column.words is not None:
         suffixes = np.where(np.isnan(values), "", column.words)
