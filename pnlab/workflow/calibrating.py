@@ -68,7 +68,7 @@ def calibrate(
         and their ratio gives `n` and checks the reference
     flagged : True for each reading to leave out
     time : of each reading [s], with which the lag is fitted as a time constant and corrected for
-    reference, options : with a file, the reference's own log, and the other keywords of
+    reference, log_options : with a file, the reference's own log, and the other keywords of
         `calibrate_log`
 
     Examples
@@ -98,9 +98,9 @@ def calibrate(
 
 
 # So that help() and a notebook's completion show the keywords that `options` passes on.
-*_positional, _reference, _options = signature(calibrate).parameters.values()
+*_positional, _reference, _rest = signature(calibrate).parameters.values()
 calibrate.__signature__ = signature(calibrate).replace(  # type: ignore[attr-defined]
-    parameters=[*_positional, *_OF_READINGS.values(), _reference, _options]
+    parameters=[*_positional, *_OF_READINGS.values(), _reference, _rest.replace(name="log_options")]
 )
 
 
