@@ -78,8 +78,6 @@ class FitTask:
         readings = self.readings
         if self.given_scale:
             return self.given_scale
-        if self.is_line:
-            return float(np.abs(readings.rise).max()) / 10 + 30 * readings.floor
         smallest = np.partition(np.abs(readings.rise), 2).item(2)
         return max(30 * readings.floor, 0.03 * abs(readings.centre), 0.3 * smallest)
 

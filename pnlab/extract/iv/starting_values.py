@@ -78,7 +78,7 @@ def _onset(task: "FitTask") -> float:
 def _diodes(task: "FitTask", base: Array) -> list[Start]:
     """With n near 2, the top may be recombination's, and the junction's own current beside it."""
     model, row = usual_diode(task, base)
-    if abs(row[INDEX["n"]] - 0.5) > 0.02 or "BV" in task.guesses:
+    if abs(row[INDEX["n"]] - 0.5) > 0.02:
         return [(model, row)]
     return [(model - {"recombination"}, row), *as_recombination(task, model, row)]
 

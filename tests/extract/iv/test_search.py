@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from benchmarks.iv_diodes import measure, true_current
 from pnlab import extract_iv, extract_iv_many
 from pnlab.extract.iv.forward_branch import ForwardBranch
 from pnlab.extract.iv.readings import Readings
-from tests.extract.iv.sweeps import PLAIN, THERMAL, assert_recovers, hiss, sweep
+from tests.extract.iv.sweeps import LEAKY, PLAIN, THERMAL, assert_recovers, hiss, sweep
 
 QUIET = (1e-12, 5e-4, 1e-5)
 
@@ -80,6 +81,39 @@ def test_slight_misfit_does_not_hide_the_exact_model_with_recombination(truth, t
     assert_recovers(result, truth, precision=0.15)
 
 
+@pytest.mark.parametrize(
+    ("truth", "top", "kelvin"),
+    [
+        ({"Is": 5.4e-9, "n": 1.68, "Rs": 5.3, "Is1": 6.2e-8, "Ipl": 1.5e-7, "mpl": 3.0}, 0.71, 220),
+        ({"Is": 3.6e-13, "n": 2.31, "Rs": 34.0, "Is1": 5.7e-15, "Rsh": 1.9e10}
+         | {"Ic": 6.5e-4, "nc": 2.4}, 1.83, 270),
+        ({"Is": 3.6e-19, "n": 1.66, "Rs": 0.76, "Ipl": 2.2e-6, "mpl": 2.8}
+         | {"Is2": 9.1e-11, "n2": 1.53, "Rs2": 8.5e4}, 2.05, 340),
+        ({"Is": 2.7e-19, "n": 1.02, "Rs": 1.8, "Is1": 2.1e-12, "Ipl": 1.9e-9, "mpl": 2.4}
+         | {"Ic": 1.3e-3, "nc": 1.3}, 1.39, 250),
+        ({"Is": 3.9e-10, "n": 1.24, "Rs": 18.0, "Ikf": 3.6e-4, "Ic": 1e-4, "nc": 3.0}
+         | {"Is2": 9.5e-8, "n2": 1.94, "Rs2": 3.4e5}, 2.37, 270),
+        ({"Is": 9.2e-14, "n": 1.7, "Rs": 1.1, "Ikf": 3.4e-3, "Ipl": 6.8e-7, "mpl": 2.4}
+         | {"Is2": 1.1e-8, "n2": 1.83, "Rs2": 4600.0}, 1.85, 380),
+        ({"Is": 2e-11, "n": 1.54, "Rs": 0.58, "Is1": 2.3e-12, "Rsh": 1e11, "Ikf": 2.5e-4},
+         1.11, 280),
+    ],
+    ids=[
+        "recombination for the diode",
+        "the two exponentials",
+        "the diode for recombination",
+        "recombination for a second diode",
+        "a second diode for recombination",
+        "leakage for reverse leakage",
+        "a shunt for leakage",
+    ],
+)  # fmt: skip
+def test_a_term_is_exchanged_for_one_of_like_shape(truth, top, kelvin):
+    result = extract_iv(*measured(truth, top, temperature=kelvin), kelvin)
+    assert set(result.fit["terms"]) == set(truth)
+    assert result.fit["residuals_random"]
+
+
 def test_weak_recombination_past_a_knee_is_not_taken_for_a_smaller_resistance():
     truth = {"Is": 8.1e-8, "n": 2.3, "Rs": 1.7, "Is1": 5.2e-12, "Ikf": 1.3e-4}
     truth |= {"Ipl": 2.2e-7, "mpl": 2.8}
@@ -125,3 +159,40 @@ def test_a_few_readings_are_not_given_a_term_that_they_lack():
     voltage = np.linspace(0.1, 0.9, 8)
     results = extract_iv_many([(voltage, sweep(PLAIN, voltage, seed=k)) for k in range(100)], 300)
     assert [result for result in results if set(result.fit["terms"]) != set(PLAIN)] == []
+
+
+@pytest.mark.parametrize(
+    ("truth", "exponent", "ends"),
+    [(PLAIN, 33, (-2.6, 0.68)), (LEAKY, 38, (-3.3, 0.52)), (LEAKY, 30, (-3.2, 0.52))],
+    ids=["all tunnelling", "no power law", "little forward current"],
+)
+def test_a_low_zener_is_fitted_by_tunnelling_and_keeps_its_n(truth, exponent, ends):
+    voltage = np.linspace(*ends, 100)
+    bias = np.maximum(-voltage, 0)
+    kane = bias * np.exp(-exponent / np.sqrt(1 + bias))
+    current = sweep(truth, voltage) - 0.02 * kane / kane[0] * (1 + hiss(2e-3, 100))
+    result = extract_iv(voltage, current, 300)
+    assert set(result.fit["terms"]) == {*truth, "Ikane", "Bkane"}
+    assert_recovers(result, {"n": 1.2, "Bkane": exponent})
+
+
+def test_the_single_diode_of_a_lit_cell_is_the_least_squares_fit_of_its_current():
+    voltage = np.linspace(0, 0.66, 60)
+    truth = {"Is": 1e-12, "n": 1.0, "Is1": 5e-8, "Rs": 0.3, "Rsh": 200.0, "Iph": 0.035}
+    current = measure(truth, voltage, 300, (2e-6, 1e-4, 1e-5), np.random.default_rng(0))
+    found = extract_iv(voltage, current, 300).details["cross_checks"]["single_diode"]
+
+    def residual(logarithms):
+        circuit = dict(zip(("Is", "n", "Rs", "Rsh", "Iph"), np.exp(logarithms), strict=True))
+        return 1e3 * (true_current(circuit, voltage, 300)[0] - current)
+
+    best = np.exp(least_squares(residual, np.log([1e-10, 1.2, 0.2, 200, 0.035])).x)
+    assert found["n"].value == pytest.approx(best[1], rel=0.005)
+
+
+def test_a_lit_cell_whose_shunt_carries_most_of_the_current_keeps_its_n():
+    truth = {"Is": 1e-11, "n": 1.4, "Rs": 0.19, "Rsh": 25.0, "Iph": 0.04}
+    voltage, rng = np.linspace(0, 0.8, 80), np.random.default_rng(0)
+    sweeps = [(voltage, measure(truth, voltage, 300, (2e-6, 1e-4, 1e-5), rng)) for _ in range(4)]
+    for result in extract_iv_many(sweeps, 300):
+        assert_recovers(result, truth)
