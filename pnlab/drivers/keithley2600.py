@@ -58,6 +58,7 @@ class Keithley2600(SMUDriver):
         source, sense = _LETTERS[settings.source], _LETTERS[OTHER[settings.source]]
         smu = self._smu
         statements = self._own(
+            "source.output=0",  # before the reset raises the limit, to as much as 1 A
             "reset()",
             f"source.func={settings.source == 'voltage':d}",
             f"sense={settings.four_wire:d}",

@@ -28,7 +28,7 @@ class BiasOutput:
         self._settings: Any = None
 
     def switch_on(self, settings: Any) -> None:
-        """Have the output on with these settings. A change of them goes through zero and off."""
+        """Have the output on with these settings. A change of them switches it off first."""
         if settings != self._settings:
             if not self._is_within_a_step():  # else `configure` switches it off
                 self.switch_off()
@@ -71,14 +71,14 @@ class BiasOutput:
         """A step and a reading, in one exchange that counts towards the step's time."""
         session = self._session
         session.interrupts.check()
-        ends = session.elapsed() + self._limits.step_time
         with session.interrupts.allowed(deferred=True):
             reading = self.read_at(level)
         if at_limit(reading.flags):
             # So soon after the step, that may be the charging of a capacitance.
             session.wait(self._limits.step_time)
             return self.driver.read()
-        session.wait(ends - session.elapsed())
+        # If a command was lost, the step was taken only at the last try.
+        session.wait(session.last_try + self._limits.step_time - session.elapsed())
         return reading
 
     def probe(self, *levels: float) -> list[Any]:

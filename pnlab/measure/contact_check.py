@@ -44,7 +44,10 @@ def check_contact(sweep: SweepTable, bench: BenchFile, output: BiasOutput) -> st
         return None
     # No more than the procedure itself allows, in either direction.
     currents = [amps for _, amps in sweep.worst_cases()]
-    allowed = (min(currents) if sweep.source == "voltage" else max(currents)) or math.inf
+    if sweep.source == "voltage":
+        allowed = min(*currents, sweep.compliance_at(-_PROBES[0]))
+    else:
+        allowed = max(currents) or math.inf
     compliance = min(_CHECK_CURRENT, allowed, (bench.limits.power or math.inf) / _PROBES[-1])
     compliance = model.usable_compliance(compliance)
     settings = replace(settings, source="voltage", compliance=compliance, nplc=1.0, delay=0.005)

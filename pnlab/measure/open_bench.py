@@ -274,8 +274,10 @@ class Bench:
                 source.set_level(found.level)
             step = limits.step if found.source == "voltage" else abs(found.level) / _CURRENT_STEPS
             for level in steps_between(found.level, 0.0, step):
-                source.set_level(level)
-                self.clock.sleep(limits.step_time)
+                try:
+                    source.set_level(level)
+                finally:  # the step may have been taken even if its reply was lost
+                    self.clock.sleep(limits.step_time)
         if found.level:
             source.set_level(0.0)
         if found.on:

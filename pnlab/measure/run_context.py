@@ -37,7 +37,10 @@ class Operator(Protocol):
 
 @dataclass
 class RunSession:
-    """`origin` is the time on the bench's clock that the readings count from."""
+    """`origin` is the time on the bench's clock that the readings count from.
+
+    `last_try` is the elapsed time [s] at which `attempt` last made a call.
+    """
 
     plan: RunPlan
     bench: Bench
@@ -46,6 +49,7 @@ class RunSession:
     operator: Operator
     on_reading: Callable[[Reading], object] | None
     origin: float = 0.0
+    last_try: float = 0.0
     drivers: dict[str, Any] = field(default_factory=dict)
 
     def elapsed(self) -> float:
@@ -68,18 +72,18 @@ class RunSession:
 
     def attempt(self, driver: Instrument, call: Callable[..., T], *args: Any, **keys: Any) -> T:
         """`call`, tried again on a cleared instrument after a time-out or a garbled reply."""
-        for tries in range(1, TRIES):
+        failures = 0
+        while True:
+            self.last_try = self.elapsed()
             try:
                 return call(*args, **keys)
             except TransientError as error:
-                self.note(f"{error} Retry {tries} of {TRIES - 1}, after clearing the device.")
+                if (failures := failures + 1) == TRIES:
+                    raise InstrumentError(f"{error} It failed {TRIES} times in a row.") from None
+                self.note(f"{error} Retry {failures} of {TRIES - 1}, after clearing the device.")
             self.interrupts.check()
             with suppress(TransientError):
                 driver.recover()
-        try:
-            return call(*args, **keys)
-        except TransientError as error:
-            raise InstrumentError(f"{error} It failed {TRIES} times in a row.") from None
 
     def retrying(self, driver: T) -> T:
         """The driver, with each call of a method made through `attempt`."""

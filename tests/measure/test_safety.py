@@ -3,6 +3,7 @@ import os
 import re
 import signal
 import threading
+from itertools import pairwise
 from unittest.mock import Mock
 
 import numpy as np
@@ -15,6 +16,7 @@ from pnlab.drivers.connecting import connect
 from pnlab.measure import interrupts
 from pnlab.measure.instrument_locks import InUseError, holding
 from pnlab.measure.temperature_control import StageControl
+from pnlab.sim.sample_circuit import SampleCircuit
 from tests.measure.lab import FAMILIES, FULL, LCR, QUICKLY, SHORT, SMU, Lab, smu, zener
 
 LIMITS = '[limits]\nvoltage = [-20, 2]\ncurrent = "100 mA"\ntemperature = [77, 400]\npower = 0.1\n'
@@ -391,3 +393,39 @@ def test_a_fault_in_a_ramp_causes_no_jump_and_loses_no_delay(tmp_path, fault, at
     assert data["time (s)"].diff()[1] > 3
     assert lab.simulation.stress.step <= 2.001
     assert "Retry 1" in lab.notes
+
+
+@pytest.mark.parametrize(
+    ("fault", "at"), [("timeout", 12), ("timeout", 14), ("garbled", 22), ("garbled", 24)]
+)
+def test_a_retry_in_a_ramp_up_or_down_shortens_no_step(tmp_path, monkeypatch, fault, at):
+    lab, drive, changes = Lab(tmp_path, SMU), SampleCircuit.drive, [(0.0, 0.0)]
+
+    def timed(circuit, source, settings):
+        if settings.level != changes[-1][0]:
+            changes.append((settings.level, lab.simulation.clock.now()))
+        return drive(circuit, source, settings)
+
+    monkeypatch.setattr(SampleCircuit, "drive", timed)
+    lab.simulation.inject(fault, at=at)
+    lab.run({"kind": "iv", "values": [-8], "check": False})
+    levels, times = np.transpose(changes[1:])
+    assert list(levels) == [-2, -4, -6, -8, -6, -4, -2, 0]
+    assert min(np.diff(times)[levels[:-1] != -8]) > 0.0999
+    assert "Retry 1" in lab.notes
+
+
+def test_the_contact_check_of_a_forward_sweep_keeps_to_the_reverse_compliance(tmp_path):
+    lab = Lab(tmp_path, SMU)
+    lab.run({"kind": "iv", "values": [0.1], "reverse_compliance": 1e-6})
+    assert lab.simulation.stress.current < 1.01e-6
+
+
+@pytest.mark.parametrize("model", ["keithley-2602b", "keysight-b2902"])
+def test_the_output_is_off_before_the_checks_low_limit_is_replaced(tmp_path, model):
+    lab = Lab(tmp_path, smu(model))
+    lab.run({"kind": "iv", "values": [0.1]})
+    sent = " ".join(message.text for message in lab.simulation.transcript if message.sent)
+    events = re.findall(r"OUTP1 O[NF]|output=[01]|reset\(\)|CURR:PROT ", sent)
+    after_on = {then for first, then in pairwise(events) if first.endswith(("ON", "=1"))}
+    assert after_on in ({"OUTP1 OF"}, {"output=0"})
