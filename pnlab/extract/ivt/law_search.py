@@ -19,7 +19,6 @@ from pnlab.extract.ivt.sweeps import SeriesSweep, joined
 from pnlab.fitting.intervals import model_weights
 from pnlab.fitting.linear_model import fit_linear
 from pnlab.fitting.problem import Candidate, Fit, Model
-from pnlab.fitting.reweighting import fit_weighted
 from pnlab.fitting.search import select
 from pnlab.fitting.selection import SUGGESTIVE, Selection
 
@@ -30,7 +29,6 @@ _FEWEST_FOR_XTI = 4
 _SEARCHED_SWEEPS = 12
 _LOOSE_KELVIN = 1.0
 """The temperature errors that are allowed until their size is known."""
-_ROUGHLY = 0.02  # the relative error that brings a start near its minimum
 
 _log = logging.getLogger(__name__)
 
@@ -70,16 +68,13 @@ def _search(
         allowed -= {"photocurrent"}
     if readings.row.voltage.min() > -0.05:
         allowed -= {"reverse leakage", "forward only"}
-    problem = SeriesProblem(readings, required, allowed, [])
     sources = np.median([[s.result.details["noise"][name] for name in NOISE] for s in sample], 0)
-    sources = np.maximum(sources, [0.0, 1e-3, 1e-5]) ** 2
-    weight, begun = (1 / readings.precision[None] + _ROUGHLY**2) ** -0.5, []
-    for start in starts(sample, readings.reference):
-        start[1][INDEX["Is.x"]] = power(start[1])
-        model, row = problem.imposed(*start)
-        row = fit_weighted(problem.bind([0], [model]), row[None], weight, 0.01)[0][0]
-        begun.append(Candidate.first(0, model, row, sources, np.zeros(len(MISFIT)), weight[0] > 0))
-    selection = select(replace(problem, begun=begun), 1)[0]
+    weights, begun = (np.maximum(sources, [0.0, 1e-3, 1e-5]) ** 2, np.zeros(len(MISFIT))), []
+    for model, row in starts(sample, readings.reference):
+        row[INDEX["Is.x"]] = power(row)
+        begun.append(Candidate.first(0, model, row, *weights, readings.row.usable[0]))
+    problem = SeriesProblem(readings, required, allowed, begun)
+    selection = select(problem, 1)[0]
     if not selection.fits:
         raise InputError("no law of temperature can be fitted to these sweeps.")
     if len(sample) == len(diodes):

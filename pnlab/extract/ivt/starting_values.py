@@ -56,9 +56,10 @@ def _with_series_terms(curve: FittedCurve) -> FittedCurve:
 
 
 def _rough_gap(diodes: list[SeriesSweep]) -> float:
-    """At a constant current, V(T) extrapolates to the gap [eV] at 0 K."""
+    """At a constant current, the junction's V(T) extrapolates to the gap [eV] at 0 K."""
     low, high = common_currents(diodes)
     if low >= high:
         return 1.2
-    voltages = [sweep.voltage_at(low**0.3 * high**0.7) for sweep in diodes]
+    current = low**0.3 * high**0.7
+    voltages = [s.voltage_at(current) - current * (s.result.value("Rs") or 0.0) for s in diodes]
     return float(np.polyfit([sweep.temperature for sweep in diodes], voltages, 1)[1])

@@ -1,10 +1,15 @@
 """Each threshold of the series, from the side on which it matters."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from pnlab import InputError, extract_ivt
+from pnlab.extract.ivt import law_search
+from pnlab.extract.ivt.fit_problem import SeriesProblem
+from pnlab.extract.ivt.laws import INDEX
 from tests.extract.ivt.test_real_junctions import AREA, schottky, zener
 from tests.extract.ivt.test_series import K, diode, grid, noisy
 
@@ -145,3 +150,33 @@ def test_a_misfit_that_is_the_same_at_every_temperature_widens_the_gaps_interval
     found = extract_ivt(kelvin, voltage, current * np.exp(0.02 * np.sin(1.5 * np.log(current))))
     low, high = found["Eg_linear"].interval
     assert low < 1.17 < high < low + 0.007
+
+
+def test_the_search_begins_on_twelve_sweeps_with_each_model_that_they_show(monkeypatch):
+    problems, select = [], law_search.select
+
+    def recorded(problem, *args, **options):
+        problems.append(problem)
+        return select(problem, *args, **options)
+
+    monkeypatch.setattr(law_search, "select", recorded)
+    kelvin, voltage, current = by_current(range(280, 351, 5))
+    extract_ivt(kelvin, voltage, current + 1e-8 * voltage * (kelvin < 300))
+    assert len(problems[0].readings.counts) == 12
+    assert {"shunt" in start.model for start in problems[0].begun} == {True, False}
+
+
+@pytest.mark.parametrize(("n1", "possible"), [(1.2, False), (1.8, True), (25, False)])
+def test_a_second_exponential_is_flatter_than_the_first_and_not_straight(n1, possible):
+    row = np.zeros(len(INDEX))
+    row[[INDEX["n"], INDEX["n1"]]] = 1 / 1.5, 1 / n1
+    fit = SimpleNamespace(model={"free n1"}, coefficients=row)
+    assert (SeriesProblem.implausibility(None, fit) == 0) == possible
+
+
+def test_a_large_resistance_that_grows_with_temperature_does_not_mislead_the_start():
+    kelvin, voltage, current = by_current(range(200, 401, 40))
+    drop = 1e4 * (kelvin / 300) ** 3 * np.tile(np.geomspace(1e-8, 1e-3, 30), 6)
+    found = extract_ivt(kelvin, voltage + drop, current)
+    assert (found.value("Eg"), found.fit["terms"]) == (approx(1.17, abs=1e-3), ["Is", "Rs", "n"])
+    assert found.fit["rms_relative"] < 2e-3
