@@ -116,7 +116,7 @@ def pooled(weights: Array, variances: Array, distances: Array) -> Array:
 
     The models run along the first axis.
     """
-    variance: Array = np.vecdot(weights, variances + distances**2, axis=0) / weights.sum(axis=0)
+    variance: Array = (weights * (variances + distances**2)).sum(axis=0) / weights.sum(axis=0)
     return variance
 
 

@@ -90,7 +90,8 @@ def _points(result: Result, temperature_factor: float = 1.0) -> tuple[Array, Arr
 def within_range(result: Result) -> Mask:
     """The readings whose voltage and temperature the theory takes."""
     volts, kelvin = _points(result)
-    return np.logical_and(volts == result.curves["voltage"], kelvin == temperatures(result))
+    inside: Mask = (volts == result.curves["voltage"]) & (kelvin == temperatures(result))
+    return inside
 
 
 def drive_current(result: Result, device: Device) -> float:

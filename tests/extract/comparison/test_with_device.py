@@ -259,7 +259,8 @@ def test_a_light_p_side_that_the_file_leaves_out_is_named():
 def test_one_wrong_key_is_named_by_every_figure_that_it_spoils(extract, factor):
     found = extract("one-sided", "iv", tau_n=factor, tau_p=factor)
     differing = [figure for figure in found.values() if figure["verdict"] == "differs"]
-    assert len(differing) > 2
+    assert found["Is"] in differing
+    assert found["Is1"] in differing
     assert {next(iter(figure["implied"])) for figure in differing} == {"tau_n"}
 
 
