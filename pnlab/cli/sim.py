@@ -1,7 +1,6 @@
 """The command `pnlab sim`."""
 
 import sys
-import traceback
 from collections.abc import Callable, Iterable
 from functools import reduce
 from pathlib import Path
@@ -91,22 +90,18 @@ def _bench(
 def run(program: str, arguments: tuple[str, ...], **settings: Any) -> None:
     """Run a Python program, unchanged, with PyVISA connected to simulated instruments.
 
-    The exit status is 1 if an instrument refused a command, and else the program's own.
+    The exit status is the program's own, or 1 if that is 0 and an instrument refused a command.
     """
     bench = _bench(**settings)
-    status: str | int | None = 0
-    try:
-        bench.run_program(program, *arguments)
-    except SystemExit as stop:
-        status = stop.code
-    except Exception:  # The program's own failure is shown as Python would show it.
-        traceback.print_exc()
-        status = 1
+    status = bench.run_program(program, *arguments)
     for refusal in bench.refusals:
         click.echo(f"Refused by {refusal}", err=True)
-    if bench.outputs_on:
-        click.echo(f"Left on: {', '.join(bench.outputs_on)}", err=True)
-    sys.exit(1 if bench.refusals else status)
+    if left_on := bench.outputs_on + ["the heater"] * bench.heater_on:
+        click.echo(f"Left on: {', '.join(left_on)}", err=True)
+    if bench.destroyed:
+        click.echo(f"The diode was destroyed, by {bench.stress.power:.2g} W.", err=True)
+    # As in a shell, a signal's status is 128 more than its number.
+    sys.exit(128 - status if status < 0 else status or int(bool(bench.refusals)))
 
 
 @sim.command()

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-import runpy
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pyvisa
@@ -98,22 +95,16 @@ class SimulatedBench:
         """A PyVISA resource manager that opens this bench's instruments."""
         return pyvisa.ResourceManager(BenchLibrary(self._name))
 
-    def run_program(self, path: PathLike, *arguments: str) -> None:
-        """Run the Python program at `path` in this process, with its command-line `arguments`.
+    def run_program(self, path: PathLike, *arguments: str) -> int:
+        """Run the Python program at `path` with its command-line `arguments`, as a new process.
 
-        Every PyVISA resource manager that it makes opens this bench, whichever back end it names.
-        What it opens without PyVISA, such as a socket or a serial port, is not simulated.
+        Every PyVISA resource manager that it or its child processes make opens this bench,
+        whichever back end it names. What it opens without PyVISA, such as a socket or a serial
+        port, is not simulated. Returns its exit status, which is negative after a signal.
         """
-        from unittest.mock import patch
+        from pnlab.sim.program_runner import run_on
 
-        library = BenchLibrary(self._name)
-        sys.modules.setdefault("visa", pyvisa)  # the name that older programs import
-        with (
-            patch("pyvisa.highlevel.open_visa_library", lambda *_: library),
-            patch("sys.argv", [str(path), *arguments]),
-            patch("sys.path", [str(Path(path).resolve().parent), *sys.path]),
-        ):
-            runpy.run_path(str(path), run_name="__main__")
+        return run_on(BenchLibrary(self._name), ["--", str(path), *arguments])
 
     def inject(
         self, fault: Fault, *, at: int | None = None, model: str | None = None, count: int = 1

@@ -16,6 +16,7 @@ from pnlab.sim.twins.base import RefusalError, Rig, Twin
 
 _LINE_END = re.compile(rb"[\r\n]")
 _BITS_A_CHARACTER = 10
+_REPLY_BIT, _REQUEST_BIT = 16, 64  # of the status byte
 # These keep memory flat under a client that never ends its line, or never reads.
 _LONGEST_MESSAGE, _MOST_REPLIES = 1_000_000, 100_000
 # Old messages leave the transcript beyond this many bytes, so that a long run's memory stays flat.
@@ -87,9 +88,9 @@ class BusLink:
         self.replies = deque[bytes](maxlen=_MOST_REPLIES) if own_replies else bus.unread[model]
         self._bus, self._model, self._clock = bus, model, bus.rig.clock
         ends = self.twin.definition.terminations
-        self.termination = ends.get(interface) or ends["GPIB INSTR"]
+        self.termination = self.usual_termination = ends.get(interface) or ends["GPIB INSTR"]
         self._unfinished = self._partly_read = b""
-        self._dropped = False
+        self._dropped = self._request_is_taken = False
         self.baud_rate = 0  # of a serial port
         self._deaf_until = -math.inf
 
@@ -157,12 +158,26 @@ class BusLink:
     def poll(self, timeout: float) -> int:
         """The status byte, which GPIB gives even while the instrument is busy."""
         with self._transaction(timeout):
-            return self.twin.status_byte() | (16 if self.replies else 0)
+            return self._status_byte()
 
     def await_service_request(self, timeout: float) -> None:
         with self._transaction(timeout):
-            if not self._clock.wait(lambda: self.twin.status_byte() & 64, timeout):
+            if not self._clock.wait(self._requests_service, timeout):
                 raise TimeoutError
+
+    def take_service_request(self) -> bool:
+        """Whether one has begun since this was last asked. It is no transaction."""
+        with self._clock.lock:
+            self._clock.catch_up()
+            was_taken, self._request_is_taken = self._request_is_taken, self._requests_service()
+            return self._request_is_taken and not was_taken
+
+    def _requests_service(self) -> bool:
+        return bool(self._status_byte() & _REQUEST_BIT)
+
+    def _status_byte(self) -> int:
+        status = self.twin.status_byte() | (_REPLY_BIT if self.replies else 0)
+        return status | (_REQUEST_BIT if status & self.twin.service_mask else 0)
 
     def _respond(self, reply: str) -> None:
         self.replies.append(reply.encode("latin-1", errors="replace") + self.termination)
@@ -189,6 +204,8 @@ class BusLink:
                     raise TimeoutError
                 clock.sleep(bus.transaction_time)
                 yield fault
+                # The next request may begin before `take_service_request` has seen this one end.
+                self._request_is_taken = self._request_is_taken and self._requests_service()
             finally:
                 clock.pause()
 

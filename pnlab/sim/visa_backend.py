@@ -16,6 +16,7 @@ from pyvisa_sim.highlevel import SimVisaLibrary
 
 from pnlab.sim.bus import Bus, BusLink
 from pnlab.sim.instrument_models import canonical, definitions, unaliased
+from pnlab.sim.srq_handlers import SrqHandlers
 from pnlab.sim.virtual_clock import DEFAULT_SPEED
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ _SERIAL_ATTRIBUTES = (Attribute.asrl_baud_rate, Attribute.asrl_data_bits, Attrib
 _IDENTITY = (Attribute.manufacturer_name, Attribute.model_name, Attribute.usb_serial_number)
 
 
-class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
+class BenchLibrary(SrqHandlers, SimVisaLibrary):  # type: ignore[misc]
     """Its path is "default", a bench's own name, or a device file.
 
     Like hardware, a bench that the library made keeps its state from one session to the next.
@@ -58,6 +59,7 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         return {"Simulated models": ", ".join(definitions())}
 
     def _init(self) -> None:
+        super()._init()
         self.sessions: dict[int, Any] = {}
         # pyvisa-sim looks up a device for each session. The twins answer in its place.
         self.devices: dict[str, None] = defaultdict(lambda: None)
@@ -160,13 +162,16 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         self._use(session, lambda link, _: link.await_service_request(_seconds(timeout)))
         return event, None, StatusCode.success
 
+    def take_service_request(self, session: int) -> bool:
+        return session in self._links and self._links[session].take_service_request()
+
     def lock(self, session: int, *_: Any) -> tuple[str, StatusCode]:
         return "", StatusCode.success
 
     def _accept(self, session: int, *_: Any) -> StatusCode:
         return StatusCode.success
 
-    unlock = enable_event = gpib_control_ren = set_buffer = _accept
+    unlock = gpib_control_ren = set_buffer = _accept
 
     def _link(self, session: int) -> BusLink:
         if session not in self._links:
@@ -191,8 +196,9 @@ class BenchLibrary(SimVisaLibrary):  # type: ignore[misc]
         """
         link, own = self._link(session), self._bus.is_labs_own
         link.baud_rate = self._get(session, Attribute.asrl_baud_rate)
-        if own and (end := self._get(session, Attribute.termchar)) not in link.termination:
-            link.termination += bytes([end])
+        if own:
+            usual, end = link.usual_termination, self._get(session, Attribute.termchar)
+            link.termination = usual if end in usual else usual + bytes([end])
         wanted = link.twin.definition.facts.get("serial", () if own else (9600, 8, 0))
         pairs = list(zip(_SERIAL_ATTRIBUTES, wanted, strict=False))[own:]
         return all(self._get(session, name) == int(value) for name, value in pairs)

@@ -8,10 +8,8 @@ from http.client import HTTPConnection
 
 import pytest
 import pyvisa
-from click.testing import CliRunner
 
 from pnlab import InputError
-from pnlab.cli.sim import sim
 from pnlab.sim import Server, SimulatedBench
 
 SMU, SECOND = "GPIB0::5::INSTR", "GPIB0::6::INSTR"
@@ -182,31 +180,14 @@ def test_a_thermometer_is_attached_however_its_dmms_address_is_spelt():
     assert float(volts) == pytest.approx(0.5596, abs=0.002)  # a DT-670 at 300 K
 
 
-@pytest.mark.parametrize(
-    ("back_end", "command", "status", "said"),
-    [
-        ("", ":OUTP OFF", 0, ""),
-        ("'@py'", ":OUTP ON", 0, "Left on: keithley-2450"),
-        ("'visa32.dll'", ":NOPE", 1, "Refused by keithley-2450: -113"),
-    ],
-)
-def test_an_unchanged_program_runs_at_its_own_address(tmp_path, back_end, command, status, said):
-    (tmp_path / "its_settings.py").write_text("ADDRESS = 'GPIB::5'")
-    (program := tmp_path / "lab.py").write_text(
-        "import sys, pyvisa, its_settings\n"
-        f"smu = pyvisa.ResourceManager({back_end}).open_resource(its_settings.ADDRESS)\n"
-        "smu.write(sys.argv[2]); smu.write('*CLS'); print(smu.query('*IDN?'))"
-    )
-    at = "--instrument=GPIB0::5::INSTR=keithley-2450"
-    result = CliRunner().invoke(sim, ["run", at, str(program), "--send", command])
-    assert (result.exit_code, "MODEL 2450" in result.stdout) == (status, True)
-    assert result.stderr.startswith(said) if said else not result.stderr
-
-
 def test_a_labs_serial_instrument_ends_its_lines_as_the_program_expects():
     manager = SimulatedBench(instruments={"COM5": "keithley-2400"}).resource_manager()
     assert manager.list_resources() == ("ASRL5::INSTR",)
     assert manager.open_resource("ASRL5::INSTR").query("*OPC?") == "1\r\n"
+    smu = manager.open_resource("ASRL5::INSTR")
+    smu.write("*RST")
+    smu.read_termination = "\r"
+    assert [smu.query("*OPC?"), smu.query("*OPC?")] == ["1", "1"]
 
 
 def test_a_usb_instrument_in_tsp_mode_says_what_it_is():

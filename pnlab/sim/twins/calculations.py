@@ -75,6 +75,8 @@ class Calculations:
         return "LOW" if value < low else "UPP" if value > settings[f"{test}:UPP"] else ""
 
     def _acquire(self) -> None:
-        if abs(self._input) >= OVERFLOW:
+        """With no reading, a Keithley reports an error, and a B2900 keeps its offset."""
+        if abs(self._input) < OVERFLOW:
+            self._settings[self._offset] = self._input
+        elif self._offset_node.endswith("NULL"):
             raise RefusalError(-230)
-        self._settings[self._offset] = self._input

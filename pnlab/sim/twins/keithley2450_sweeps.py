@@ -22,6 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "delay": DELAY, "count": COUNT, "ranging": OneOf("AUTO", "BEST", "FIXed"),
     "stop_at_limit": SWITCH, "dual": SWITCH, "buffer": NAME,
 }  # fmt: skip
+_ASYMPTOTE = Number(-1e30, 1e30)
 
 
 class Sweeps2450:
@@ -101,7 +102,7 @@ class Sweeps2450:
 
         ends, step = (level, level), Number(0, 2 * level.high)
         on(f"{node}:LINear", partial(stairs, False), *ends, points, *options, optional=6)
-        on(f"{node}:LOG", partial(stairs, True), *ends, points, *options, level, optional=7)
+        on(f"{node}:LOG", partial(stairs, True), *ends, points, *options, _ASYMPTOTE, optional=7)
         on(f"{node}:LINear:STEP", steps, *ends, step, *options, optional=6)
         on(f"{node}:LIST", listed, INDEX, DELAY, COUNT, SWITCH, NAME, NAME, optional=6)
 

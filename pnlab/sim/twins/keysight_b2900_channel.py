@@ -40,7 +40,8 @@ class B2900Channel:
         self._shared = ChannelCommands(twin, self._channel, source, sense)
         self.run = TriggeredRun(twin.rig.clock)
         twin.load("keysight_b2900_channel", source=source, n=suffix, lines=_LINES)
-        self.trace = TraceBuffer(twin, StatusRegister(), MOST_READINGS, f":TRACe{suffix}")
+        trace = f":TRACe{suffix}"
+        self.trace = TraceBuffer(twin, StatusRegister(), MOST_READINGS, trace, MOST_READINGS)
         formula = MathCatalog(twin, suffix, f":CALC{number}:MATH:STAT").result
         node = f":CALCulate{suffix}"
         self.calculations = Calculations(twin, formula, node, range(1, 13), offset="OFFSet")

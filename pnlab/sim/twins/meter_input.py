@@ -93,7 +93,9 @@ class MeterInput:
         twin, definition = self._twin, self._definition
         tops, times = self.ranges[function], definition.numbers("nplc")
         reach = tops[-1] * definition.number("over_range")
-        span = Number(-reach, reach, step=step, rounding=range_for)
+        # A DMM's MINimum is its lowest range. A picoammeter's is the most negative reading.
+        least = 0.0 if "shunts" in definition.facts else None
+        span = Number(-reach, reach, step=step, rounding=range_for, least=least)
         twin.setting(f"{node}:RANGe[:UPPer]", span, tops[-1])
         ranges_once = {"truevolt", "electrometer"} & definition.facts.keys()
         twin.setting(f"{node}:RANGe:AUTO", Switch("ONCE") if ranges_once else SWITCH, True)

@@ -1,8 +1,9 @@
 """DMMs: Keysight 34401A and 34461A, and Keithley 2000."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 from pnlab.sim.twins.base import NOT_A_NUMBER, RefusalError, Rig, Row, TwinModel
 from pnlab.sim.twins.dc_meter import DcMeterTwin, shown_value
@@ -33,6 +34,10 @@ class Keithley2000Twin(KeithleyMeterTwin):
     def __init__(self, definition: TwinModel, rig: Rig) -> None:
         super().__init__(definition, rig, "keithley2000", (*_FUNCTIONS, "TEMPerature"))
         self.power_up()
+
+    def find(self, header: str) -> Callable[[list[str]], Any]:
+        """The example in PyVISA's manual names :TRACe twice on a line, with no colon before it."""
+        return super().find(header.replace(":TRACE:TRACE:", ":TRACE:"))
 
     def formatted(self, readings: Sequence[Row]) -> str:
         chosen = self.settings[":FORM:ELEM"]

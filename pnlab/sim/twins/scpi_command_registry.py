@@ -94,7 +94,8 @@ class CommandSet:
 
         values = self.settings.patterns
         self._defaults[pattern] = values[pattern] = default
-        kind = replace(kind, default=default) if isinstance(kind, Number) else kind
+        if isinstance(kind, Number) and not isinstance(default, str):
+            kind = replace(kind, default=default)
         self.bind(pattern, kind, lambda: values[pattern], put)
 
     def alias(self, pattern: str, *headers: str) -> None:

@@ -125,6 +125,8 @@ class Number:
     step: Callable[[int], float] | None = None
     # Gives the value that is kept, where only some are possible.
     rounding: Callable[[float], float] = float
+    # What MINimum stands for, if that is not `low`.
+    least: float | None = None
 
     def parse(self, text: str) -> Any:
         if text.upper() in self.words and text.upper() != "INF":
@@ -148,7 +150,7 @@ class Number:
 
     def _named(self, text: str) -> float:
         names = {
-            "MINimum": self.low,
+            "MINimum": self.low if self.least is None else self.least,
             "MAXimum": self.high,
             "DEFault": self.default,
             **dict.fromkeys(("INFinity", "INFinite"), math.inf if "INF" in self.words else None),

@@ -31,10 +31,15 @@ class TraceBuffer:
     """After :FEED:CONTrol NEXT, it stores readings until it is full. It outlasts a reset."""
 
     def __init__(
-        self, twin: ScpiTwin, measurement: StatusRegister, capacity: int, node: str = ":TRACe"
+        self,
+        twin: ScpiTwin,
+        measurement: StatusRegister,
+        capacity: int,
+        node: str = ":TRACe",
+        default: int = 100,
     ) -> None:
         self.rows: list[Row] = []
-        self.points, self.storing = 100, False
+        self.points, self.storing = default, False
         self._twin, self._measurement, self._node = twin, measurement, short_form(node)
         points = Number(1, capacity, self.points, whole=True)
         twin.bind(f"{node}:POINts", points, lambda: self.points, self._resize)

@@ -218,3 +218,18 @@ def test_a_meter_reaches_its_fastest_rate_into_the_buffer(bench, connect, model,
     meter.timeout, began = 10_000, bench.clock.now()
     meter.query(":INIT;*OPC?")
     assert 1000 / (bench.clock.now() - began) > rate
+
+
+@pytest.mark.parametrize(
+    ("model", "message", "reply"),
+    [
+        ("keysight-34401a", ":VOLT:RANG MIN;RANG?", 0.1),
+        ("keithley-dmm6500", ":CURR:RANG? MIN", 1e-5),
+        (B2902, ":TRAC:POIN 5;POIN DEF;POIN?", 100_000),
+        (B2902, ":CALC:OFFS 2;OFFS:ACQ;:CALC:OFFS?", 2),
+        ("keithley-2450", ':SOUR:SWE:VOLT:LOG 1,2,5,0,1,BEST,ON,OFF,"defbuffer1",-500;*OPC?', 1),
+        ("keithley-dmm6500", "dmm.measure.transducer = dmm.TRANS_FOURRTD print(1)", 1),
+    ],
+)
+def test_a_bound_or_an_unusual_order_is_taken(connect, model, message, reply):
+    assert float(connect(model).query(message)) == reply

@@ -72,3 +72,8 @@ def test_no_message_stops_a_twin_from_answering(connect, words):
         instrument.write_raw("".join(words).encode("latin-1"))
         instrument.clear()
         assert "SIM" in instrument.query("*IDN?")
+
+
+def test_a_setting_whose_default_is_a_word_refuses_def(bench, connect):
+    connect("keithley-2400", ":CALC2:CLIM:PASS:SML DEF")
+    assert bench.errors("keithley-2400")[0].startswith("-104")
