@@ -58,7 +58,10 @@ end
 
 -- The prefix also keeps precompiled code, which Lua does not verify, from being loaded.
 function globals.loadstring(source)
-  local chunk, problem = loadstring("local __pass = ...; " .. translate(source .. ""), "=line")
+  source = source .. ""
+  -- Anything else would raise a Python exception, which pcall would hand to the script.
+  if type(source) ~= "string" then error("bad argument", 2) end
+  local chunk, problem = loadstring("local __pass = ...; " .. translate(source), "=line")
   if not chunk then return nil, problem end
   setfenv(chunk, globals)
   return function() return chunk(loop_pass) end

@@ -227,3 +227,9 @@ def test_a_number_too_large_for_32_bits_is_sent_as_an_overflow(connect):
     smu = connect("keithley-2612b", "format.data = format.REAL32")
     sent = smu.query_binary_values("printnumber(-1e300)", data_points=1)
     assert sent == pytest.approx([-9.9e37])
+
+
+def test_a_script_cannot_catch_a_python_exception(connect):
+    not_text = "setmetatable({}, {__concat = function() return {} end})"
+    script = f"ok, problem = pcall(loadstring, {not_text}) print(ok, type(problem))"
+    assert connect("keithley-2602b").query(script).split() == ["false", "string"]
