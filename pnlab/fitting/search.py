@@ -147,8 +147,6 @@ def _smaller(selection: Selection) -> list[Candidate]:
                 selection.include(reduced)
                 selection.rank()
                 continue
-            if len(reduction.terms) > 1 and selection.widened:
-                choices.append((reduction.terms[:1], 0.0, 0.0))
             if not choices and fit in (best, closest):
                 # The test is exact only where the equation is linear.
                 others = reduction.others.items()

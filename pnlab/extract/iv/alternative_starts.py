@@ -144,3 +144,6 @@ def _leakage(model: Model, row: Array, c: Columns) -> Iterator[Start]:
         yield model - {"reverse leakage"} | {"leakage"}, changed(row, Ipl=c["Igen"], mpl=c["power"])
     if "leakage" in model and "shunt" not in model:
         yield model - {"leakage"} | {"shunt"}, changed(row, Rsh=math.exp(c["Ipl"]))
+    if "free n1" in model and "shunt" not in model and c["n1"] < 0.1:  # so gentle that it is ohmic
+        conductance = math.exp(c["Is1"]) * c["n1"] / c["Vt"]
+        yield model - {"recombination"} | {"shunt"}, changed(row, Rsh=conductance)

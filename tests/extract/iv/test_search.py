@@ -1,14 +1,28 @@
 """The search through the terms: it reaches the right model, and the minimum of that model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
 from benchmarks.iv_diodes import measure, true_current
 from pnlab import extract_iv, extract_iv_many
+from pnlab.extract.iv.fit_problem import FitTask, fit_tasks
 from pnlab.extract.iv.forward_branch import ForwardBranch
+from pnlab.extract.iv.priors import implausibility
 from pnlab.extract.iv.readings import Readings
-from tests.extract.iv.sweeps import LEAKY, PLAIN, THERMAL, assert_recovers, hiss, sweep
+from pnlab.extract.iv.terms import coefficients
+from tests.extract.iv.sweeps import (
+    FULL,
+    LEAKY,
+    PLAIN,
+    THERMAL,
+    assert_recovers,
+    covers,
+    hiss,
+    sweep,
+)
 
 QUIET = (1e-12, 5e-4, 1e-5)
 
@@ -97,6 +111,8 @@ def test_slight_misfit_does_not_hide_the_exact_model_with_recombination(truth, t
          | {"Is2": 1.1e-8, "n2": 1.83, "Rs2": 4600.0}, 1.85, 380),
         ({"Is": 2e-11, "n": 1.54, "Rs": 0.58, "Is1": 2.3e-12, "Rsh": 1e11, "Ikf": 2.5e-4},
          1.11, 280),
+        ({"Is": 5.5e-8, "n": 1.56, "Rs": 0.569, "Rsh": 3.2e9, "Ic": 1.84e-3, "nc": 2.48},
+         1.25, 384),
     ],
     ids=[
         "recombination for the diode",
@@ -106,6 +122,7 @@ def test_slight_misfit_does_not_hide_the_exact_model_with_recombination(truth, t
         "a second diode for recombination",
         "leakage for reverse leakage",
         "a shunt for leakage",
+        "a shunt for recombination",
     ],
 )  # fmt: skip
 def test_a_term_is_exchanged_for_one_of_like_shape(truth, top, kelvin):
@@ -196,3 +213,41 @@ def test_a_lit_cell_whose_shunt_carries_most_of_the_current_keeps_its_n():
     sweeps = [(voltage, measure(truth, voltage, 300, (2e-6, 1e-4, 1e-5), rng)) for _ in range(4)]
     for result in extract_iv_many(sweeps, 300):
         assert_recovers(result, truth)
+
+
+def rippled(truth, ends, size, per_volt):
+    """The fit of a sweep with a smooth error that no term has."""
+    voltage = np.linspace(*ends, 80)
+    return extract_iv(voltage, sweep(truth, voltage) * (1 + size * np.sin(per_volt * voltage)), 300)
+
+
+def test_a_rectifier_keeps_the_n_of_its_junction_though_recombination_leads_past_the_knee():
+    truth = {"Is": 19e-12, "n": 1.19, "Is1": 0.41e-9, "n1": 1.55, "Rs": 0.08, "Ikf": 1.5e-4}
+    assert_recovers(rippled(truth, (0.1, 0.75), 0, 0), {"n": 1.19, "n1": 1.55})
+
+
+def test_a_lit_cell_with_slight_misfit_keeps_the_textbook_circuit():
+    truth = {"Is": 1e-10, "n": 1.3, "Rs": 0.3, "Rsh": 200.0, "Iph": 0.035}
+    assert set(rippled(truth, (0, 0.66), 0.004, 9).fit["terms"]) == set(truth)
+
+
+@pytest.mark.parametrize("truth", [PLAIN | {"Is1": 1e-9, "n1": 3.0}, FULL | {"Ikf": 1e-4}])
+def test_a_ripple_is_no_second_diode_and_the_models_that_follow_it_widen_n(truth):
+    result = rippled(truth, (0.1, 1.1 if "Ikf" in truth else 1.0), 0.02, 20)
+    assert "Is2" not in result.parameters
+    assert covers(result["n"], 1.2)
+
+
+def test_a_saturation_current_that_is_hardly_known_says_so():
+    found = rippled(FULL | {"Ikf": 1e-4}, (0.1, 1.1), 0.02, 20)["Is"]
+    assert f"factor of {np.exp(found.stderr / found.value):.2g} only" in found.note
+
+
+def test_of_two_exponentials_the_steeper_is_the_main_one():
+    truth, voltage = PLAIN | {"Is1": 1e-9, "n1": 2.6}, np.linspace(0.1, 1, 80)
+    model = frozenset({"diode", "resistance", "recombination", "free n1"})
+    task = FitTask(Readings.of(voltage, sweep(truth, voltage), None), THERMAL, model, model, {}, {})
+    fit = fit_tasks([task])[0].best
+    swapped = coefficients({"Is": 1e-9, "n": 2.6, "Is1": 1e-13, "n1": 1.2, "Rs": 5.0})
+    assert implausibility(task, fit) < 20
+    assert implausibility(task, replace(fit, coefficients=swapped)) > 1000
