@@ -54,7 +54,9 @@ def codes_in_the_source():
         values = {ast.unparse(n.targets[0]): n.value for n in nodes if isinstance(n, ast.Assign)}
         for node in nodes:
             match node:
-                case ast.Call(ast.Name("Notice"), [ast.Constant(code), _]):
+                case ast.Call(
+                    ast.Name("Notice") | ast.Attribute(_, "warn"), [ast.Constant(code), _]
+                ):
                     yield code
                 case ast.Call(ast.Name("Notice"), [_, ast.Subscript(ast.Name(sentences))]):
                     yield from (key.value for key in values[sentences].keys)
