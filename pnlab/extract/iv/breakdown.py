@@ -27,17 +27,14 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
     count = int(readings.voltage.searchsorted(-0.3))
     if count < 3 or readings.voltage[0] > -_LOWEST:
         return None
-    deep, shallow = readings.rise.item(0), readings.rise.item(count - 1)
-    ohmic = shallow * readings.voltage.item(0) / readings.voltage.item(count - 1)
-    if len(readings) == len(readings.reason) and -deep < max(-1.5 * ohmic, 15 * readings.floor):
-        return None  # the usual case, told cheaply
     bias, smooth = -readings.voltage[count - 1 :: -1], -readings.rise[count - 1 :: -1]
     current = readings.centre - readings.current[count - 1 :: -1]
     chord = (np.abs(smooth) + 3 * readings.floor) / bias
     lowest = np.minimum.accumulate(chord)
-    limited = _first_limited(readings, float(bias[-1]), float(smooth[-1]))
+    limited = _first_limited(readings, float(bias[-1]), float(smooth[-2]))
+    leap = Breakdown(0, (float(bias[-1]), limited), {}) if limited else None
     if chord[-2] < 4 * lowest[-2] and not (chord[-1] > 4 * lowest[-1] and limited):
-        return Breakdown(0, (float(bias[-1]), limited), {}) if limited else None
+        return leap
     top = max(float(smooth[-1]), readings.floor)
     # A step at low bias, as where a gain layer depletes, may hide the onset from the first search.
     for first in (0, count // 2):
@@ -47,10 +44,10 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
         if top / before >= (bias[-1] / bias[onset]) ** 3 and (not first or top > 30 * before):
             break
     else:
-        return None
+        return leap
     rough = median(readings.roughness[count // 2 : count + 1]) if onset > count / 2 else 0.0
     if top < 15 * max(readings.floor, rough):
-        return None
+        return leap
     inside = count - 1 - onset
     between = (float(bias[onset]), float(bias[onset + 1]))
     if inside < _FEWEST_TO_FIT:

@@ -11,6 +11,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.readings import FEWEST
 from pnlab.fitting.reweighting import straight_line
 
 Check = dict[str, Parameter]
@@ -35,7 +36,7 @@ def forward_branch(voltage: Array, current: Array, noise: float) -> tuple[Array,
     clear = (voltage > 0) & (current > 3 * noise)
     order = voltage[clear].argsort()
     voltage, level = voltage[clear][order], np.log(current[clear][order])
-    if len(voltage) < _MOST_POINTS / 2 and (voltage[1:] > voltage[:-1]).all():
+    if not len(voltage):
         return voltage, level
     # Even steps along the curve on a semilog plot, so that both of its parts keep enough points.
     climb = np.maximum.accumulate(level)
@@ -60,15 +61,18 @@ def graphical_checks(voltage: Array, level: Array, thermal: float) -> dict[str, 
     """Each method that the forward branch (V, ln I) has enough readings for."""
     past_minus_one = voltage > 3 * thermal
     voltage, level = voltage[past_minus_one], level[past_minus_one]
-    if len(voltage) < 4 or (steepest := _steepest(voltage, level)) is None:
+    if len(voltage) < FEWEST:
         return {}
+    steepest = _steepest(voltage, level)
     semilog = _semilog(voltage[steepest], level[steepest], thermal)
+    if not 0 < (n := semilog["n"].value or 0.0) < math.inf:  # the current does not rise
+        return {}
     upper = voltage[steepest.start :], level[steepest.start :], thermal
-    others = {"cheung": _cheung(*upper), "norde": _norde(*upper, semilog["n"].value)}
+    others = {"cheung": _cheung(*upper), "norde": _norde(*upper, n)}
     return {"semilog": semilog} | {name: check for name, check in others.items() if check}
 
 
-def _steepest(voltage: Array, level: Array) -> slice | None:
+def _steepest(voltage: Array, level: Array) -> slice:
     """The stretch, of a decade and a half where there is one, in which ln I rises fastest."""
     climb = np.maximum.accumulate(level)
     span = min(_SEMILOG_SPAN, (climb[-1] - climb[0]) / 2)
@@ -76,8 +80,6 @@ def _steepest(voltage: Array, level: Array) -> slice | None:
     last = np.maximum(climb.searchsorted(climb + span), first + 2)
     first, last = first[last < len(voltage)], last[last < len(voltage)]
     slopes = (level[last] - level[first]) / (voltage[last] - voltage[first])
-    if not len(slopes) or not slopes.max() > 0:
-        return None
     return slice(int(first[slopes.argmax()]), int(last[slopes.argmax()]) + 1)
 
 
@@ -122,10 +124,8 @@ def _cheung(voltage: Array, level: Array, thermal: float) -> Check:
     }
 
 
-def _norde(voltage: Array, level: Array, thermal: float, n: float | None) -> Check:
+def _norde(voltage: Array, level: Array, thermal: float, n: float) -> Check:
     """F = V/gamma - Vt*ln I is least where I = (gamma - n)*Vt/Rs. Norde's own gamma is 2."""
-    if n is None or not 0 < n < math.inf:
-        return {}
     gamma = max(2, math.ceil(n + 0.5))
     norde = voltage / gamma - thermal * level
     least = int(norde.argmin())
@@ -145,9 +145,9 @@ def _norde(voltage: Array, level: Array, thermal: float, n: float | None) -> Che
 def circuit_models(voltage: Array, current: Array, slope: Array) -> dict[str, Check]:
     """Cut-in, small-signal and piecewise-linear figures of the fitted forward branch."""
     top = float(current[-1])
-    rising = current > 0
-    if top <= 0 or np.count_nonzero(rising) < 2:
+    if not top > 0:
         return {}
+    rising = current > 0
     voltage, level, slope = voltage[rising], np.log(current[rising]), slope[rising]
 
     def voltage_at(amperes: float) -> float:

@@ -43,7 +43,7 @@ class Interpretation:
     @property
     def cost(self) -> float:
         """The criterion for each reading, for a choice between two ways to read one sweep."""
-        if not self.selection or not self.task:
+        if not (self.selection and self.task):
             return np.inf
         # The deviance is of asinh(I/scale), and the two have different scales.
         span = np.hypot(self.readings.current - self.readings.centre, self.task.scale)
@@ -94,8 +94,9 @@ class Classifier:
             is_junction = first.kind == "diode" and first.value("n") < _GENTLE_N
             first = first if is_junction else zeners[0]
         _log.info("%d readings kept, and taken for: %s", len(first.readings), first.kind)
-        if first.kind != "diode" or not first.selection or not first.task:
+        if first.kind != "diode":
             return first
+        assert first.selection and first.task
         readings, options, random = first.readings, self.options, first.selection.best.random
         inlier = first.selection.best.inlier[: len(readings)]
         if first.selection.widened and (part := without_jump(readings, inlier, self.thermal)):
@@ -113,7 +114,7 @@ class Classifier:
     def _signed(self, given: Readings) -> Interpretation:
         model = self.options.model
         if model == "resistor" or (model is None and straight_sweeps.is_straight(given)):
-            if model == "resistor" or not straight_sweeps.is_leakage(given):
+            if model == "resistor" or not _is_reverse_branch(given):
                 return self._line(self._windowed(given))
             model = "reverse-only"
         if model != "reverse-only" and (tunnel := polarity.as_tunnel_diode(given)):
@@ -132,12 +133,10 @@ class Classifier:
         return found
 
     def _as_zener(self, found: Interpretation) -> Interpretation | None:
-        """The sweep turned round, if it is too gentle for a junction and so shows breakdown."""
-        task, options = found.task, self.options
-        if found.kind != "diode" or not task or task.is_lit or options.window or options.model:
+        """The sweep turned round, if both sides turn on and the larger current may be breakdown."""
+        if found.breakdown or self.options.window or self.options.model:
             return None
-        gentle = not found.breakdown and task.branch.least_n > _GENTLE_N
-        if gentle and (turned := polarity.as_zener(found.readings)):
+        if turned := polarity.as_zener(found.readings):
             other = self._forward(turned)
             return replace(other, is_zener=True) if other.breakdown else None
         return None
@@ -162,16 +161,16 @@ class Classifier:
                 "with all its digits."
             )
         required, allowed = {"diode", "resistance"}, set(_BY_CHOICE)
-        if self._is_lit(readings):
+        guesses = {}
+        if peak := polarity.current_peak(readings):
+            required.add("tunnelling")
+            allowed.remove("offset")  # it would take up the excess current
+            guesses = {"Vtunnel": peak[0], "Itunnel": peak[1]}
+        elif self._is_lit(readings):
             required |= {"photocurrent", "shunt"}
             allowed.remove("offset")
         if readings.voltage[0] > -2 * self.thermal:
             allowed -= _REVERSE
-        guesses = {}
-        if peak := polarity.current_peak(readings):
-            required.add("tunnelling")
-            allowed.discard("offset")  # it would take up the excess current
-            guesses = {"Vtunnel": peak[0], "Itunnel": peak[1]}
         task = self._task(readings, required, allowed, breakdown, guesses)
         if len(task.branch.level) >= _FEWEST_FORWARD:
             return Interpretation("diode", readings, task, breakdown)
@@ -246,6 +245,12 @@ class Classifier:
         if "breakdown" in terms:
             allowed_terms -= {"Geiger discharge"}
         return FitTask(readings, self.thermal, terms, allowed_terms, options.held, guesses)
+
+
+def _is_reverse_branch(straight: Readings) -> bool:
+    """A straight sweep is a diode's if it is a small leakage, or ends in a leap to the limit."""
+    leaps = find_breakdown(polarity.as_reverse(straight))
+    return bool(leaps) or straight_sweeps.is_leakage(straight)
 
 
 def _require_sweep(readings: Readings, which: str) -> None:

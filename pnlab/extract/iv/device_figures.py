@@ -139,7 +139,7 @@ def cell_figures(curve: MeasuredCurve, irradiance: float | None, area: float | N
     if open_circuit:
         error = open_circuit.error / abs(open_circuit.slope)
         found["Voc"] = _figure(open_circuit.voltage, error, "V")
-    if not best or best.current >= 0:
+    if not best:
         return found
     power, share = -best.current * best.voltage, best.error / -best.current
     shift = _position_error(curve, best, power=1)
@@ -224,7 +224,7 @@ def _tangents(sweep: FittedSweep) -> Parameters:
     curve = MeasuredCurve(sweep)
     top = curve.at_voltage(sweep.task.readings.voltage[sweep.inlier].item(0))
     half = top and curve.at_current(top.current / 2)
-    if not top or not half or min(top.slope, half.slope) <= 0:
+    if not (top and half and min(top.slope, half.slope) > 0):
         return {"BV": Parameter(None, None, "V"), "Rz": Parameter(None, None, "ohm")}
     amperes = quantity_text(-top.current, "A", digits=2)
     note = f"soft breakdown: from the tangents at {amperes} and at half"
@@ -244,8 +244,8 @@ def leakage_figures(
     if breakdown:
         bias = max(min(bias, breakdown.between[0], 0.8 * (voltage or math.inf)), -used.item(-1))
     current, _, error = (each.item() for each in MeasuredCurve(sweep).at(np.array([-bias])))
-    leak = _figure(-current - sweep.curve.offset, error, "A", f"at {-bias:.4g} V")
-    if not leak.interval or not leak.interval[0] > 0:
-        most = max(-current, 0.0) + 2 * error
-        leak = Parameter(None, None, "A", upper_bound=most, note=leak.note)
+    flowing, note = -current - sweep.curve.offset, f"at {-bias:.4g} V"
+    leak = _figure(flowing, error, "A", note)
+    if not flowing > 2 * error:
+        leak = Parameter(None, None, "A", upper_bound=max(-current, 0.0) + 2 * error, note=note)
     return {"Ileak": leak, "Vleak": Parameter(-bias, None, "V", fixed=True)}

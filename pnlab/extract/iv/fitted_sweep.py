@@ -66,8 +66,6 @@ class FittedSweep:
     def size(self) -> Array:
         """What an error is a share of: the current, or near a lit cell's Voc its dark current."""
         device = self.fitted - self.curve.offset
-        if not self.task.is_lit:
-            return np.abs(device)
         return np.maximum(np.abs(device), np.abs(self.fitted - self.task.readings.centre))
 
     @cached_property

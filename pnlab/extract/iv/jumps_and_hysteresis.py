@@ -73,8 +73,6 @@ def hysteresis(
     enough to interpolate, which the current is not.
     """
     steps = np.diff(voltage)
-    if len(voltage) < 2 * FEWEST or not steps.min() < 0 < steps.max():
-        return None
     moves = np.flatnonzero(np.abs(steps) > 1e-4 * np.ptp(voltage) / len(voltage))
     heading = np.sign(steps[moves])
     most_turns = max(min(_MOST_TURNS, len(voltage) // 10), len(voltage) // 20, 1)
@@ -82,10 +80,9 @@ def hysteresis(
         return None  # in no order
     up, down = (moves[heading == way] + 1 for way in (1, -1))
     up, down = up[voltage[up].argsort()], down[voltage[down].argsort()]
-    if len(down) < FEWEST:
-        return None
-    up = up[(voltage[up] >= voltage[down[0]]) & (voltage[up] <= voltage[down[-1]])]
-    if len(up) < FEWEST:
+    low, high = voltage[down].min(initial=np.inf), voltage[down].max(initial=-np.inf)
+    up = up[(voltage[up] >= low) & (voltage[up] <= high)]
+    if min(len(up), len(down)) < FEWEST:
         return None
     sigmas = np.interp(voltage[up], voltage[down], residual[down]) - residual[up]
     gap = running_median(sigmas) * sigma[up]

@@ -7,6 +7,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.notice import Notice
 from pnlab.extract.iv.readings import Readings
+from pnlab.extract.iv.straight_sweeps import LARGEST_OFFSET
 
 HIGHEST_TURN_ON = 4.5
 """[V] A junction that conducts no sooner than this is breaking down."""
@@ -38,7 +39,7 @@ def sign_readings(readings: Readings) -> list[Readings]:
     nearest = int(np.abs(voltage).argmin())
     ends = min(abs(readings.smooth[0]), abs(readings.smooth[-1]))
     lowest = np.abs(current[max(nearest - 1, 0) : nearest + 2]).min()
-    if abs(voltage[nearest]) < 0.015 and lowest > 0.8 * ends:
+    if not ends or (abs(voltage[nearest]) < 0.015 and lowest > 0.8 * ends):
         return [readings]
     signed = replace(readings, all_current=np.copysign(readings.all_current, readings.all_voltage))
     if ends > 3 * np.abs(readings.smooth).min() + 10 * readings.floor:
@@ -61,7 +62,7 @@ def current_peak(readings: Readings) -> tuple[float, float] | None:
     peak, valley = int(rise[: int(fallen.argmax())].argmax()), int(fall.argmax())
     voltage = readings.voltage.item(first + peak)
     is_jump = valley <= peak or -np.diff(rise[peak : valley + 1]).min() > 0.6 * fall[valley]
-    if is_jump or voltage > 1.0 or rise[peak] < 100 * readings.floor:
+    if is_jump or rise[valley] < -rise[peak] or voltage > 1.0 or rise[peak] < 100 * readings.floor:
         return None
     return voltage, rise.item(peak)
 
@@ -69,10 +70,10 @@ def current_peak(readings: Readings) -> tuple[float, float] | None:
 def as_tunnel_diode(readings: Readings) -> Readings | None:
     """The sweep with its peak in forward bias, if it has one. Such a diode conducts both ways."""
     if not (np.diff(readings.rise) < -readings.floor).sum() > 2:
-        return None
+        return None  # the usual case, told cheaply
     if current_peak(readings):
         return readings
-    if readings.rise[0] < -100 * readings.floor and current_peak(turned := readings.turned()):
+    if current_peak(turned := readings.turned()):
         return turned.warning(TURNED)
     return None
 
@@ -84,14 +85,12 @@ def forward_positive(readings: Readings, cells: int) -> tuple[Readings, bool]:
     then the larger current is breakdown.
     """
     first, last = readings.smooth[[0, -1]]
-    if first > (0 if readings.voltage[-1] <= 0 else last):  # it falls as the voltage rises
+    if first - 5 * readings.floor > (0 if readings.voltage[-1] <= 0 else last):  # it falls
         readings = negated(readings)
     larger = 1 if readings.rise[-1] >= -readings.rise[0] else -1
     voltage, rise = readings.voltage, readings.rise
     if larger < 0:
         voltage, rise = -voltage[::-1], -rise[::-1]
-    if voltage[-1] <= 0:
-        larger, voltage, rise = -larger, -voltage[::-1], -rise[::-1]
     side, has_forward = larger, True
     if _conducts_sooner(voltage, rise, readings.floor):
         side = -larger
@@ -99,7 +98,7 @@ def forward_positive(readings: Readings, cells: int) -> tuple[Readings, bool]:
         climb = np.maximum.accumulate(rise)
         half = float(np.interp(climb[-1] / 2, climb, voltage))
         turn_on = 2 * half - voltage[-1] if half > voltage[0] else _intercept(voltage, rise)
-        lit = -larger * readings.centre > max(0.1 * climb[-1], 1e-5)  # cells in series turn on late
+        lit = -larger * readings.centre > LARGEST_OFFSET  # cells in series turn on late
         if not 0 < turn_on < (np.inf if lit else HIGHEST_TURN_ON * cells):
             side, has_forward = -larger, False
     if side == 1:
@@ -123,7 +122,7 @@ def as_zener(readings: Readings) -> Readings | None:
     """A sweep that was taken for forward bias, turned round, if its other side turns on."""
     end = readings.voltage.item(0)
     halfway = -float(np.interp(end / 2, readings.voltage, readings.rise))
-    if end > -0.2 or -readings.rise.item(0) < max(8 * readings.floor, 4 * halfway):
+    if -readings.rise.item(0) < max(8 * readings.floor, 8 * halfway):
         return None
     return _turned_again(readings, TURNED, TURNED)
 
@@ -141,7 +140,7 @@ def _turned_again(readings: Readings, undone: Notice, said: Notice) -> Readings:
 
 def _conducts_sooner(voltage: Array, rise: Array, floor: float) -> bool:
     """Whether the negative side turns on, and carries more than the positive at the same bias."""
-    if voltage[1] >= 0 or rise[0] >= -20 * floor:
+    if voltage[1] >= 0:
         return False
     bias = min(-voltage.item(1), voltage.item(-1))
     here, halfway, there = np.abs(np.interp((-bias, -bias / 2, bias), voltage, rise)).tolist()

@@ -13,8 +13,9 @@ from pnlab.extract.iv.fit_problem import FitTask, IVProblem
 from pnlab.extract.iv.fitted_curve import FittedCurve, fitted_curve
 from pnlab.extract.iv.readings import Readings
 from pnlab.extract.iv.result_curves import LazyCurves, with_model
-from pnlab.extract.iv.terms import INDEX
 from pnlab.fitting.reweighting import fit_weighted
+
+_VANISHED = 1e100  # a parameter that moves by this factor has reached its coefficient's limit
 
 
 def refit_iv(
@@ -60,7 +61,7 @@ def refit_iv(
 
 def _moved(result: Result, name: str, before: FittedCurve, after: FittedCurve) -> Parameter:
     parameter, own = result[name], "Rsh" if name == "R" else name
-    if not parameter.value or parameter.fixed:
+    if not parameter.value:
         return parameter
     if name == "barrier":
         warmer = after.thermal / before.thermal
@@ -74,7 +75,7 @@ def _moved(result: Result, name: str, before: FittedCurve, after: FittedCurve) -
         ratio = after(bias).item() / before(bias).item()
     else:
         return parameter
-    if not 0 < abs(ratio) < math.inf or (name == "Is1" and after.coefficients[INDEX[name]] < -680):
+    if not 1 / _VANISHED < abs(ratio) < _VANISHED:
         return Parameter(None, None, parameter.unit)
     low, high = sorted(end * ratio for end in parameter.interval or (parameter.value,) * 2)
     stderr = parameter.stderr and parameter.stderr * abs(ratio)

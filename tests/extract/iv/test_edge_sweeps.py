@@ -3,7 +3,7 @@
 import logging
 
 import numpy as np
-from pytest import approx, raises
+from pytest import approx, mark, raises
 
 from pnlab import InputError, extract_iv
 from pnlab.extract.iv import refit_iv
@@ -139,3 +139,47 @@ def test_a_current_that_drops_at_one_step_is_no_tunnel_diode():
 def test_a_photocurrent_that_is_ruled_out_is_fitted_as_an_offset():
     result = extract_iv(VOLTS, sweep(PLAIN) - 1e-5, 300, fixed={"Iph": 0})
     assert result.value("offset") == approx(-1e-5, rel=1e-3)
+
+
+def test_a_diode_that_is_at_the_limit_once_it_conducts_is_no_short():
+    voltage = np.linspace(0.8, 2, 40)
+    assert extract_iv(voltage, 0.01 + hiss(1e-6, 40)).model == "noise"
+
+
+def test_a_peak_at_several_volts_is_no_tunnel_diodes():
+    voltage = np.linspace(0, 10, 121)
+    assert extract_iv(voltage, 1e-3 * voltage * np.exp(-voltage / 3)).model != "tunnel"
+
+
+def test_a_dip_within_the_noise_is_no_tunnel_diodes():
+    voltage = np.linspace(0, 0.8, 121)
+    hump = 5e-10 * np.exp(-(((voltage - 0.1) / 0.03) ** 2))
+    assert extract_iv(voltage, sweep(PLAIN | {"Is": 1e-15}, voltage) + hump, 300).model != "tunnel"
+
+
+def test_a_leakage_that_grows_gently_up_to_the_limit_is_no_breakdown():
+    bias = np.arange(1.0, 101)
+    current = np.minimum(1e-9 * bias**1.5, 5e-7) * (1 + hiss(1e-3, 100))
+    assert extract_iv(-bias, -current, flagged=bias > 62).value("BV") is None
+
+
+def test_a_steep_reverse_current_below_a_volt_is_leakage():
+    voltage = np.linspace(-1, 0.8, 121)
+    current = sweep(PLAIN, voltage) - 1e-12 * np.expm1(-np.minimum(voltage, 0) / 0.12)
+    assert extract_iv(voltage, current, 300).value("BV") is None
+
+
+def test_a_window_or_a_model_keeps_the_side_that_conducts_more_forward():
+    voltage = np.linspace(-0.4, 3, 100)
+    bias = np.maximum(voltage, 0)
+    current = 4e-4 * bias * np.exp(30 * (0.5**0.5 - (1 + bias) ** -0.5))
+    current += hiss(1e-10, 100) - 1e-12 * np.expm1(-voltage / 0.04)
+    assert "leads-reversed" in extract_iv(voltage, current, 300).warning_codes
+    for options in ({"window": (-3, 3)}, {"model": "single-diode"}):
+        assert "leads-reversed" not in extract_iv(voltage, current, 300, **options).warning_codes
+
+
+@mark.parametrize("kelvin", [0.005, 3000])
+def test_a_temperature_that_no_diode_has_is_refused(kelvin):
+    with raises(InputError, match="not a diode's"):
+        extract_iv(VOLTS, sweep(), kelvin)
