@@ -52,10 +52,9 @@ def next_levels(
         result = extract_iv(voltage, current, flagged=flagged)
     except InputError:
         return sorted(gaps.fill(min(good, _LARGEST_ROUND)))
-    # More readings lessen the errors of the fitted model, but not the doubt about that model.
     errors = fitted_curve(result).errors if result.function else {}
     shortfall = {
-        name: (min((result[name].stderr or 0.0) / value, 1.5 * errors[name]) / goal) ** 2
+        name: ((result[name].stderr or 0.0) / value / goal) ** 2
         for name, goal in precision.items()
         if name in errors and (value := result.value(name))
     }
