@@ -24,7 +24,7 @@ class Breakdown:
 
 def find_breakdown(readings: Readings) -> Breakdown | None:
     """The end of the reverse branch, if its current rises far faster than any leakage's does."""
-    count = int(readings.voltage.searchsorted(-0.3))
+    count = int(readings.voltage.searchsorted(-0.3))  # where the exponentials have saturated
     if count < 3 or readings.voltage[0] > -_LOWEST:
         return None
     bias, smooth = -readings.voltage[count - 1 :: -1], -readings.rise[count - 1 :: -1]
@@ -33,6 +33,7 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
     lowest = np.minimum.accumulate(chord)
     limited = _first_limited(readings, float(bias[-1]), float(smooth[-2]))
     leap = Breakdown(0, (float(bias[-1]), limited), {}) if limited else None
+    # I/V must quadruple. One reading alone may be an outlier, unless the limit follows it.
     if chord[-2] < 4 * lowest[-2] and not (chord[-1] > 4 * lowest[-1] and limited):
         return leap
     top = max(float(smooth[-1]), readings.floor)
@@ -41,13 +42,14 @@ def find_breakdown(readings: Readings) -> Breakdown | None:
         level = chord[first:] <= 2 * np.minimum.accumulate(chord[first:])
         onset = first + int(np.flatnonzero(level)[-1])
         before = abs(float(smooth[onset])) + 3 * readings.floor
+        # No leakage outgrows the cube of the bias.
         if top / before >= (bias[-1] / bias[onset]) ** 3 and (not first or top > 30 * before):
             break
     else:
         return leap
     rough = median(readings.roughness[count // 2 : count + 1]) if onset > count / 2 else 0.0
     if top < 15 * max(readings.floor, rough):
-        return leap
+        return leap  # a meter may be noisier at high bias
     inside = count - 1 - onset
     between = (float(bias[onset]), float(bias[onset + 1]))
     if inside < _FEWEST_TO_FIT:
@@ -66,5 +68,5 @@ def _first_limited(readings: Readings, last_bias: float, last_current: float) ->
     limited &= readings.all_voltage < -last_bias
     size = np.abs(readings.all_current[limited] - readings.centre)
     if not len(size) or -median(-size) < 4 * abs(last_current) + 20 * readings.floor:
-        return 0.0
+        return 0.0  # a leakage that grew up to the limit
     return -float(readings.all_voltage[limited].max())

@@ -17,7 +17,8 @@ from pnlab.extract.iv.terms import COEFFICIENTS, INDEX, TERMS
 from pnlab.fitting.selection import Selection
 
 HIGHEST_USUAL_N = 4.0
-_GENTLE_N, _HIGHEST_N = 3.0, 40.0
+_GENTLE_N = 3.0  # breakdown that is fitted as a forward curve has more
+_HIGHEST_N = 40.0  # the curve is then all but straight over a volt
 _SATURATED = 0.25  # V of reverse bias, past which a diode's exponentials have saturated
 _FEWEST_FORWARD = 2
 _BY_CHOICE = frozenset(name for name, term in TERMS.items() if term.trials)
@@ -184,6 +185,7 @@ class Classifier:
             return False
         if "photocurrent" in self.options.required or size < 5 * readings.floor:
             return "photocurrent" in self.options.required
+        # Light is more than any meter's offset, or 1% of the top current, which none is.
         large = size > max(straight_sweeps.LARGEST_OFFSET, 100 * readings.floor)
         return large or size > 0.01 * np.abs(readings.rise[[0, -1]]).max() or "offset" in excluded
 
@@ -201,6 +203,7 @@ class Classifier:
     def _no_diode(self, readings: Readings) -> Interpretation:
         low, high = readings.voltage[0], readings.voltage[-1]
         far = high > 2 * polarity.HIGHEST_TURN_ON
+        # A gentle curve on one side only is leakage, if that side is negative or goes far.
         if low > -0.02 * high and (far or polarity.TURNED in readings.warnings):
             return self._reverse(polarity.as_reverse(readings))
         return self._line(polarity.as_logged(readings))

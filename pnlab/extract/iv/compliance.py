@@ -54,6 +54,7 @@ def _just_limited(readings: Readings) -> int:
     slopes = (np.diff(readings.current[-8:]) / np.diff(readings.voltage[-8:])).tolist()
     for count in (2, 1):
         steady, last = slopes[2 - count : -count], slopes[-count:]
+        # The slope holds within noise, and then at least halves. An outlier's would turn negative.
         rising = all(0 < 0.8 * low < high for low, high in pairwise(steady))
         if rising and abs(last[0]) < 0.7 * steady[-1] and abs(last[-1]) < 0.5 * steady[-1]:
             return count
@@ -64,14 +65,15 @@ def stuck_at_limit(voltage: Array, current: Array) -> str | None:
     """ "short" or "open" if the source sat at its limit throughout, as only those make it."""
     size = np.abs(voltage)
     if size.min() > 0.998 * size.max() > 1.0 and np.ptp(current) > 0.5 * np.abs(current).max():
-        return "open"
+        return "open"  # a current ramp, at one voltage beyond most junctions' turn-on
     if size.max() < 5e-3 and np.abs(current).max() > max(size.max(), 1e-5):
-        return "short"
-    biased = size > 0.02
+        return "short"  # under an ohm, with more current than a meter's noise
+    biased = size > 0.02  # V, enough to drive a short to any usual limit
     both_ways = voltage[0] < -0.02 and voltage[-1] > 0.02
     if not biased.any() or (size[biased].min() > 0.25 and not both_ways):
         return None  # a diode too is at the limit, once it conducts
     along = current[biased] * np.sign(voltage[biased])
+    # One current throughout, of 100 µA or more, is a limit. A smaller one may be a leakage.
     return "short" if np.ptp(along) < 0.01 * abs(along[0]) and abs(along[0]) > 9e-5 else None
 
 
@@ -80,7 +82,7 @@ def _may_be_level(readings: Readings, side: int) -> bool:
     third, level, last = map(abs, readings.rise[::side][-3:].tolist())
     end = readings.voltage[::side].item(-1)
     if side * end <= 0 or level < 100 * readings.floor:
-        return False
+        return False  # near the noise, any current looks level
     return bool(third > (1 - _NOISY) * level or abs(last - level) < _NOISY * level / 2)
 
 
@@ -94,14 +96,14 @@ def _current_limited(voltage: Array, rise: Array, raw: Array, roughness: Array) 
     noise = max(median(roughness[-max(15, len(rise) // 20) :]), roughness.item(-1))
     band = min(max(4 * noise / level, _EXACT), _NOISY)
     if third < (1 - band) * level and not abs(raw[-1] - raw[-2]) < band * level / 4:
-        return 0
+        return 0  # neither the last three agree within the noise, nor the last two closely
     forward = int(voltage.searchsorted(0.0))
     # Sorted, a burst of outliers moves the plateau's start by no more than its own length.
     climb = np.sort(rise[forward:])
     heights = (level * (1 - _SHOULDER), level * (1 - band))
     shoulder, edge = np.interp(heights, climb, voltage[forward:]).tolist()
     if end - edge < max(3.6 * (edge - shoulder) * band / (_SHOULDER - band), _ONE_VOLTAGE * end):
-        return 0
+        return 0  # the slope before it would cross the band in about as long, or they are repeats
     if np.interp(edge / 2, voltage, rise) > 0.6 * level:
         return 0  # a current that levels off gently is saturating
     if climb[len(climb) * 9 // 10] > (1 + _SHOULDER) * level:

@@ -203,7 +203,7 @@ def breakdown_figures(sweep: FittedSweep, breakdown: Breakdown | None) -> Parame
     parts, top = sweep.curve.branches(np.array([-deepest])), sweep.fitted[0] - sweep.curve.offset
     width = sweep.curve.values.get("Vknee", math.inf)
     if "breakdown" not in model or parts["breakdown"][0] / top < 0.9 or width > 0.03 * deepest:
-        return _tangents(sweep)
+        return _tangents(sweep)  # other terms carry part of it, or the knee is too wide to place
     found, stderr = {}, sweep.errors.stderr
     if stderr.get(INDEX["Rz"], 0.0) > 0.5:
         # The current is still rising exponentially. A few decades more would show the slope.

@@ -31,8 +31,8 @@ _LEFT_OUT = {
     "compliance": "at the source's compliance limit",
     "outlier": "far off the curve (outliers)",
 }
-_LARGE_SCATTER = 0.1
-_LOWEST_N = 0.95
+_LARGE_SCATTER = 0.1  # rms, of the current
+_LOWEST_N = 0.95  # allows for a temperature that is 15 K out
 _LEAST_MISFIT = 0.003  # less is within a meter's accuracy
 _HOT_POWER = 0.5  # W
 _AS_ZENER = "If it is a Zener diode in breakdown, add --model reverse-only."
@@ -160,6 +160,7 @@ def about_kink(curve: MeasuredCurve, peak_power: float) -> Iterator[Notice]:
     """A diode's curve only ever steepens. `peak_power` is the voltage of that point."""
     voltage = np.linspace(peak_power, curve.span[1], 40)[:-2]
     slope = curve.at(voltage)[1]
+    # A quarter of the slope is more than noise takes from it.
     if (lost := 1 - slope / np.maximum.accumulate(np.abs(slope))).max() > 0.25:
         yield Notice(
             "kink",

@@ -21,7 +21,7 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
     Also returns whether the step is too large to be anything else.
     """
     rise = readings.current - readings.centre
-    forward = (readings.voltage > 0) & (rise > 20 * readings.floor)
+    forward = (readings.voltage > 0) & (rise > 20 * readings.floor)  # noise is under _LEAST_JUMP
     clear = np.flatnonzero(forward & inlier & readings.trusted)
     if len(clear) >= _FEWEST_AROUND_JUMP:
         # Readings that are close together have no slope between them, only noise.
@@ -42,7 +42,7 @@ def without_jump(readings: Readings, inlier: Mask, thermal: float) -> tuple[Read
     at = int(np.maximum(up, down).argmax())
     size, around = max(up[at], down[at]), slice(max(at - 8, 0), at + 14)
     if size < max(_LEAST_JUMP, 4 * median(np.abs(np.diff(level[around], 2)))):
-        return None
+        return None  # no more than the roughness around it
     # A small step is an event only if the rest of the curve has none like it.
     excess, away = step - gap * (least + np.maximum(*sides)) / 2, np.arange(len(step)) - at
     if size < min(3 * np.abs(excess[np.abs(away) > 2]).max(initial=0.0), _SURE_JUMP):
@@ -93,7 +93,7 @@ def hysteresis(
     chance = 0.0 if shared.mean() > 0.8 else 0.25
     size = np.abs(current[up]) + sigma[up]
     relative = gap / size
-    significant = bool((steadiness - chance) * math.sqrt(len(up) + 4) > 3.2)
+    significant = bool((steadiness - chance) * math.sqrt(len(up) + 4) > 3.2)  # chance: 1 in 1,000
     # Near the noise floor every gap is a large fraction, so those count for less.
     standing = np.abs(gap) / (size + (300 if significant else 1e6) * sigma.min())
     widest = int(standing[1:-1].argmax()) + 1

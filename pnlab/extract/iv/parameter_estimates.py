@@ -117,7 +117,7 @@ def _bounds(sweep: FittedSweep, selection: Selection) -> dict[str, Parameter]:
 def _bound(name: str, most: float) -> Parameter:
     """`most` is of the term's size, which for Rsh and Ikf is their inverse."""
     unit = COEFFICIENTS[name].unit
-    if not 0 < most < 1e140:
+    if not 0 < most < 1e140:  # the readings do not limit it
         return Parameter(None, None, unit)
     if name in ("Rsh", "Ikf"):
         return Parameter(None, None, unit, lower_bound=1 / most)

@@ -43,7 +43,7 @@ def sign_readings(readings: Readings) -> list[Readings]:
         return [readings]
     signed = replace(readings, all_current=np.copysign(readings.all_current, readings.all_voltage))
     if ends > 3 * np.abs(readings.smooth).min() + 10 * readings.floor:
-        return [signed.warning(_UNSIGNED)]
+        return [signed.warning(_UNSIGNED)]  # a deep dip, well clear of the noise
     return [readings, signed.warning(_UNSIGNED)]
 
 
@@ -56,12 +56,14 @@ def current_peak(readings: Readings) -> tuple[float, float] | None:
     first = int(readings.voltage.searchsorted(0.0, "right"))
     rise = readings.rise[first:]
     fall = np.maximum.accumulate(rise) - rise
+    # A fall by a fifth, clear of the noise, in three readings: more than ripple or an outlier.
     fallen = (fall > 0.25 * rise + 20 * readings.floor) & (rise > 0)
     if np.count_nonzero(fallen) < 3:
         return None
     peak, valley = int(rise[: int(fallen.argmax())].argmax()), int(fall.argmax())
     voltage = readings.voltage.item(first + peak)
     is_jump = valley <= peak or -np.diff(rise[peak : valley + 1]).min() > 0.6 * fall[valley]
+    # A tunnel diode's current never reverses, and peaks below its band gap.
     if is_jump or rise[valley] < -rise[peak] or voltage > 1.0 or rise[peak] < 100 * readings.floor:
         return None
     return voltage, rise.item(peak)
@@ -94,7 +96,7 @@ def forward_positive(readings: Readings, cells: int) -> tuple[Readings, bool]:
     side, has_forward = larger, True
     if _conducts_sooner(voltage, rise, readings.floor):
         side = -larger
-    elif voltage[0] > -0.1 * voltage[-1] and voltage[0] > -1.0:
+    elif voltage[0] > -0.1 * voltage[-1] and voltage[0] > -1.0:  # one side only
         climb = np.maximum.accumulate(rise)
         half = float(np.interp(climb[-1] / 2, climb, voltage))
         turn_on = 2 * half - voltage[-1] if half > voltage[0] else _intercept(voltage, rise)
@@ -123,7 +125,7 @@ def as_zener(readings: Readings) -> Readings | None:
     end = readings.voltage.item(0)
     halfway = -float(np.interp(end / 2, readings.voltage, readings.rise))
     if -readings.rise.item(0) < max(8 * readings.floor, 8 * halfway):
-        return None
+        return None  # within the noise, or no steeper than a leakage's cube
     return _turned_again(readings, TURNED, TURNED)
 
 
@@ -144,6 +146,7 @@ def _conducts_sooner(voltage: Array, rise: Array, floor: float) -> bool:
         return False
     bias = min(-voltage.item(1), voltage.item(-1))
     here, halfway, there = np.abs(np.interp((-bias, -bias / 2, bias), voltage, rise)).tolist()
+    # It must bend upwards, unless it carries so much more that Rs has straightened it.
     return bool(here > max(1.5 * there + 20 * floor, min(3 * halfway, 30 * there)))
 
 

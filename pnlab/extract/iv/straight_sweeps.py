@@ -28,9 +28,9 @@ def is_straight(readings: Readings) -> bool:
     steps = np.diff(readings.current) if len(readings) < 16 else None
     steady = steps is not None and np.count_nonzero(steps * conductance <= 0) < len(steps) / 4
     if stray > 0.015 * span and (steady or stray > 3.5 * scatter):
-        return False
+        return False  # bent by more than a meter's nonlinearity, and by more than the noise
     if span < 8 * scatter:
-        return True
+        return True  # level
     # A diode that is swept only where Rs dominates gives a line that meets zero at its turn-on.
     turn_on = abs(intercept / conductance) if conductance else 0.0
     return not (turn_on > 0.1 and abs(intercept) > 5 * scatter + 0.002 * span + LARGEST_OFFSET)
@@ -54,7 +54,9 @@ def name_of(readings: Readings) -> str:
     conductance, intercept = line(readings)
     left = readings.current - conductance * readings.voltage - intercept
     scatter = max(1.5 * median(np.abs(left)), 1e-30)
+    # A slope of five standard errors is no chance.
     sloped = abs(conductance) * np.std(readings.voltage) * len(readings) ** 0.5 > 5 * scatter
+    # An open circuit reads under 10 nA of noise, or a steady offset.
     quiet = scatter < 1e-8 or scatter < 0.2 * abs(intercept) < 0.2 * LARGEST_OFFSET
     if abs(conductance) < 1 / _OPEN if sloped else quiet:
         return "open"
@@ -68,7 +70,7 @@ def name_of(readings: Readings) -> str:
 def is_leakage(readings: Readings) -> bool:
     """A small, steady current at negative bias only is a diode's reverse branch."""
     if readings.voltage[-1] > -0.02 * readings.voltage[0]:
-        return False
+        return False  # it reaches into positive bias
     conductance = abs(line(readings)[0])
     flows = abs(median(readings.smooth)) > 3 * median(readings.roughness)
     sloped = conductance * -readings.voltage[0] > 3 * median(readings.roughness)
