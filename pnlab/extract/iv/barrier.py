@@ -35,13 +35,13 @@ def with_barrier(
         details = {**result.details, "material": find_material(material).label} if material else {}
         return replace(result, details=details) if details else result
     found, p_type, richardson = emitter(material, device)
-    area, current = area or (device.area if device else None), result.parameters.get("Is")
+    area, current = area or (device.area if device else None), result["Is"]
     warnings, assumptions = result.warnings, result.assumptions
     if area is None:
         barrier = Parameter(None, None, "eV", note="needs the junction area")
         said = "The junction area is not known, so the barrier cannot be given. Add --area."
         warnings += (Notice("no-area", said),)
-    elif current is None or not current.value:
+    elif not current.value:
         barrier = Parameter(None, None, "eV", note="needs Is")
     else:
         kelvin = result.details["temperature"]

@@ -171,7 +171,7 @@ class Classifier:
             required |= {"photocurrent", "shunt"}
             allowed.remove("offset")
         if readings.voltage[0] > -2 * self.thermal:
-            allowed -= _REVERSE
+            allowed -= _REVERSE  # no reading could show them, and trying them takes time
         task = self._task(readings, required, allowed, breakdown, guesses)
         if len(task.branch.level) >= _FEWEST_FORWARD:
             return Interpretation("diode", readings, task, breakdown)
@@ -183,8 +183,8 @@ class Classifier:
         size, excluded = -readings.centre, self.options.excluded
         if "photocurrent" in excluded or "offset" in self.options.held:
             return False
-        if "photocurrent" in self.options.required or size < 5 * readings.floor:
-            return "photocurrent" in self.options.required
+        if size < 5 * readings.floor:
+            return False
         # Light is more than any meter's offset, or 1% of the top current, which none is.
         large = size > max(straight_sweeps.LARGEST_OFFSET, 100 * readings.floor)
         return large or size > 0.01 * np.abs(readings.rise[[0, -1]]).max() or "offset" in excluded
@@ -245,8 +245,6 @@ class Classifier:
                 allowed.discard("leakage")  # it would follow a soft breakdown, and bend n
         terms = frozenset(required) - options.excluded
         allowed_terms = frozenset(allowed | required) - options.excluded
-        if "breakdown" in terms:
-            allowed_terms -= {"Geiger discharge"}
         return FitTask(readings, self.thermal, terms, allowed_terms, options.held, guesses)
 
 

@@ -77,9 +77,10 @@ def _may_be_a_knee(sweep: FittedSweep, knee: Parameter | None) -> bool:
     """Until it drops about n·Vt, a resistance has the shape of a knee at Ikf = n·Vt/(2·Rs)."""
     values = sweep.curve.values
     width, top = values["n"] * sweep.curve.thermal, math.exp(sweep.task.branch.level[-1])
-    if sweep.task.is_lit or not knee or not knee.lower_bound or values["Rs"] * top > width / 2:
+    least = knee.lower_bound if knee else None
+    if sweep.task.is_lit or not least or values["Rs"] * top > width / 2:
         return False
-    return knee.lower_bound * values["Rs"] < width
+    return least * values["Rs"] < width
 
 
 def _is_hidden(sweep: FittedSweep) -> bool:

@@ -63,8 +63,8 @@ def current_peak(readings: Readings) -> tuple[float, float] | None:
     peak, valley = int(rise[: int(fallen.argmax())].argmax()), int(fall.argmax())
     voltage = readings.voltage.item(first + peak)
     is_jump = valley <= peak or -np.diff(rise[peak : valley + 1]).min() > 0.6 * fall[valley]
-    # A tunnel diode's current never reverses, and peaks below its band gap.
-    if is_jump or rise[valley] < -rise[peak] or voltage > 1.0 or rise[peak] < 100 * readings.floor:
+    # A tunnel diode's current never reverses, and its peak is far above the noise.
+    if is_jump or rise[valley] < -rise[peak] or rise[peak] < 100 * readings.floor:
         return None
     return voltage, rise.item(peak)
 

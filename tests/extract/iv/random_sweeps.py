@@ -272,15 +272,15 @@ def jump(bench):
 
 
 def no_diode(bench):
-    voltage = np.linspace(bench.one_of(0, -1), 1, bench.count) * bench.between(0.3, 20)
-    offset = bench.one_of(0, 1, -1) * bench.between(1e-11, 1e-7)
+    voltage = np.linspace(bench.one_of(0, -1), 1, bench.count) * bench.between(0.3, 200)
+    offset = bench.one_of(0, 1, -1) * bench.between(1e-11, 1.5e-6)
     both_ways = np.linspace(-1, 1, bench.count) * voltage[-1]
     ramp = np.linspace(0.01, 1, bench.count) * bench.top
     resistor = Sweep("resistor", voltage, bench.read(voltage / bench.between(3, 1e7)) + offset)
     return bench.one_of(
         resistor,
         replace(resistor, current=resistor.current + bench.hiss(resistor.current[-1] / 50, ramp)),
-        Sweep("short", voltage / 100, bench.read(voltage / bench.between(0.1, 50))),
+        Sweep("short", voltage / 1e3, bench.read(voltage / bench.between(1, 500))),
         Sweep("short", both_ways, np.sign(both_ways) * bench.top * (1 + bench.hiss(1e-4, ramp))),
         Sweep("short", bench.hiss(1e-5, ramp), bench.one_of(ramp, 0 * ramp + bench.top)),
         Sweep("open", voltage, bench.read(0 * voltage) + offset),

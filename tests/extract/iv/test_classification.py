@@ -34,9 +34,11 @@ def mistake(sweep, ways):
     limited = np.isin(readings.reason, (LeftOut.COMPLIANCE, LeftOut.FLAGGED))
     near_the_limit = np.any(sweep.limited) * (1 + len(limited) / 50)
     fitted_voltages = sweep.voltage[readings.reason != LeftOut.JUMP]
+    codes = [notice.code for notice in readings.warnings]
     checks = {
         "polarity": (readings.all_voltage == sweep.voltage).all(),
         "sign": (readings.all_current * sweep.current >= 0)[abs(sweep.voltage) > 0.1].all(),
+        "unsigned": ("current-unsigned" in codes) == isinstance(sweep.logged[1], np.ndarray),
         "limited readings kept": (sweep.limited > limited).sum() <= np.sum(sweep.limited) / 10,
         "good readings lost": (limited > sweep.limited).sum() <= near_the_limit,
         "breakdown": bool(found.breakdown) == sweep.breaks_down,
@@ -75,7 +77,7 @@ def mistake(sweep, ways):
         ("lit", 200, 0, 0),
         ("tunnel", 200, 0, 0),
         ("jump", 200, 21, 0),
-        ("no_diode", 400, 7, 3),
+        ("no_diode", 400, 5, 4),
     ],
 )
 @np.errstate(all="ignore")

@@ -87,7 +87,7 @@ def test_where_rs_hides_the_exponential_only_a_held_n_gives_is():
 
 
 @pytest.mark.parametrize(
-    "options", [{"model": "single-diode"}, {"fixed": {"Rs": 50}}, {"fixed": {"Is1": 0}}]
+    "options", [{"model": "two-diode"}, {"fixed": {"Rs": 50}}, {"fixed": {"Is1": 0}}]
 )
 def test_an_option_keeps_a_gentle_curve_a_diode(options):
     voltage = np.linspace(-4, 4, 41)
@@ -105,11 +105,10 @@ def test_a_short_is_named_though_the_instrument_flagged_every_reading():
     assert extract_iv(VOLTS, 0.1 * np.sign(VOLTS), flagged=VOLTS != 0).model == "short"
 
 
-def test_a_diode_can_be_fitted_as_a_resistor():
-    line = np.polyfit(VOLTS[-10:], sweep()[-10:], 1)
-    result = extract_iv(VOLTS, sweep(), 300, model="resistor")
-    assert result.model == "resistor"
-    assert result["R"].value is None or result["R"].value > 1 / line[0]
+def test_a_leakage_can_be_fitted_as_a_resistor():
+    voltage = np.linspace(-20, -1, 60)
+    result = extract_iv(voltage, sweep(LEAKY, voltage), 300, model="resistor")
+    assert result.value("R") == approx(1e7, rel=0.01)
 
 
 def test_noise_has_no_resistance_and_an_open_circuit_only_a_bound():
@@ -178,7 +177,7 @@ def test_an_operating_point_beside_misfit_has_an_error_that_covers_it():
         (p["current"] - true) / p["stderr"]
         for p, true in zip(inside, current(between), strict=True)
     ]
-    assert np.median(np.abs(misses)) < 2
+    assert np.percentile(np.abs(misses), 75) < 1
     assert beyond["current"] is None
 
 
