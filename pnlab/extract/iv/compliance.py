@@ -69,7 +69,7 @@ def stuck_at_limit(voltage: Array, current: Array) -> str | None:
     if size.max() < 5e-3 and np.abs(current).max() > max(size.max(), 1e-5):
         return "short"  # under an ohm, with more current than a meter's noise
     biased = size > 0.02  # V, enough to drive a short to any usual limit
-    both_ways = voltage[0] < -0.02 and voltage[-1] > 0.02
+    both_ways = biased[0] and biased[-1] and voltage[0] < 0 < voltage[-1]
     if not biased.any() or (size[biased].min() > 0.25 and not both_ways):
         return None  # a diode too is at the limit, once it conducts
     along = current[biased] * np.sign(voltage[biased])

@@ -180,7 +180,7 @@ def _parameters(
 
 def _hysteresis(readings: Readings, sweep: FittedSweep) -> dict[str, float | bool] | None:
     if np.count_nonzero(readings.kept[1:] > readings.kept[:-1]) in (0, len(readings) - 1):
-        return None  # one direction only
+        return None  # one direction only, told cheaply
     curves = reading_curves(readings, sweep, sweep.curve.offset)
     names = ("voltage", "current", "residual", "noise")
     return hysteresis(*(curves[name][curves["used"]] for name in names))

@@ -215,3 +215,40 @@ def test_a_few_meaningless_readings_give_no_precise_n_and_no_crash(seed):
         return
     json.dumps(result.to_dict(), allow_nan=False)
     assert result.value("n") is None or result["n"].stderr < result.value("n")
+
+
+@pytest.mark.parametrize(("start", "end"), [(-0.5, 100), (-0.5, 8)])
+def test_leakage_logged_positive_may_start_a_little_below_zero(start, end):
+    bias = np.linspace(start, end, 121)
+    current = 1e-9 * np.tanh(2 * bias) * (1 + bias / end) + hiss(1e-12)
+    assert extract_iv(bias, current, 300).model == "reverse-only"
+
+
+def test_a_zener_with_a_large_series_resistance_keeps_its_forward_side():
+    voltage = np.linspace(-12, 4, 161)
+    current = sweep(LEAKY | {"Rs": 2e3}, voltage) + breakdown(voltage, 7, 1e3, 0.05)
+    assert extract_iv(voltage, current, 300).value("BV") == approx(7, rel=0.01)
+
+
+@pytest.mark.parametrize(("size", "is_seen"), [(1.2e-12, True), (0, False)])
+def test_a_leakage_has_a_value_once_it_is_clear_of_its_error(size, is_seen):
+    voltage = np.linspace(-20, -1, 121)
+    current = 1e-12 * np.resize([1, -1, -1, 1], 121) - size
+    assert bool(extract_iv(voltage, current, model="reverse-only").value("Ileak")) == is_seen
+
+
+def test_a_small_leap_to_the_limit_is_breakdown_above_a_noisy_leakage():
+    bias = np.arange(1.0, 61)
+    current = np.where(bias > 50, 5e-10, 1e-11 * np.sqrt(bias / 50)) + hiss(1e-11, 60)
+    assert extract_iv(-bias, -current, flagged=bias > 50)["BV"].interval == (50, 51)
+
+
+def test_an_led_swept_to_both_sides_is_not_said_to_be_negative_only():
+    led, voltage = {"Is": 1e-24, "n": 2.0, "Rs": 10.0}, np.linspace(-0.3, 2.9, 121)
+    assert "negative-only" not in extract_iv(-voltage, -sweep(led, voltage), 300).warning_codes
+
+
+def test_a_slight_hysteresis_is_seen_where_both_directions_share_their_voltages():
+    voltage, ones = np.r_[np.arange(200.0), np.arange(198.0, -1, -1)], np.ones(399)
+    residual = hiss(1, 399) + 1.2 * (np.arange(399) >= 200)
+    assert hysteresis(voltage, ones, residual, ones)["significant"]
