@@ -30,7 +30,7 @@ from pnlab.extract.iv.terms import (
 from pnlab.fitting.problem import Addition, Candidate, Fit, Model, take
 from pnlab.fitting.rounding import rounding_variance
 from pnlab.fitting.search import select
-from pnlab.fitting.selection import Selection
+from pnlab.fitting.selection import SUGGESTIVE, Selection
 
 LINE = frozenset({"shunt", "offset"})
 """The terms of a sweep that is straight."""
@@ -190,7 +190,10 @@ class IVProblem:
         if "diode" in fit.model and len(task.branch.level) > 4 and task.allowed >= {*BENDS}:
             rows = self.bind([fit.curve], [fit.model])
             _, at = rows.operate(rows.named(fit.coefficients[None]), fit.residual[None])
-            gains += best_bends(task, fit, at)
+            for gain, (model, row) in best_bends(task, fit, at):
+                # A further bend that gains nothing would only trade with Rs, and widen its error.
+                if gain > SUGGESTIVE or not model > fit.model:
+                    gains.append((gain, (model, row)))
         return [(gain, fit.restart(*task.imposed(*start))) for gain, start in gains]
 
     def additions(self, fits: Sequence[Fit]) -> Iterator[Addition]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from benchmarks.iv_diodes import measure, true_current
+from benchmarks.iv_diodes import measure, random_diodes, true_current
 from pnlab import extract_iv, extract_iv_many
 from pnlab.extract.iv.fit_problem import FitTask, fit_tasks
 from pnlab.extract.iv.forward_branch import ForwardBranch
@@ -251,3 +251,15 @@ def test_of_two_exponentials_the_steeper_is_the_main_one():
     swapped = coefficients({"Is": 1e-9, "n": 2.6, "Is1": 1e-13, "n1": 1.2, "Rs": 5.0})
     assert implausibility(task, fit) < 20
     assert implausibility(task, replace(fit, coefficients=swapped)) > 1000
+
+
+def test_the_error_of_rs_stays_near_its_bound_on_short_sweeps_with_no_knee():
+    diodes = random_diodes(30, seed=3, points=50)
+    results = extract_iv_many(
+        [(d.voltage, d.current) for d in diodes], [d.temperature for d in diodes]
+    )
+    ratios = [
+        (result["Rs"].stderr or np.inf) / (diode.truth["Rs"] * diode.bounds["Rs"])
+        for diode, result in zip(diodes, results, strict=True)
+    ]
+    assert np.median(ratios) < 2
