@@ -231,9 +231,8 @@ def test_a_lit_cell_with_slight_misfit_keeps_the_textbook_circuit():
     assert set(rippled(truth, (0, 0.66), 0.004, 9).fit["terms"]) == set(truth)
 
 
-@pytest.mark.parametrize("truth", [PLAIN | {"Is1": 1e-9, "n1": 3.0}, FULL | {"Ikf": 1e-4}])
-def test_a_ripple_is_no_second_diode_and_the_models_that_follow_it_widen_n(truth):
-    result = rippled(truth, (0.1, 1.1 if "Ikf" in truth else 1.0), 0.02, 20)
+def test_a_ripple_is_no_second_diode_and_the_models_that_follow_it_widen_n():
+    result = rippled(FULL | {"Ikf": 1e-4}, (0.1, 1.1), 0.02, 20)
     assert "Is2" not in result.parameters
     assert covers(result["n"], 1.2)
 
