@@ -16,7 +16,7 @@ from typing import Any
 import click
 
 from pnlab import __version__
-from pnlab.cli import batch, bench, calibrate, convert, demo, extract, predict, run, sim, ui
+from pnlab.cli import batch, calibrate, convert, demo, doctor, extract, off, predict, run, sim, ui
 from pnlab.core.code_pages import PLAIN_SPELLING
 from pnlab.core.errors import PnlabError, SpecError, explanation
 
@@ -96,8 +96,8 @@ def main() -> None:
 
 
 for _command in (
-    *(demo.demo, demo.init, run.run, bench.off, run.runs, extract.extract, predict.predict),
-    *(calibrate.calibrate, convert.convert, batch.batch, bench.doctor, sim.sim, ui.ui),
+    *(demo.demo, demo.init, run.run, off.off, run.runs, extract.extract, predict.predict),
+    *(calibrate.calibrate, convert.convert, batch.batch, doctor.doctor, sim.sim, ui.ui),
 ):
     _command.params.append(_VERBOSE)
     main.add_command(_command)

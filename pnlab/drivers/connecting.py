@@ -19,7 +19,7 @@ from pnlab.drivers.keithley2600 import Keithley2600
 from pnlab.drivers.keysight_b2900 import KeysightB2900
 from pnlab.drivers.keysight_lcr import KeysightLCR
 from pnlab.drivers.lakeshore import LakeShore, LakeShore331, LakeShore340, LakeShore350
-from pnlab.drivers.lakeshore_monitors import LakeShore218, LakeShoreMonitor
+from pnlab.drivers.lakeshore_inputs import LakeShore218, LakeShoreMonitor
 from pnlab.drivers.link import BUS_ERRORS, Link, is_serial
 from pnlab.drivers.model_catalogue import ROLES, known_models
 from pnlab.drivers.picoammeter_source import Keithley6487, Keithley6517

@@ -6,7 +6,7 @@ from functools import partial
 
 from pnlab.core.errors import InputError
 from pnlab.drivers import replies
-from pnlab.drivers.lakeshore_monitors import (
+from pnlab.drivers.lakeshore_inputs import (
     ERASE_SECONDS,
     LakeShoreMonitor,
     codes,

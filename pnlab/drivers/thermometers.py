@@ -6,7 +6,7 @@ from dataclasses import replace
 from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.drivers.dc_meter import DCMeter
-from pnlab.drivers.lakeshore_monitors import LakeShoreMonitor
+from pnlab.drivers.lakeshore_inputs import LakeShoreMonitor
 from pnlab.drivers.roles import RefusedError, Thermometer, ThermometerReading
 from pnlab.drivers.spec_schema import Model
 

@@ -19,7 +19,7 @@ from pnlab.core.result import jsonable
 from pnlab.extract.calibration.breakpoints import DIGITS, Breakpoints, place_breakpoints
 from pnlab.extract.calibration.chebyshev import Chebyshev, ChebyshevSeries
 from pnlab.extract.calibration.conversion import Calibration
-from pnlab.extract.thermometer.curve import Spline
+from pnlab.extract.thermometer.curve_interface import Spline
 from pnlab.files.reading.lakeshore_curves import VOLTS, is_340, is_cof, parse_340, parse_cof
 from pnlab.files.transliteration import plain_ascii
 

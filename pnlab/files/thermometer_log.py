@@ -19,9 +19,9 @@ from pnlab.files.log_table import NOTABLE_TABLE, LogTable, log_table
 from pnlab.files.reading import read_all, run_folder
 from pnlab.files.reading.column_choice import ColumnChoice, candidates
 from pnlab.files.reading.column_units import scale_columns
+from pnlab.files.reading.file_to_lines import sheets_of
 from pnlab.files.reading.header_conditions import stated
 from pnlab.files.reading.read_options import Names, ReadOptions, read_options
-from pnlab.files.reading.sheets import sheets_of
 from pnlab.files.reading.skipped_rows import text_cells
 from pnlab.files.reading.sweep_builder import LEVEL_GAPS, flagged_rows
 from pnlab.files.reading.table import Column, SweepDraft

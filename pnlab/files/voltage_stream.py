@@ -18,8 +18,8 @@ from pnlab.files.reading import run_folder
 from pnlab.files.reading.cells import is_summary, parse_cell
 from pnlab.files.reading.column_units import THERMOMETER_VOLTS, column_unit
 from pnlab.files.reading.dialect import LONGEST_LINE, sniff
+from pnlab.files.reading.file_to_lines import sheets_of
 from pnlab.files.reading.read_options import read_options
-from pnlab.files.reading.sheets import sheets_of
 from pnlab.files.reading.table import Column
 from pnlab.files.reading.unit_spellings import Unit, bare_prefix, parse_unit
 from pnlab.files.reading.workbook import WORKBOOK_MARKS

@@ -8,7 +8,7 @@ from pnlab.drivers.smu_biased_lcr import SMUBiasedMeter
 from pnlab.measure.limits import steps_between
 from pnlab.measure.next_point import at_limit
 from pnlab.measure.run_context import RunSession
-from pnlab.measure.sweep_table import SweepTable
+from pnlab.measure.sweep_common_settings import SweepTable
 
 
 class BiasOutput:

@@ -11,7 +11,7 @@ from pnlab.drivers.roles import CVReading, IVReading
 from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.bias_output import BiasOutput
 from pnlab.measure.limits import BenchLimits
-from pnlab.measure.sweep_table import SweepTable
+from pnlab.measure.sweep_common_settings import SweepTable
 
 _CHECK_CURRENT = 1e-4  # [A]; harmless to any diode
 _PROBES = (1.0, 3.5)  # [V]; silicon conducts at the first, an LED or a cold diode at the second

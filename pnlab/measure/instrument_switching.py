@@ -9,8 +9,8 @@ from pnlab.measure.bias_output import BiasOutput
 from pnlab.measure.contact_check import check_contact
 from pnlab.measure.instrument_startup import silence_meter
 from pnlab.measure.run_context import RunSession
+from pnlab.measure.sweep_common_settings import SweepTable
 from pnlab.measure.sweep_settings import CVSweep
-from pnlab.measure.sweep_table import SweepTable
 
 # What the operator is asked to do, and the fault that does the same on a simulated bench.
 _FIXTURES = {

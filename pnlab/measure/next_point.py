@@ -6,8 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from pnlab.files.runfolder.layout import COMPLIANCE, Reading
+from pnlab.measure.sweep_common_settings import SweepTable
 from pnlab.measure.sweep_settings import IVSweep
-from pnlab.measure.sweep_table import SweepTable
 
 Planner = Callable[[IVSweep, Sequence[Reading]], Sequence[float]]
 """The next levels of an adaptive sweep, from its readings; none once its precision is reached."""

@@ -14,7 +14,7 @@ from pnlab.core.clock import Clock
 from pnlab.core.errors import InputError, InstrumentError, PnlabError, suggest
 from pnlab.drivers import connecting
 from pnlab.drivers.composite_smu import combined_model, compose
-from pnlab.drivers.lakeshore_monitors import LakeShoreMonitor
+from pnlab.drivers.lakeshore_inputs import LakeShoreMonitor
 from pnlab.drivers.model_catalogue import known_models
 from pnlab.drivers.prologix import PrologixManager
 from pnlab.drivers.recording import ReplayError

@@ -11,8 +11,8 @@ from pnlab.core.formatting import quantity_text
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.measure.bench_file import BenchFile
 from pnlab.measure.procedure import Procedure, SeriesProcedure, TemperatureLog, ThermometerProcedure
+from pnlab.measure.sweep_common_settings import Models, SweepTable
 from pnlab.measure.sweep_settings import CVSweep, IVSweep
-from pnlab.measure.sweep_table import Models, SweepTable
 
 # Guesses at a stage, for the expected duration only: K/min, and s for the last kelvin.
 _STAGE_RATE, _STAGE_APPROACH = 5.0, 180.0

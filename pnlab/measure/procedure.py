@@ -20,8 +20,15 @@ from pnlab.core.tomlfile import (
 )
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.measure.bench_file import BenchFile, Difference
+from pnlab.measure.sweep_common_settings import (
+    Count,
+    Cycles,
+    ProcedureTable,
+    SweepTable,
+    Wait,
+    as_list,
+)
 from pnlab.measure.sweep_settings import CVSweep, IVSweep, TimedSweep
-from pnlab.measure.sweep_table import Count, Cycles, ProcedureTable, SweepTable, Wait, as_list
 
 _MOST_TEMPERATURES = 10_000  # more is a mistaken step
 _MOST_READINGS = 100_000_000  # and more a mistaken interval

@@ -10,7 +10,7 @@ from pnlab.core.errors import InputError, InstrumentError, PnlabError
 from pnlab.files.runfolder import Reading
 from pnlab.files.runfolder.writer import RunWriter
 from pnlab.measure import resuming
-from pnlab.measure.guardian import Guardian
+from pnlab.measure.guardian_watchdog import Guardian
 from pnlab.measure.heater_range import RegulationError
 from pnlab.measure.instrument_startup import describe_instruments, has_twins, start_instruments
 from pnlab.measure.interrupts import Interrupts, windows_precautions

@@ -21,7 +21,7 @@ from pnlab.drivers.roles import Integration, LCRSettings, SourceSettings
 from pnlab.drivers.smu_model import SMUModel
 from pnlab.drivers.spec_schema import OTHER, UNITS
 from pnlab.measure.bench_file import BenchFile
-from pnlab.measure.sweep_table import (
+from pnlab.measure.sweep_common_settings import (
     Compliance,
     Count,
     Cycles,

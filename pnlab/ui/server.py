@@ -18,8 +18,8 @@ from nicegui import ui
 
 from pnlab.core.errors import PnlabError
 from pnlab.ui import analyse_page, bench_page, measure_page, runs_page, thermometer_page
+from pnlab.ui.access_control import LOOPBACK, Guard
 from pnlab.ui.frame import framed
-from pnlab.ui.guard import LOOPBACK, Guard
 from pnlab.ui.workspace import Workspace
 
 _PAGES = {

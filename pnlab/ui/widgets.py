@@ -14,7 +14,7 @@ from nicegui import ui
 from nicegui.events import MultiUploadEventArguments
 
 from pnlab.core.errors import PnlabError, explanation
-from pnlab.ui.guard import UPLOAD_LIMIT
+from pnlab.ui.access_control import UPLOAD_LIMIT
 from pnlab.ui.workspace import Workspace
 
 _log = logging.getLogger(__name__)

@@ -19,7 +19,7 @@ from pnlab.files.reading.read_options import Names
 from pnlab.workflow.sweep_conditions import SweepConditions, labels_of
 
 if TYPE_CHECKING:
-    from pnlab.workflow.spec import Spec
+    from pnlab.workflow.pass_fail_spec import Spec
 
 SpecSource = PathLike | Mapping[str, Any] | None
 Typed = float | str
@@ -112,6 +112,6 @@ def as_spec(spec: SpecSource) -> "Spec | None":
     """The limits in a spec file, or with these keys."""
     if spec is None:
         return None
-    from pnlab.workflow.spec import load_spec
+    from pnlab.workflow.pass_fail_spec import load_spec
 
     return load_spec(spec)

@@ -5,7 +5,7 @@ import pytest
 
 import pnlab
 from pnlab.core.result import Parameter
-from pnlab.workflow.spec import load_spec
+from pnlab.workflow.pass_fail_spec import load_spec
 
 SPEC = """n = { min = 1, max = 1.5 }
 Cj0 = { max = "50 pF" }

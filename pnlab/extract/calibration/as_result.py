@@ -13,7 +13,7 @@ from pnlab.extract.calibration.breakpoints import place_breakpoints, worst_error
 from pnlab.extract.calibration.conversion import Calibration, describe
 from pnlab.extract.calibration.interpolation_table import STANDARD_NAME, interpolation_table
 from pnlab.extract.calibration.uncertainty_budget import TERMS
-from pnlab.extract.thermometer.curve import model_curves
+from pnlab.extract.thermometer.curve_interface import model_curves
 from pnlab.extract.thermometer.extraction import landmarks
 
 

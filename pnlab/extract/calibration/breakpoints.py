@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnlab.core.arrays import Array
-from pnlab.extract.thermometer.curve import ThermometerCurve, sample_voltages
+from pnlab.extract.thermometer.curve_interface import ThermometerCurve, sample_voltages
 
 MAX_BREAKPOINTS = 200
 DIGITS = 6

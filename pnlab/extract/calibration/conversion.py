@@ -14,7 +14,7 @@ from pnlab.core.errors import InputError
 from pnlab.core.result import Result
 from pnlab.extract.calibration.breakpoints import Breakpoints
 from pnlab.extract.calibration.chebyshev import Chebyshev
-from pnlab.extract.thermometer.curve import Spline, voltage_at
+from pnlab.extract.thermometer.curve_interface import Spline, voltage_at
 
 Outside = Literal["raise", "nan"]
 

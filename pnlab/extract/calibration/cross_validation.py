@@ -7,7 +7,7 @@ import numpy as np
 from pnlab.core.arrays import Array, Mask
 from pnlab.core.errors import InputError, suggest
 from pnlab.extract.calibration.chebyshev import MAX_ORDER, Chebyshev, fit_chebyshev
-from pnlab.extract.thermometer.curve import Spline
+from pnlab.extract.thermometer.curve_interface import Spline
 from pnlab.extract.thermometer.smoothing_spline import DEGREES, CurvePoints, SplineFit, smooth
 
 _FORMS = ("spline", "chebyshev")

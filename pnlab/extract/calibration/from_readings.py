@@ -15,10 +15,10 @@ from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.conversion import Calibration
 from pnlab.extract.calibration.cross_validation import FEWEST_POINTS, cross_validate, forms
 from pnlab.extract.calibration.uncertainty_budget import Accuracy, given_terms
-from pnlab.extract.thermometer.curve import FREEZE_OUT, ThermometerCurve
+from pnlab.extract.thermometer.clean_and_smooth import MOST_IN_A_TABLE, OUTLIER, ScreenedReadings
+from pnlab.extract.thermometer.curve_interface import FREEZE_OUT, ThermometerCurve
 from pnlab.extract.thermometer.input_checks import not_monotonic
 from pnlab.extract.thermometer.multi_current_readings import SteppedReadings
-from pnlab.extract.thermometer.screening import MOST_IN_A_TABLE, OUTLIER, ScreenedReadings
 from pnlab.extract.thermometer.smoothing_spline import SplineFit
 
 _KNEE = (20.0, FREEZE_OUT)

@@ -14,7 +14,7 @@ from pnlab.core.units import parse_quantity
 from pnlab.extract.calibration.as_result import summarise
 from pnlab.extract.calibration.breakpoints import Breakpoints
 from pnlab.extract.calibration.conversion import Calibration
-from pnlab.extract.thermometer.curve import FREEZE_OUT, sample_voltages
+from pnlab.extract.thermometer.curve_interface import FREEZE_OUT, sample_voltages
 
 _SAMPLES = 1000
 _CLOSEST_PAIR = 20.0  # K; closer points give a slope that is mostly noise

@@ -10,7 +10,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
-from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.readings import FEWEST
 from pnlab.fitting.reweighting import straight_line
 

@@ -10,7 +10,7 @@ from pnlab.core.arrays import Array
 from pnlab.core.formatting import quantity_text
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.breakdown import Breakdown
-from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.readings import LeftOut
 from pnlab.extract.iv.terms import INDEX
 

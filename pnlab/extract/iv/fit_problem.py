@@ -9,12 +9,12 @@ import numpy as np
 
 from pnlab.core.arrays import Array, Mask
 from pnlab.extract.iv import alternative_starts, starting_values
-from pnlab.extract.iv.bend_search import best_bends
 from pnlab.extract.iv.equation import coefficient_mask, columns, supported
-from pnlab.extract.iv.forward_branch import ForwardBranch
+from pnlab.extract.iv.knee_contact_starts import best_bends
 from pnlab.extract.iv.priors import BENDS, implausibility, is_unphysical
 from pnlab.extract.iv.readings import Readings
 from pnlab.extract.iv.residual_function import MISFIT, ModelRows, PaddedSweeps
+from pnlab.extract.iv.semilog_forward_branch import ForwardBranch
 from pnlab.extract.iv.starting_values import Start
 from pnlab.extract.iv.terms import (
     ABSENT,

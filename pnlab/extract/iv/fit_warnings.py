@@ -11,7 +11,7 @@ from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.classification import HIGHEST_USUAL_N
 from pnlab.extract.iv.device_figures import MeasuredCurve
-from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.polarity import TURNED
 
 _NO_FORWARD_DIODE = {

@@ -9,7 +9,7 @@ import numpy as np
 from pnlab.core.kinds import KINDS
 from pnlab.core.result import Parameter
 from pnlab.extract.iv.equation import coefficient_names
-from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.fitting.intervals import competing_value, parameter
 from pnlab.fitting.selection import Selection

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from pnlab.core.arrays import Array
 from pnlab.extract.iv.classic_methods import forward_branch, local_ideality
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.fitted_curve import FittedCurve
-from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.readings import LeftOut, Readings
 
 _MODEL_POINTS = 400

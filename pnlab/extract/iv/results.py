@@ -15,7 +15,7 @@ from pnlab.extract.iv.classic_methods import classic_methods
 from pnlab.extract.iv.classification import Interpretation
 from pnlab.extract.iv.device_figures import MeasuredCurve
 from pnlab.extract.iv.equation import coefficient_names
-from pnlab.extract.iv.fitted_sweep import FittedSweep
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.jumps_and_hysteresis import hysteresis
 from pnlab.extract.iv.options import Options
 from pnlab.extract.iv.parameter_estimates import UNDETERMINED, correlations, estimates

@@ -12,8 +12,8 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.core.result import Parameter
+from pnlab.extract.iv.fit_at_readings import FittedSweep
 from pnlab.extract.iv.fit_problem import IVProblem, padded_length
-from pnlab.extract.iv.fitted_sweep import FittedSweep
 from pnlab.extract.iv.terms import COEFFICIENTS, INDEX
 from pnlab.fitting.intervals import parameter, student_95
 from pnlab.fitting.reweighting import fit_weighted

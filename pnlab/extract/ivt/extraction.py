@@ -21,9 +21,15 @@ from pnlab.extract.iv.barrier import emitter
 from pnlab.extract.ivt import quantities
 from pnlab.extract.ivt.joint_fit import JointFit
 from pnlab.extract.ivt.law_search import fit_richardson_law, fit_spice_law
+from pnlab.extract.ivt.per_sweep_fits import (
+    SeriesSweep,
+    as_two_diodes,
+    common_currents,
+    fit_sweeps,
+    joined,
+)
 from pnlab.extract.ivt.reverse_bias import breakdown_slope, leakage_energy
 from pnlab.extract.ivt.series_result import Curves, FittedSeries, SeriesResult, as_result
-from pnlab.extract.ivt.sweeps import SeriesSweep, as_two_diodes, common_currents, fit_sweeps, joined
 from pnlab.extract.ivt.temperature_checks import check_not_celsius, doubts
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from pnlab.extract.ivt.fit_problem import SeriesProblem
 from pnlab.extract.ivt.joint_fit import JointFit
 from pnlab.extract.ivt.joint_residual_function import SeriesReadings
 from pnlab.extract.ivt.laws import INDEX, IV_TERMS, SeriesCurve
+from pnlab.extract.ivt.per_sweep_fits import SeriesSweep, joined
 from pnlab.extract.ivt.starting_values import starts
-from pnlab.extract.ivt.sweeps import SeriesSweep, joined
 from pnlab.fitting.intervals import model_weights
 from pnlab.fitting.linear_model import fit_linear
 from pnlab.fitting.problem import Candidate, Fit, Model

@@ -7,7 +7,7 @@ import numpy as np
 from pnlab.core.arrays import Array
 from pnlab.core.constants import thermal_voltage
 from pnlab.core.result import Parameter
-from pnlab.extract.ivt.sweeps import CLEAR_OF_BREAKDOWN, SeriesSweep
+from pnlab.extract.ivt.per_sweep_fits import CLEAR_OF_BREAKDOWN, SeriesSweep
 from pnlab.fitting.intervals import student_95
 from pnlab.fitting.reweighting import straight_line
 

@@ -16,7 +16,7 @@ from pnlab.extract.ivt import quantities
 from pnlab.extract.ivt.joint_fit import JointFit
 from pnlab.extract.ivt.law_search import XTI_DOUBT
 from pnlab.extract.ivt.laws import NAMES, SeriesCurve
-from pnlab.extract.ivt.sweeps import SeriesSweep
+from pnlab.extract.ivt.per_sweep_fits import SeriesSweep
 from pnlab.fitting.averaging import Estimate
 
 _WORST_MISFIT = 0.15  # rms, of the junction's current

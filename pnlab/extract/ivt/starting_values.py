@@ -12,7 +12,7 @@ from pnlab.extract.iv.fitted_curve import FittedCurve, fitted_curve
 from pnlab.extract.iv.terms import COEFFICIENTS, coefficients
 from pnlab.extract.ivt.fit_problem import Start
 from pnlab.extract.ivt.laws import ABSENT, INDEX, IV_TERMS, SIZES
-from pnlab.extract.ivt.sweeps import SeriesSweep, common_currents
+from pnlab.extract.ivt.per_sweep_fits import SeriesSweep, common_currents
 
 _MOST_MODELS = 3
 

@@ -9,7 +9,7 @@ from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.core.units import ZERO_CELSIUS
-from pnlab.extract.ivt.sweeps import CELSIUS_ADVICE, SeriesSweep
+from pnlab.extract.ivt.per_sweep_fits import CELSIUS_ADVICE, SeriesSweep
 
 _HOTTEST_CELSIUS = 250.0
 """A series that goes above this number is far more often in kelvin, so it is never refused."""

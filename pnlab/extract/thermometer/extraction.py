@@ -14,9 +14,9 @@ from pnlab.core.constants import ROOM_TEMPERATURE
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
 from pnlab.extract.thermometer.binning import means
-from pnlab.extract.thermometer.curve import FREEZE_OUT, Spline, voltage_at
+from pnlab.extract.thermometer.clean_and_smooth import screen
+from pnlab.extract.thermometer.curve_interface import FREEZE_OUT, Spline, voltage_at
 from pnlab.extract.thermometer.multi_current_readings import SteppedReadings
-from pnlab.extract.thermometer.screening import screen
 from pnlab.extract.thermometer.sensitivity import SlopeWindow, choose_window, tangent
 
 _LANDMARKS = (4.2, 10.0, 20.0, 30.0, 50.0, 77.35, 100.0, 150.0, 200.0, 250.0, 300.0, 350.0, 400.0)

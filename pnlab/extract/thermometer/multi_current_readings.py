@@ -10,9 +10,9 @@ from pnlab.core.errors import InputError
 from pnlab.core.formatting import quantity_text
 from pnlab.core.notice import Notice
 from pnlab.core.result import Parameter, Result
+from pnlab.extract.thermometer.clean_and_smooth import FEWEST_IN_A_LOG, screen
 from pnlab.extract.thermometer.current_ratio import current_levels, ratio_temperature
 from pnlab.extract.thermometer.input_checks import constant_current
-from pnlab.extract.thermometer.screening import FEWEST_IN_A_LOG, screen
 
 LOWEST_KELVIN = 60.0  # below this, tunnelling and freeze-out make n rise steeply
 _STRETCHES, _FEWEST = 8, 3  # ranges of temperature in the check, and readings for any check

@@ -6,7 +6,7 @@ import numpy as np
 
 from pnlab.core.arrays import Array
 from pnlab.extract.thermometer.binning import resolution
-from pnlab.extract.thermometer.curve import Spline
+from pnlab.extract.thermometer.curve_interface import Spline
 from pnlab.fitting import noise
 
 BLOCK = 48  # consecutive readings that share a noise level; it is then known to 10%

@@ -14,7 +14,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import qr, solve_triangular
 
 from pnlab.core.arrays import Array
-from pnlab.extract.thermometer.curve import Spline
+from pnlab.extract.thermometer.curve_interface import Spline
 
 DEGREES = (4, 3, 5)  # the usual best first
 _MAX_INTERVALS = 200

@@ -15,9 +15,9 @@ from pnlab.core.disk import PathLike, read_bytes
 from pnlab.core.errors import InputError
 from pnlab.core.notice import Notice
 from pnlab.core.sweep import Sweep
+from pnlab.files.reading.file_to_lines import Sheets, sheets_of
 from pnlab.files.reading.lakeshore_curves import curve_as_sweep
 from pnlab.files.reading.read_options import COLUMNS, Names, read_options
-from pnlab.files.reading.sheets import Sheets, sheets_of
 from pnlab.files.reading.sweep_builder import build_sweeps
 from pnlab.files.reading.table import DataTable
 from pnlab.files.reading.table_finder import find_tables

@@ -35,7 +35,7 @@ from pnlab.files.spice.elements import SMALLEST_RESISTOR, Card
 from pnlab.files.spice.gmin import RESOLVED, negligible_gmin
 from pnlab.files.spice.netlist import NAME, is_one_diode, one_card, renamed, subcircuit, tabulated
 from pnlab.files.spice.recombination import as_isr
-from pnlab.files.spice.temperature_series import departure_from, following_series
+from pnlab.files.spice.temperature_scaling import departure_from, following_series
 from pnlab.files.transliteration import plain_ascii
 
 _EXPORTED = ("iv", "cv", "ivt", "thermometer")

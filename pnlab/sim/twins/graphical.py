@@ -8,8 +8,8 @@ from functools import partial
 from pnlab.sim.twins.base import RefusalError, Respond, Rig, TwinModel, ratio
 from pnlab.sim.twins.graphical_buffers import DEFAULT, ELEMENT, NAME, BufferEntry, ReadingBuffers
 from pnlab.sim.twins.graphical_config_lists import ConfigLists, Configuration
-from pnlab.sim.twins.graphical_templates import load_template
 from pnlab.sim.twins.graphical_trigger_model import EVENTS, TriggerModel
+from pnlab.sim.twins.graphical_trigger_templates import load_template
 from pnlab.sim.twins.scpi_grammar import SWITCH, OneOf, Quoted, Verbatim, short_form, whole
 from pnlab.sim.twins.tsp import TspTwin
 from pnlab.sim.virtual_clock import ClockTask, Steps

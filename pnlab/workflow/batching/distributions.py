@@ -24,7 +24,7 @@ from pnlab.workflow.sweep_conditions import PER_AREA_UNITS
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from pnlab.workflow.spec import Spec
+    from pnlab.workflow.pass_fail_spec import Spec
 
 # Quantiles are exact up to this many values, and from a random sample of this size beyond.
 _SAMPLE = 20_000

@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 from benchmarks.iv_diodes import measure, random_diodes, true_current
 from pnlab import extract_iv, extract_iv_many
 from pnlab.extract.iv.fit_problem import FitTask, fit_tasks
-from pnlab.extract.iv.forward_branch import ForwardBranch
 from pnlab.extract.iv.priors import implausibility
 from pnlab.extract.iv.readings import Readings
+from pnlab.extract.iv.semilog_forward_branch import ForwardBranch
 from pnlab.extract.iv.terms import coefficients
 from tests.extract.iv.sweeps import (
     FULL,

@@ -13,11 +13,11 @@ from pnlab.extract.thermometer import (
     smoothing_spline,
     thermal_lag,
 )
+from pnlab.extract.thermometer.clean_and_smooth import screen
 from pnlab.extract.thermometer.current_ratio import current_levels
-from pnlab.extract.thermometer.curve import Spline, voltage_at
+from pnlab.extract.thermometer.curve_interface import Spline, voltage_at
 from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
 from pnlab.extract.thermometer.reading_noise import ReadingNoise
-from pnlab.extract.thermometer.screening import screen
 from pnlab.extract.thermometer.smoothing_spline import CurvePoints
 from tests.extract.thermometer.sensors import measured, silicon
 

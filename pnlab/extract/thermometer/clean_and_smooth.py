@@ -12,7 +12,12 @@ from pnlab.core.instrument_accuracy import WITHIN_LIMITS
 from pnlab.core.notice import Notice
 from pnlab.extract.thermometer import bad_readings, binning, input_checks, notices, thermal_lag
 from pnlab.extract.thermometer.binning import means, medians
-from pnlab.extract.thermometer.curve import Spline, ThermometerCurve, model_curves, voltage_at
+from pnlab.extract.thermometer.curve_interface import (
+    Spline,
+    ThermometerCurve,
+    model_curves,
+    voltage_at,
+)
 from pnlab.extract.thermometer.noisy_stretches import kink, noisy_stretches, wrong_ends
 from pnlab.extract.thermometer.reading_noise import ReadingNoise, local_variance, reading_noise
 from pnlab.extract.thermometer.smoothing_spline import CurvePoints, SplineFit, smooth

@@ -1,4 +1,4 @@
-"""The commands `pnlab doctor` and `pnlab off`."""
+"""The command `pnlab doctor`."""
 
 from pathlib import Path
 
@@ -27,16 +27,3 @@ def doctor(bench: Path | None, sweep: bool) -> None:
     if problems:
         raise PnlabError(f"the bench has {problems} problem{'s' * (problems > 1)}; see above.")
     click.echo("The bench is ready.")
-
-
-@click.command(short_help="Ramp every output down, and turn the heater off.")
-@options.bench
-def off(bench: Path | None) -> None:
-    """Ramp every output of a bench down, and turn its heater off.
-
-    An instrument that is out of reach, or in use by a run, is named and stops none of the others.
-    """
-    with pnlab.open_bench(bench) as opened:
-        opened.all_off(click.echo)
-        if opened.simulated:
-            click.echo("This bench is simulated: no real instrument was touched. See --bench.")
