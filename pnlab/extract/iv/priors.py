@@ -71,6 +71,8 @@ def implausibility(task: "FitTask", fit: Fit) -> float:
         penalties += _UNPHYSICAL * is_unphysical(task, fit)
         if "contact" in model and fit.coefficients[INDEX["Ic"]] >= task.branch.level[-1]:
             penalties += _CANCELLING  # with no bend in the sweep, it only takes from Rs
+        # The one takes a reverse current away, and the other puts one back.
+        penalties += _CANCELLING * (model >= {"forward only", "reverse leakage"})
         if "second diode" in model and task.branch.shoulder is None:
             penalties += _NO_SHOULDER[fit.random]
         if "n" not in task.held:
