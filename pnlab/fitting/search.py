@@ -46,7 +46,7 @@ def select(problem: Problem, curves: int, thorough: bool = True) -> list[Selecti
 
 def _follow(problem: Problem, selections: list[Selection], fits: list[Fit], thorough: bool) -> None:
     """Take in new fits, and those that they suggest in turn."""
-    for left in reversed(range(_MOST_ROUNDS if fits else 0)):
+    for left in reversed(range(_MOST_ROUNDS)):
         for fit in fits:
             selections[fit.curve].include(fit)
         live = [selections[curve] for curve in sorted({fit.curve for fit in fits})]
@@ -142,12 +142,12 @@ def _smaller(selection: Selection) -> list[Candidate]:
             reduction = wald_tests(fit, problem.optional(fit), 1.5 * PENALTY if fit.random else 1.0)
             choices: list[tuple[list[str], float, Array | float]] = []
             if reduction.terms:
-                choices.append((reduction.terms, reduction.loss, reduction.shift))
-            if choices and (reduced := _reduced(problem, fit, reduction)):
-                selection.include(reduced)
-                selection.rank()
-                continue
-            if not choices and fit in (best, closest):
+                if reduced := _reduced(problem, fit, reduction):
+                    selection.include(reduced)
+                    selection.rank()
+                    continue
+                choices = [(reduction.terms, reduction.loss, reduction.shift)]
+            elif fit in (best, closest):
                 # The test is exact only where the equation is linear.
                 others = reduction.others.items()
                 choices = [([term], loss, 0.0) for term, loss in others if loss < _BEYOND_DOUBT]

@@ -158,12 +158,12 @@ class IVProblem:
         task, inlier = self.tasks[curve], np.zeros(self.length, bool)
         inlier[: len(task.readings)] = task.readings.trusted
         noise, misfit = np.array([task.readings.floor, 3e-3, 5e-5]) ** 2, np.zeros(len(MISFIT))
-        blank = np.zeros(self.length)
         if not task.seeds:
             starts = (task.imposed(*each) for each in starting_values.first(task))
-            return [Candidate(curve, *each, noise, misfit, inlier, blank, blank) for each in starts]
+            return [Candidate.first(curve, *each, noise, misfit, inlier) for each in starts]
         # A seed is so near its minimum that the residuals must be exact from the first step.
         models, rows = [fit.model for fit in task.seeds], [fit.coefficients for fit in task.seeds]
+        blank = np.zeros(self.length)
         at = self.bind([curve] * len(models), models).evaluate(np.array(rows), blank)
         return [
             fit.restart(fit.model, fit.coefficients)._replace(
@@ -177,9 +177,9 @@ class IVProblem:
         found = alternative_starts.alternatives(task, fit.model, fit.coefficients)
         # The fit's own weights would discount whichever part of the curve it misses.
         most = np.array([3 * task.readings.floor, 0.1, 0.01]) ** 2
-        noise, blank = np.clip(fit.noise, _ROUGHLY, most), np.zeros(self.length)
+        noise = np.clip(fit.noise, _ROUGHLY, most)
         return [
-            Candidate(fit.curve, *task.imposed(*start), noise, fit.misfit, fit.inlier, blank, blank)
+            Candidate.first(fit.curve, *task.imposed(*start), noise, fit.misfit, fit.inlier)
             for start in found
         ]
 

@@ -73,13 +73,13 @@ def best_bends(task: "FitTask", fit: Fit, at: TermInputs) -> Iterator[tuple[floa
             found = changed(found, Ic=contacts[column], nc=nc[row, column])
         return (model | {"contact"} if with_contact else model), found
 
-    def gain(total: float) -> float:
-        return float(fit.inlier.sum() * np.log(np.sum((fit.residual * weight) ** 2) / total))
-
-    lowest = _least(together)
-    yield gain(_least(alone[None, 1:]).item()), start(1 + int(alone[1:].argmin()), False)
-    yield gain(lowest[0]), start(0, True)
-    yield gain(lowest[1:].min()), start(1 + int(lowest[1:].argmin()), True)
+    lowest, now = _least(together), np.sum((fit.residual * weight) ** 2)
+    for total, row, with_contact in (
+        (_least(alone[None, 1:]).item(), 1 + int(alone[1:].argmin()), False),
+        (lowest[0], 0, True),
+        (lowest[1:].min(), 1 + int(lowest[1:].argmin()), True),
+    ):
+        yield float(fit.inlier.sum() * np.log(now / total)), start(row, with_contact)
 
 
 def _least(sums: Array) -> Array:

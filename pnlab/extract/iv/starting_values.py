@@ -53,9 +53,8 @@ def first(task: "FitTask") -> Iterator[Start]:
             onset = min(max(onset, _onset(task)), deepest - 1e-3)
             size = most - 1.5 * math.log(deepest - onset)
             yield model | {"Geiger discharge"}, changed(row, BV=onset, Igeiger=size, mgeiger=1.5)
-    soft = with_tunnelling(
-        row, deepest, most - 0.7, deepest / 2, 6.0
-    )  # it has no knee to start from
+    # Tunnelling has no knee to start from.
+    soft = with_tunnelling(row, deepest, most - 0.7, deepest / 2, 6.0)
     yield model | {"Zener tunnelling"}, soft
     yield model | {"Zener tunnelling", "breakdown"}, soft
 
